@@ -18,6 +18,8 @@
 #define ROOT_BRANCH 0
 #define SHARED_CODE (PSM_CODE_BITS - 1)
 
+struct way;
+
 /**
  * enum opcode - what an instruction does, before it goes on at its @next
  * @OP_JUMP: destroys the thread's local variables but for the oldest @operand
@@ -85,32 +87,40 @@ enum rest {
 /**
  * struct instr - an instruction
  * @stmt: the statement that it comes from
+ * @way: of a call, its method's
+ * @var: of a call, its variable, unless that is a local one
  * @calls: the slots on some path from here to the end of the tick
  * @codes: the completion codes that such a path can end with
  * @next: see enum opcode
  * @other: likewise
  * @operand: likewise
+ * @onward: of a call, an action or a test: where it really goes on, by its answer
  * @branch: whose code it is
  * @earlier: the one before it in the text of that branch, or NOWHERE
+ * @rivals: of a call, the methods that may block it and that the program books
  * @opcode: an enum opcode
  * @method: an index
- * @method_id: that method's
  * @plain_call: it is a call or a test of presence, and borrows nothing
+ * @bare_pause: it is a pause for one tick, and the next does not begin with a call
  * @rest: an enum rest: of a pause, and of the OP_COUNT and OP_DUE that go with it
  */
 struct instr {
 	const struct psmu_stmt *stmt;
+	const struct way *way;
+	struct psmu_var *var;
 	const struct set *calls;
 	u64 codes;
 	u32 next;
 	u32 other;
 	u32 operand;
+	u32 onward[2];
 	u32 branch;
 	u32 earlier;
+	u16 rivals;
 	u8 opcode;
 	u8 method;
-	u8 method_id;
 	bool plain_call;
+	bool bare_pause;
 	u8 rest;
 };
 
@@ -122,6 +132,7 @@ struct instr {
  * @par: the parallel statement that it is part of; NOWHERE for the root
  * @copies: how many threads run it
  * @suspends: it may suspend a thread that it has spawned
+ * @tidies: it has a scope or a sync, which a jump may have to end
  */
 struct branch {
 	const struct psmu_stmt *stmt;
@@ -130,6 +141,7 @@ struct branch {
 	u32 par;
 	u32 copies;
 	bool suspends;
+	bool tidies;
 };
 
 /* A trap that is left from inside a parallel statement, and where its parent then goes. */
@@ -233,6 +245,9 @@ int code_foresee_waits(struct code *code);
 
 /* predict.c */
 int code_predict(struct code *code);
+
+/* shortcuts.c */
+void code_find_shortcuts(struct code *code);
 
 static inline u64 code_bit(u32 completion)
 {

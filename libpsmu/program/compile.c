@@ -132,8 +132,7 @@ void fill_call(struct compiler *compiler, const struct job *job, u32 var, u32 ne
 	used = &compiler->code->vars.at[var];
 	used->booked |= used->var->policy->booked & method_bit(method);
 	FILL(compiler, job, other == NOWHERE ? OP_CALL : OP_PRESENT, .next = next, .other = other,
-	     .operand = var, .method = method, .method_id = var_method_at(used->var, method)->id,
-	     .plain_call = other != NOWHERE || !job->stmt->use);
+	     .operand = var, .method = method, .plain_call = other != NOWHERE || !job->stmt->use);
 }
 
 static u32 find_exit(const struct par *par, u32 trap)

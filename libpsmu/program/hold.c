@@ -3,14 +3,6 @@
 #include "program/task.h"
 #include "runtime/call.h"
 
-/* The outermost task may own variables from outside the program, which it may not need to book. */
-static struct psmu_var *var_to_book(const struct task *task, u32 index)
-{
-	struct psmu_var *var = *task_var(task, index);
-
-	return var_stays_private(task->thread, var) ? NULL : var;
-}
-
 /* The methods of @var that the task has in the counters. */
 u16 task_holds(const struct runner *runner, const struct task *task, u32 var)
 {
@@ -32,13 +24,8 @@ void task_narrow_to(const struct runner *runner, struct task *task, const struct
 	u32 number;
 
 	task->held = left;
-	for (number = 0; (number = set_next(held, left, number)) != NO_MEMBER; number++) {
-		const struct slot *slot = &runner->code->slots.at[number];
-		struct psmu_var *var = var_to_book(task, slot->var);
-
-		if (var)
-			var_announce(task->thread, var, method_bit(slot->method), false);
-	}
+	for (number = 0; (number = set_next(held, left, number)) != NO_MEMBER; number++)
+		task_withdraw(runner, task, number);
 
 	if (task->watched && task->codes != instr->codes) {
 		thread_post(task->thread, PSM_OP_NARROW, .codes = instr->codes);
@@ -54,7 +41,7 @@ void task_predict_anew(const struct runner *runner, struct task *task, const str
 	if (task->predicted != &empty_set)
 		thread_post(task->thread, PSM_OP_FORGET);
 	while (share_next(runner->code, calls, &empty_set, &share)) {
-		struct psmu_var *var = var_to_book(task, share.var);
+		struct psmu_var *var = task_var_to_book(task, share.var);
 
 		if (var)
 			thread_post(task->thread, PSM_OP_PREDICT, .var = var->id,
@@ -81,7 +68,7 @@ bool task_keep(const struct runner *runner, struct task *task, const struct par 
 	bool keeps = false;
 
 	for_each_member(slot, par->kept) {
-		struct psmu_var *var = var_to_book(task, code->slots.at[slot].var);
+		struct psmu_var *var = task_var_to_book(task, code->slots.at[slot].var);
 		u64 codes = 0;
 
 		if (!var)

@@ -161,7 +161,10 @@ static int compile(struct psmu_program *program, struct psmu_stmt *body)
 	if (ret)
 		return ret;
 	program->predicted = true;
-	return code->strays.count ? explain_stray(&code->strays.at[0]) : refuse_endless_loops(code);
+	ret = code->strays.count ? explain_stray(&code->strays.at[0]) : refuse_endless_loops(code);
+	if (!ret)
+		code_find_shortcuts(code);
+	return ret;
 }
 
 int psmu_program_compile(struct psmu_program *program, struct psmu_stmt *body)

@@ -19,15 +19,6 @@ static inline const struct instr *first_call(const struct runner *runner, const 
 											  NULL;
 }
 
-/* The task will go on at @next. */
-static inline void leave_tick(struct runner *runner, struct task *task, u32 next)
-{
-	runner->carrier->urgent |= task->held != &empty_set || task->watched;
-	task->at = next;
-	task->codes = task_instr(runner, task)->codes;
-	task_predict(runner, task, task_instr(runner, task)->calls);
-}
-
 /* Gives the ticks since the last multiple of the period, and the next one; or fails the domain. */
 static bool find_beat(struct task *task, const struct instr *instr, u64 *since, u64 *next)
 {
@@ -64,9 +55,7 @@ static void name_call(const struct runner *runner, const struct task *task,
 		var_set_await(op, var, call->method, PSM_NEVER);
 }
 
-/* For a pause that names a tick or a call. */
-static __attribute__((noinline)) void post_pause(struct runner *runner, struct task *task,
-						 const struct instr *instr)
+static void post_pause(struct runner *runner, struct task *task, const struct instr *instr)
 {
 	struct psm_op op = { .opcode = PSM_OP_PAUSE,
 			     .thread = task->thread->id,
@@ -95,11 +84,8 @@ bool step_pause(struct runner *runner, struct task *task, const struct instr *in
 
 	if (instr->rest == REST_BEAT && !find_beat(task, instr, &since, &task->count))
 		return false;
-	leave_tick(runner, task, instr->next);
-	if (instr->rest == REST_TICK && !first_call(runner, task))
-		thread_post(task->thread, PSM_OP_PAUSE, .codes = task->codes);
-	else
-		post_pause(runner, task, instr);
+	task_leave_tick(runner, task, instr->next);
+	post_pause(runner, task, instr);
 	return false;
 }
 
@@ -127,7 +113,7 @@ bool step_unlink(struct runner *runner, struct task *task, const struct instr *i
 {
 	int ret;
 
-	leave_tick(runner, task, instr->other);
+	task_leave_tick(runner, task, instr->other);
 	ret = thread_unlink(task->thread, number_of(task, &instr->stmt->from), task->codes);
 	if (ret)
 		return task_fail(task, instr, ret);

@@ -16,32 +16,6 @@ void runner_init(struct runner *runner, const struct psmu_program *program, stru
 	};
 }
 
-static void enqueue(struct task_queue *queue, struct task *task)
-{
-	task->next = NULL;
-	if (queue->first)
-		queue->last->next = task;
-	else
-		queue->first = task;
-	queue->last = task;
-}
-
-void runner_yield(struct runner *runner, struct task *task)
-{
-	enqueue(&runner->yielded, task);
-}
-
-/*
- * For a task whose call is probably blocked by those that have yet to begin the tick.
- * It tries again after them, which saves the engine a wait and a wake-up.
- */
-void runner_defer(struct runner *runner, struct task *task)
-{
-	task->may_defer = false;
-	runner->carrier->urgent = true;
-	enqueue(&runner->deferred, task);
-}
-
 static void end_deferral(struct runner *runner)
 {
 	if (runner->yielded.first)
@@ -84,7 +58,7 @@ static struct task *take_earliest(struct runner *runner)
 
 static bool is_over(const struct runner *runner)
 {
-	return runner->done || engine_error(runner->carrier->engine);
+	return unlikely(runner->done || engine_error(runner->carrier->engine));
 }
 
 static void take_events(struct runner *runner)
@@ -103,7 +77,7 @@ static void take_events(struct runner *runner)
 		if (event.kind == PSM_EVENT_INTERRUPT)
 			runner->interrupted = true;
 		else
-			task_handle(runner, task ?: runner->host, &event);
+			task_handle(runner, task ?: runner->host, event);
 	}
 	if (!runner->deferred.first || carrier_has_event(carrier))
 		return;

@@ -6,8 +6,6 @@
 /* Instructions that a task may run before the others have a turn. */
 #define SLICE 1024
 #define JITTERY_SLICE 8
-/* With fewer events in hand than this, the user's code may be all that is left to do. */
-#define SHORT_BACKLOG 16
 
 void task_init(struct task *task, const struct code *code, u32 branch, struct psmu_thread *thread,
 	       void *state, struct frame *frame)
@@ -42,9 +40,9 @@ bool task_fail(struct task *task, const struct instr *instr, int error)
 }
 
 /* The user's code may take long, so first let others go on. */
-static inline void make_way(struct runner *runner, struct task *task)
+static inline void make_way(struct runner *runner, struct task *task, const struct instr *instr)
 {
-	task_narrow(runner, task);
+	task_narrow_at(runner, task, instr);
 	if (runner->carrier->urgent && carrier_backlog(runner->carrier) < SHORT_BACKLOG)
 		carrier_submit(runner->carrier);
 }
@@ -55,24 +53,24 @@ static bool fail_in_function(struct task *task, const struct instr *instr, int e
 	return task_fail(task, instr, set_error(-ECONNABORTED, "the function returned: %m"));
 }
 
-static bool step_user_code(struct runner *runner, struct task *task, const struct instr *instr)
+static __always_inline bool step_user_code(struct runner *runner, struct task *task,
+					   const struct instr *instr)
 {
 	const struct psmu_stmt *stmt = instr->stmt;
 	int ret;
 
-	make_way(runner, task);
+	make_way(runner, task, instr);
 	ret = stmt->fn(task->thread, task_state(runner, task), stmt->arg);
 	if (unlikely(ret < 0))
 		return fail_in_function(task, instr, ret);
-	if (instr->opcode == OP_SWITCH && (u32)ret >= instr->operand)
+	if (likely(instr->opcode != OP_SWITCH))
+		task->at = instr->onward[ret != 0];
+	else if ((u32)ret < instr->operand)
+		task->at = instr->next + ret;
+	else
 		return task_fail(task, instr,
 				 set_error(-ECONNABORTED, "the function chose case %d of 0 to %u",
 					   ret, instr->operand - 1));
-
-	if (instr->opcode == OP_SWITCH)
-		task->at = instr->next + ret;
-	else
-		task->at = instr->opcode == OP_TEST && !ret ? instr->other : instr->next;
 	return !thread_check(task->thread);
 }
 
@@ -87,7 +85,7 @@ static int try_borrow(struct runner *runner, struct task *task, const struct ins
 
 	if (ret || attempt->blocked)
 		return ret;
-	make_way(runner, task);
+	make_way(runner, task, instr);
 	ret = stmt->use(task->thread, task_state(runner, task), loan.data, loan.size, stmt->arg);
 	if (ret < 0)
 		fail_in_function(task, instr, ret);
@@ -96,12 +94,12 @@ static int try_borrow(struct runner *runner, struct task *task, const struct ins
 
 /* Returns whether the task stands back, as its call is probably blocked. */
 static __always_inline bool defers(struct runner *runner, struct task *task,
-				   const struct psmu_var *var, const struct way *way)
+				   const struct psmu_var *var, const struct instr *instr)
 {
-	if (!task->may_defer || !var_seems_crowded(var, way))
+	if (!task->may_defer || !var_seems_crowded(var, instr->rivals))
 		return false;
 	runner_defer(runner, task);
-	task_narrow(runner, task);
+	task_narrow_after_call(runner, task, instr);
 	return true;
 }
 
@@ -109,15 +107,17 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 				      const struct instr *instr, bool borrows)
 {
 	struct psmu_thread *thread = task->thread;
-	struct psmu_var *var = *task_var(task, instr->operand);
-	const struct way *way = var->policy->by_id[instr->method_id];
+	struct psmu_var *var = likely(instr->var) ? instr->var : *task_var(task, instr->operand);
+	const struct way *way = instr->way;
 	struct attempt attempt = { .clear = ALL_METHODS };
 	const struct psmu_stmt *stmt = instr->stmt;
-	bool present = true, shared;
 	struct psmu_args args;
+	/* Not a bool, as the method may store any byte. */
+	u8 present = 1;
+	bool shared;
 	int ret;
 
-	if (defers(runner, task, var, way) || thread_check(thread))
+	if (defers(runner, task, var, instr) || thread_check(thread))
 		return false;
 	if (instr->opcode == OP_PRESENT)
 		args = (struct psmu_args){ NULL, 0, &present, sizeof(present), thread };
@@ -126,8 +126,7 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 					   target_of(task, &stmt->to), stmt->to.size, thread };
 	shared = !var_stays_private(thread, var);
 	if (likely(shared)) {
-		if (task->held != &empty_set &&
-		    runner->code->vars.at[instr->operand].booked & way->opposed)
+		if (instr->rivals && task->held != &empty_set)
 			attempt.held = task_holds(runner, task, instr->operand);
 		attempt.clear = task->clear;
 	}
@@ -145,7 +144,7 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 	if (attempt.changed && shared)
 		var_announce(thread, var, 0, true);
 	task->clear = 0;
-	task->at = present ? instr->next : instr->other;
+	task->at = instr->onward[present != 0];
 	return true;
 }
 
@@ -209,6 +208,13 @@ static bool step(struct runner *runner, struct task *task)
 
 	if (instr->plain_call)
 		return make_call(runner, task, instr, false);
+	if (instr->bare_pause) {
+		task_leave_tick(runner, task, instr->next);
+		thread_post(task->thread, PSM_OP_PAUSE, .codes = task->codes);
+		return false;
+	}
+	if (instr->opcode == OP_ACTION || instr->opcode == OP_TEST)
+		return step_user_code(runner, task, instr);
 
 	switch (instr->opcode) {
 	case OP_JUMP:
@@ -287,7 +293,7 @@ static void after_join(const struct code *code, struct task *task, u32 completio
 	task->at = par_target(code, par, completion);
 }
 
-void task_handle(struct runner *runner, struct task *task, const struct psm_event *event)
+void task_handle_any(struct runner *runner, struct task *task, const struct psm_event *event)
 {
 	u64 tick = task->thread->tick;
 
@@ -296,9 +302,7 @@ void task_handle(struct runner *runner, struct task *task, const struct psm_even
 		return;
 	}
 	thread_resume(task->thread, event);
-	task->may_defer =
-		event->kind == PSM_EVENT_TICK &&
-		(runner->deferred.first || carrier_backlog(runner->carrier) >= SHORT_BACKLOG);
+	task->may_defer = false;
 	if (unlikely(task->queued) && event->kind != PSM_EVENT_ABORT) {
 		if (task_resume_sync(runner, task, event, task->thread->tick != tick))
 			task_run(runner, task);
@@ -315,8 +319,7 @@ void task_handle(struct runner *runner, struct task *task, const struct psm_even
 		task->clear |= event->arg;
 		break;
 	case PSM_EVENT_TICK:
-		task->held = task->predicted;
-		task->clear = event->arg;
+		task_begin_tick(runner, task, event->arg);
 		break;
 	case PSM_EVENT_JOINED:
 		if (task->family)

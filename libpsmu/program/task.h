@@ -11,9 +11,13 @@
 #define PSMU_PROGRAM_TASK_H
 
 #include "program/program.h"
+#include "runtime/call.h"
 
 /* In place of a completion code: the task was told to end. */
 #define ABORTED UINT32_MAX
+
+/* With fewer events in hand than this, the user's code may be all that is left to do. */
+#define SHORT_BACKLOG 16
 
 struct brood;
 struct family;
@@ -123,7 +127,7 @@ struct runner {
 void task_init(struct task *task, const struct code *code, u32 branch, struct psmu_thread *thread,
 	       void *state, struct frame *frame);
 void task_run(struct runner *runner, struct task *task);
-void task_handle(struct runner *runner, struct task *task, const struct psm_event *event);
+void task_handle_any(struct runner *runner, struct task *task, const struct psm_event *event);
 void task_leave_scopes(struct task *task, u32 nr_locals);
 bool task_fail(struct task *task, const struct instr *instr, int error);
 
@@ -169,8 +173,6 @@ void runner_init(struct runner *runner, const struct psmu_program *program, stru
 		 struct task *host);
 int runner_serve(struct runner *runner, u64 deadline);
 void runner_finish(struct runner *runner);
-void runner_yield(struct runner *runner, struct task *task);
-void runner_defer(struct runner *runner, struct task *task);
 int runner_delay(struct runner *runner, struct task *task, u64 nanoseconds);
 
 /* pool.c */
@@ -178,18 +180,48 @@ int pool_start(struct runner *runner);
 struct carrier *pool_choose(struct runner *runner, u32 index, u32 count);
 void pool_stop(struct pool *pool);
 
+static inline void task_enqueue(struct task_queue *queue, struct task *task)
+{
+	task->next = NULL;
+	if (queue->first)
+		queue->last->next = task;
+	else
+		queue->first = task;
+	queue->last = task;
+}
+
+static inline void runner_yield(struct runner *runner, struct task *task)
+{
+	task_enqueue(&runner->yielded, task);
+}
+
+/*
+ * For a task whose call is probably blocked by those that have yet to begin the tick.
+ * It tries again after them, which saves the engine a wait and a wake-up.
+ */
+static inline void runner_defer(struct runner *runner, struct task *task)
+{
+	task->may_defer = false;
+	runner->carrier->urgent = true;
+	task_enqueue(&runner->deferred, task);
+}
+
 static inline const struct instr *task_instr(const struct runner *runner, const struct task *task)
 {
 	return &runner->instrs[task->at];
 }
 
 /* Gives up what the task can no longer reach. This is due before it blocks, or takes long. */
-static inline void task_narrow(const struct runner *runner, struct task *task)
+static inline void task_narrow_at(const struct runner *runner, struct task *task,
+				  const struct instr *instr)
 {
-	const struct instr *instr = task_instr(runner, task);
-
 	if (task->held != instr->calls || task->watched)
 		task_narrow_to(runner, task, instr);
+}
+
+static inline void task_narrow(const struct runner *runner, struct task *task)
+{
+	task_narrow_at(runner, task, task_instr(runner, task));
 }
 
 static inline void task_predict(const struct runner *runner, struct task *task,
@@ -199,6 +231,41 @@ static inline void task_predict(const struct runner *runner, struct task *task,
 		task_predict_anew(runner, task, calls);
 }
 
+/* The task will go on at @next. */
+static inline void task_leave_tick(struct runner *runner, struct task *task, u32 next)
+{
+	const struct instr *instr = &runner->instrs[next];
+
+	if (task->held != &empty_set || task->watched)
+		runner->carrier->urgent = true;
+	task->at = next;
+	task->codes = instr->codes;
+	task_predict(runner, task, instr->calls);
+}
+
+static inline void task_begin_tick(const struct runner *runner, struct task *task, u16 clear)
+{
+	task->may_defer = runner->deferred.first ||
+			  carrier_backlog(runner->carrier) >= SHORT_BACKLOG;
+	task->held = task->predicted;
+	task->clear = clear;
+}
+
+/* As task_handle_any(), with the event of every tick in line. */
+static inline void task_handle(struct runner *runner, struct task *task, struct psm_event event)
+{
+	if (unlikely(event.kind != PSM_EVENT_TICK || task->queued ||
+		     task->thread->flags & THREAD_UNLINKED)) {
+		task_handle_any(runner, task,
+				&(struct psm_event){ event.cookie, event.thread, event.kind,
+						     event.arg });
+		return;
+	}
+	thread_advance(task->thread);
+	task_begin_tick(runner, task, event.arg);
+	task_run(runner, task);
+}
+
 static inline struct psmu_var **task_var(const struct task *task, u32 index)
 {
 	struct frame *frame = task->frame;
@@ -206,6 +273,38 @@ static inline struct psmu_var **task_var(const struct task *task, u32 index)
 	while (index - frame->first >= frame->count)
 		frame = frame->outer;
 	return &frame->vars[index - frame->first];
+}
+
+/* The outermost task may own variables from outside the program, which it may not need to book. */
+static inline struct psmu_var *task_var_to_book(const struct task *task, u32 index)
+{
+	struct psmu_var *var = *task_var(task, index);
+
+	return var_stays_private(task->thread, var) ? NULL : var;
+}
+
+static __always_inline void task_withdraw(const struct runner *runner, struct task *task,
+					  u32 number)
+{
+	const struct slot *slot = &runner->code->slots.at[number];
+	struct psmu_var *var = task_var_to_book(task, slot->var);
+
+	if (var)
+		var_announce(task->thread, var, method_bit(slot->method), false);
+}
+
+/* task_narrow_at(), where there is likely to be just one slot to give up. */
+static __always_inline void task_narrow_after_call(const struct runner *runner, struct task *task,
+						   const struct instr *instr)
+{
+	u64 gone = task->held->low & ~instr->calls->low;
+
+	if (unlikely(!task->held->only_low || !gone || gone & (gone - 1) || task->watched)) {
+		task_narrow_at(runner, task, instr);
+		return;
+	}
+	task->held = instr->calls;
+	task_withdraw(runner, task, __ffs64(gone));
 }
 
 /* For the user's code, which should crash if it has forgotten the state_size. */

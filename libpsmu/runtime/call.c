@@ -122,15 +122,6 @@ int var_call_tapped(struct psmu_thread *thread, struct psmu_var *var, unsigned i
 	return ret;
 }
 
-/* After a try that was blocked. The answer is PSM_EVENT_ENABLED. */
-void var_post_wait(struct psmu_thread *thread, const struct psmu_var *var, unsigned int index,
-		   struct attempt attempt)
-{
-	thread_post(thread, PSM_OP_WAIT, .var = var->id, .methods = method_bit(index),
-		    .flags = attempt.unripe ? PSM_OP_F_CHANGE : 0,
-		    .arg = attempt.unripe ? attempt.version : 0);
-}
-
 /*
  * Lets a pause last until tick @until or the variable's presence, if the engine can tell
  * that. It cannot if a hook makes the variable present: it skips ticks in which no thread runs.
@@ -160,6 +151,11 @@ void var_heed_waiters(struct psmu_thread *thread, const struct psmu_var *var, bo
 	if (changed)
 		thread_post(thread, PSM_OP_TOUCH, .var = var->id);
 	thread->carrier->urgent = true;
+}
+
+unsigned int psmu_object_first_byte(const struct psmu_object *object)
+{
+	return *(const u8 *)object->data;
 }
 
 bool psmu_object_failed(const struct psmu_object *object)

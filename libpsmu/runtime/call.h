@@ -29,8 +29,6 @@ struct attempt {
 /* call.c */
 int var_run_tick_hook(const struct psmu_var *var, u64 ticks);
 void var_refuse_state(const struct psmu_var *var, unsigned int state);
-void var_post_wait(struct psmu_thread *thread, const struct psmu_var *var, unsigned int index,
-		   struct attempt attempt);
 void var_set_await(struct psm_op *pause, const struct psmu_var *var, unsigned int index, u64 until);
 void var_heed_waiters(struct psmu_thread *thread, const struct psmu_var *var, bool changed);
 
@@ -45,6 +43,15 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 	     struct attempt *attempt, struct loan *loan);
 int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 	       struct attempt *attempt);
+
+/* After a try that was blocked. The answer is PSM_EVENT_ENABLED. */
+static inline void var_post_wait(struct psmu_thread *thread, const struct psmu_var *var,
+				 unsigned int index, struct attempt attempt)
+{
+	thread_post(thread, PSM_OP_WAIT, .var = var->id, .methods = method_bit(index),
+		    .flags = attempt.unripe ? PSM_OP_F_CHANGE : 0,
+		    .arg = attempt.unripe ? attempt.version : 0);
+}
 
 /* Tells the engine at leisure, unless someone waits: then the carrier is urgent. */
 static inline void var_announce(struct psmu_thread *thread, const struct psmu_var *var,
@@ -94,8 +101,12 @@ static inline void var_unlock(struct psmu_var *var)
 static inline int var_state(const struct psmu_var *var)
 {
 	const struct policy *policy = var->policy;
-	unsigned int state = likely(policy->state) ? policy->state(&var->object) : 0;
+	unsigned int state = 0;
 
+	if (likely(policy->state_leads))
+		state = *(const u8 *)var->object.data;
+	else if (policy->state)
+		state = policy->state(&var->object);
 	if (likely(state < policy->table.nr_states))
 		return (u8)state;
 	var_refuse_state(var, state);

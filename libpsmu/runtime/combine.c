@@ -8,17 +8,24 @@
 
 /* A caller's value need not be aligned. */
 #define DEFINE_COMBINE(name, type, expression)                                     \
+	static inline void name##_one(void *sum, const void *value)                \
+	{                                                                          \
+		type a, b;                                                         \
+		memcpy(&a, sum, sizeof(type));                                     \
+		memcpy(&b, value, sizeof(type));                                   \
+		a = (expression);                                                  \
+		memcpy(sum, &a, sizeof(type));                                     \
+	}                                                                          \
 	static void name(void *sum, const void *value, size_t size, void *context) \
 	{                                                                          \
 		size_t at;                                                         \
-		type a, b;                                                         \
 		(void)context;                                                     \
-		for (at = 0; at < size; at += sizeof(type)) {                      \
-			memcpy(&a, (char *)sum + at, sizeof(type));                \
-			memcpy(&b, (const char *)value + at, sizeof(type));        \
-			a = (expression);                                          \
-			memcpy((char *)sum + at, &a, sizeof(type));                \
+		if (likely(size == sizeof(type))) {                                \
+			name##_one(sum, value);                                    \
+			return;                                                    \
 		}                                                                  \
+		for (at = 0; at < size; at += sizeof(type))                        \
+			name##_one((char *)sum + at, (const char *)value + at);    \
 	}
 
 DEFINE_COMBINE(sum_i64, uint64_t, a + b)

@@ -164,6 +164,7 @@ static int policy_compile(struct policy *policy)
 	policy->lazy = !policy->eager && (type->tick || type->flags & PSMU_TYPE_COLLECTS);
 	policy->stamp = policy->lazy || policy->eager ? UINT64_MAX : 0;
 	policy->state = type->state;
+	policy->state_leads = type->state == psmu_object_first_byte;
 	for (i = 0; i < table->nr_methods; i++) {
 		policy->exclusive |= lends_alone(policy, i) ? method_bit(i) : 0;
 		fill_way(policy, i);

@@ -22,14 +22,20 @@
  * struct psmu_thread - a logical thread
  * @carrier: the OS thread that runs it
  * @domain: its domain
+ * @tick: the present one
+ * @step: counts what it has done in this tick that needs a place in program order
+ * @shared_now: its variables up to this serial are seen by spawned threads in this tick
+ * @shared_next: and up to this one from the next on
+ * @id: the engine's number for it
+ * @flags: THREAD_*
+ * @ended: with THREAD_ENDED, the error that it was told of
+ * @index: its place in its parent's fork
  * @parent: or in another process a copy, which is as good: it does not change
  * @name: or NULL
  * @vars: the newest of the variables that it owns
  * @outer_vars: if it is spawned, the newest of its parent's that it sees
  * @outer_serial: and the highest serial number among those
  * @var_serial: the last that it has given to a variable
- * @shared_now: its variables up to this serial are seen by spawned threads in this tick
- * @shared_next: and up to this one from the next on
  * @spawned: 0 if it is forked or outermost; else 1 and how many its parent spawned before
  * @nr_spawned: how many it has spawned
  * @nr_forks: how many forks it has begun
@@ -38,29 +44,31 @@
  * @seed: of @random, and of its children's
  * @random: the state of psmu_random()
  * @end_mark: gets 1 and the tick in which it exits, or NULL
- * @tick: the present one
- * @step: counts what it has done in this tick that needs a place in program order
- * @id: the engine's number for it
- * @index: its place in its parent's fork
  * @depth: its number of ancestors
  * @nr_eager: how many of @vars have a tick hook that cannot wait
- * @flags: THREAD_*
- * @ended: with THREAD_ENDED, the error that it was told of
  * @tap_steps: counts its steps, in a domain with a tap
  * @aborted: 0, or the enum psm_abort that it was told of
  * @free_to_link: it is unlinked, and no tick waits for it
  */
 struct psmu_thread {
+	/* What each tick needs is in one piece. */
 	struct carrier *carrier;
 	struct psmu_domain *domain;
+	u64 tick;
+	u64 step;
+	u64 shared_now;
+	u64 shared_next;
+	u32 id;
+	unsigned int flags;
+	int ended;
+	u32 index;
+
 	const struct psmu_thread *parent;
 	const char *name;
 	struct psmu_var *vars;
 	struct psmu_var *outer_vars;
 	u64 outer_serial;
 	u64 var_serial;
-	u64 shared_now;
-	u64 shared_next;
 	u64 spawned;
 	u64 nr_spawned;
 	u64 nr_forks;
@@ -69,14 +77,8 @@ struct psmu_thread {
 	u64 seed;
 	u64 random;
 	u64 *end_mark;
-	u64 tick;
-	u64 step;
-	u32 id;
-	u32 index;
 	u32 depth;
 	u32 nr_eager;
-	unsigned int flags;
-	int ended;
 	u32 tap_steps;
 	u8 aborted;
 	bool free_to_link;
@@ -145,17 +147,22 @@ static inline int thread_check(struct psmu_thread *thread)
 	return unlikely(error) ? thread_end(thread, error) : 0;
 }
 
-/* It has taken an event that lets it go on. */
-static inline void thread_resume(struct psmu_thread *thread, const struct psm_event *event)
+static inline void thread_advance(struct psmu_thread *thread)
 {
 	u64 tick = carrier_tick(thread->carrier);
 
-	if (unlikely(thread->flags & THREAD_UNLINKED))
-		thread_is_back(thread, event);
 	if (tick != thread->tick)
 		thread->shared_now = thread->shared_next;
 	thread->step = tick == thread->tick ? thread->step + 1 : 1;
 	thread->tick = tick;
+}
+
+/* It has taken an event that lets it go on. */
+static inline void thread_resume(struct psmu_thread *thread, const struct psm_event *event)
+{
+	if (unlikely(thread->flags & THREAD_UNLINKED))
+		thread_is_back(thread, event);
+	thread_advance(thread);
 }
 
 #endif /* PSMU_RUNTIME_THREAD_H */

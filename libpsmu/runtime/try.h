@@ -27,13 +27,11 @@ static inline u64 var_ticks_behind(const struct psmu_var *var, u64 tick)
 					   0;
 }
 
-/* A guess, without the lock: several threads hold what may block the method. */
-static inline bool var_seems_crowded(const struct psmu_var *var, const struct way *way)
+/* A guess, without the lock: several threads hold one of @methods. */
+static inline bool var_seems_crowded(const struct psmu_var *var, u64 methods)
 {
-	unsigned int rest;
-
-	for (rest = way->opposed; rest; rest &= rest - 1) {
-		if (READ_ONCE(var->counters->holders[__ffs64(rest)]) > 1)
+	for (; methods; methods &= methods - 1) {
+		if (READ_ONCE(var->counters->holders[__ffs64(methods)]) > 1)
 			return true;
 	}
 	return false;
@@ -43,20 +41,21 @@ static inline bool var_seems_crowded(const struct psmu_var *var, const struct wa
 static __always_inline bool var_is_clear(const struct psmu_var *var, u32 doubtful,
 					 struct attempt *attempt)
 {
-	for (; doubtful; doubtful &= doubtful - 1) {
-		unsigned int blocker = __ffs64(doubtful);
+	u64 rest;
 
+	for (rest = doubtful; rest; rest &= rest - 1) {
 		/*
 		 * Pairs with the release in psm_claim_hold(). The variable's lock is not
 		 * enough, as one who has borrowed it for reading ends without the lock.
 		 */
-		if (smp_load_acquire(&var->counters->holders[blocker]) >
-		    (attempt->held >> blocker & 1))
+		u32 holders = smp_load_acquire(&var->counters->holders[__ffs64(rest)]);
+
+		if (unlikely(holders) && (holders > 1 || !(attempt->held & rest & -rest)))
 			return false;
 		/* Pairs with carrier_post(). */
 		tsan_acquire(var->board);
-		attempt->clear |= method_bit(blocker);
 	}
+	attempt->clear |= doubtful;
 	return true;
 }
 
@@ -75,6 +74,7 @@ static __always_inline bool var_is_enabled(const struct psmu_var *var, const str
 static __always_inline int var_enter(struct psmu_thread *thread, struct psmu_var *var,
 				     const struct way *way, struct attempt *attempt)
 {
+	u32 doubtful = way->certain & ~attempt->clear;
 	int ret;
 
 	attempt->unripe = false;
@@ -83,7 +83,7 @@ static __always_inline int var_enter(struct psmu_thread *thread, struct psmu_var
 	 * use it. Yet its tick hook must run in any schedule, and after a death the call may
 	 * have to be refused.
 	 */
-	attempt->blocked = !var_is_clear(var, way->certain & ~attempt->clear, attempt) &&
+	attempt->blocked = doubtful && !var_is_clear(var, doubtful, attempt) &&
 			   !thread->domain->carries_on && !var_ticks_behind(var, thread->tick);
 	if (unlikely(attempt->blocked))
 		return 0;

@@ -14,7 +14,7 @@
 
 /**
  * struct signal - the head of the data; the buffers follow
- * @present: it has been emitted in this tick, since the last init
+ * @present: it has been emitted in this tick, since the last init; the policy state
  * @was_present: so it was when the last tick ended
  * @has_value: this tick's buffer holds its value; otherwise the default is
  * @had_value: likewise for the last tick and the other buffer
@@ -32,6 +32,7 @@ struct signal {
 	bool unfolded;
 };
 
+_Static_assert(!offsetof(struct signal, present), "see psmu_object_first_byte()");
 _Static_assert(sizeof(struct signal) <= sizeof(uint64_t), "see buffer_offset()");
 
 enum {
@@ -75,11 +76,6 @@ static int signal_create(const struct psmu_object *object)
 	if (object->initial)
 		copy_value(object, buffer(object, BUFFER_DEFAULT), object->initial);
 	return 0;
-}
-
-static unsigned int signal_state(const struct psmu_object *object)
-{
-	return ((const struct signal *)object->data)->present;
 }
 
 /* From the start each time: a late value may belong before earlier ones. */
@@ -218,7 +214,8 @@ static int signal_init(const struct psmu_object *object, const struct psmu_args 
 	return 0;
 }
 
-static int signal_read(const struct psmu_object *object, const struct psmu_args *args)
+static __always_inline int give_value(const struct psmu_object *object,
+				      const struct psmu_args *args)
 {
 	size_t size;
 	const void *value = signal_lend_value(object, &size);
@@ -227,6 +224,22 @@ static int signal_read(const struct psmu_object *object, const struct psmu_args 
 		return -ENOMEM;
 	copy_value(object, args->result, value);
 	return 0;
+}
+
+/* Apart, so that reading a number saves no registers. */
+static __attribute__((noinline)) int read_otherwise(const struct psmu_object *object,
+						    const struct psmu_args *args)
+{
+	return give_value(object, args);
+}
+
+static int signal_read(const struct psmu_object *object, const struct psmu_args *args)
+{
+	const struct signal *signal = object->data;
+
+	if (signal->unfolded || object->value_size != sizeof(uint64_t))
+		return read_otherwise(object, args);
+	return give_value(object, args);
 }
 
 static int signal_last(const struct psmu_object *object, const struct psmu_args *args)
@@ -297,7 +310,7 @@ const struct psmu_type *psmu_type_signal(void)
 		PSMU_METHODS(signal_methods),
 		.flags = PSMU_TYPE_LAZY | PSMU_TYPE_RESETS | PSMU_TYPE_COLLECTS | PSMU_TYPE_AWAITS,
 		.configure = signal_configure,
-		.state = signal_state,
+		.state = psmu_object_first_byte,
 		.init = signal_create,
 		.tick = signal_tick,
 		.equal = signal_equal,

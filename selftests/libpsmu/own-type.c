@@ -132,4 +132,33 @@ TEST(unknown_state_fails_the_domain)
 	EXPECT_EQ(-ECONNABORTED, stop(&run));
 }
 
+static int lamp_set(const struct psmu_object *object, const struct psmu_args *args)
+{
+	*(unsigned char *)object->data = *(const int *)args->arg;
+	return 0;
+}
+
+TEST(a_state_in_the_first_byte_is_heeded_and_checked)
+{
+	static const struct psmu_method methods[] = {
+		{ .id = RETURN, .name = "set", .arg_size = sizeof(int), .call = lamp_set },
+		{ .id = RAISE, .name = "raise", .call = gauge_raise },
+	};
+	static const struct psmu_type lamp = {
+		.size = sizeof(lamp),
+		.name = "lamp",
+		.states = "off, on",
+		.policy = "set: set. raise (on): set, raise",
+		PSMU_METHODS(methods),
+		.data_size = sizeof(int),
+		.state = psmu_object_first_byte,
+	};
+
+	EXPECT_EQ(7, psmu_object_first_byte(&(struct psmu_object){ .data = (char[]){ 7, 1 } }));
+	gauge = new_var(start(&run), "lamp", &lamp);
+	OK(call(run.root, RETURN, 1) ?: psmu_wait(run.root, gauge, RAISE));
+	REFUSED(-ECONNABORTED, "in state 2, but has only 2", call(run.root, RETURN, 2));
+	EXPECT_EQ(-ECONNABORTED, stop(&run));
+}
+
 TEST_HARNESS_MAIN

@@ -124,6 +124,17 @@ TEST_PROGRAM(repeat_within_a_tick)
 	EXPECT_STREQ("0:sum=12497500 ", run.output);
 }
 
+/* The interpreter skips jumps, but the one after the action has the scope to end. */
+TEST_PROGRAM(each_turn_of_a_loop_leaves_its_scope)
+{
+	struct psmu_stmt *scope = PSMU_LOCAL(p, DECLARE("own", PSMU_SIGNAL), SAY("in"));
+	struct psmu_stmt *turns = PSMU_REPEAT(p, scope, count_to_y, NULL);
+
+	start(&run, .max_variables = 1);
+	EXPECT_EQ(0, run_and_stop(&run, p, PAR(BRANCH(SET(Y, 3), turns))));
+	EXPECT_STREQ("0:in 0:in 0:in ", run.output);
+}
+
 TEST_PROGRAM(a_delay_changes_only_the_time)
 {
 	struct psmu_var *s = new_i64(start(&run), "s", PSMU_SIGNAL, 0);

@@ -223,6 +223,16 @@ int psmu_object_refuse(const struct psmu_object *object, int error, const char *
 	PSMU__PRINTF(3, 4);
 
 /**
+ * psmu_object_first_byte() - a state function for a type whose data begins with its state
+ * @object: the variable
+ *
+ * As a type's state function it costs no call.
+ *
+ * Return: the first byte of the variable's data.
+ */
+unsigned int psmu_object_first_byte(const struct psmu_object *object);
+
+/**
  * psmu_object_failed() - whether a method that takes long should give up
  * @object: the variable
  *
