@@ -28,6 +28,7 @@ static struct psm_kcarrier *psm_kcarrier_new(struct psm_kdomain *kdom)
 	kc->kdom = kdom;
 	kc->pid = get_pid(task_tgid(current));
 	refcount_set(&kc->refs, 1);
+	INIT_LIST_HEAD(&kc->woken_link);
 	init_waitqueue_head(&kc->wait);
 	return kc;
 
@@ -74,6 +75,8 @@ void psm_kcarrier_leave(struct psm_kcarrier *kc)
 
 	lockdep_assert_held(&kdom->lock);
 	list_del_init(&kc->unmapped_link);
+	list_del_init(&kc->woken_link);
+	psm_kcarrier_heard(kc);
 	WRITE_ONCE(kc->gone, true);
 	psm_host_wake(&kdom->core, &kc->core);
 	psm_carrier_leave(&kdom->core, &kc->core);
@@ -103,6 +106,7 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 	struct psm_kdomain *kdom = to_kdomain(dom);
 
 	lockdep_assert_held(&kdom->lock);
+	psm_kcarrier_expect(kc);
 	/*
 	 * The barrier in here pairs with the one that each waiter has between
 	 * joining @wait and psm_enter_result(), and with the one below.

@@ -91,6 +91,7 @@ static struct psm_kdomain *psm_kdomain_new(const struct psm_create *config)
 		goto uncharge;
 
 	mutex_init(&kdom->lock);
+	INIT_LIST_HEAD(&kdom->woken);
 	INIT_LIST_HEAD(&kdom->unmapped);
 	init_waitqueue_head(&kdom->wait);
 	psm_alarm_init(kdom);
@@ -125,7 +126,8 @@ static int psm_kdomain_fill(struct psm_kdomain *kdom, const struct psm_create *c
 		return ret;
 
 	kdom->board = psm_area_at(&kdom->board_area, 0);
-	if (!kdom->board)
+	kdom->tally = psm_area_at(&kdom->cell_area, 0);
+	if (!kdom->board || !kdom->tally)
 		return -ENOMEM;
 	mutex_lock(&kdom->lock);
 	ret = psm_domain_init(&kdom->core, config, kdom->board);

@@ -56,8 +56,12 @@ struct psm_area {
  * struct psm_kdomain - a domain in the kernel
  * @member_file: the file that created it, or NULL once that is released
  * @board: the first page of @board_area
+ * @tally: at the start of @cell_area
  * @lock: serialises the core, and guards the fields from here to @unmapped
  * @to_wake: carriers to wake when @lock is dropped
+ * @woken: the carriers that are unheard, and some that have been
+ * @nr_unheard: the number of the former
+ * @announced_unheard: that number, when @tally was last set
  * @announced_phase: PSM_PHASE_RUNNING, or the end that pollers have been told of
  * @announced_beat: the board's, when waiters were last told of a hold
  * @armed_ns: the core's alarm, when @alarm was last set
@@ -88,9 +92,13 @@ struct psm_area {
 struct psm_kdomain {
 	struct file *member_file;
 	struct psm_board *board;
+	struct psm_tally *tally;
 
 	struct mutex lock ____cacheline_aligned_in_smp;
 	struct psm_kcarrier *to_wake;
+	struct list_head woken;
+	u32 nr_unheard;
+	u32 announced_unheard;
 	u32 announced_phase;
 	u32 announced_beat;
 	u64 armed_ns;
@@ -143,6 +151,8 @@ struct psm_command {
  * @wake_next: the next on that list
  * @wait: sleepers, pollers and @command
  * @mappings: VMAs of @queue; more than one only while mremap() is being refused
+ * @unheard: it has been woken, and has not entered or been gathered since
+ * @woken_link: on the domain's @woken; both are under its lock
  * @unmapped_link: on the domain's @unmapped, under its lock
  * @pid: the process that attached it
  * @command: see there
@@ -161,6 +171,8 @@ struct psm_kcarrier {
 	struct psm_kcarrier *wake_next;
 	wait_queue_head_t wait;
 	refcount_t mappings;
+	bool unheard;
+	struct list_head woken_link;
 	struct list_head unmapped_link;
 	struct pid *pid;
 	struct psm_command command;
@@ -266,6 +278,27 @@ int psm_enter_locked(struct psm_kcarrier *kc, u32 flags);
 int psm_enter_result(const struct psm_kcarrier *kc);
 int psm_enter(struct psm_kdomain *kdom, const struct psm_enter *request);
 int psm_interrupt(struct psm_kdomain *kdom, const struct psm_carrier_ref *request);
+
+/* gather.c */
+int psm_gather_and_enter(struct psm_kcarrier *kc);
+
+static inline void psm_kcarrier_expect(struct psm_kcarrier *kc)
+{
+	lockdep_assert_held(&kc->kdom->lock);
+	if (kc->unheard || kc->gone)
+		return;
+	kc->unheard = true;
+	kc->kdom->nr_unheard++;
+	if (list_empty(&kc->woken_link))
+		list_add_tail(&kc->woken_link, &kc->kdom->woken);
+}
+
+static inline void psm_kcarrier_heard(struct psm_kcarrier *kc)
+{
+	lockdep_assert_held(&kc->kdom->lock);
+	kc->kdom->nr_unheard -= kc->unheard;
+	kc->unheard = false;
+}
 
 /* ioctl.c */
 long psm_ioctl(struct file *file, unsigned int cmd, unsigned long arg);

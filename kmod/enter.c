@@ -41,7 +41,7 @@ int psm_enter_locked(struct psm_kcarrier *kc, u32 flags)
 	int ret;
 
 	lockdep_assert_held(&kc->kdom->lock);
-	ret = psm_domain_enter(&kc->kdom->core, &kc->core);
+	ret = psm_gather_and_enter(kc);
 	if (ret || !(flags & PSM_ENTER_WAIT))
 		return ret;
 	return psm_queue_has_event(kc->queue) ? 0 : PSM_PENDING;
@@ -96,14 +96,13 @@ static int psm_enter_once(struct psm_kdomain *kdom, const struct psm_enter *requ
 	mutex_lock(&kdom->lock);
 	kc = psm_kcarrier_find(kdom, request->carrier);
 	if (kc)
-		psm_carrier_awake(&kc->core);
+		psm_carrier_awake(&kc->core, raw_smp_processor_id());
 	ret = kc ? psm_enter_locked(kc, request->flags) : -ENOENT;
 	if (ret != PSM_PENDING) {
 		psm_kdomain_unlock(kdom);
 		return ret;
 	}
-	psm_carrier_will_sleep(&kc->core, raw_smp_processor_id(),
-			       request->flags & PSM_ENTER_NOTICE);
+	psm_carrier_will_sleep(&kdom->core, &kc->core, request->flags & PSM_ENTER_NOTICE);
 	deadline = psm_enter_deadline(request);
 	if (kdom->core.alarm_ns < deadline)
 		alarm = psm_alarm_update(kdom, true);

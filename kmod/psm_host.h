@@ -7,6 +7,7 @@
 #include <linux/bitops.h>
 #include <linux/compiler.h>
 #include <linux/errno.h>
+#include <linux/jiffies.h>
 #include <linux/kernel.h>
 #include <linux/limits.h>
 #include <linux/math64.h>
@@ -16,7 +17,6 @@
 #include <linux/sched.h>
 #include <linux/stddef.h>
 #include <linux/string.h>
-#include <linux/timekeeping.h>
 #include <linux/types.h>
 
 #include "trace.h"
@@ -55,7 +55,12 @@ static inline u64 psm_read_state(const struct psm_cell *cell)
 
 static inline u64 psm_host_coarse_now(void)
 {
-	return ktime_get_coarse_ns();
+	return get_jiffies_64() * TICK_NSEC;
+}
+
+/* A slab's objects come in no order that could be guessed. */
+static inline void psm_host_prefetch_siblings(const void *thread)
+{
 }
 
 /* The core's innermost loops come here, so save them the call. */

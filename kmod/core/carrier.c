@@ -48,6 +48,7 @@ static bool psm_take_event(struct psm_domain *dom, struct psm_carrier *carrier,
 	struct psm_thread *thread = psm_list_first(&carrier->ready, struct psm_thread, link);
 
 	if (likely(thread)) {
+		psm_look_ahead(dom, thread);
 		psm_list_del(&thread->link);
 		thread->state = PSM_THREAD_RUNNING;
 		thread->newcomer = false;
@@ -92,6 +93,7 @@ void psm_deliver(struct psm_domain *dom, struct psm_carrier *carrier)
 
 	dom->totals.events += tail - carrier->event_tail;
 	carrier->event_tail = tail;
+	carrier->asleep_since = 0;
 	WRITE_ONCE(queue->tick, dom->tick);
 	/*
 	 * Pairs with the acquires in psm_queue_has_event() and carrier_has_event(). The

@@ -52,7 +52,8 @@ static inline void *psm_table_find(const struct psm_table *table, u32 id)
  * @deliver_link: on the domain's @to_deliver
  * @id: its number
  * @nr_threads: threads that it carries
- * @sleep_cpu: 1 and the CPU on which it last went to sleep; or 0
+ * @cpu: 1 and the CPU on which it last entered; or 0
+ * @asleep_since: on a clock that counts operations; 0 if it is awake, or being woken
  * @interrupted: it is owed PSM_EVENT_INTERRUPT
  * @hook_due: it is owed PSM_EVENT_HOOK
  * @wants_notice: see psm_carrier_will_sleep()
@@ -70,7 +71,8 @@ struct psm_carrier {
 	struct psm_list deliver_link;
 	u32 id;
 	u32 nr_threads;
-	u32 sleep_cpu;
+	u32 cpu;
+	u64 asleep_since;
 	bool interrupted;
 	bool hook_due;
 	bool wants_notice;
@@ -235,6 +237,9 @@ int psm_carrier_add(struct psm_domain *dom, struct psm_carrier *carrier, struct 
 void psm_carrier_interrupt(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier);
 
+/* notice.c */
+void psm_carrier_will_sleep(struct psm_domain *dom, struct psm_carrier *carrier, bool notice);
+
 /* policy.c */
 int psm_policy_add(struct psm_domain *dom, const struct psm_policy *policy);
 
@@ -257,17 +262,27 @@ static inline struct psm_carrier *psm_carrier_find(struct psm_domain *dom, u32 i
 	return carrier && !carrier->gone ? carrier : NULL;
 }
 
-static inline void psm_carrier_awake(struct psm_carrier *carrier)
+/* If it has operations, the next psm_domain_enter() does for it too. Returns whether so. */
+static inline bool psm_carrier_take_along(struct psm_domain *dom, struct psm_carrier *carrier)
 {
-	carrier->wants_notice = false;
-	WRITE_ONCE(carrier->noticed, false);
+	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
+
+	if (READ_ONCE(queue->op_tail) == carrier->op_head)
+		return false;
+	psm_list_add_once(&carrier->drain_link, &dom->to_drain);
+	/* Its queue may have been too full for all its events. */
+	if (!psm_list_empty(&carrier->ready) || carrier->hook_due || carrier->interrupted)
+		psm_list_add_once(&carrier->deliver_link, &dom->to_deliver);
+	return true;
 }
 
-/* It is about to sleep on @cpu. With @notice it is woken early, once it is the next in line. */
-static inline void psm_carrier_will_sleep(struct psm_carrier *carrier, u32 cpu, bool notice)
+/* It is running on @cpu, and about to enter. */
+static inline void psm_carrier_awake(struct psm_carrier *carrier, u32 cpu)
 {
-	carrier->sleep_cpu = cpu + 1;
-	carrier->wants_notice = notice;
+	carrier->cpu = cpu + 1;
+	carrier->asleep_since = 0;
+	carrier->wants_notice = false;
+	WRITE_ONCE(carrier->noticed, false);
 }
 
 /* Needs no lock. Returns how a PSM_CONTROL_WAIT ends, or 1 if it does not yet. */

@@ -16,6 +16,8 @@
  *	Read a cell's state word in one piece, with acquire ordering.
  * psm_host_coarse_now()
  *	Nanoseconds on a monotonic clock that costs next to nothing to read.
+ * psm_host_prefetch_siblings()
+ *	A hint that the threads made soon after this one are about to be used.
  * trace_psm_*()
  *	The tracepoints of kmod/trace.h, and trace_psm_thread_state_enabled().
  * psm_host_relax()

@@ -32,7 +32,7 @@ struct psm_usage {
  * struct psm_thread - a logical thread
  * @link: on one of the domain's lists, a variable's @waiters or a carrier's @ready
  * @codes: those it may still end this tick with; just one once it has ended it
- * @next_codes: while paused, @codes for the next tick
+ * @next_codes: while paused, @codes for the next tick; always valid for it, or 0
  * @wake_tick: while paused or unlinked, when it is due; with @reaping, the child
  * @wait_var: the variable of the call that it waits for, or will after a pause
  * @wait_arg: the version for PSM_OP_F_CHANGE, the states for PSM_OP_F_AWAIT, or
@@ -531,8 +531,10 @@ unsigned int psm_var_state(const struct psm_domain *dom, const struct psm_var *v
 /* wait.c */
 void psm_wait(struct psm_domain *dom, struct psm_thread *thread, struct psm_var *var,
 	      enum psm_event_kind event);
-void psm_give_notice(struct psm_domain *dom, const struct psm_thread *thread);
 void psm_wait_check(struct psm_domain *dom, struct psm_var *var);
+
+/* notice.c */
+void psm_give_notice(struct psm_domain *dom, const struct psm_thread *thread);
 
 /* tick.c */
 void psm_set_waits(struct psm_domain *dom, enum psm_waits reason);

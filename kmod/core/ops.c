@@ -60,7 +60,7 @@ static const struct psm_op_rule {
 };
 
 /* Remember the call that a wait or a pause names. */
-static int psm_op_set_call(struct psm_thread *thread, const struct psm_op *op)
+static __always_inline int psm_op_set_call(struct psm_thread *thread, const struct psm_op *op)
 {
 	if (!op->methods || op->methods & (op->methods - 1))
 		return -EPROTO;
@@ -88,6 +88,7 @@ static __always_inline int psm_op_withdraw(struct psm_domain *dom, struct psm_th
 
 	if (!var)
 		return -EPROTO;
+	psm_look_ahead(dom, thread);
 	claim = psm_claim_find(dom, thread, var);
 	if (claim)
 		psm_claim_hold(dom, claim, claim->held & ~op->methods);
@@ -122,6 +123,7 @@ static __always_inline int psm_op_pause(struct psm_domain *dom, struct psm_threa
 	thread->wait_flags = op->flags;
 	thread->wake_tick = op->cookie;
 	thread->next_codes = op->codes;
+	psm_look_ahead(dom, thread);
 	dom->last_thread = thread->id;
 	psm_pause_unlisted(dom, thread);
 	return 0;
@@ -296,6 +298,7 @@ static __always_inline int psm_op_run(struct psm_domain *dom, struct psm_carrier
 				      const struct psm_op *op)
 {
 	struct psm_thread *thread;
+	struct psm_op copy;
 
 	dom->actor = op->thread;
 	if (op->opcode == PSM_OP_PAUSE) {
@@ -310,7 +313,23 @@ static __always_inline int psm_op_run(struct psm_domain *dom, struct psm_carrier
 		thread = psm_op_thread(dom, carrier, op, &psm_op_rules[PSM_OP_WAIT]);
 		return thread ? psm_op_wait(dom, thread, op) : -EPROTO;
 	}
-	return psm_op_run_any(dom, carrier, op);
+	copy = *op;
+	return psm_op_run_any(dom, carrier, &copy);
+}
+
+/* User space may change the slot meanwhile. By fields, so that the copy can stay in registers. */
+static __always_inline struct psm_op psm_op_read(const struct psm_op *slot)
+{
+	return (struct psm_op){
+		.opcode = READ_ONCE(slot->opcode),
+		.flags = READ_ONCE(slot->flags),
+		.methods = READ_ONCE(slot->methods),
+		.thread = READ_ONCE(slot->thread),
+		.var = READ_ONCE(slot->var),
+		.arg = READ_ONCE(slot->arg),
+		.codes = READ_ONCE(slot->codes),
+		.cookie = READ_ONCE(slot->cookie),
+	};
 }
 
 /* Takes one ringful at most, however fast the carrier writes. */
@@ -328,11 +347,9 @@ void psm_drain(struct psm_domain *dom, struct psm_carrier *carrier)
 	}
 
 	while (carrier->op_head != tail && psm_toil(dom)) {
-		struct psm_op op = queue->ops[carrier->op_head++ % PSM_QUEUE_OPS];
+		struct psm_op op = psm_op_read(&queue->ops[carrier->op_head++ % PSM_QUEUE_OPS]);
 		int ret;
 
-		/* From here on, the compiler must use the copy. */
-		barrier();
 		dom->totals.operations++;
 		ret = psm_op_run(dom, carrier, &op);
 		if (ret == -ENOMEM)

@@ -5,6 +5,16 @@
 
 #include "internal.h"
 
+/* More threads than this are unlikely to stay in a CPU's own caches. */
+#define PSM_CACHED_THREADS 1024
+
+/* Siblings mostly take each step one after the other. */
+static inline void psm_look_ahead(const struct psm_domain *dom, const struct psm_thread *thread)
+{
+	if (dom->census.threads > PSM_CACHED_THREADS)
+		psm_host_prefetch_siblings(thread);
+}
+
 /* Not for the top. */
 static inline struct psm_fork *psm_fork_above(const struct psm_thread *thread)
 {
@@ -151,8 +161,10 @@ static inline void psm_codes_set(struct psm_domain *dom, struct psm_thread *thre
 
 static inline bool psm_may_pause(const struct psm_thread *thread, u64 next_codes)
 {
+	/* Its last pause has passed the same check. */
 	return !thread->abort && thread->codes & psm_bit(PSM_CODE_PAUSE) &&
-	       psm_codes_ok(thread, next_codes);
+	       (likely(next_codes && next_codes == thread->next_codes) ||
+		psm_codes_ok(thread, next_codes));
 }
 
 /* What a pause and an unlink have in common. This may abort the thread. */

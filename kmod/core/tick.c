@@ -137,6 +137,7 @@ static void psm_tick_begin(struct psm_domain *dom)
 		psm_list_splice_tail(&dom->awaiting, &dom->paused);
 	}
 	psm_list_for_each_safe(thread, next, &dom->paused, link) {
+		psm_look_ahead(dom, thread);
 		psm_tick_install(dom, thread);
 		if (!thread->wait_var && !thread->queued) {
 			psm_wake_one(dom, thread, PSM_THREAD_PAUSED, PSM_EVENT_TICK, 0);

@@ -21,8 +21,6 @@
  */
 #include "steps.h"
 
-#define PSM_FEW_CARRIERS 16
-
 /* How many of @thread and the ancestors that wait for it hold one of @methods. */
 static u32 psm_lineage_holders(const struct psm_domain *dom, const struct psm_thread *thread,
 			       const struct psm_var *var, u16 methods)
@@ -45,42 +43,6 @@ static u32 psm_lineage_holders(const struct psm_domain *dom, const struct psm_th
 		psm_host_relax();
 	}
 	return holders;
-}
-
-/* The only waiter for what @thread may call first or, if nobody waits, who has paused first. */
-static struct psm_thread *psm_next_in_line(const struct psm_domain *dom,
-					   const struct psm_thread *thread)
-{
-	const struct psm_claim *claim =
-		psm_list_first(&thread->claims, struct psm_claim, thread_link);
-	const struct psm_var *var = claim && claim->held ? psm_ref_get(&claim->var) : NULL;
-
-	if (!dom->census.blocked)
-		return psm_list_first(&dom->paused, struct psm_thread, link);
-	if (!var || psm_list_next(&var->waiters) != psm_list_prev(&var->waiters))
-		return NULL;
-	return psm_list_first(&var->waiters, struct psm_thread, link);
-}
-
-/*
- * @thread is about to run, and the next in line can wake up meanwhile on another CPU.
- * Along a chain this hides the time that waking takes. Where carriers are few, the
- * scheduler tends to leave each on its CPU, and on the same one it would get in the way.
- */
-void psm_give_notice(struct psm_domain *dom, const struct psm_thread *thread)
-{
-	const struct psm_thread *next = psm_next_in_line(dom, thread);
-	struct psm_carrier *carrier = next ? psm_ref_get(&next->carrier) : NULL;
-	const struct psm_carrier *busy = psm_ref_get(&thread->carrier);
-
-	if (!carrier || !carrier->wants_notice)
-		return;
-	if (dom->census.carriers <= PSM_FEW_CARRIERS && busy &&
-	    busy->sleep_cpu == carrier->sleep_cpu)
-		return;
-	carrier->wants_notice = false;
-	WRITE_ONCE(carrier->noticed, true);
-	psm_owe(dom, carrier);
 }
 
 /* Ends the wait if its call is enabled, and says whether it did. */

@@ -97,7 +97,7 @@ enum psm_waits {
 
 /* Read-only: struct psm_board. */
 #define PSM_OFF_BOARD 0ULL
-/* An array of struct psm_cell, indexed by variable. */
+/* An array of struct psm_cell, indexed by variable; in place of the first, struct psm_tally. */
 #define PSM_OFF_CELLS (1ULL << 28)
 /* One carrier's struct psm_queue. The carrier lives as long as the mapping. */
 #define PSM_OFF_QUEUE(carrier) ((1ULL << 30) + ((__u64)(carrier) << 16))
@@ -164,6 +164,19 @@ struct psm_cell {
 	__u16 writing;
 	__u16 damage;
 	__aligned_u64 user[5];
+};
+
+/**
+ * struct psm_tally - lets one PSM_IOC_ENTER do for many carriers; only a hint
+ * @unheard: as a signed number, the carriers that have been woken and have not answered
+ * @reserved: zero
+ *
+ * Instead of entering, such a carrier may queue its operations and then lower @unheard by
+ * one. The next to enter probably takes them along.
+ */
+struct psm_tally {
+	__u32 unheard;
+	__u32 reserved[15];
 };
 
 /**

@@ -23,6 +23,8 @@ struct io_uring_sqe;
  * @board: what it publishes
  * @cells: by variable
  * @values: the members' memory; an observer may lack these three before its first snapshot
+ * @tally: a member's, on the kernel engine; the user engine is cheap to enter
+ * @woken_cpu: the user engine's: 1 and the CPU of the carrier that it has woken last
  * @id: the domain's number
  * @fd: /dev/psm, or the user engine's memory
  * @max_variables: which gives the sizes of @board and @cells
@@ -35,6 +37,8 @@ struct engine {
 	const struct psm_board *board;
 	struct psm_cell *cells;
 	struct heap values;
+	struct psm_tally *tally;
+	const u32 *woken_cpu;
 	u64 id;
 	int fd;
 	u32 max_variables;

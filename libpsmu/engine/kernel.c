@@ -106,7 +106,10 @@ static int map_all(struct engine *engine, const struct psm_create *config, int p
 
 static int kernel_adopt(struct engine *engine, const struct psm_create *config)
 {
-	return map_all(engine, config, PROT_READ | PROT_WRITE);
+	int ret = map_all(engine, config, PROT_READ | PROT_WRITE);
+
+	engine->tally = (struct psm_tally *)engine->cells;
+	return ret;
 }
 
 static int kernel_create(struct engine *engine, const struct psm_create *config)

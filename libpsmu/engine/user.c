@@ -63,7 +63,7 @@ static int enter(struct engine *engine, struct user_carrier *carrier)
 
 	if (unlikely(domain->core.beat_ns > domain->last_patrol + PATROL_PERIOD / 2))
 		user_patrol_if_due(engine, domain->core.beat_ns);
-	psm_carrier_awake(&carrier->core);
+	psm_carrier_awake(&carrier->core, sched_getcpu());
 	return psm_domain_enter(&domain->core, &carrier->core);
 }
 
@@ -236,7 +236,7 @@ static int sleep_until(struct engine *engine, struct engine_link *link, u64 dead
 		if (!ret)
 			ret = stop && READ_ONCE(*stop) ? -EINTR : wait_locked(engine, link, &until);
 		if (ret == -EAGAIN)
-			psm_carrier_will_sleep(&carrier->core, sched_getcpu(), notice);
+			psm_carrier_will_sleep(core_of(engine), &carrier->core, notice);
 		user_unlock(engine);
 		if (ret != -EAGAIN || engine_error(engine))
 			return engine_error(engine) ?: ret;

@@ -20,13 +20,17 @@ struct tactic {
  * @op_limit: @op_tail may reach this before we must look for room
  * @op_submitted: @op_tail when the engine was last called
  * @event_head: events read
+ * @event_answered: @event_head when the engine was last called, or told by its tally
  * @urgent: a queued operation may let another thread go on
  * @cpus: how many this OS thread may run on; 0 if it should always sleep at once
  * @sleep_ns: about what it costs to sleep and be woken
  * @spinning: how that has fared lately; see wait.c
  * @yielding: likewise
+ * @relaying: likewise
  * @notices: likewise
  * @delegating: likewise
+ * @patience: how many yields more than the least a wait may take
+ * @untimed_waits: picks those whose yields are timed
  * @quick_yields: how many there have been since the last slow one
  * @wary_until: a yield has lost it the CPU for long; if another does before this time,
  * @shy_until: it does not yield before this one
@@ -42,13 +46,17 @@ struct carrier {
 	u32 op_limit;
 	u32 op_submitted;
 	u32 event_head;
+	u32 event_answered;
 	bool urgent;
 	unsigned int cpus;
 	u64 sleep_ns;
 	struct tactic spinning;
 	struct tactic yielding;
+	struct tactic relaying;
 	struct tactic notices;
 	struct tactic delegating;
+	unsigned int patience;
+	unsigned int untimed_waits;
 	u64 quick_yields;
 	u64 wary_until;
 	u64 shy_until;
@@ -75,6 +83,7 @@ static inline void carrier_submit(struct carrier *carrier)
 	if (carrier->op_submitted == carrier->op_tail || !carrier->link.queue)
 		return;
 	carrier->op_submitted = carrier->op_tail;
+	carrier->event_answered = carrier->event_head;
 	carrier->engine->ops->submit(carrier->engine, &carrier->link);
 }
 

@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: MIT
 /*
  * Waiting for an event. To sleep and be woken costs many times what the rest of a
- * tick does, so three tactics try to avoid it, each for as long as it pays:
+ * tick does, so four tactics try to avoid it, each for as long as it pays:
  *
  *	spinning	if all who can run have a CPU
  *	yielding	otherwise: one of them runs, and nobody needs waking
- *	notices		if we have to sleep: the engine wakes us one link early in a chain
+ *	relaying	along a short chain: yield only to one who has been woken on our CPU
+ *	notices		if we have to sleep: the engine wakes us a little early in a chain
  *
- * Of two who spin on the user engine, one runs the core for both. Its lock and lists
- * then stay in one CPU's cache.
+ * Whoever can leaves its operations for another to take. On the user engine that is the
+ * partner of one who spins, so that the core stays in one CPU's cache. On the kernel
+ * engine it is the last to arrive, which saves all others the system call.
  */
 #include <sched.h>
 #include <unistd.h>
@@ -22,8 +24,17 @@
 #define SPINS_PER_CLOCK_READ 32
 #define SERVICE_SPINS 64
 #define MAX_BACKOFF 1024
-#define YIELDS 3
+/* For a wait. Some schedulers give a turn to all; where yielding works, more of it pays. */
+#define MIN_YIELDS 3
+#define MAX_YIELDS 16
 #define YIELDS_ON_NOTICE 64
+#define YIELDS_IN_RELAY 2
+/* How long a relay may last, in sleeps. */
+#define RELAY_SLEEPS 4
+/* A chain is short if it has up to this many for each CPU who lack one. */
+#define SHORT_CHAIN 4
+/* After a notice it spins for this part of a sleep before it yields. */
+#define NOTICE_SPIN_SHARE 5
 /* A yield that takes this many sleeps for each thread has gone to a stranger, or to real work. */
 #define SLOW_YIELD 8
 /* For each thread. Those that try again then lose the domain a sixteenth of its time at most. */
@@ -32,6 +43,8 @@
 /* A stall this long after this many quick yields is a quota's, and would stop a sleeper too. */
 #define THROTTLE_NS (20 * NSEC_PER_MSEC)
 #define THROTTLE_YIELDS 32
+/* After that many quick yields, only one wait in this many is timed. */
+#define TIMED_WAITS 8
 
 /* Measured, as an emulator or a small board is many times slower than a server. */
 u64 wait_sleep_cost(void)
@@ -118,12 +131,29 @@ static void take_fright(struct carrier *carrier, u64 now, u64 loss)
 	carrier->wary_until = now + 2 * span;
 }
 
-static bool yield(struct carrier *carrier, unsigned int times)
+static bool is_heard(const struct carrier *carrier)
+{
+	/* Pairs with the release in psm_drain(). */
+	return smp_load_acquire(&carrier->link.queue->op_head) == carrier->op_tail;
+}
+
+/* Returns whether there is an event. */
+static inline bool yield_once(struct carrier *carrier)
+{
+	sched_yield();
+	if (!carrier_has_event(carrier) && !is_heard(carrier))
+		carrier_submit(carrier);
+	return carrier_has_event(carrier);
+}
+
+static bool yield_timed(struct carrier *carrier, unsigned int times)
 {
 	u64 threads = nr_running(carrier) + 1ULL, before = now_ns(), after;
 
+	if (before >= carrier->wary_until)
+		carrier->wary_until = 0;
 	for (; times && !carrier_has_event(carrier); times--, before = after) {
-		sched_yield();
+		yield_once(carrier);
 		after = now_ns();
 		if (after - before > threads * SLOW_YIELD * carrier->sleep_ns) {
 			if (after - before < THROTTLE_NS || carrier->quick_yields < THROTTLE_YIELDS)
@@ -136,24 +166,52 @@ static bool yield(struct carrier *carrier, unsigned int times)
 	return carrier_has_event(carrier);
 }
 
+static inline bool yield(struct carrier *carrier, unsigned int times)
+{
+	if (carrier->wary_until || carrier->quick_yields < THROTTLE_YIELDS ||
+	    !(++carrier->untimed_waits % TIMED_WAITS))
+		return yield_timed(carrier, times);
+	while (times--) {
+		if (yield_once(carrier))
+			return true;
+	}
+	return false;
+}
+
+/* Returns whether the engine expects another carrier, who would take our operations along. */
+static bool count_down(struct carrier *carrier)
+{
+	struct psm_tally *tally = carrier->engine->tally;
+
+	if (!tally || carrier->urgent || carrier->event_answered == carrier->event_head)
+		return false;
+	carrier->event_answered = carrier->event_head;
+	/* So that whoever sees the count, here or in psm_gather_and_enter(), sees the operations. */
+	return (s32)__atomic_sub_fetch(&tally->unheard, 1, __ATOMIC_ACQ_REL) > 0;
+}
+
 static bool await_service(const struct carrier *carrier)
 {
 	int i;
 
 	for (i = SERVICE_SPINS; i; i--) {
-		/* Pairs with the release in psm_drain(). */
-		if (smp_load_acquire(&carrier->link.queue->op_head) == carrier->op_tail)
+		if (is_heard(carrier))
 			return true;
 		cpu_relax();
 	}
 	return false;
 }
 
-/* As carrier_submit(), but whoever has taken the operations may still be waking others. */
-static inline void hand_in(struct carrier *carrier)
+static bool has_server(const struct carrier *carrier)
 {
-	if (carrier->link.has_server && carrier->link.queue && nr_running(carrier) <= 2 &&
-	    carrier->cpus > 1 && is_due(&carrier->delegating) &&
+	return carrier->link.has_server && carrier->link.queue && nr_running(carrier) <= 2 &&
+	       carrier->cpus > 1;
+}
+
+/* As carrier_submit(), but whoever has taken the operations may still be waking others. */
+static inline void hand_in(struct carrier *carrier, bool other_comes)
+{
+	if (other_comes && is_due(&carrier->delegating) &&
 	    judge(&carrier->delegating, await_service(carrier), 0))
 		carrier->op_submitted = carrier->op_tail;
 	carrier_submit(carrier);
@@ -161,23 +219,82 @@ static inline void hand_in(struct carrier *carrier)
 
 void carrier_hand_in(struct carrier *carrier)
 {
-	hand_in(carrier);
+	hand_in(carrier, has_server(carrier));
 }
 
-/* Returns whether there is an event. */
-static bool wait_awake(struct carrier *carrier, u64 deadline)
-{
-	bool crowded = carrier->cpus == 1 || nr_running(carrier) > carrier->cpus;
+/* Each of these returns whether there is an event. */
 
-	if (crowded ? !may_yield(carrier, deadline) || !is_due(&carrier->yielding) :
-		      !is_due(&carrier->spinning))
-		return false;
-	hand_in(carrier);
+static bool wait_spinning(struct carrier *carrier, u64 deadline)
+{
+	hand_in(carrier, has_server(carrier) || count_down(carrier));
+	return carrier_has_event(carrier) ||
+	       judge(&carrier->spinning, spin(carrier, deadline), nr_surplus(carrier));
+}
+
+static bool wait_yielding(struct carrier *carrier)
+{
+	bool success;
+
+	if (!count_down(carrier))
+		carrier_submit(carrier);
 	if (carrier_has_event(carrier))
 		return true;
-	if (crowded)
-		return judge(&carrier->yielding, yield(carrier, YIELDS), 0);
-	return judge(&carrier->spinning, spin(carrier, deadline), nr_surplus(carrier));
+	success = yield(carrier, MIN_YIELDS + carrier->patience);
+	carrier->patience = success ? min_u64(carrier->patience + 2, MAX_YIELDS - MIN_YIELDS) :
+				      carrier->patience / 2;
+	return judge(&carrier->yielding, success, 0);
+}
+
+static bool relay(struct carrier *carrier)
+{
+	u64 end = now_ns() + RELAY_SLEEPS * carrier->sleep_ns;
+	unsigned int yields, spins = 0;
+
+	for (yields = 0; yields < YIELDS_IN_RELAY; yields++) {
+		if (carrier_has_event(carrier) || yield(carrier, 1))
+			return true;
+		while (READ_ONCE(*carrier->engine->woken_cpu) != (u32)sched_getcpu() + 1) {
+			if (carrier_has_event(carrier))
+				return true;
+			if (!(++spins % SPINS_PER_CLOCK_READ) && now_ns() > end)
+				return false;
+			cpu_relax();
+		}
+	}
+	return carrier_has_event(carrier);
+}
+
+static bool wait_relaying(struct carrier *carrier)
+{
+	carrier_submit(carrier);
+	return carrier_has_event(carrier) || judge(&carrier->relaying, relay(carrier), 0);
+}
+
+static bool chain_is_short(const struct carrier *carrier)
+{
+	return nr_surplus(carrier) && nr_surplus(carrier) <= SHORT_CHAIN * carrier->cpus;
+}
+
+static bool wait_awake(struct carrier *carrier, u64 deadline)
+{
+	if (carrier->cpus == 1 || nr_running(carrier) > carrier->cpus)
+		return may_yield(carrier, deadline) && is_due(&carrier->yielding) &&
+		       wait_yielding(carrier);
+	if (is_due(&carrier->spinning))
+		return wait_spinning(carrier, deadline);
+	return carrier->engine->woken_cpu && chain_is_short(carrier) &&
+	       may_yield(carrier, deadline) && is_due(&carrier->relaying) && wait_relaying(carrier);
+}
+
+/* In a short chain, a yield would mostly go to the one who has woken us and wants to sleep. */
+static bool wait_on_notice(struct carrier *carrier)
+{
+	if (carrier_has_event(carrier))
+		return true;
+	if (!chain_is_short(carrier))
+		return yield(carrier, YIELDS_ON_NOTICE);
+	return spin(carrier, now_ns() + carrier->sleep_ns / NOTICE_SPIN_SHARE) ||
+	       yield(carrier, SHORT_CHAIN * YIELDS_ON_NOTICE);
 }
 
 /* Returns 0 when there is an event; -ETIMEDOUT; or the domain's or host's error. */
@@ -193,6 +310,7 @@ int carrier_wait(struct carrier *carrier, u64 deadline)
 
 	carrier->urgent = false;
 	carrier->op_submitted = carrier->op_tail;
+	carrier->event_answered = carrier->event_head;
 	notice = carrier->cpus > 1 && may_yield(carrier, deadline) && is_due(&carrier->notices);
 	for (;; notice = false) {
 		int ret = carrier->engine->ops->wait(carrier->engine, &carrier->link, deadline,
@@ -201,8 +319,7 @@ int carrier_wait(struct carrier *carrier, u64 deadline)
 		if (ret)
 			return ret;
 		if (notice)
-			judge(&carrier->notices,
-			      carrier_has_event(carrier) || yield(carrier, YIELDS_ON_NOTICE), 0);
+			judge(&carrier->notices, wait_on_notice(carrier), 0);
 		if (carrier_has_event(carrier))
 			return 0;
 	}

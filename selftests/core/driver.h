@@ -54,6 +54,7 @@ static void change_var(const struct psm_thread *thread)
 static void submit(struct psm_carrier *carrier, struct psm_op op)
 {
 	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
+	struct psm_carrier *other = psm_carrier_find(dom, op.thread % (2 * NR_CARRIERS));
 	bool at_leisure = op.opcode == PSM_OP_WITHDRAW && !host.cells[op.var].waiters &&
 			  queue->op_tail - queue->op_head < PSM_QUEUE_OPS / 2;
 
@@ -64,10 +65,13 @@ static void submit(struct psm_carrier *carrier, struct psm_op op)
 			spoil(&op);
 	}
 	host_post(carrier, op);
+	if (!at_leisure && other && !psm_failed(dom))
+		psm_carrier_take_along(dom, other);
 	if (!at_leisure && !psm_domain_enter(dom, carrier))
 		opcodes_taken |= psm_bit(op.opcode);
-	psm_carrier_awake(carrier);
-	psm_carrier_will_sleep(carrier, carrier->id % 2, op.thread % 2);
+	psm_carrier_awake(carrier, carrier->id % 2);
+	if (!psm_failed(dom))
+		psm_carrier_will_sleep(dom, carrier, op.thread % 2);
 }
 
 static bool adopt(const struct psm_thread *thread)

@@ -115,7 +115,8 @@ TEST(children_and_observers_share_cells_and_values)
 		char *seen = map(observer, areas[i] + page_size(), page_size(), PROT_READ);
 
 		EXPECT_EQ(0, write_in_child(own + page_size()));
-		EXPECT_EQ(0, own[0]);
+		/* The cells begin with the tally, which counts the root. */
+		EXPECT_EQ(areas[i] == PSM_OFF_CELLS, own[0]);
 		EXPECT_EQ(42, own[page_size()]);
 		EXPECT_EQ(42, seen[0]);
 	}

@@ -76,6 +76,15 @@ static pid_t notice_taker(const struct carrier *carrier, uint32_t flags)
 	return pid;
 }
 
+static bool move_to_cpu(int cpu)
+{
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	CPU_SET(cpu, &cpus);
+	return !sched_setaffinity(0, sizeof(cpus), &cpus);
+}
+
 /* Child 0 may write the first variable. Child 1 reads that, and may write what child 2 reads. */
 static void begin_chain(struct domain *domain, struct carrier links[3])
 {
@@ -98,13 +107,17 @@ static void begin_chain(struct domain *domain, struct carrier links[3])
 
 TEST(the_next_in_a_chain_gets_notice_only_if_it_asks)
 {
+	if (!move_to_cpu(1) || !move_to_cpu(0))
+		SKIP(return, "CPUs 0 and 1 are needed");
 	for (int asks = 0; asks < 2; asks++) {
 		struct domain domain = start();
 		struct carrier links[3];
 		pid_t pid;
 
 		begin_chain(&domain, links);
+		move_to_cpu(1);
 		pid = notice_taker(&links[2], asks ? PSM_ENTER_NOTICE : 0);
+		move_to_cpu(0);
 		send_pause(&links[0]);
 		ASSERT_EQ(0, enter(&links[0]));
 		EXPECT_TRUE(asks ? reap(pid) == 0 : task_state(pid) == 'S');
@@ -120,23 +133,26 @@ TEST(the_next_in_a_chain_gets_notice_only_if_it_asks)
 	}
 }
 
-TEST(but_not_on_the_cpu_of_the_one_before_it)
+TEST(a_sleeper_leaves_its_cpu_to_the_next_there)
 {
 	struct domain domain = start();
 	struct carrier links[3];
-	cpu_set_t cpus;
 	pid_t pid;
 
-	CPU_ZERO(&cpus);
-	CPU_SET(sched_getcpu(), &cpus);
-	ASSERT_EQ(0, sched_setaffinity(0, sizeof(cpus), &cpus));
+	if (!move_to_cpu(1) || !move_to_cpu(0))
+		SKIP(return, "CPUs 0 and 1 are needed");
 	begin_chain(&domain, links);
-	ASSERT_EQ(-ETIMEDOUT, enter_until(&links[1], TIMED, now() + MS));
+	move_to_cpu(1);
+	ASSERT_EQ(0, enter(&links[1]));
+	move_to_cpu(0);
 	pid = notice_taker(&links[2], PSM_ENTER_NOTICE);
 	send_pause(&links[0]);
 	ASSERT_EQ(0, enter(&links[0]));
 	EXPECT_EQ('S', task_state(pid));
-	EXPECT_EQ(-SIGKILL, slay(pid));
+	ASSERT_EQ(-ETIMEDOUT, enter_until(&domain.root, TIMED, now() + MS));
+	EXPECT_EQ('S', task_state(pid));
+	ASSERT_EQ(-ETIMEDOUT, enter_until(&links[0], TIMED | PSM_ENTER_NOTICE, now() + MS));
+	EXPECT_EQ(0, reap(pid));
 }
 
 TEST(an_interrupt_wakes_every_sleeper)

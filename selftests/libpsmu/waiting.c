@@ -5,20 +5,23 @@
 
 #include "helpers.h"
 
-#define TICKS 50
+#define QUICK_YIELDS 150
 
 static atomic_int yields;
+static int nr_ticks = 50;
 
 int sched_yield(void)
 {
-	yields++;
+	/* As beside a neighbour who uses up its slice. */
+	if (++yields > QUICK_YIELDS && nr_ticks > QUICK_YIELDS)
+		usleep(12000);
 	return (int)syscall(SYS_sched_yield);
 }
 
 static int pause_often(struct psmu_thread *self, void *deadline)
 {
 	OK(psmu_set_deadline(self, deadline));
-	for (int i = 0; i < TICKS; i++)
+	for (int i = 0; i < nr_ticks; i++)
 		OK(psmu_pause(self));
 	return 0;
 }
@@ -56,6 +59,13 @@ TEST(nor_with_a_deadline)
 	struct timespec deadline = time_at(now() + PATIENCE_MS * MS);
 
 	EXPECT_EQ(0, yields_on_one_cpu(0, &deadline));
+}
+
+/* Few waits are timed after many quick yields, but that is enough. */
+TEST(nor_once_yields_have_become_slow)
+{
+	nr_ticks = 600;
+	EXPECT_GT(QUICK_YIELDS + 150, yields_on_one_cpu(0, NULL));
 }
 
 TEST_HARNESS_MAIN

@@ -216,7 +216,11 @@ inline tick_begin()
 /* psm_domain_enter() and psm_settle() */
 inline domain_enter()
 {
-	to_drain = 1 << me;
+	/* psm_gather() may take the others along. */
+	if
+	:: to_drain = 1 << me
+	:: host == MODULE -> to_drain = (1 << nr_threads) - 1
+	fi;
 	do
 	:: to_drain ->
 		other = (to_drain & 1 -> 0 : (to_drain & 2 -> 1 : 2));

@@ -189,9 +189,12 @@ proctype carrier(byte me)
 		do
 		:: !urgent && !expects ->
 			act();
-			/* carrier_wait() may first submit, and spin. */
+			/* carrier_wait() may first spin or yield, with a submit or without. */
 			if
 			:: expects -> urgent = true
+			:: expects && !urgent && host == MODULE ->
+				yield_until(true);
+				load(EVENT_TAIL(me), has_event)
 			:: skip
 			fi
 		:: urgent || (expects && !has_event) ->

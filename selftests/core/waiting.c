@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: MIT
+/* A carrier's tactics, when the hints that they go by are wrong. */
+#include "engine/user.h"
+#include "runtime/thread.h"
+
+#include "libpsmu/helpers.h"
+
+static struct run run;
+
+/* Says that others are about to enter, though there are none. */
+static struct psm_tally *mislead(struct carrier *carrier, unsigned int cpus)
+{
+	static struct psm_tally tally;
+
+	tally.unheard = 1000;
+	carrier->engine->tally = &tally;
+	carrier->cpus = cpus;
+	return &tally;
+}
+
+TEST(one_who_spins_enters_when_nobody_takes_it_along)
+{
+	struct psmu_thread *root = start(&run);
+	const struct psm_tally *tally = mislead(root->carrier, 2);
+
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_EQ(999, tally->unheard);
+	EXPECT_LT(0, root->carrier->delegating.backoff);
+	EXPECT_EQ(0, root->carrier->spinning.backoff);
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST(and_so_does_one_who_yields)
+{
+	struct psmu_thread *root = start(&run);
+	const struct psm_tally *tally = mislead(root->carrier, 1);
+
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_EQ(999, tally->unheard);
+	EXPECT_EQ(0, root->carrier->yielding.backoff);
+	EXPECT_LT(0, root->carrier->patience);
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST(one_whom_others_wait_for_enters_at_once)
+{
+	struct psmu_thread *root = start(&run);
+	const struct psm_tally *tally = mislead(root->carrier, 2);
+
+	root->carrier->urgent = true;
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_EQ(1000, tally->unheard);
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST(one_who_has_entered_since_its_event_is_not_in_the_tally)
+{
+	struct psmu_thread *root = start(&run);
+	const struct psm_tally *tally = mislead(root->carrier, 2);
+
+	thread_post(root, PSM_OP_FORGET);
+	carrier_submit(root->carrier);
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_EQ(1000, tally->unheard);
+	EXPECT_EQ(0, stop(&run));
+}
+
+static void *interrupt_when_asleep(void *root)
+{
+	const struct user_carrier *carrier = ((struct psmu_thread *)root)->carrier->link.shared;
+
+	while (!READ_ONCE(carrier->asleep))
+		usleep(1000);
+	OK(psmu_interrupt(root));
+	return NULL;
+}
+
+/* The root forks one child onto a carrier that nobody runs, and waits for it in vain. */
+TEST(a_relay_that_nobody_ends_gives_way_to_sleep)
+{
+	struct psmu_thread *root = start(&run, .engine = PSMU_ENGINE_USER);
+	struct carrier *carrier = root->carrier, idle[2];
+	pthread_t rescuer;
+
+	OK(carrier_attach(&idle[0], run.domain, "idle") ?:
+		   carrier_attach(&idle[1], run.domain, "idle"));
+	OK(psmu_pause(root));
+	carrier->cpus = 2;
+	carrier->spinning.rest = 1;
+	thread_post(root, PSM_OP_FORK, .arg = CODE_KILL + 1);
+	thread_post(root, PSM_OP_CHILD, .arg = idle[0].link.id, .codes = CODES_ANY);
+	thread_post(root, PSM_OP_AFTER, .arg = PSM_CODE_FINISH, .codes = CODES_ANY);
+	thread_post(root, PSM_OP_AFTER, .arg = CODE_KILL, .codes = CODES_ANY);
+	thread_post(root, PSM_OP_JOIN);
+	OK(pthread_create(&rescuer, NULL, interrupt_when_asleep, root));
+	ASSERT_EQ(0, carrier_wait(carrier, NO_DEADLINE));
+	OK(pthread_join(rescuer, NULL));
+	EXPECT_EQ(PSM_EVENT_INTERRUPT, carrier_take_event(carrier).kind);
+	EXPECT_LT(0, carrier->relaying.backoff);
+
+	carrier_post(idle, (struct psm_op){ .opcode = PSM_OP_EXIT,
+					    .thread = carrier_take_event(idle).thread });
+	carrier_detach(&idle[0]);
+	carrier_detach(&idle[1]);
+	EXPECT_EQ(PSM_EVENT_JOINED, carrier_take_event(carrier).kind);
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST_HARNESS_MAIN
