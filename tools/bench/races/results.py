@@ -25,8 +25,8 @@ def wall(heats: list[Heat]) -> float:
 
 
 def times(heats: list[Heat]) -> str:
-    """The spread is half the range, without the two extremes."""
-    inner = sorted(heat.wall_ns for heat in heats)[1:-1]
+    """The spread is half the range, without the two fastest and the two slowest."""
+    inner = sorted(heat.wall_ns for heat in heats)[2:-2]
     spread = (inner[-1] - inner[0]) / 2 / wall(heats)
     cpu = median(heat.cpu_ns for heat in heats)
     return f"{duration(wall(heats)):>10} +-{spread:>4.0%}{duration(cpu):>10}"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .card import Entry, Race
 
-HEATS = 5
+HEATS = 9
 HEAT_NS = 150e6
 TIMEOUT_SECONDS = 600
 QUOTA_USEC = 50000
