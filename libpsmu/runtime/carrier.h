@@ -29,8 +29,6 @@ struct tactic {
  * @relaying: likewise
  * @notices: likewise
  * @delegating: likewise
- * @patience: how many yields more than the least a wait may take
- * @untimed_waits: picks those whose yields are timed
  * @quick_yields: how many there have been since the last slow one
  * @wary_until: a yield has lost it the CPU for long; if another does before this time,
  * @shy_until: it does not yield before this one
@@ -55,8 +53,6 @@ struct carrier {
 	struct tactic relaying;
 	struct tactic notices;
 	struct tactic delegating;
-	unsigned int patience;
-	unsigned int untimed_waits;
 	u64 quick_yields;
 	u64 wary_until;
 	u64 shy_until;

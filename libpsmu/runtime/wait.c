@@ -24,9 +24,8 @@
 #define SPINS_PER_CLOCK_READ 32
 #define SERVICE_SPINS 64
 #define MAX_BACKOFF 1024
-/* For a wait. Some schedulers give a turn to all; where yielding works, more of it pays. */
-#define MIN_YIELDS 3
-#define MAX_YIELDS 16
+/* With more, a CPU beside a busy neighbour's never goes idle, and nobody is moved there. */
+#define YIELDS 3
 #define YIELDS_ON_NOTICE 64
 #define YIELDS_IN_RELAY 2
 /* How long a relay may last, in sleeps. */
@@ -43,8 +42,6 @@
 /* A stall this long after this many quick yields is a quota's, and would stop a sleeper too. */
 #define THROTTLE_NS (20 * NSEC_PER_MSEC)
 #define THROTTLE_YIELDS 32
-/* After that many quick yields, only one wait in this many is timed. */
-#define TIMED_WAITS 8
 
 /* Measured, as an emulator or a small board is many times slower than a server. */
 u64 wait_sleep_cost(void)
@@ -137,23 +134,14 @@ static bool is_heard(const struct carrier *carrier)
 	return smp_load_acquire(&carrier->link.queue->op_head) == carrier->op_tail;
 }
 
-/* Returns whether there is an event. */
-static inline bool yield_once(struct carrier *carrier)
-{
-	sched_yield();
-	if (!carrier_has_event(carrier) && !is_heard(carrier))
-		carrier_submit(carrier);
-	return carrier_has_event(carrier);
-}
-
-static bool yield_timed(struct carrier *carrier, unsigned int times)
+static bool yield(struct carrier *carrier, unsigned int times)
 {
 	u64 threads = nr_running(carrier) + 1ULL, before = now_ns(), after;
 
-	if (before >= carrier->wary_until)
-		carrier->wary_until = 0;
 	for (; times && !carrier_has_event(carrier); times--, before = after) {
-		yield_once(carrier);
+		sched_yield();
+		if (!carrier_has_event(carrier) && !is_heard(carrier))
+			carrier_submit(carrier);
 		after = now_ns();
 		if (after - before > threads * SLOW_YIELD * carrier->sleep_ns) {
 			if (after - before < THROTTLE_NS || carrier->quick_yields < THROTTLE_YIELDS)
@@ -164,18 +152,6 @@ static bool yield_timed(struct carrier *carrier, unsigned int times)
 		carrier->quick_yields++;
 	}
 	return carrier_has_event(carrier);
-}
-
-static inline bool yield(struct carrier *carrier, unsigned int times)
-{
-	if (carrier->wary_until || carrier->quick_yields < THROTTLE_YIELDS ||
-	    !(++carrier->untimed_waits % TIMED_WAITS))
-		return yield_timed(carrier, times);
-	while (times--) {
-		if (yield_once(carrier))
-			return true;
-	}
-	return false;
 }
 
 /* Returns whether the engine expects another carrier, who would take our operations along. */
@@ -233,16 +209,9 @@ static bool wait_spinning(struct carrier *carrier, u64 deadline)
 
 static bool wait_yielding(struct carrier *carrier)
 {
-	bool success;
-
 	if (!count_down(carrier))
 		carrier_submit(carrier);
-	if (carrier_has_event(carrier))
-		return true;
-	success = yield(carrier, MIN_YIELDS + carrier->patience);
-	carrier->patience = success ? min_u64(carrier->patience + 2, MAX_YIELDS - MIN_YIELDS) :
-				      carrier->patience / 2;
-	return judge(&carrier->yielding, success, 0);
+	return carrier_has_event(carrier) || judge(&carrier->yielding, yield(carrier, YIELDS), 0);
 }
 
 static bool relay(struct carrier *carrier)

@@ -38,7 +38,6 @@ TEST(and_so_does_one_who_yields)
 	EXPECT_EQ(0, psmu_pause(root));
 	EXPECT_EQ(999, tally->unheard);
 	EXPECT_EQ(0, root->carrier->yielding.backoff);
-	EXPECT_LT(0, root->carrier->patience);
 	EXPECT_EQ(0, stop(&run));
 }
 

@@ -61,7 +61,6 @@ TEST(nor_with_a_deadline)
 	EXPECT_EQ(0, yields_on_one_cpu(0, &deadline));
 }
 
-/* Few waits are timed after many quick yields, but that is enough. */
 TEST(nor_once_yields_have_become_slow)
 {
 	nr_ticks = 600;
