@@ -36,6 +36,8 @@
 #define NOTICE_SPIN_SHARE 5
 /* A yield that takes this many sleeps for each thread has gone to a stranger, or to real work. */
 #define SLOW_YIELD 8
+/* A stranger's slice is no longer on a slow machine. */
+#define MAX_SLOW_YIELD_NS (320 * NSEC_PER_USEC)
 /* For each thread. Those that try again then lose the domain a sixteenth of its time at most. */
 #define SHY_FACTOR 16
 #define MAX_SHY_NS (4 * NSEC_PER_SEC)
@@ -136,6 +138,7 @@ static bool is_heard(const struct carrier *carrier)
 
 static bool yield(struct carrier *carrier, unsigned int times)
 {
+	u64 patience = min_u64(SLOW_YIELD * carrier->sleep_ns, MAX_SLOW_YIELD_NS);
 	u64 threads = nr_running(carrier) + 1ULL, before = now_ns(), after;
 
 	for (; times && !carrier_has_event(carrier); times--, before = after) {
@@ -143,7 +146,7 @@ static bool yield(struct carrier *carrier, unsigned int times)
 		if (!carrier_has_event(carrier) && !is_heard(carrier))
 			carrier_submit(carrier);
 		after = now_ns();
-		if (after - before > threads * SLOW_YIELD * carrier->sleep_ns) {
+		if (after - before > threads * patience) {
 			if (after - before < THROTTLE_NS || carrier->quick_yields < THROTTLE_YIELDS)
 				take_fright(carrier, after, (after - before) * threads);
 			carrier->quick_yields = 0;
