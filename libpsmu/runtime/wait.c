@@ -36,7 +36,7 @@
 #define NOTICE_SPIN_SHARE 5
 /* A yield that takes this many sleeps for each thread has gone to a stranger, or to real work. */
 #define SLOW_YIELD 8
-/* A stranger's slice is no longer on a slow machine. */
+/* The limit to that, as a stranger's time slice does not grow with the cost of a sleep. */
 #define MAX_SLOW_YIELD_NS (320 * NSEC_PER_USEC)
 /* For each thread. Those that try again then lose the domain a sixteenth of its time at most. */
 #define SHY_FACTOR 16
