@@ -84,6 +84,6 @@ BESIDE = [
     *(
         against_barrier(workload, n, 1 / 1.5, condition)
         for condition in ("pinned", "quota", "neighbour")
-        for workload, n in (("tick", 2), ("tick", 8), ("reduce", 2))
+        for workload, n in (("tick", 2), ("tick", 8), ("tick", 64), ("reduce", 2), ("reduce", 64))
     ),
 ]
