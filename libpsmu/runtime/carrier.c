@@ -50,6 +50,10 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 		.engine = engine,
 		.cpus = sleeps_at_once(domain) ? 0 : usable_cpus(),
 		.sleep_ns = wait_sleep_cost(),
+		/* Its siblings are still being made, and that work would pass for a stranger's. */
+		.yielding.rest = 1,
+		.notices.rest = 1,
+		.cpu_records = domain->cpu_records,
 		.pid = getpid(),
 		.pthread = pthread_self(),
 	};

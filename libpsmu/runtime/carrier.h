@@ -29,9 +29,7 @@ struct tactic {
  * @relaying: likewise
  * @notices: likewise
  * @delegating: likewise
- * @quick_yields: how many there have been since the last slow one
- * @wary_until: a yield has lost it the CPU for long; if another does before this time,
- * @shy_until: it does not yield before this one
+ * @cpu_records: the domain's
  * @jitter: its random delays
  * @pid: its process, which tells the original from a copy made by fork()
  * @pthread: itself
@@ -53,9 +51,7 @@ struct carrier {
 	struct tactic relaying;
 	struct tactic notices;
 	struct tactic delegating;
-	u64 quick_yields;
-	u64 wary_until;
-	u64 shy_until;
+	struct cpu_record *cpu_records;
 	struct jitter jitter;
 	pid_t pid;
 	pthread_t pthread;

@@ -16,6 +16,24 @@ static int connect_engine(struct psmu_domain *domain, struct charter *charter,
 			  deadline, &domain->door);
 }
 
+/* The first member to come here makes them. Returns NULL if the heap is full. */
+static struct cpu_record *find_cpu_records(struct psmu_domain *domain)
+{
+	const struct heap *values = &domain->engine.values;
+	u64 *anchor = &domain_shared(domain)->cpu_records;
+	u64 size = NR_CPU_RECORDS * sizeof(struct cpu_record), known = READ_ONCE(*anchor);
+
+	if (!known) {
+		u64 ours = heap_alloc(values, size);
+
+		if (try_cmpxchg(anchor, &known, ours))
+			known = ours;
+		else
+			heap_free(values, ours, size);
+	}
+	return heap_range(values, known, size);
+}
+
 /* @domain is zeroed. With a @name it is one to join, whose members have until @deadline. */
 int domain_open(struct psmu_domain *domain, const char *name, const struct psmu_domain_opts *opts,
 		u64 deadline)
@@ -38,9 +56,12 @@ int domain_open(struct psmu_domain *domain, const char *name, const struct psmu_
 	domain->output = opts->output;
 	domain->output_context = opts->output_context;
 	domain->printed = heap_alloc(&domain->engine.values, sizeof(u64));
+	domain->cpu_records = find_cpu_records(domain);
 	domain->mapped = calloc(charter.config.limits.variables + 1UL, sizeof(bool));
-	if (!domain->printed || !domain->mapped)
-		ret = domain->printed ? set_memory_error() : set_heap_error();
+	if (!domain->printed || !domain->cpu_records)
+		ret = set_heap_error();
+	else if (!domain->mapped)
+		ret = set_memory_error();
 	else
 		ret = tap_open(&domain->engine, &domain->tap);
 	/* What a watchdog did is in the recording. */

@@ -5,15 +5,17 @@
 
 #include "engine/door.h"
 #include "runtime/jitter.h"
+#include "runtime/neighbour.h"
 #include "runtime/policy.h"
 #include "runtime/tap.h"
 
 #define NR_BUCKETS 256
 
-/* At the anchor of the values: the table of the domain's own variables, and the notice board. */
+/* At the anchor of the values: the domain's own variables, the notice board, the CPUs' records. */
 struct domain_shared {
 	u64 buckets[NR_BUCKETS];
 	u64 board;
+	u64 cpu_records;
 };
 
 _Static_assert(HEAP_ANCHOR + sizeof(struct domain_shared) <= HEAP_FIRST_BLOCK,
@@ -34,6 +36,7 @@ _Static_assert(HEAP_ANCHOR + sizeof(struct domain_shared) <= HEAP_FIRST_BLOCK,
  * @has_hidden: @root has declared variables since it was last in a tick
  * @mapped: by the engine's number, the domain's own variables that @root has
  * @printed: among the values, a stack of what this member has yet to print
+ * @cpu_records: among the values, and the same for all members
  * @output: takes what threads print, in the root
  * @output_context: for @output
  * @jitter: what $PSM_JITTER asks for
@@ -56,6 +59,7 @@ struct psmu_domain {
 	bool has_hidden;
 	bool *mapped;
 	u64 printed;
+	struct cpu_record *cpu_records;
 	psmu_output_fn output;
 	void *output_context;
 	struct jitter_settings jitter;

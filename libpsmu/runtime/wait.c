@@ -34,16 +34,6 @@
 #define SHORT_CHAIN 4
 /* After a notice it spins for this part of a sleep before it yields. */
 #define NOTICE_SPIN_SHARE 5
-/* A yield that takes this many sleeps for each thread has gone to a stranger, or to real work. */
-#define SLOW_YIELD 8
-/* The limit to that, as a stranger's time slice does not grow with the cost of a sleep. */
-#define MAX_SLOW_YIELD_NS (320 * NSEC_PER_USEC)
-/* For each thread. Those that try again then lose the domain a sixteenth of its time at most. */
-#define SHY_FACTOR 16
-#define MAX_SHY_NS (4 * NSEC_PER_SEC)
-/* A stall this long after this many quick yields is a quota's, and would stop a sleeper too. */
-#define THROTTLE_NS (20 * NSEC_PER_MSEC)
-#define THROTTLE_YIELDS 32
 
 /* Measured, as an emulator or a small board is many times slower than a server. */
 u64 wait_sleep_cost(void)
@@ -115,19 +105,7 @@ static u32 nr_surplus(const struct carrier *carrier)
 /* Nothing bounds how long a yield takes. */
 static bool may_yield(struct carrier *carrier, u64 deadline)
 {
-	if (carrier->shy_until && now_ns() >= carrier->shy_until)
-		carrier->shy_until = 0;
-	return !carrier->shy_until && deadline == NO_DEADLINE;
-}
-
-/* Once is no pattern: the others may have been starting up. */
-static void take_fright(struct carrier *carrier, u64 now, u64 loss)
-{
-	u64 span = min_u64(loss * SHY_FACTOR, MAX_SHY_NS);
-
-	if (now < carrier->wary_until)
-		carrier->shy_until = now + span;
-	carrier->wary_until = now + 2 * span;
+	return deadline == NO_DEADLINE && !cpu_is_shy(cpu_here(carrier->cpu_records));
 }
 
 static bool is_heard(const struct carrier *carrier)
@@ -136,23 +114,28 @@ static bool is_heard(const struct carrier *carrier)
 	return smp_load_acquire(&carrier->link.queue->op_head) == carrier->op_tail;
 }
 
+/* Returns whether it may yield again. */
+static bool yield_once(struct carrier *carrier)
+{
+	struct cpu_record *cpu = cpu_here(carrier->cpu_records);
+	u64 before = now_ns();
+
+	if (cpu_is_shy(cpu))
+		return false;
+	cpu_note_leaving(cpu, before);
+	sched_yield();
+	return cpu != cpu_here(carrier->cpu_records) ||
+	       cpu_note_return(cpu, before, now_ns(), carrier->sleep_ns);
+}
+
 static bool yield(struct carrier *carrier, unsigned int times)
 {
-	u64 patience = min_u64(SLOW_YIELD * carrier->sleep_ns, MAX_SLOW_YIELD_NS);
-	u64 threads = nr_running(carrier) + 1ULL, before = now_ns(), after;
+	bool again = true;
 
-	for (; times && !carrier_has_event(carrier); times--, before = after) {
-		sched_yield();
+	for (; again && times && !carrier_has_event(carrier); times--) {
+		again = yield_once(carrier);
 		if (!carrier_has_event(carrier) && !is_heard(carrier))
 			carrier_submit(carrier);
-		after = now_ns();
-		if (after - before > threads * patience) {
-			if (after - before < THROTTLE_NS || carrier->quick_yields < THROTTLE_YIELDS)
-				take_fright(carrier, after, (after - before) * threads);
-			carrier->quick_yields = 0;
-			break;
-		}
-		carrier->quick_yields++;
 	}
 	return carrier_has_event(carrier);
 }
@@ -269,6 +252,16 @@ static bool wait_on_notice(struct carrier *carrier)
 	       yield(carrier, SHORT_CHAIN * YIELDS_ON_NOTICE);
 }
 
+static int wait_asleep(struct carrier *carrier, u64 deadline, bool notice)
+{
+	struct cpu_record *cpu = cpu_here(carrier->cpu_records);
+
+	/* Or one who has yielded to us would take our work for a stranger's. */
+	if (carrier->cpus && !READ_ONCE(cpu->shy_until))
+		cpu_note_leaving(cpu, now_ns());
+	return carrier->engine->ops->wait(carrier->engine, &carrier->link, deadline, notice);
+}
+
 /* Returns 0 when there is an event; -ETIMEDOUT; or the domain's or host's error. */
 int carrier_wait(struct carrier *carrier, u64 deadline)
 {
@@ -285,8 +278,7 @@ int carrier_wait(struct carrier *carrier, u64 deadline)
 	carrier->event_answered = carrier->event_head;
 	notice = carrier->cpus > 1 && may_yield(carrier, deadline) && is_due(&carrier->notices);
 	for (;; notice = false) {
-		int ret = carrier->engine->ops->wait(carrier->engine, &carrier->link, deadline,
-						     notice);
+		int ret = wait_asleep(carrier, deadline, notice);
 
 		if (ret)
 			return ret;

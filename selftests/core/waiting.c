@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* A carrier's tactics, when the hints that they go by are wrong. */
+#include <psmu/member.h>
+
 #include "engine/user.h"
 #include "runtime/thread.h"
 
@@ -15,6 +17,7 @@ static struct psm_tally *mislead(struct carrier *carrier, unsigned int cpus)
 	tally.unheard = 1000;
 	carrier->engine->tally = &tally;
 	carrier->cpus = cpus;
+	carrier->yielding.rest = 0;
 	return &tally;
 }
 
@@ -103,6 +106,85 @@ TEST(a_relay_that_nobody_ends_gives_way_to_sleep)
 	carrier_detach(&idle[1]);
 	EXPECT_EQ(PSM_EVENT_JOINED, carrier_take_event(carrier).kind);
 	EXPECT_EQ(0, stop(&run));
+}
+
+/* Returns whether its next pause begins with a yield, of which the tally tells. */
+static bool yields(struct psmu_thread *root)
+{
+	const struct psm_tally *tally = mislead(root->carrier, 1);
+
+	OK(psmu_pause(root));
+	return tally->unheard < 1000;
+}
+
+static void stay_on_this_cpu(void)
+{
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	CPU_SET(sched_getcpu(), &cpus);
+	OK(sched_setaffinity(0, sizeof(cpus), &cpus));
+}
+
+static void meet_neighbour(struct cpu_record *cpu)
+{
+	cpu->shy_until = now_ns() + 4 * NSEC_PER_SEC;
+}
+
+TEST(a_neighbour_stops_the_yields_on_its_cpu_alone)
+{
+	struct psmu_thread *root;
+
+	stay_on_this_cpu();
+	root = start(&run);
+	for (int i = 0; i < NR_CPU_RECORDS; i++)
+		meet_neighbour(&run.domain->cpu_records[i]);
+	EXPECT_FALSE(yields(root));
+	cpu_here(run.domain->cpu_records)->shy_until = 0;
+	EXPECT_TRUE(yields(root));
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST(one_who_goes_to_sleep_says_when_it_left)
+{
+	struct psmu_thread *root;
+	u64 before = now_ns();
+
+	stay_on_this_cpu();
+	root = start(&run);
+	root->carrier->yielding.rest = 1;
+	OK(psmu_pause(root));
+	EXPECT_LE(before, cpu_here(run.domain->cpu_records)->left_at);
+	EXPECT_EQ(0, stop(&run));
+}
+
+/* Each of two members notes something on a CPU of its own. Returns whether it sees the other's. */
+static bool compare_notes(const char *name, int self)
+{
+	static const char *const both[] = { "a", "b", NULL };
+	struct psmu_domain *domain;
+	bool seen;
+
+	OK(psmu_domain_join(name, both[self], PSMU_OPTS(psmu_domain_opts, .founders = both),
+			    &domain));
+	WRITE_ONCE(domain->cpu_records[NR_CPU_RECORDS - 1 - self].shy_ns, MS);
+	OK(psmu_link(domain->root) ?: psmu_pause(domain->root));
+	seen = READ_ONCE(domain->cpu_records[NR_CPU_RECORDS - 2 + self].shy_ns) == MS;
+	OK(psmu_domain_destroy(domain));
+	return seen;
+}
+
+TEST(members_share_what_they_know_of_the_cpus)
+{
+	char name[32];
+	pid_t other;
+
+	snprintf(name, sizeof(name), "test-%d", (int)getpid());
+	other = fork();
+	if (!other)
+		_exit(!compare_notes(name, 1));
+	EXPECT_TRUE(compare_notes(name, 0));
+	EXPECT_EQ(0, reap(other));
 }
 
 TEST_HARNESS_MAIN

@@ -61,6 +61,12 @@ TEST(nor_with_a_deadline)
 	EXPECT_EQ(0, yields_on_one_cpu(0, &deadline));
 }
 
+TEST(nor_while_its_siblings_are_being_made)
+{
+	nr_ticks = 0;
+	EXPECT_EQ(0, yields_on_one_cpu(0, NULL));
+}
+
 TEST(nor_once_yields_have_become_slow)
 {
 	nr_ticks = 600;
