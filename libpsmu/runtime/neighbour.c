@@ -48,9 +48,11 @@ bool cpu_note_return(struct cpu_record *cpu, u64 yielded_at, u64 now, u64 sleep_
 	if (READ_ONCE(cpu->shy_until))
 		return false;
 	if (gap < MIN_GAP_NS) {
-		WRITE_ONCE(cpu->quick_yields, quick_yields + 1);
+		if (yielded_at >= READ_ONCE(cpu->gap_ended_at))
+			WRITE_ONCE(cpu->quick_yields, quick_yields + 1);
 		return true;
 	}
+	WRITE_ONCE(cpu->gap_ended_at, now);
 	WRITE_ONCE(cpu->quick_yields, 0);
 	if (is_forgiven(gap, quick_yields, sleep_ns))
 		WRITE_ONCE(cpu->shy_ns, 0);

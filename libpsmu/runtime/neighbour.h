@@ -3,7 +3,8 @@
  * Noticing a busy neighbour, to whom a yield gives a whole time slice.
  *
  * How long a yield takes does not tell, as among many carriers it is long anyway. So they
- * note when the last of them left each CPU. A gap until one is back was a stranger's.
+ * note when the last of them left each CPU, and put a gap until one is back down to a
+ * stranger. Long work of their own can pass for one; a sleep costs little beside that.
  */
 #ifndef PSMU_RUNTIME_NEIGHBOUR_H
 #define PSMU_RUNTIME_NEIGHBOUR_H
@@ -17,7 +18,8 @@
 /**
  * struct cpu_record - what the carriers of a domain have seen on one CPU
  * @left_at: when the last of them left it; UINT64_MAX once one is back from a yield
- * @quick_yields: how many there have been since the last gap
+ * @gap_ended_at: the last one
+ * @quick_yields: how many have begun and ended since then
  * @shy_until: none of them yields here before this time; or 0
  * @shy_ns: how long that was set for; 0 after a gap that was forgiven
  *
@@ -25,6 +27,7 @@
  */
 struct cpu_record {
 	_Alignas(64) u64 left_at;
+	u64 gap_ended_at;
 	u64 quick_yields;
 	u64 shy_until;
 	u64 shy_ns;

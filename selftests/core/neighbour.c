@@ -117,7 +117,20 @@ TEST(a_quota_is_no_neighbour)
 	EXPECT_EQ(800, sit_out());
 }
 
-TEST(the_times_of_another_clock_do_no_harm)
+TEST(a_crowd_that_has_sat_through_a_gap_is_no_sign_of_a_quota)
+{
+	u64 before;
+
+	yield_quickly(32);
+	before = time_ns;
+	yield_for(50 * MS);
+	for (int i = 1; i < CROWD; i++)
+		EXPECT_TRUE(cpu_note_return(&cpu, before, time_ns, SLEEP_NS));
+	yield_for(50 * MS);
+	EXPECT_EQ(800, sit_out());
+}
+
+TEST(the_times_of_another_clock_stop_no_yields)
 {
 	cpu.shy_until = time_ns + 3600 * NSEC_PER_SEC;
 	EXPECT_FALSE(cpu_is_shy_at(&cpu, time_ns));

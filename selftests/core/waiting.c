@@ -148,10 +148,11 @@ TEST(a_neighbour_stops_the_yields_on_its_cpu_alone)
 TEST(one_who_goes_to_sleep_says_when_it_left)
 {
 	struct psmu_thread *root;
-	u64 before = now_ns();
+	u64 before;
 
 	stay_on_this_cpu();
 	root = start(&run);
+	before = now_ns();
 	root->carrier->yielding.rest = 1;
 	OK(psmu_pause(root));
 	EXPECT_LE(before, cpu_here(run.domain->cpu_records)->left_at);

@@ -9,11 +9,12 @@
 
 static atomic_int yields;
 static int nr_ticks = 50;
+static bool slows_down;
 
 int sched_yield(void)
 {
 	/* As beside a neighbour who uses up its slice. */
-	if (++yields > QUICK_YIELDS && nr_ticks > QUICK_YIELDS)
+	if (++yields > QUICK_YIELDS && slows_down)
 		usleep(12000);
 	return (int)syscall(SYS_sched_yield);
 }
@@ -21,6 +22,8 @@ int sched_yield(void)
 static int pause_often(struct psmu_thread *self, void *deadline)
 {
 	OK(psmu_set_deadline(self, deadline));
+	while (slows_down && yields <= QUICK_YIELDS)
+		OK(psmu_pause(self));
 	for (int i = 0; i < nr_ticks; i++)
 		OK(psmu_pause(self));
 	return 0;
@@ -70,6 +73,7 @@ TEST(nor_while_its_siblings_are_being_made)
 TEST(nor_once_yields_have_become_slow)
 {
 	nr_ticks = 600;
+	slows_down = true;
 	EXPECT_GT(QUICK_YIELDS + 150, yields_on_one_cpu(0, NULL));
 }
 
