@@ -22,21 +22,24 @@ struct workload {
 extern int nr_parties;
 extern int64_t nr_rounds;
 
-/* Those before round 0 are a warm-up. Party 0 holds the stopwatch. */
+/*
+ * Party 0 holds the stopwatch, for @nr_rounds. Those before are a warm-up. One more comes
+ * after, or the others would exit while it waits for a CPU to stop the watch on.
+ */
 #define for_each_round(round, party) \
-	for ((round) = -nr_warm_ups(); next_round(round, party); (round)++)
+	for ((round) = -nr_untimed(); next_round(round, party); (round)++)
 
-static inline int64_t nr_warm_ups(void)
+static inline int64_t nr_untimed(void)
 {
-	return nr_rounds / 8 + 2;
+	return nr_rounds / 8 + 3;
 }
 
 void mark(int party, bool start);
 
 static inline bool next_round(int64_t round, int party)
 {
-	if (__builtin_expect(!round || round == nr_rounds, 0))
-		mark(party, !round);
+	if (__builtin_expect(round == -1 || round == nr_rounds - 1, 0))
+		mark(party, round == -1);
 	return round < nr_rounds;
 }
 

@@ -115,7 +115,7 @@ static void sparse_party(int index)
 
 	for_each_round(round, index) {
 		if (index < 2) {
-			expect(round == -nr_warm_ups() ||
+			expect(round == -nr_untimed() ||
 			       shared->stages[2 * !index + (~round & 1)].value == round - 1);
 			shared->stages[2 * index + (round & 1)].value = round;
 		} else {
@@ -173,7 +173,7 @@ static void mutex(void)
 		guarded->count++;
 		pthread_mutex_unlock(&guarded->lock);
 	}
-	expect(guarded->count == nr_warm_ups() + nr_rounds);
+	expect(guarded->count == nr_untimed() + nr_rounds);
 }
 
 static void periodic(void)

@@ -59,7 +59,7 @@ static int tick_party(struct psmu_thread *self, void *arg)
 
 	for_each_round(round, psmu_index(self))
 		expect(!psmu_pause(self));
-	expect(psmu_tick(self) == (uint64_t)(nr_warm_ups() + nr_rounds));
+	expect(psmu_tick(self) == (uint64_t)(nr_untimed() + nr_rounds));
 	return 0;
 }
 
@@ -98,7 +98,7 @@ static int uring_party(struct psmu_thread *self, void *arg)
 		}
 		expect(!ret);
 	}
-	expect(psmu_tick(self) == (uint64_t)(nr_warm_ups() + nr_rounds));
+	expect(psmu_tick(self) == (uint64_t)(nr_untimed() + nr_rounds));
 	return 0;
 }
 
@@ -186,12 +186,12 @@ static int sparse_party(struct psmu_thread *self, void *alarm)
 
 	if (index >= 2) {
 		expect(psmu_await(self, alarm, PSMU_FOREVER) == 1);
-		expect(psmu_tick(self) == (uint64_t)(nr_warm_ups() + nr_rounds));
+		expect(psmu_tick(self) == (uint64_t)(nr_untimed() + nr_rounds));
 		return 0;
 	}
 	for_each_round(round, index) {
 		expect(!psmu_call_number(self, vars[!index], PSMU_LAST, PSMU_I64, NULL, &last));
-		expect(round == -nr_warm_ups() || last == round - 1);
+		expect(round == -nr_untimed() || last == round - 1);
 		expect(!psmu_emit_i64(self, vars[index], round) && !psmu_pause(self));
 	}
 	expect(index || !psmu_emit_i64(self, alarm, 1));
@@ -224,7 +224,7 @@ static int call_party(struct psmu_thread *self, void *arg)
 
 	for_each_round(round, 0)
 		expect(!psmu_emit_i64(self, vars[0], 1));
-	expect(value_of(self, vars[0]) == nr_warm_ups() + nr_rounds);
+	expect(value_of(self, vars[0]) == nr_untimed() + nr_rounds);
 	return 0;
 }
 
@@ -308,7 +308,7 @@ struct light {
 
 static int begin_light(struct psmu_thread *self, void *state, void *arg)
 {
-	((struct light *)state)->share = psmu_index(self) - nr_warm_ups();
+	((struct light *)state)->share = psmu_index(self) - nr_untimed();
 	return 0;
 }
 
