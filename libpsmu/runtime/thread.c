@@ -22,7 +22,6 @@ void thread_init_child(struct psmu_thread *thread, const struct psmu_thread *par
 		.depth = parent->depth + 1,
 		.spawned = spawned,
 		.outer_vars = parent->vars,
-		.outer_serial = parent->var_serial,
 	};
 	thread_seed(thread);
 }

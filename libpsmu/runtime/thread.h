@@ -34,7 +34,6 @@
  * @name: or NULL
  * @vars: the newest of the variables that it owns
  * @outer_vars: if it is spawned, the newest of its parent's that it sees
- * @outer_serial: and the highest serial number among those
  * @var_serial: the last that it has given to a variable
  * @spawned: 0 if it is forked or outermost; else 1 and how many its parent spawned before
  * @nr_spawned: how many it has spawned
@@ -67,7 +66,6 @@ struct psmu_thread {
 	const char *name;
 	struct psmu_var *vars;
 	struct psmu_var *outer_vars;
-	u64 outer_serial;
 	u64 var_serial;
 	u64 spawned;
 	u64 nr_spawned;

@@ -120,6 +120,7 @@ static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var
 static void enter_scope(struct psmu_thread *owner, struct psmu_var *var)
 {
 	var->serial = var->shared ? 0 : ++owner->var_serial;
+	var->earlier_spawns = owner->nr_spawned;
 	var->older = owner->vars;
 	if (var->older)
 		var->older->newer = var;
@@ -272,15 +273,16 @@ struct psmu_var *var_find(const struct psmu_thread *thread, const char *name)
 int var_check_scope(const struct psmu_thread *thread, const struct psmu_var *var)
 {
 	const struct psmu_thread *ancestor = thread;
-	u64 newest = var->serial;
+	u64 spawned = 0;
 
 	for (; ancestor->depth > var->owner_depth; ancestor = ancestor->parent)
-		newest = ancestor->outer_serial;
-	if (ancestor == var->owner && var->serial <= newest)
+		spawned = ancestor->spawned;
+	if (ancestor == var->owner && (!spawned || spawned > var->earlier_spawns))
 		return 0;
 	if (ancestor == var->owner)
 		return thread_error(thread, -EACCES,
-				    "cannot use '%s', which was made after its spawn", var->name);
+				    "cannot use '%s', which was %s after its spawn", var->name,
+				    var->shared ? "opened" : "made");
 	if (!var->cell)
 		return thread_error(thread, -EACCES, "cannot use '%s', which is local to a program",
 				    var->name);

@@ -13,6 +13,7 @@
  * @counters: the engine's
  * @owner: the thread whose scope it is in; with @shared, the one that opened it
  * @serial: counts the owner's variables from 1; 0 with @shared
+ * @earlier_spawns: how many threads the owner had spawned when it made or opened it
  * @shared: the domain owns it
  * @id: the engine's number for it
  * @owner_depth: the owner's
@@ -38,6 +39,7 @@ struct psmu_var {
 	const struct psm_counters *counters;
 	const struct psmu_thread *owner;
 	u64 serial;
+	u64 earlier_spawns;
 	bool shared;
 	u32 id;
 	u32 owner_depth;

@@ -5,6 +5,7 @@
 #include <psmu/control.h>
 #include <psmu/member.h>
 #include <psmu/port.h>
+#include <psmu/spawn.h>
 #include <sched.h>
 
 #include "helpers.h"
@@ -394,6 +395,34 @@ TEST(pids_are_the_viewers)
 	OK(psmu_link(self) || psmu_kill(self));
 	EXPECT_EQ(0, psmu_domain_destroy(domain));
 	EXPECT_EQ(0, reap(container));
+}
+
+static int use_both_handles(struct psmu_thread *self, void *parents)
+{
+	struct psmu_var *own;
+
+	OK(psmu_pause(self) ?: psmu_pause(self));
+	OK(psmu_var_open(self, "late", PSMU_SIGNAL, NUMBER, &own));
+	OK(psmu_predict(self, own, PSMU_EMIT, 1));
+	REFUSED(-EACCES, "'late', which was opened after its spawn",
+		psmu_predict(self, *(struct psmu_var **)parents, PSMU_EMIT, 1));
+	return 0;
+}
+
+/* Through two handles, a thread would count as two holders of one booking. */
+TEST(a_spawned_thread_cannot_use_a_handle_that_its_parent_got_later)
+{
+	struct psmu_thread *self = (choose_name(), JOIN("a"));
+	struct psmu_fork *fork;
+	struct psmu_var *late;
+
+	OK(psmu_link(self));
+	fork = psmu_fork_create(self);
+	psmu_fork_add(fork, NULL, PSMU_PTHREAD, use_both_handles, &late);
+	OK(psmu_fork_spawn(fork));
+	OK(psmu_var_declare(self, "late", PSMU_SIGNAL, NUMBER, &late));
+	EXPECT_EQ(0, psmu_fork_join(fork));
+	EXPECT_EQ(0, psmu_domain_destroy(domain));
 }
 
 TEST_HARNESS_MAIN
