@@ -86,29 +86,41 @@ static int psm_sleep(struct psm_kcarrier *kc, ktime_t deadline, u64 slack)
 	return ret;
 }
 
+/* We are about to sleep, so @next may as well have this CPU. Drops a reference. */
+static void psm_pass_cpu(struct psm_kcarrier *next)
+{
+	wake_up_interruptible_sync(&next->wait);
+	psm_kcarrier_put(next);
+}
+
 /* Returns PSM_PENDING if it has slept until the clock's alarm, and should be repeated. */
 static int psm_enter_once(struct psm_kdomain *kdom, const struct psm_enter *request)
 {
 	ktime_t deadline, alarm = KTIME_MAX;
+	struct psm_carrier *next;
 	struct psm_kcarrier *kc;
 	int ret;
 
 	mutex_lock(&kdom->lock);
 	kc = psm_kcarrier_find(kdom, request->carrier);
 	if (kc)
-		psm_carrier_awake(&kc->core, raw_smp_processor_id());
+		psm_carrier_awake(&kc->core);
 	ret = kc ? psm_enter_locked(kc, request->flags) : -ENOENT;
 	if (ret != PSM_PENDING) {
 		psm_kdomain_unlock(kdom);
 		return ret;
 	}
-	psm_carrier_will_sleep(&kdom->core, &kc->core, request->flags & PSM_ENTER_NOTICE);
+	next = psm_carrier_will_sleep(&kdom->core, &kc->core, request->flags & PSM_ENTER_NOTICE);
+	if (next)
+		psm_kcarrier_get(to_kcarrier(next));
 	deadline = psm_enter_deadline(request);
 	if (kdom->core.alarm_ns < deadline)
 		alarm = psm_alarm_update(kdom, true);
 	psm_kcarrier_get(kc);
 	psm_kdomain_unlock(kdom);
 
+	if (next)
+		psm_pass_cpu(to_kcarrier(next));
 	if (alarm == KTIME_MAX)
 		ret = psm_sleep(kc, deadline, current->timer_slack_ns);
 	else

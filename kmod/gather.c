@@ -46,6 +46,7 @@ int psm_gather_and_enter(struct psm_kcarrier *kc)
 		psm_gather(kc, kdom->announced_unheard - seen);
 	ret = psm_domain_enter(&kdom->core, &kc->core);
 
+	WRITE_ONCE(kdom->tally->entered, kc->core.id);
 	/* Those who have counted down meanwhile are left to the next. */
 	kdom->announced_unheard = kdom->nr_unheard;
 	WRITE_ONCE(*tally, kdom->nr_unheard - (seen - READ_ONCE(*tally)));

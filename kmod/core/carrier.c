@@ -71,29 +71,40 @@ static bool psm_take_event(struct psm_domain *dom, struct psm_carrier *carrier,
 	return true;
 }
 
+/* Seldom reads the queue, whose cache line would have to come from the carrier's CPU. */
+static bool psm_has_room(struct psm_carrier *carrier, const struct psm_queue *queue, u32 tail)
+{
+	u32 head;
+
+	if (likely(tail != carrier->event_limit))
+		return true;
+	/* Pairs with the release in carrier_take_event(): it has read the slots we reuse. */
+	head = smp_load_acquire(&queue->event_head);
+	/* By the tail that it has been shown, so that it cannot keep a delivery going. */
+	if (carrier->event_tail - head > PSM_QUEUE_EVENTS || tail - head >= PSM_QUEUE_EVENTS)
+		return false;
+	carrier->event_limit = head + PSM_QUEUE_EVENTS;
+	return true;
+}
+
 /* What does not fit waits for the carrier's next psm_domain_enter(). */
 void psm_deliver(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct psm_queue *queue = psm_ref_get(&carrier->queue);
-	/* Pairs with the release in carrier_take_event(): it has read the slots we reuse. */
-	u32 head = smp_load_acquire(&queue->event_head);
 	u32 tail = carrier->event_tail;
 
-	while (tail - head < PSM_QUEUE_EVENTS &&
+	while (psm_has_room(carrier, queue, tail) &&
 	       psm_take_event(dom, carrier, &queue->events[tail % PSM_QUEUE_EVENTS]))
 		tail++;
 
 	WRITE_ONCE(queue->running, min(dom->census.running, dom->census.carriers));
 	WRITE_ONCE(queue->carriers, dom->census.carriers);
-	if (tail == carrier->event_tail) {
-		if (carrier->noticed)
-			psm_host_wake(dom, carrier);
+	if (tail == carrier->event_tail)
 		return;
-	}
 
 	dom->totals.events += tail - carrier->event_tail;
 	carrier->event_tail = tail;
-	carrier->asleep_since = 0;
+	carrier->wants_notice = false;
 	WRITE_ONCE(queue->tick, dom->tick);
 	/*
 	 * Pairs with the acquires in psm_queue_has_event() and carrier_has_event(). The

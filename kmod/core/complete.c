@@ -70,6 +70,7 @@ void psm_codes_spread(struct psm_domain *dom, struct psm_thread *thread, u64 cod
 			psm_claim_hold(dom, claim, psm_claim_kept(claim, possible));
 		codes = psm_codes_after(fork);
 		thread = parent;
+		psm_relax_if_long(dom);
 	}
 	thread->codes = codes;
 }
@@ -113,6 +114,7 @@ void psm_fork_completed(struct psm_domain *dom, struct psm_thread *parent)
 		/* The fork has paused, and its parent with it. */
 		if (parent->spawned || --psm_fork_above(parent)->nr_pending)
 			return;
+		psm_relax_if_long(dom);
 	}
 }
 

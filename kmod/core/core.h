@@ -47,16 +47,15 @@ static inline void *psm_table_find(const struct psm_table *table, u32 id)
  * @queue: its struct psm_queue
  * @op_head: the trusted copy of the queue's
  * @event_tail: likewise
+ * @event_limit: @event_tail may reach this before the queue's event_head has to be read
  * @ready: threads whose event is not yet in the queue
  * @drain_link: on the domain's @to_drain
  * @deliver_link: on the domain's @to_deliver
  * @id: its number
  * @nr_threads: threads that it carries
- * @cpu: 1 and the CPU on which it last entered; or 0
- * @asleep_since: on a clock that counts operations; 0 if it is awake, or being woken
  * @interrupted: it is owed PSM_EVENT_INTERRUPT
  * @hook_due: it is owed PSM_EVENT_HOOK
- * @wants_notice: see psm_carrier_will_sleep()
+ * @wants_notice: it is asleep, and has asked for that; see notice.c
  * @noticed: it has been woken for that; the host may read this without the lock
  * @gone: it has left, and its queue with it; a failed domain still names it
  *
@@ -66,13 +65,12 @@ struct psm_carrier {
 	struct psm_ref queue;
 	u32 op_head;
 	u32 event_tail;
+	u32 event_limit;
 	struct psm_list ready;
 	struct psm_list drain_link;
 	struct psm_list deliver_link;
 	u32 id;
 	u32 nr_threads;
-	u32 cpu;
-	u64 asleep_since;
 	bool interrupted;
 	bool hook_due;
 	bool wants_notice;
@@ -108,8 +106,9 @@ struct psm_log {
  * @phase: an enum psm_phase
  * @last_thread: the number of the one that has paused last, or 0
  * @actor: the number of the one whose operation is having its effect, or 0
- * @turns: of loops, since a carrier last entered
- * @toil: counts the turns of long loops
+ * @next_in_line: the number of the carrier that is likely to be woken next, or 0
+ * @turns: of loops, since a carrier last entered; it wraps
+ * @toil: likewise those of outer loops, since the domain was made
  * @stirred: a thread has run in this tick
  * @killed: this tick is the last
  * @condemned: that is an observer's wish
@@ -167,7 +166,8 @@ struct psm_domain {
 	u32 phase;
 	u32 last_thread;
 	u32 actor;
-	u32 turns;
+	u32 next_in_line;
+	u8 turns;
 	u8 toil;
 	bool stirred;
 	bool killed;
@@ -238,7 +238,8 @@ void psm_carrier_interrupt(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier);
 
 /* notice.c */
-void psm_carrier_will_sleep(struct psm_domain *dom, struct psm_carrier *carrier, bool notice);
+struct psm_carrier *psm_carrier_will_sleep(struct psm_domain *dom, struct psm_carrier *carrier,
+					   bool notice);
 
 /* policy.c */
 int psm_policy_add(struct psm_domain *dom, const struct psm_policy *policy);
@@ -276,11 +277,9 @@ static inline bool psm_carrier_take_along(struct psm_domain *dom, struct psm_car
 	return true;
 }
 
-/* It is running on @cpu, and about to enter. */
-static inline void psm_carrier_awake(struct psm_carrier *carrier, u32 cpu)
+/* It is about to enter. */
+static inline void psm_carrier_awake(struct psm_carrier *carrier)
 {
-	carrier->cpu = cpu + 1;
-	carrier->asleep_since = 0;
 	carrier->wants_notice = false;
 	WRITE_ONCE(carrier->noticed, false);
 }

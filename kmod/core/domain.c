@@ -191,6 +191,16 @@ void psm_fail_protocol(struct psm_domain *dom, u32 thread, u32 opcode)
 					    .detail = opcode });
 }
 
+/* For psm_toil(), now and then. */
+void psm_take_breath(struct psm_domain *dom)
+{
+	psm_host_relax();
+	if (psm_host_gives_up(dom))
+		psm_fail(dom, (struct psm_failure){ .error = EDQUOT,
+						    .cause = PSM_CAUSE_LIMIT,
+						    .detail = PSM_LIMIT_WORK });
+}
+
 /* Returns false when there is nothing left to do. */
 static bool psm_settle_step(struct psm_domain *dom)
 {

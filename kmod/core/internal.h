@@ -204,6 +204,7 @@ struct psm_flock {
  * @releaser: the number of the thread that has put it on @to_check, or 0
  * @nr_claims: the length of @claims
  * @nr_kept: of those, the ones that are part of a continuation
+ * @spent: as in @counters
  * @id: its number
  * @nr_methods: that of @policy
  * @policy_id: the number of @policy
@@ -224,6 +225,7 @@ struct psm_var {
 	u32 releaser;
 	u32 nr_claims;
 	u32 nr_kept;
+	u32 spent;
 	u32 id;
 	u32 nr_methods;
 	u32 policy_id;
@@ -342,6 +344,7 @@ void psm_table_destroy(struct psm_domain *dom, struct psm_table *table);
 int psm_fail(struct psm_domain *dom, struct psm_failure failure);
 int psm_fail_memory(struct psm_domain *dom);
 void psm_fail_protocol(struct psm_domain *dom, u32 thread, u32 opcode);
+void psm_take_breath(struct psm_domain *dom);
 void psm_settle(struct psm_domain *dom);
 
 /*
@@ -350,7 +353,7 @@ void psm_settle(struct psm_domain *dom);
  */
 static inline void psm_relax_if_long(struct psm_domain *dom)
 {
-	if (unlikely(++dom->turns > PSM_SHORT_TURNS))
+	if (unlikely(!(++dom->turns % PSM_SHORT_TURNS)))
 		psm_host_relax();
 }
 
@@ -360,11 +363,8 @@ static inline void psm_relax_if_long(struct psm_domain *dom)
  */
 static inline bool psm_toil(struct psm_domain *dom)
 {
-	psm_relax_if_long(dom);
-	if (unlikely(!++dom->toil) && psm_host_gives_up(dom))
-		psm_fail(dom, (struct psm_failure){ .error = EDQUOT,
-						    .cause = PSM_CAUSE_LIMIT,
-						    .detail = PSM_LIMIT_WORK });
+	if (unlikely(!(++dom->toil % PSM_SHORT_TURNS)))
+		psm_take_breath(dom);
 	return !psm_failed(dom);
 }
 
@@ -534,7 +534,7 @@ void psm_wait(struct psm_domain *dom, struct psm_thread *thread, struct psm_var 
 void psm_wait_check(struct psm_domain *dom, struct psm_var *var);
 
 /* notice.c */
-void psm_give_notice(struct psm_domain *dom, const struct psm_thread *thread);
+void psm_note_next(struct psm_domain *dom, const struct psm_thread *thread);
 
 /* tick.c */
 void psm_set_waits(struct psm_domain *dom, enum psm_waits reason);

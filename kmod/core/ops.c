@@ -29,7 +29,7 @@ static const struct psm_op_rule {
 	[PSM_OP_NAME] = { F_NAME, S_RUNNING | S_FORKING, PSM_OP_F_TAIL },
 	[PSM_OP_PREDICT] = { F_CALL, S_RUNNING | S_UNLINKED, 0 },
 	[PSM_OP_FORGET] = { 0, S_RUNNING | S_UNLINKED, 0 },
-	[PSM_OP_WITHDRAW] = { F_CALL, S_RUNNING, 0 },
+	[PSM_OP_WITHDRAW] = { F_CALL, S_RUNNING, PSM_OP_F_SPENT },
 	[PSM_OP_NARROW] = { F_CODES, S_RUNNING, 0 },
 	[PSM_OP_TOUCH] = { F_VAR, S_RUNNING, 0 },
 	[PSM_OP_WAIT] = { F_CALL | F_ARG, S_RUNNING, PSM_OP_F_CHANGE },
@@ -59,10 +59,15 @@ static const struct psm_op_rule {
 	[PSM_OP_DISOWN] = { F_ARG, S_ANY, PSM_OP_F_SPAWNED },
 };
 
+static __always_inline bool psm_is_one_method(u16 methods)
+{
+	return methods && !(methods & (methods - 1));
+}
+
 /* Remember the call that a wait or a pause names. */
 static __always_inline int psm_op_set_call(struct psm_thread *thread, const struct psm_op *op)
 {
-	if (!op->methods || op->methods & (op->methods - 1))
+	if (!psm_is_one_method(op->methods))
 		return -EPROTO;
 	thread->wait_var = op->var;
 	thread->wait_method = __ffs64(op->methods);
@@ -83,13 +88,21 @@ static __always_inline struct psm_var *psm_op_var(const struct psm_domain *dom,
 static __always_inline int psm_op_withdraw(struct psm_domain *dom, struct psm_thread *thread,
 					   const struct psm_op *op)
 {
-	const struct psm_var *var = psm_op_var(dom, op);
+	struct psm_var *var = psm_op_var(dom, op);
 	struct psm_claim *claim;
 
 	if (!var)
 		return -EPROTO;
 	psm_look_ahead(dom, thread);
 	claim = psm_claim_find(dom, thread, var);
+	if (op->flags & PSM_OP_F_SPENT) {
+		struct psm_counters *counters = psm_ref_peek(&var->counters);
+
+		if (!claim || !psm_is_one_method(op->methods) || !(claim->held & op->methods))
+			return -EPROTO;
+		/* The release in psm_claim_hold() puts this first, for var_bookings(). */
+		WRITE_ONCE(counters->spent, ++var->spent);
+	}
 	if (claim)
 		psm_claim_hold(dom, claim, claim->held & ~op->methods);
 	return 0;

@@ -109,12 +109,9 @@ static __always_inline void psm_claim_hold(struct psm_domain *dom, struct psm_cl
 
 	claim->held = methods;
 	counters = psm_ref_peek(&var->counters);
-	/*
-	 * A rise needs no barrier. At a tick, the release in psm_deliver() follows it.
-	 * At a fork the parent's fall does, and one word's stores are seen in order.
-	 */
 	psm_for_each_bit(method, rest, methods & ~held) {
-		WRITE_ONCE(counters->holders[method], counters->holders[method] + 1);
+		/* Whoever sees this instead of an earlier fall must get that one's ordering too. */
+		smp_store_release(&counters->holders[method], counters->holders[method] + 1);
 		dom->census.predictions++;
 	}
 	psm_for_each_bit(method, rest, held & ~methods) {

@@ -89,8 +89,10 @@ static void psm_tick_install(struct psm_domain *dom, struct psm_thread *thread)
 			psm_claim_free(dom, claim);
 	}
 	psm_codes_set(dom, thread, thread->next_codes);
-	while (!thread->spawned && !psm_fork_above(thread)->nr_pending++)
+	while (!thread->spawned && !psm_fork_above(thread)->nr_pending++) {
 		thread = psm_parent(thread);
+		psm_relax_if_long(dom);
+	}
 }
 
 static inline void psm_beat(struct psm_domain *dom)
@@ -167,7 +169,7 @@ static void psm_tick_begin(struct psm_domain *dom)
 			woken = thread;
 	}
 	if (woken && dom->census.running == 1)
-		psm_give_notice(dom, woken);
+		psm_note_next(dom, woken);
 }
 
 static void psm_end(struct psm_domain *dom, enum psm_phase phase)

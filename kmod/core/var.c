@@ -101,6 +101,11 @@ int psm_var_add(struct psm_domain *dom, const struct psm_add_var *request)
 
 void psm_var_free(struct psm_domain *dom, struct psm_var *var)
 {
+	struct psm_counters *counters = psm_ref_get(&var->counters);
+
+	/* The board's page may never have been touched. */
+	if (var->spent)
+		WRITE_ONCE(counters->spent, 0);
 	if (psm_logs(dom))
 		psm_log_add(dom, (struct psm_record){ .kind = PSM_RECORD_VAR_GONE, .id = var->id });
 	/* Only a failed or abandoned domain has waiters here. */

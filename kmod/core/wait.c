@@ -97,6 +97,7 @@ static void psm_drain_holders(struct psm_domain *dom, const struct psm_var *var)
 
 		if (claim->held && holder->state == PSM_THREAD_RUNNING)
 			psm_list_add_once(&carrier->drain_link, &dom->to_drain);
+		psm_relax_if_long(dom);
 	}
 }
 
@@ -137,7 +138,7 @@ void psm_wait_check(struct psm_domain *dom, struct psm_var *var)
 	dom->actor = var->releaser;
 	psm_list_for_each_safe(thread, next, &var->waiters, link) {
 		if (psm_wait_try(dom, thread, var, state) && psm_list_empty(&var->waiters))
-			psm_give_notice(dom, thread);
+			psm_note_next(dom, thread);
 		if (!psm_toil(dom))
 			return;
 	}

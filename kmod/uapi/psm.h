@@ -106,10 +106,14 @@ enum psm_waits {
 
 /**
  * struct psm_counters - the prediction counters of one variable
+ * @spent: how many operations with PSM_OP_F_SPENT it has had; rises before @holders falls
  * @holders: for each method, how many threads have it booked
+ * @reserved: zero
  */
 struct psm_counters {
+	__u32 spent;
 	__u32 holders[PSM_MAX_METHODS];
+	__u32 reserved[15];
 };
 
 /**
@@ -150,25 +154,28 @@ struct psm_board {
  * struct psm_cell - the part of a variable that members and engine share
  * @state: PSM_STATE_WORD() of the policy state and the tick that last set it
  * @version: changed by members to end a wait with PSM_OP_F_CHANGE
- * @waiters: set by the engine while it wants to hear of changes at once
+ * @spent: the members' count of operations with PSM_OP_F_SPENT that they have queued
  * @lock: the members'; if its holder dies and the domain carries on, the engine zeroes it
  * @writing: set by that holder while it changes the variable
  * @damage: set by the engine if one who was changing it has died; then calls do not wait
+ * @waiters: set by the engine while it wants to hear of changes at once
  * @user: for the members
  */
 struct psm_cell {
 	__aligned_u64 state;
 	__u32 version;
-	__u32 waiters;
+	__u32 spent;
 	__u32 lock;
 	__u16 writing;
-	__u16 damage;
+	__u8 damage;
+	__u8 waiters;
 	__aligned_u64 user[5];
 };
 
 /**
  * struct psm_tally - lets one PSM_IOC_ENTER do for many carriers; only a hint
  * @unheard: as a signed number, the carriers that have been woken and have not answered
+ * @entered: the number of the carrier that has entered last
  * @reserved: zero
  *
  * Instead of entering, such a carrier may queue its operations and then lower @unheard by
@@ -176,7 +183,8 @@ struct psm_cell {
  */
 struct psm_tally {
 	__u32 unheard;
-	__u32 reserved[15];
+	__u32 entered;
+	__u32 reserved[14];
 };
 
 /**
@@ -268,6 +276,8 @@ enum psm_opcode {
 #define PSM_OP_F_DECLINE (1U << 5)
 /* PSM_OP_QUEUE: instead of carrying over, it pauses as with PSM_OP_PAUSE. */
 #define PSM_OP_F_ONCE (1U << 6)
+/* PSM_OP_WITHDRAW of one method, which the thread holds: count it in the board's spent. */
+#define PSM_OP_F_SPENT (1U << 7)
 
 /**
  * enum psm_turn - the argument of PSM_EVENT_TURN
@@ -363,15 +373,17 @@ struct psm_event {
 /**
  * struct psm_queue - two rings between a carrier and the engine
  * @op_tail: the carrier's: operations written
+ * @reserved0: keeps what a waiter spins on apart from the rest
  * @event_head: the carrier's: events read
+ * @reserved1: zero
  * @epitaph: the carrier's: kept if it dies
- * @reserved0: keeps the two writers on separate cache lines
+ * @reserved2: keeps the two writers on separate cache lines
  * @op_head: the engine's: operations read
  * @event_tail: the engine's: events written
  * @tick: the engine's: the tick of the last event
  * @running: the engine's: at most this many carriers could run when it last wrote here
  * @carriers: the engine's: how many the domain had then
- * @reserved1: zero
+ * @reserved3: zero
  * @ops: indexed by a position modulo PSM_QUEUE_OPS
  * @events: indexed by a position modulo PSM_QUEUE_EVENTS
  *
@@ -379,15 +391,17 @@ struct psm_event {
  */
 struct psm_queue {
 	__u32 op_tail;
+	__u32 reserved0[31];
 	__u32 event_head;
+	__u32 reserved1;
 	__aligned_u64 epitaph[2];
-	__u32 reserved0[10];
+	__u32 reserved2[26];
 	__u32 op_head;
 	__u32 event_tail;
 	__aligned_u64 tick;
 	__u32 running;
 	__u32 carriers;
-	__u32 reserved1[10];
+	__u32 reserved3[26];
 	struct psm_op ops[PSM_QUEUE_OPS];
 	struct psm_event events[PSM_QUEUE_EVENTS];
 };

@@ -196,7 +196,7 @@ int psmu_rebook(struct psmu_thread *self, struct psmu_var *var, int method, unsi
 
 	booking_set(booking, index, count);
 	if (!count) {
-		var_announce(self, var, method_bit(index), false);
+		var_spend(self, var, method_bit(index), false);
 		carrier_submit_urgent(self->carrier);
 	}
 	return 0;

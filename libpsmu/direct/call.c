@@ -24,6 +24,7 @@ static __always_inline int begin(struct call *call, struct psmu_thread *thread,
 	call->var = var;
 	call->way = way;
 	call->attempt = (struct attempt){};
+	call->lingered = false;
 	if (unlikely(!way))
 		return thread->ended ? thread_end(thread, thread->ended) : -EINVAL;
 	if (unlikely(!direct_is_plain(thread))) {
@@ -77,11 +78,14 @@ int call_await(struct direct *self, u64 deadline)
 	return ret;
 }
 
-static void announce(struct psmu_thread *thread, const struct psmu_var *var, u16 withdrawn,
+static void announce(struct psmu_thread *thread, const struct psmu_var *var, u16 spent,
 		     bool changed)
 {
 	carrier_jitter(thread->carrier);
-	var_announce(thread, var, withdrawn, changed);
+	if (spent)
+		var_spend(thread, var, spent, changed);
+	else
+		var_announce(thread, var, 0, changed);
 	carrier_submit_urgent(thread->carrier);
 }
 
@@ -107,6 +111,15 @@ void call_end(struct call *call)
 	end(call);
 }
 
+/* The try was blocked. This either makes it pending, or finds that it is worth another. */
+static void linger_or_block(struct call *call)
+{
+	if (call->lingered || !var_linger(&call->self->thread, call->var, call->way, &call->attempt,
+					  call->self->deadline))
+		call_block(call);
+	call->lingered = true;
+}
+
 /* It runs the method with @args, or begins it with @loan, or else only waits. */
 int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 {
@@ -129,7 +142,7 @@ int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 			call->booking->clear = call->attempt.clear;
 		if (likely(ret < 0 || !call->attempt.blocked))
 			return ret;
-		call_block(call);
+		linger_or_block(call);
 	}
 }
 
@@ -139,7 +152,7 @@ static __attribute__((noinline)) int wait_and_call(struct call call, const struc
 	int ret;
 
 	if (call.attempt.blocked)
-		call_block(&call);
+		linger_or_block(&call);
 	ret = call_run(&call, args, NULL);
 	if (ret >= 0)
 		call_end(&call);

@@ -197,6 +197,7 @@ struct call {
 	struct booking *booking;
 	const struct way *way;
 	struct attempt attempt;
+	bool lingered;
 };
 
 int call_begin(struct call *call, struct psmu_thread *thread, struct psmu_var *var, int method);

@@ -24,13 +24,13 @@ struct io_uring_sqe;
  * @cells: by variable
  * @values: the members' memory; an observer may lack these three before its first snapshot
  * @tally: a member's, on the kernel engine; the user engine is cheap to enter
- * @woken_cpu: the user engine's: 1 and the CPU of the carrier that it has woken last
  * @id: the domain's number
  * @fd: /dev/psm, or the user engine's memory
  * @max_variables: which gives the sizes of @board and @cells
  * @region: the user engine's mapping
  * @region_size: its size
  * @may_spin: there is another CPU for whoever holds a lock
+ * @wakes_apart: to wake another and go to sleep takes two system calls
  */
 struct engine {
 	const struct engine_ops *ops;
@@ -38,13 +38,13 @@ struct engine {
 	struct psm_cell *cells;
 	struct heap values;
 	struct psm_tally *tally;
-	const u32 *woken_cpu;
 	u64 id;
 	int fd;
 	u32 max_variables;
 	char *region;
 	size_t region_size;
 	bool may_spin;
+	bool wakes_apart;
 };
 
 /**
@@ -150,10 +150,15 @@ link_client_waits(const struct engine_link *link)
 }
 
 /* Returns 0, or the negative errno that the domain has failed with. */
-static inline int engine_error(const struct engine *engine)
+static inline int board_error(const struct psm_board *board)
 {
 	/* Pairs with the release in psm_fail(). */
-	return -(int)smp_load_acquire(&engine->board->error);
+	return -(int)smp_load_acquire(&board->error);
+}
+
+static inline int engine_error(const struct engine *engine)
+{
+	return board_error(engine->board);
 }
 
 static inline size_t engine_board_size(u32 max_variables)

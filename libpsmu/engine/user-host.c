@@ -86,7 +86,6 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 	u32 *asleep = &user_carrier_of(carrier)->asleep, *bell;
 	unsigned int i;
 
-	WRITE_ONCE(domain->woken_cpu, carrier->cpu);
 	if (!*asleep)
 		return;
 	if (carrier->id == domain->keeper)

@@ -19,7 +19,7 @@
 #define ARENA_SIZE (sizeof(long) == 8 ? 1ULL << 30 : 1ULL << 27)
 
 /* Change the middle number whenever a structure in the arena does. */
-#define MAGIC (0x50534dULL << 40 | 6ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
+#define MAGIC (0x50534dULL << 40 | 7ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
 
 static int map_region(struct engine *engine, u64 size)
 {
@@ -43,7 +43,7 @@ static void find_parts(struct engine *engine)
 
 	engine->max_variables = domain->core.config.limits.variables ?: engine->max_variables;
 	engine->board = (struct psm_board *)(engine->region + domain->arena_size);
-	engine->woken_cpu = &user_domain_of(engine)->woken_cpu;
+	engine->wakes_apart = true;
 	engine->cells = (struct psm_cell *)(engine->region + domain->cells_offset);
 	engine->values.base = engine->region + domain->values_offset;
 	engine->values.size = engine->region_size - domain->values_offset;

@@ -9,7 +9,6 @@
  */
 #include <linux/io_uring.h>
 #include <poll.h>
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -63,7 +62,7 @@ static int enter(struct engine *engine, struct user_carrier *carrier)
 
 	if (unlikely(domain->core.beat_ns > domain->last_patrol + PATROL_PERIOD / 2))
 		user_patrol_if_due(engine, domain->core.beat_ns);
-	psm_carrier_awake(&carrier->core, sched_getcpu());
+	psm_carrier_awake(&carrier->core);
 	return psm_domain_enter(&domain->core, &carrier->core);
 }
 
@@ -231,12 +230,15 @@ static int sleep_until(struct engine *engine, struct engine_link *link, u64 dead
 
 	for (;;) {
 		int ret = user_lock(engine, carrier);
+		struct psm_carrier *next = NULL;
 		u64 until = deadline;
 
 		if (!ret)
 			ret = stop && READ_ONCE(*stop) ? -EINTR : wait_locked(engine, link, &until);
 		if (ret == -EAGAIN)
-			psm_carrier_will_sleep(core_of(engine), &carrier->core, notice);
+			next = psm_carrier_will_sleep(core_of(engine), &carrier->core, notice);
+		if (next)
+			psm_host_wake(core_of(engine), next);
 		user_unlock(engine);
 		if (ret != -EAGAIN || engine_error(engine))
 			return engine_error(engine) ?: ret;

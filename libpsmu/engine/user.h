@@ -71,7 +71,6 @@ enum {
  * @values_offset: where the values start
  * @ipc_namespace: the inode of its creator's
  * @roll_offset: where user_roll() is
- * @woken_cpu: as in struct engine; written under @lock
  * @lock: robust; serialises the core and guards all below
  * @holder: who has it
  * @last_holder: who had it before
@@ -93,8 +92,6 @@ struct user_domain {
 	u64 values_offset;
 	u64 ipc_namespace;
 	u64 roll_offset;
-
-	_Alignas(64) u32 woken_cpu;
 
 	_Alignas(64) pthread_mutex_t lock;
 

@@ -32,6 +32,10 @@ void var_refuse_state(const struct psmu_var *var, unsigned int state);
 void var_set_await(struct psm_op *pause, const struct psmu_var *var, unsigned int index, u64 until);
 void var_heed_waiters(struct psmu_thread *thread, const struct psmu_var *var, bool changed);
 
+/* linger.c */
+bool var_linger(struct psmu_thread *thread, const struct psmu_var *var, const struct way *way,
+		struct attempt *attempt, u64 deadline);
+
 /* lend.c */
 struct loan {
 	void *data;
@@ -61,6 +65,17 @@ static inline void var_announce(struct psmu_thread *thread, const struct psmu_va
 		thread_post(thread, PSM_OP_WITHDRAW, .var = var->id, .methods = withdrawn);
 	if (!thread->carrier->urgent || changed)
 		var_heed_waiters(thread, var, changed);
+}
+
+/* As var_announce() for one method. Those who linger see it without the engine's help. */
+static inline void var_spend(struct psmu_thread *thread, const struct psmu_var *var, u16 method,
+			     bool changed)
+{
+	thread_post(thread, PSM_OP_WITHDRAW, .flags = PSM_OP_F_SPENT, .var = var->id,
+		    .methods = method);
+	/* Pairs with the acquire in look(). A death before this leaves one too many there. */
+	__atomic_add_fetch(&var->cell->spent, 1, __ATOMIC_RELEASE);
+	var_announce(thread, var, 0, changed);
 }
 
 static inline bool var_lends_alone(const struct psmu_var *var, unsigned int index)

@@ -53,6 +53,7 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 		/* Its siblings are still being made, and that work would pass for a stranger's. */
 		.yielding.rest = 1,
 		.notices.rest = 1,
+		.lingering.rest = 1,
 		.cpu_records = domain->cpu_records,
 		.pid = getpid(),
 		.pthread = pthread_self(),

@@ -28,7 +28,9 @@ struct tactic {
  * @yielding: likewise
  * @relaying: likewise
  * @notices: likewise
- * @delegating: likewise
+ * @delegating: likewise; see delegate.h
+ * @gathering: likewise
+ * @lingering: likewise; see linger.c
  * @cpu_records: the domain's
  * @jitter: its random delays
  * @pid: its process, which tells the original from a copy made by fork()
@@ -51,6 +53,8 @@ struct carrier {
 	struct tactic relaying;
 	struct tactic notices;
 	struct tactic delegating;
+	struct tactic gathering;
+	struct tactic lingering;
 	struct cpu_record *cpu_records;
 	struct jitter jitter;
 	pid_t pid;
@@ -114,6 +118,12 @@ static inline bool carrier_has_event(const struct carrier *carrier)
 {
 	/* Pairs with the release in psm_deliver(). */
 	return smp_load_acquire(&carrier->link.queue->event_tail) != carrier->event_head;
+}
+
+/* For one who spins, so that the slot's cache line does not travel only after the tail's. */
+static inline void carrier_prefetch_event(const struct carrier *carrier)
+{
+	__builtin_prefetch(&carrier->link.queue->events[carrier->event_head % PSM_QUEUE_EVENTS]);
 }
 
 static inline u32 carrier_backlog(const struct carrier *carrier)

@@ -38,7 +38,7 @@ int psmu_death_get(struct psmu_thread *self, uint64_t number, struct psmu_death_
 /* With the lock held, for one whose cell has damage. */
 bool var_is_marked(const struct psmu_var *var, u64 tick)
 {
-	u16 mended = DAMAGE_MENDED;
+	u8 mended = DAMAGE_MENDED;
 
 	return READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT > tick ||
 	       !try_cmpxchg(&var->cell->damage, &mended, 0);

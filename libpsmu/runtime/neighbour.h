@@ -22,6 +22,7 @@
  * @quick_yields: how many have begun and ended since then
  * @shy_until: none of them yields here before this time; or 0
  * @shy_ns: how long that was set for; 0 after a gap that was forgiven
+ * @last_to_relay: the number of the last to begin a relay here; see wait.c
  *
  * These are hints. No lock guards them, and no value in them does lasting harm.
  */
@@ -31,6 +32,7 @@ struct cpu_record {
 	u64 quick_yields;
 	u64 shy_until;
 	u64 shy_ns;
+	u32 last_to_relay;
 };
 
 bool cpu_is_shy_at(struct cpu_record *cpu, u64 now);

@@ -165,10 +165,18 @@ static inline void host_wind(u32 index, u32 position)
 
 	host.carriers[index].op_head = position;
 	host.carriers[index].event_tail = position;
+	host.carriers[index].event_limit = position;
 	queue->op_head = position;
 	queue->op_tail = position;
 	queue->event_head = position;
 	queue->event_tail = position;
+}
+
+/* As if the carrier had left a ringful of events unread. */
+static inline void host_fill_ring(u32 index)
+{
+	host.queues[index].event_head -= PSM_QUEUE_EVENTS;
+	host.carriers[index].event_limit = host.carriers[index].event_tail;
 }
 
 /* A new carrier in the place of one that has left, unless the domain has failed. */

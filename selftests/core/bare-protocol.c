@@ -66,6 +66,18 @@ TEST(calls)
 	ONLY_LAST_IS_WRONG(STOP_ONE, BY(CHILD, WAIT, .var = SIGNAL, .methods = EMIT));
 }
 
+TEST(spending)
+{
+	const struct psm_op spend =
+		BY_ROOT(WITHDRAW, .flags = PSM_OP_F_SPENT, .var = SIGNAL, .methods = EMIT);
+
+	ONLY_LAST_IS_WRONG(spend);
+	ONLY_LAST_IS_WRONG(HOLD_EMIT, spend, spend);
+	ONLY_LAST_IS_WRONG(HOLD_EMIT, BY_ROOT(WITHDRAW, .flags = PSM_OP_F_SPENT, .var = SIGNAL));
+	ONLY_LAST_IS_WRONG(HOLD_EMIT, BY_ROOT(WITHDRAW, .flags = PSM_OP_F_SPENT, .var = SIGNAL,
+					      .methods = EMIT | PRESENT));
+}
+
 TEST(pauses)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(PAUSE));
@@ -190,7 +202,7 @@ TEST(a_hook_cannot_be_answered_before_it_is_sent)
 {
 	start(host_config());
 	SEND(ROOT, HOOK, .arg = PSM_HOOK_ALWAYS);
-	host.queues[0].event_head -= PSM_QUEUE_EVENTS;
+	host_fill_ring(0);
 	ASSERT_EQ(0, SEND(ROOT, PAUSE, .codes = ANY));
 	EXPECT_EQ(-EPROTO, SEND(ROOT, HOOK_DONE));
 	host_stop();

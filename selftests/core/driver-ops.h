@@ -3,6 +3,7 @@
 #ifndef SELFTESTS_CORE_DRIVER_OPS_H
 #define SELFTESTS_CORE_DRIVER_OPS_H
 
+#include "invariants.h"
 #include "seeded.h"
 
 /* The includer's: every choice comes from here. */
@@ -123,6 +124,16 @@ static struct psm_op some_end(const struct psm_thread *thread)
 	return OP(EXIT, .arg = one_in(thread->spawned ? 30 : 3) ? fls64(ends) - 1 : __ffs64(ends));
 }
 
+static struct psm_op some_withdrawal(const struct psm_thread *thread, const struct psm_var *var)
+{
+	const struct psm_claim *claim = psm_claim_find(dom, thread, var);
+	struct psm_op op = OP(WITHDRAW, .var = var->id, .methods = 1 + below(3));
+
+	if (op.methods == EMIT && claim && really_held(claim) & EMIT)
+		op.flags = PSM_OP_F_SPENT;
+	return op;
+}
+
 static struct psm_op some_call(const struct psm_thread *thread)
 {
 	const struct psm_var *var = some_var(thread);
@@ -134,7 +145,7 @@ static struct psm_op some_call(const struct psm_thread *thread)
 		return OP(PREDICT, .var = var->id, .methods = below(4));
 	case 3:
 	case 4:
-		return OP(WITHDRAW, .var = var->id, .methods = 1 + below(3));
+		return some_withdrawal(thread, var);
 	case 5:
 		if (psm_ref_get(&var->owner) == thread && !psm_has_spawned(thread))
 			return OP(DROP, .var = var->id);

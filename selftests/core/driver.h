@@ -69,7 +69,7 @@ static void submit(struct psm_carrier *carrier, struct psm_op op)
 		psm_carrier_take_along(dom, other);
 	if (!at_leisure && !psm_domain_enter(dom, carrier))
 		opcodes_taken |= psm_bit(op.opcode);
-	psm_carrier_awake(carrier, carrier->id % 2);
+	psm_carrier_awake(carrier);
 	if (!psm_failed(dom))
 		psm_carrier_will_sleep(dom, carrier, op.thread % 2);
 }
@@ -177,7 +177,7 @@ static void disturb_carrier(u32 index)
 		MUST(psm_domain_enter(dom, carrier));
 	} else if (one_in(4)) {
 		deaf |= 1U << index;
-		host.queues[index].event_head -= PSM_QUEUE_EVENTS;
+		host_fill_ring(index);
 	} else {
 		psm_carrier_interrupt(dom, carrier);
 	}

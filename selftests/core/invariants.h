@@ -347,7 +347,12 @@ static inline void check_invariants(void)
 	tally.census.variables = dom->census.variables;
 	tally.census.carriers = dom->census.carriers;
 	MUST(!memcmp(&tally.census, &dom->census, sizeof(tally.census)));
-	MUST(!memcmp(tally.holders, host.counters, sizeof(tally.holders)));
+	for (u32 id = 0; id <= NR_VARS; id++) {
+		const struct psm_var *var = psm_table_find(&dom->vars, id);
+
+		MUST(!memcmp(tally.holders[id], host.counters[id].holders, sizeof(*tally.holders)));
+		MUST(host.counters[id].spent == (var ? var->spent : 0));
+	}
 	MUST(tally.claims == dom->nr_claims && tally.late == dom->nr_late);
 	MUST(tally.sleepers == dom->nr_sleepers);
 	MUST(psm_has_ended(dom) || top->usage[PSM_LIMIT_THREADS].live == dom->census.threads);
@@ -355,6 +360,8 @@ static inline void check_invariants(void)
 	for (int i = 0; i < NR_CARRIERS; i++) {
 		MUST(tally.carried[i] == host.carriers[i].nr_threads);
 		MUST(!tally.carried[i] || !host.carriers[i].gone);
+		MUST(host.carriers[i].event_limit - host.carriers[i].event_tail <=
+		     PSM_QUEUE_EVENTS);
 	}
 	MUST(board.next_tick == dom->next_tick && board.logs == dom->log.kinds);
 	check_members();

@@ -33,7 +33,31 @@ TEST(one_who_spins_enters_when_nobody_takes_it_along)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(and_so_does_one_who_yields)
+TEST(who_has_entered_last_waits_only_so_long_to_be_last_again)
+{
+	struct psmu_thread *root = start(&run);
+	struct psm_tally *tally = mislead(root->carrier, 2);
+
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_EQ(0, root->carrier->gathering.backoff);
+	tally->entered = root->carrier->link.id;
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_LT(0, root->carrier->gathering.backoff);
+	EXPECT_EQ(998, tally->unheard);
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST(and_nobody_waits_for_ever_to_be_counted)
+{
+	struct psmu_thread *root = start(&run);
+
+	mislead(root->carrier, 2)->unheard = 0;
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_LT(0, root->carrier->gathering.backoff);
+	EXPECT_EQ(0, stop(&run));
+}
+
+TEST(one_who_yields_enters_when_nobody_takes_it_along)
 {
 	struct psmu_thread *root = start(&run);
 	const struct psm_tally *tally = mislead(root->carrier, 1);

@@ -51,6 +51,7 @@ TEST(the_last_enters_for_all)
 			pause_and_count_down(i);
 		ASSERT_EQ(0, enter(&children[last]));
 		ASSERT_TRUE(all_get_a_tick());
+		EXPECT_EQ(children[last].id, tally->entered);
 	}
 }
 

@@ -47,7 +47,7 @@ TEST(sizes)
 TEST(the_board_shows_the_counters)
 {
 	struct domain domain = start();
-	struct psm_board *board = map(domain.fd, PSM_OFF_BOARD, 4 * page_size(), PROT_READ);
+	struct psm_board *board = map(domain.fd, PSM_OFF_BOARD, 8 * page_size(), PROT_READ);
 	struct carrier writer;
 	int var;
 
@@ -69,6 +69,30 @@ TEST(the_board_shows_the_counters)
 	ASSERT_EQ(-EIO, fail_with(&writer, EIO));
 	EXPECT_EQ(EIO, board->error);
 	EXPECT_EQ(PSM_PHASE_FAILED, board->phase);
+}
+
+TEST(it_counts_what_is_spent_for_as_long_as_the_variable_lives)
+{
+	struct domain domain = start();
+	struct psm_board *board = map(domain.fd, PSM_OFF_BOARD, page_size(), PROT_READ);
+	int var = add_var(&domain.root);
+
+	fork_children(&domain.root, 1, var);
+	for (int i = 0; i < 2; i++) {
+		struct carrier writer = adopt_child(&domain, 0);
+
+		SEND(&writer, PSM_OP_WITHDRAW, .flags = i ? 0 : PSM_OP_F_SPENT, .var = var,
+		     .methods = WRITE);
+		SEND(&writer, PSM_OP_EXIT);
+		ASSERT_EQ(0, enter(&writer));
+		EXPECT_EQ(1, board->counters[var].spent);
+		ASSERT_EQ(PSM_EVENT_JOINED, take_event(&domain.root).kind);
+		if (!i)
+			fork_children(&domain.root, 1, var);
+	}
+	SEND(&domain.root, PSM_OP_DROP, .var = var);
+	ASSERT_EQ(var, add_var(&domain.root));
+	EXPECT_EQ(0, board->counters[var].spent);
 }
 
 TEST(the_board_cannot_be_written)

@@ -76,15 +76,6 @@ static pid_t notice_taker(const struct carrier *carrier, uint32_t flags)
 	return pid;
 }
 
-static bool move_to_cpu(int cpu)
-{
-	cpu_set_t cpus;
-
-	CPU_ZERO(&cpus);
-	CPU_SET(cpu, &cpus);
-	return !sched_setaffinity(0, sizeof(cpus), &cpus);
-}
-
 /* Child 0 may write the first variable. Child 1 reads that, and may write what child 2 reads. */
 static void begin_chain(struct domain *domain, struct carrier links[3])
 {
@@ -107,19 +98,15 @@ static void begin_chain(struct domain *domain, struct carrier links[3])
 
 TEST(the_next_in_a_chain_gets_notice_only_if_it_asks)
 {
-	if (!move_to_cpu(1) || !move_to_cpu(0))
-		SKIP(return, "CPUs 0 and 1 are needed");
 	for (int asks = 0; asks < 2; asks++) {
 		struct domain domain = start();
 		struct carrier links[3];
 		pid_t pid;
 
 		begin_chain(&domain, links);
-		move_to_cpu(1);
 		pid = notice_taker(&links[2], asks ? PSM_ENTER_NOTICE : 0);
-		move_to_cpu(0);
 		send_pause(&links[0]);
-		ASSERT_EQ(0, enter(&links[0]));
+		ASSERT_EQ(-ETIMEDOUT, enter_until(&links[0], TIMED | PSM_ENTER_NOTICE, now() + MS));
 		EXPECT_TRUE(asks ? reap(pid) == 0 : task_state(pid) == 'S');
 		/* It has no event, and gets no second notice. */
 		EXPECT_EQ(-ETIMEDOUT,
@@ -133,18 +120,13 @@ TEST(the_next_in_a_chain_gets_notice_only_if_it_asks)
 	}
 }
 
-TEST(a_sleeper_leaves_its_cpu_to_the_next_there)
+TEST(notice_comes_from_one_who_goes_to_sleep_and_asks_too)
 {
 	struct domain domain = start();
 	struct carrier links[3];
 	pid_t pid;
 
-	if (!move_to_cpu(1) || !move_to_cpu(0))
-		SKIP(return, "CPUs 0 and 1 are needed");
 	begin_chain(&domain, links);
-	move_to_cpu(1);
-	ASSERT_EQ(0, enter(&links[1]));
-	move_to_cpu(0);
 	pid = notice_taker(&links[2], PSM_ENTER_NOTICE);
 	send_pause(&links[0]);
 	ASSERT_EQ(0, enter(&links[0]));

@@ -34,7 +34,7 @@ typedef engine_thread {
 };
 
 engine_thread threads[MAX_THREADS];
-byte tick, holders, to_drain;
+byte tick, holders, nr_taken, to_drain;
 bool to_check;
 /* Each carrier's own copy. */
 byte op_tails[MAX_THREADS];
@@ -57,6 +57,20 @@ inline hold(t, wanted)
 	:: else
 	fi;
 	threads[t].held = wanted
+}
+
+/* psm_op_withdraw(), with PSM_OP_F_SPENT */
+inline withdraw(t)
+{
+	nr_taken++;
+	if
+	:: does(TAKEN_FIRST) ->
+		store(TAKEN, nr_taken);
+		hold(t, false)
+	:: else ->
+		hold(t, false);
+		store(TAKEN, nr_taken)
+	fi
 }
 
 /* psm_var_state() */
@@ -154,7 +168,7 @@ inline drain(t)
 		reset(OP(t, threads[t].op_head));
 		threads[t].op_head++;
 		if
-		:: op == OP_WITHDRAW -> hold(t, false)
+		:: op == OP_WITHDRAW -> withdraw(t)
 		:: op == OP_TOUCH -> to_check = true
 		:: op == OP_FORK -> fork(t)
 		:: op >= OP_WAIT(0) && op < OP_PAUSE(0) ->

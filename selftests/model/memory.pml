@@ -22,7 +22,10 @@
 #define SLEEPER(carrier) (13 + (carrier))
 #define OP_TAIL(carrier) (16 + (carrier))
 #define OP(carrier, position) (19 + (carrier) * RING + (position))
-#define NR_WORDS 31
+/* The cell's count, in parts that the reader adds up, so that each word has one writer. */
+#define SPENT(carrier) (31 + (carrier))
+#define TAKEN 34
+#define NR_WORDS 35
 
 #define BUFFER 16
 #define RELEASE 128

@@ -2,7 +2,7 @@
 /*
  * The lock-free protocol between carriers and the engine. Each thread has a carrier
  * and a CPU of its own, and makes any calls that it may on one signal. This file has
- * the library's side: runtime/call.c, runtime/carrier.c and direct/call.c.
+ * the library's side: runtime/call.c, carrier.c and linger.c, and direct/call.c.
  */
 #include "steps.pml"
 #include "memory.pml"
@@ -32,13 +32,15 @@ inline post(operation)
 	buffer_store(OP_TAIL(me), op_tails[me], does(OP_RELEASE))
 }
 
-/* var_announce() */
+/* var_spend() and var_announce() */
 inline announce(withdraws, changed)
 {
 	if
 	:: withdraws ->
 		held = false;
-		post(OP_WITHDRAW)
+		post(OP_WITHDRAW);
+		nr_spent++;
+		store_release(SPENT(me), nr_spent)
 	:: else
 	fi;
 	fence_if(does(CARRIER_FENCE));
@@ -73,6 +75,23 @@ inline look_at_holders()
 	load(HOLDERS, seen);
 	clear = seen <= (does(OWN_BOOKING) -> held : threads[me].predicted);
 	seen = 0
+}
+
+/* look() in linger.c. One that fails changes nothing, so one try stands for many. */
+inline linger()
+{
+	yield_until(true);
+	for (other : 0 .. nr_threads - 1) {
+		load_now(SPENT(other), seen);
+		limit = limit + seen
+	}
+	other = 0;
+	load((does(TAKEN_LAST) -> HOLDERS : TAKEN), seen);
+	load((does(TAKEN_LAST) -> TAKEN : HOLDERS), op);
+	clear = seen + op - held == limit;
+	seen = 0;
+	op = 0;
+	limit = 0
 }
 
 inline try_with_lock()
@@ -126,6 +145,15 @@ inline act()
 	:: call ->
 		try_call();
 		if
+		:: call && !clear ->
+			linger();
+			if
+			:: clear -> try_with_lock()
+			:: else
+			fi
+		:: skip
+		fi;
+		if
 		:: call ->
 			post(OP_WAIT(call));
 			expects = true
@@ -178,9 +206,9 @@ inline act()
 
 proctype carrier(byte me)
 {
-	byte my_tick, calls_left, call;
+	byte my_tick, calls_left, call, nr_spent;
 	bool held, clear, present, changed, urgent, expects, has_event;
-	/* The engine's own, while it runs on this CPU. */
+	/* Scratch, also for the engine while it runs on this CPU. */
 	byte seen, other, limit, op, to_wake;
 
 	atomic {

@@ -25,6 +25,8 @@
 #define BIT_FIRST 20		/* psm_kcarrier_wake_list(): clear the bit, then wake */
 #define ASLEEP_LOCKED 21	/* wait_locked(): set asleep under the lock */
 #define ASLEEP_CLEAR 22		/* the user engine's psm_host_wake(): clear asleep */
+#define TAKEN_FIRST 23		/* psm_op_withdraw(): count it before the holders fall */
+#define TAKEN_LAST 24		/* var_bookings(): read that count after the holders */
 
 /* The properties. A run looks at one of them, or with ALL at each. */
 #define ALL 0

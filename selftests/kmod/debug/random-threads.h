@@ -201,7 +201,8 @@ static void wait_on(const struct psm_thread_info *self, uint32_t var)
 
 	for_each_record(claim, claims) {
 		if (claim->thread == self->id && !one_in(20))
-			POST(self, WITHDRAW, .var = claim->var, .methods = claim->held);
+			POST(self, WITHDRAW, .var = claim->var, .methods = claim->held,
+			     .flags = claim->held == WRITE && one_in(2) ? PSM_OP_F_SPENT : 0);
 	}
 	if (one_in(8))
 		POST(self, WAIT, .var = var, .methods = READ, .flags = PSM_OP_F_CHANGE,
