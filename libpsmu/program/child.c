@@ -41,7 +41,7 @@ static int host_branch(const struct placed *placed, struct psmu_thread *thread, 
 	task.watched = placed->watched;
 	if (thread_is_spawned(thread))
 		thread_post_name(thread, thread->name);
-	runner_init(&runner, placed->program, thread->carrier, &task);
+	runner_init(&runner, placed->program, thread->carrier, thread->domain->engine.board, &task);
 	task_run(&runner, &task);
 	while (runner_serve(&runner, NO_DEADLINE) == -EINTR)
 		continue;

@@ -51,7 +51,8 @@ static int add_worker(struct pool *pool)
 	struct worker *worker = &pool->workers[pool->nr_workers];
 	int ret;
 
-	runner_init(&worker->runner, pool->host->program, &worker->carrier, NULL);
+	runner_init(&worker->runner, pool->host->program, &worker->carrier, pool->host->board,
+		    NULL);
 	worker->runner.pool = pool;
 	worker->runner.index = pool->nr_workers + 1;
 	ret = pthread_create(&worker->pthread, NULL, worker_main, worker);

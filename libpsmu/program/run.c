@@ -133,7 +133,8 @@ static struct root_run *root_new(const struct psmu_program *program, struct dire
 	root->task.predicted = NULL;
 	root->task.codes = CODES_ANY;
 	root->task.watched = self->thread.parent;
-	runner_init(&root->runner, program, self->thread.carrier, &root->task);
+	runner_init(&root->runner, program, self->thread.carrier, self->thread.domain->engine.board,
+		    &root->task);
 	return root;
 }
 

@@ -4,14 +4,16 @@
 
 #include "program/task.h"
 
+/* @carrier need not be attached yet. */
 void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
-		 struct task *host)
+		 const struct psm_board *board, struct task *host)
 {
 	*runner = (struct runner){
 		.program = program,
 		.code = &program->code,
 		.instrs = program->code.instrs.at,
 		.carrier = carrier,
+		.board = board,
 		.host = host,
 	};
 }
@@ -56,17 +58,12 @@ static struct task *take_earliest(struct runner *runner)
 	return task;
 }
 
-static bool is_over(const struct runner *runner)
-{
-	return unlikely(runner->done || engine_error(runner->carrier->engine));
-}
-
 static void take_events(struct runner *runner)
 {
 	struct carrier *carrier = runner->carrier;
 	unsigned int left = PSM_QUEUE_EVENTS;
 
-	while (left-- && !is_over(runner) && carrier_has_event(carrier)) {
+	while (left-- && !runner_is_over(runner) && carrier_has_event(carrier)) {
 		struct psm_event event = carrier_take_event(carrier);
 		/* NOLINTNEXTLINE(performance-no-int-to-ptr): the cookie is our own pointer. */
 		struct task *task = (struct task *)(uintptr_t)event.cookie;
@@ -89,17 +86,15 @@ static void take_events(struct runner *runner)
 static void resume_tasks(struct runner *runner)
 {
 	u64 now = runner->timers.count ? now_ns() : 0;
-	struct task *task, *next;
+	struct task *task;
 
 	while (runner->timers.count && runner->timers.at[0].due <= now)
 		runner_yield(runner, take_earliest(runner));
 
 	task = runner->yielded.first;
 	runner->yielded.first = NULL;
-	for (; task && !is_over(runner); task = next) {
-		next = task->next;
-		task_run(runner, task);
-	}
+	if (task && !runner_is_over(runner))
+		tasks_run(runner, task, task->next);
 }
 
 /* Nothing could tell an event loop when a delayed task is due, so it waits for those. */
@@ -139,10 +134,10 @@ int runner_serve(struct runner *runner, u64 deadline)
 
 		take_events(runner);
 		resume_tasks(runner);
-		if (is_over(runner))
+		if (runner_is_over(runner))
 			return 0;
 		ret = wait_for_work(runner, deadline);
-		if (is_over(runner))
+		if (runner_is_over(runner))
 			return 0;
 		if (ret == -ETIMEDOUT || ret == -EINTR)
 			return ret;

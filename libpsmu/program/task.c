@@ -266,7 +266,7 @@ static bool step(struct runner *runner, struct task *task)
 	}
 }
 
-void task_run(struct runner *runner, struct task *task)
+static void run_slice(struct runner *runner, struct task *task)
 {
 	struct jitter *jitter = &runner->carrier->jitter;
 	unsigned int slice = SLICE;
@@ -281,6 +281,24 @@ void task_run(struct runner *runner, struct task *task)
 	}
 	task_narrow(runner, task);
 	runner_yield(runner, task);
+}
+
+/*
+ * Runs @task, and then the list that begins with @rest, which saves a call for each.
+ *
+ * The whole interpreter is inlined here. If the linker lets that straddle two pages, it
+ * takes up to a quarter longer under an emulator, which chains no jump between pages.
+ */
+__attribute__((aligned(4096))) void tasks_run(struct runner *runner, struct task *task,
+					      struct task *rest)
+{
+	for (;;) {
+		run_slice(runner, task);
+		if (!rest || runner_is_over(runner))
+			return;
+		task = rest;
+		rest = task->next;
+	}
 }
 
 static void after_join(const struct code *code, struct task *task, u32 completion)

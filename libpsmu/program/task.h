@@ -94,6 +94,7 @@ struct timer {
  * @code: the program's
  * @instrs: those of @code
  * @carrier: the OS thread's
+ * @board: its engine's
  * @host: gets the events without a cookie; NULL in a worker
  * @pool: the one that it belongs to or, in a host, has started; or NULL
  * @index: its place in @pool
@@ -110,6 +111,7 @@ struct runner {
 	const struct code *code;
 	const struct instr *instrs;
 	struct carrier *carrier;
+	const struct psm_board *board;
 	struct task *host;
 	struct pool *pool;
 	u32 index;
@@ -126,7 +128,7 @@ struct runner {
 /* task.c. After these the task may be gone, or the domain may have failed. */
 void task_init(struct task *task, const struct code *code, u32 branch, struct psmu_thread *thread,
 	       void *state, struct frame *frame);
-void task_run(struct runner *runner, struct task *task);
+void tasks_run(struct runner *runner, struct task *task, struct task *rest);
 void task_handle_any(struct runner *runner, struct task *task, const struct psm_event *event);
 void task_leave_scopes(struct task *task, u32 nr_locals);
 bool task_fail(struct task *task, const struct instr *instr, int error);
@@ -170,7 +172,7 @@ struct task *family_take_apart(struct task *task, const struct task *done);
 
 /* runner.c */
 void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
-		 struct task *host);
+		 const struct psm_board *board, struct task *host);
 int runner_serve(struct runner *runner, u64 deadline);
 void runner_finish(struct runner *runner);
 int runner_delay(struct runner *runner, struct task *task, u64 nanoseconds);
@@ -179,6 +181,16 @@ int runner_delay(struct runner *runner, struct task *task, u64 nanoseconds);
 int pool_start(struct runner *runner);
 struct carrier *pool_choose(struct runner *runner, u32 index, u32 count);
 void pool_stop(struct pool *pool);
+
+static inline void task_run(struct runner *runner, struct task *task)
+{
+	tasks_run(runner, task, NULL);
+}
+
+static inline bool runner_is_over(const struct runner *runner)
+{
+	return unlikely(runner->done || board_error(runner->board));
+}
 
 static inline void task_enqueue(struct task_queue *queue, struct task *task)
 {
