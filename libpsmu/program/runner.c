@@ -62,12 +62,16 @@ static void take_events(struct runner *runner)
 {
 	struct carrier *carrier = runner->carrier;
 	unsigned int left = PSM_QUEUE_EVENTS;
+	uintptr_t previous = 0;
 
 	while (left-- && !runner_is_over(runner) && carrier_has_event(carrier)) {
 		struct psm_event event = carrier_take_event(carrier);
 		/* NOLINTNEXTLINE(performance-no-int-to-ptr): the cookie is our own pointer. */
 		struct task *task = (struct task *)(uintptr_t)event.cookie;
 
+		if (task && previous)
+			task_look_ahead(task, previous);
+		previous = event.cookie;
 		/* Other events may never stop coming. */
 		if (event.kind != PSM_EVENT_TICK && runner->deferred.first)
 			end_deferral(runner);

@@ -293,11 +293,14 @@ __attribute__((aligned(4096))) void tasks_run(struct runner *runner, struct task
 					      struct task *rest)
 {
 	for (;;) {
+		uintptr_t previous = (uintptr_t)task;
+
 		run_slice(runner, task);
 		if (!rest || runner_is_over(runner))
 			return;
 		task = rest;
 		rest = task->next;
+		task_look_ahead(task, previous);
 	}
 }
 

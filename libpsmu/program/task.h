@@ -19,6 +19,9 @@
 /* With fewer events in hand than this, the user's code may be all that is left to do. */
 #define SHORT_BACKLOG 16
 
+/* About as many run while memory answers a request. */
+#define TASKS_AHEAD 8
+
 struct brood;
 struct family;
 struct pool;
@@ -185,6 +188,23 @@ void pool_stop(struct pool *pool);
 static inline void task_run(struct runner *runner, struct task *task)
 {
 	tasks_run(runner, task, NULL);
+}
+
+/*
+ * Siblings lie at equal distances, and mostly run one after the other. This fetches what
+ * a tick needs of one that comes soon. A wrong guess does no harm. Unless it is inlined
+ * early, gcc takes it for a function without effect.
+ */
+static __always_inline void task_look_ahead(const struct task *task, uintptr_t previous)
+{
+	uintptr_t distance = TASKS_AHEAD * ((uintptr_t)task - previous);
+
+	/* NOLINTBEGIN(performance-no-int-to-ptr): they need not be any object's addresses. */
+	__builtin_prefetch((const void *)((uintptr_t)task + distance), 1);
+	__builtin_prefetch((const void *)((uintptr_t)task + distance + 64), 1);
+	__builtin_prefetch((const void *)((uintptr_t)task + distance + 128), 1);
+	__builtin_prefetch((const void *)((uintptr_t)task->state + distance), 1);
+	/* NOLINTEND(performance-no-int-to-ptr) */
 }
 
 static inline bool runner_is_over(const struct runner *runner)
