@@ -49,7 +49,7 @@ struct psm_cell *psm_host_cell(struct psm_domain *dom, u32 var)
 	return (struct psm_cell *)(user_region_of(domain) + domain->cells_offset) + var;
 }
 
-static u16 bit_on_bell(u32 carrier)
+static u32 bit_on_bell(u32 carrier)
 {
 	return 1U << carrier % CARRIERS_PER_BELL;
 }

@@ -14,9 +14,9 @@
 
 #define USER_MEMFD_NAME "psm-domain"
 /* One system call wakes any of those who share a bell, but has to look at them all. */
-#define CARRIERS_PER_BELL 8
+#define CARRIERS_PER_BELL 32
 #define USER_NR_BELLS (PSM_CARRIER_IDS / CARRIERS_PER_BELL)
-#define USER_MAX_WAKES 128
+#define USER_MAX_WAKES 32
 #define PATROL_PERIOD (40 * NSEC_PER_MSEC)
 
 /**
@@ -44,7 +44,7 @@ struct user_carrier {
 /* The carriers of one bell, as a futex's bits. */
 struct user_wake {
 	u16 bell;
-	u16 carriers;
+	u32 carriers;
 };
 
 /**
