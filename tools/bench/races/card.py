@@ -83,7 +83,7 @@ BESIDE = [
     ),
     *(
         against_barrier(workload, n, 1 / 1.5, condition)
-        for condition in ("pinned", "quota", "neighbour")
+        for condition in ("pinned", "quota", "neighbour", "saturated")
         for workload, n in (("tick", 2), ("tick", 8), ("tick", 64), ("reduce", 2), ("reduce", 64))
     ),
 ]

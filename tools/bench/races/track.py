@@ -74,7 +74,8 @@ def set_up(race: Race, stack: ExitStack) -> list[str]:
     """Returns the words to put before each command."""
     if race.peer.program == "iceoryx":
         stack.enter_context(roudi())
-    if race.condition == "neighbour":
+    neighbours = {"neighbour": 1, "saturated": len(os.sched_getaffinity(0))}
+    for _ in range(neighbours.get(race.condition, 0)):
         stack.enter_context(background("sh", "-c", "while :; do :; done"))
     if race.condition == "quota":
         return stack.enter_context(half_a_cpu())
