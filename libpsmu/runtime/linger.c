@@ -129,8 +129,9 @@ bool var_linger(struct psmu_thread *thread, const struct psmu_var *var, const st
 
 	if (attempt->unripe)
 		return false;
-	/* An event can only be an interrupt. */
-	if (look(&self) == OUTLOOK_WAIT && deadline && carrier->cpus && !carrier_has_event(carrier))
+	/* An event can only be an interrupt. And a profile should show who waits for whom. */
+	if (look(&self) == OUTLOOK_WAIT && deadline && carrier->cpus &&
+	    !carrier_has_event(carrier) && !(READ_ONCE(var->board->logs) & PSM_LOG_THREADS))
 		linger(&self, carrier, deadline);
 	return seems_enabled(&self);
 }

@@ -256,6 +256,31 @@ TEST(it_learns_not_to_where_the_engine_does_the_withdrawing)
 	finish(fork);
 }
 
+static int read_and_tell(struct psmu_thread *self, void *lingered)
+{
+	self->carrier->cpus = NR_CPU_RECORDS;
+	self->carrier->lingering.rest = 0;
+	MUST(read_i64(self, sum) == 10);
+	*(bool *)lingered = self->carrier->lingering.backoff;
+	return 0;
+}
+
+TEST(it_gives_up_in_time_and_never_hides_a_wait_from_the_log)
+{
+	for (int logs = 0; logs < 2; logs++) {
+		struct psm_read_log request = { .position = PSM_NEVER, .flags = PSM_LOG_THREADS };
+		struct psmu_fork *fork = begin();
+		struct engine *engine = &run.domain->engine;
+		bool lingered;
+
+		MUST(!logs || engine->ops->read_log(engine, &request) >= 0);
+		add_emitter(fork, PSMU_PTHREAD, emit_when_blocked);
+		psmu_fork_add(fork, NULL, PSMU_PTHREAD, read_and_tell, &lingered);
+		finish(fork);
+		EXPECT_EQ(!logs, lingered);
+	}
+}
+
 static int write_lingering(struct psmu_thread *self, void *arg)
 {
 	self->carrier->cpus = *(unsigned int *)arg;
