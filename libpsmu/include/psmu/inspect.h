@@ -64,7 +64,7 @@ enum psmu_waits {
  * @nr_vars: variables
  * @nr_bookings: methods that threads hold now or predict for later ticks
  * @nr_held: of those, the ones held now
- * @total_waits: calls that have blocked
+ * @total_waits: calls that have blocked in the engine
  * @total_wakeups: times that a thread was told to go on
  * @total_forks: forks started
  * @total_overruns: ticks that ended too late for a periodic clock
