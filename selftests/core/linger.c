@@ -14,15 +14,15 @@
 static struct run run;
 static struct psmu_var *sum;
 static atomic_int *stage;
-/* What the library's next yield does first. */
-static void (*on_yield)(void);
+/* The library's next yield lets another thread act first. */
+static atomic_bool cues_on_yield;
 
 int sched_yield(void)
 {
-	void (*action)(void) = __atomic_exchange_n(&on_yield, NULL, __ATOMIC_RELAXED);
-
-	if (action)
-		action();
+	if (atomic_exchange(&cues_on_yield, false)) {
+		*stage = 1;
+		EVENTUALLY(*stage >= 2);
+	}
 	return (int)syscall(SYS_sched_yield);
 }
 
@@ -168,12 +168,6 @@ TEST_PLACES(a_child_does_not_spend_its_siblings_share)
 
 /* ---- While it lingers ---- */
 
-static void let_the_other_act(void)
-{
-	*stage = 1;
-	reach(2);
-}
-
 /* The other acts during its first yield. */
 static const struct tactic *start_lingering(struct psmu_thread *self)
 {
@@ -183,7 +177,7 @@ static const struct tactic *start_lingering(struct psmu_thread *self)
 	carrier->lingering.rest = 0;
 	/* Whatever has passed for a busy neighbour so far. */
 	memset(carrier->cpu_records, 0, NR_CPU_RECORDS * sizeof(*carrier->cpu_records));
-	on_yield = let_the_other_act;
+	cues_on_yield = true;
 	return &carrier->lingering;
 }
 
