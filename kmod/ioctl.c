@@ -141,6 +141,20 @@ static int psm_ioctl_add_member(struct psm_kdomain *kdom, void __user *argp)
 	return ret;
 }
 
+static int psm_ioctl_carrier_state(struct psm_kdomain *kdom, void __user *argp)
+{
+	struct psm_carrier_query request;
+	int ret;
+
+	if (copy_from_user(&request, argp, sizeof(request)))
+		return -EFAULT;
+
+	mutex_lock(&kdom->lock);
+	ret = psm_carrier_state(&kdom->core, request.serial);
+	psm_kdomain_unlock(kdom);
+	return ret;
+}
+
 static int psm_ioctl_control(struct file *file, void __user *argp)
 {
 	struct psm_kdomain *kdom = psm_file_domain(file);
@@ -276,6 +290,8 @@ long psm_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 		return psm_ioctl_control(file, argp);
 	case PSM_IOC_READ_LOG:
 		return psm_ioctl_read_log(file, argp);
+	case PSM_IOC_CARRIER_STATE:
+		return psm_as_member(file, argp, psm_ioctl_carrier_state);
 	default:
 		return -ENOTTY;
 	}

@@ -21,12 +21,41 @@ int psm_carrier_add(struct psm_domain *dom, struct psm_carrier *carrier, struct 
 		return id;
 
 	carrier->id = id;
+	carrier->serial = ++dom->nr_attached * PSM_CARRIER_IDS + id;
+	WRITE_ONCE(queue->serial, carrier->serial);
 	psm_ref_set(&carrier->queue, queue);
 	psm_list_init(&carrier->ready);
 	psm_list_init(&carrier->drain_link);
 	psm_list_init(&carrier->deliver_link);
+	psm_list_init(&carrier->deferred_link);
 	dom->census.carriers++;
 	return id;
+}
+
+/**
+ * psm_carrier_state() - what has become of a carrier
+ * @dom: the domain
+ * @serial: any number
+ *
+ * Return: its state, which only goes from present to dead to gone.
+ */
+enum psm_carrier_state psm_carrier_state(const struct psm_domain *dom, u64 serial)
+{
+	const struct psm_carrier *carrier;
+
+	carrier = psm_table_find(&dom->carriers, serial & (PSM_CARRIER_IDS - 1));
+	if (!carrier || carrier->serial != serial)
+		return PSM_CARRIER_GONE;
+	return carrier->gone ? PSM_CARRIER_DEAD : PSM_CARRIER_PRESENT;
+}
+
+/* For one that has left. Its number is free once no thread refers to it. */
+void psm_carrier_forget(struct psm_domain *dom, struct psm_carrier *carrier)
+{
+	if (carrier->nr_threads || carrier->nr_dead)
+		return;
+	psm_table_remove(&dom->carriers, carrier->id);
+	psm_host_release(dom, carrier);
 }
 
 void psm_drain_all(struct psm_domain *dom)
@@ -127,7 +156,7 @@ void psm_carrier_interrupt(struct psm_domain *dom, struct psm_carrier *carrier)
 	psm_deliver(dom, carrier);
 }
 
-/* Others of its process may have given it threads. */
+/* Others of its process may have given it threads. A host that can need room takes those first. */
 static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	u32 id;
@@ -136,7 +165,7 @@ static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carr
 	for (id = 1; psm_carries_on(dom) && carrier->nr_threads && id <= dom->carriers.last; id++) {
 		struct psm_carrier *other = psm_carrier_find(dom, id);
 
-		if (other && !psm_failed(dom))
+		if (other && !psm_failed(dom) && !dom->needs_room)
 			psm_drain(dom, other);
 		psm_host_relax();
 	}
@@ -152,6 +181,9 @@ static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carr
  */
 void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 {
+	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
+
+	memcpy(carrier->epitaph, queue->epitaph, sizeof(carrier->epitaph));
 	if (!psm_failed(dom)) {
 		psm_drain_for_leave(dom, carrier);
 		if (carrier->nr_threads && !psm_failed(dom))
@@ -162,9 +194,6 @@ void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 	dom->census.carriers--;
 	psm_list_del(&carrier->drain_link);
 	psm_list_del(&carrier->deliver_link);
-	if (!carrier->nr_threads) {
-		psm_table_remove(&dom->carriers, carrier->id);
-		psm_host_release(dom, carrier);
-	}
+	psm_carrier_forget(dom, carrier);
 	psm_settle(dom);
 }

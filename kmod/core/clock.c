@@ -106,6 +106,17 @@ static bool psm_has_visitors(const struct psm_domain *dom)
 	return dom->census.unlinked || dom->config.flags & PSM_CREATE_OPEN;
 }
 
+/*
+ * Whether idle ticks should wait for one of those. With founders and a last tick, the members
+ * are known and the run is meant to end, so it does not wait for a stranger.
+ */
+static bool psm_expects_visitors(const struct psm_domain *dom)
+{
+	if (dom->config.nr_founders && dom->config.ticks)
+		return dom->census.unlinked;
+	return psm_has_visitors(dom);
+}
+
 /* Between two ticks, with nothing else to do. May move @next_tick past idle ticks. */
 enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 {
@@ -132,7 +143,7 @@ enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 	if (brake)
 		return psm_clock_wait(dom, PSM_WAITS_TOOL, brake);
 	/* Without time or steps to measure the wait by, no ticks pass in it. */
-	if (busy == PSM_NEVER && psm_has_visitors(dom) && !psm_is_periodic(dom) &&
+	if (busy == PSM_NEVER && psm_expects_visitors(dom) && !psm_is_periodic(dom) &&
 	    stop == PSM_NEVER)
 		return psm_clock_wait(dom, PSM_WAITS_NOTHING, 0);
 
@@ -154,7 +165,8 @@ enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 	return PSM_VERDICT_BEGIN;
 }
 
-static bool psm_control_ok(const struct psm_control *request)
+/* Needs no lock. Whether psm_domain_control() would find it valid. */
+bool psm_control_ok(const struct psm_control *request)
 {
 	if (request->flags)
 		return false;

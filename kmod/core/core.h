@@ -8,6 +8,9 @@
  * A host looks at the domain's @alarm_ns after each call. If that is set, it owes
  * the core a call of psm_domain_ring(), or of psm_domain_enter(), at that time.
  *
+ * A host that can get more memory only between calls sets the domain's @needs_room. The core
+ * then takes no further queue, and the host owes it a psm_domain_ring() with that cleared.
+ *
  * Queues and cells are written by user space. The core reads each word of them
  * once for each decision, and stays safe whatever it finds.
  */
@@ -51,8 +54,14 @@ static inline void *psm_table_find(const struct psm_table *table, u32 id)
  * @ready: threads whose event is not yet in the queue
  * @drain_link: on the domain's @to_drain
  * @deliver_link: on the domain's @to_deliver
+ * @deferred_link: on the domain's @deferred
+ * @serial: as in its queue
+ * @death_tick: from its last PSM_OP_DEFER_DEATH
+ * @death_thread: the number of the thread that sent that, or 0
+ * @epitaph: its queue's, once it is @gone
  * @id: its number
  * @nr_threads: threads that it carries
+ * @nr_dead: threads that it carried until it left, and that have yet to finish
  * @interrupted: it is owed PSM_EVENT_INTERRUPT
  * @hook_due: it is owed PSM_EVENT_HOOK
  * @wants_notice: it is asleep, and has asked for that; see notice.c
@@ -69,8 +78,14 @@ struct psm_carrier {
 	struct psm_list ready;
 	struct psm_list drain_link;
 	struct psm_list deliver_link;
+	struct psm_list deferred_link;
+	u64 serial;
+	u64 death_tick;
+	u64 epitaph[2];
+	u32 death_thread;
 	u32 id;
 	u32 nr_threads;
+	u32 nr_dead;
 	bool interrupted;
 	bool hook_due;
 	bool wants_notice;
@@ -81,7 +96,8 @@ struct psm_carrier {
 /**
  * struct psm_log - the records for observers
  * @kinds: PSM_LOG_*, or 0 while it is stopped
- * @ring: PSM_LOG_RECORDS of them, from the first start on
+ * @ring: PSM_LOG_RECORDS of them, from the first start on. A plain pointer, so that a host
+ *	can keep them apart; it then sets this whenever it takes the lock.
  * @head: the position of the next
  * @start: that at which it was last started
  * @end: that at which it stops, unless someone reads
@@ -90,7 +106,7 @@ struct psm_carrier {
  */
 struct psm_log {
 	u32 kinds;
-	struct psm_ref ring;
+	struct psm_record *ring;
 	u64 head;
 	u64 start;
 	u64 end;
@@ -113,6 +129,7 @@ struct psm_log {
  * @killed: this tick is the last
  * @condemned: that is an observer's wish
  * @bereaved: a thread has died whose children may not have been aborted yet
+ * @needs_room: the host's; see the top of the file
  * @beat_ns: when the board's beat last changed, on a coarse clock
  * @paused: threads that go on in the next tick
  * @to_deliver: carriers that are owed events
@@ -128,9 +145,13 @@ struct psm_log {
  * @ending: those that wait for their spawned threads to be aborted
  * @ordered: broods with orders for the end of this tick
  * @ghosts: dead threads that have been woken
+ * @deferred: carriers that have left, and whose death takes effect in a later tick
  * @log: see there
  * @id: set by the host, for tracepoints
  * @deaths: a ring of PSM_MAX_DEATHS, from the first on
+ * @losses: the struct psm_loss of all variables, oldest first
+ * @nr_attached: how many carriers there have been
+ * @mistakes: as in struct psm_snapshot
  * @sleepers: a heap of the threads for later ticks
  * @nr_sleepers: its length
  * @max_sleepers: its room
@@ -173,6 +194,7 @@ struct psm_domain {
 	bool killed;
 	bool condemned;
 	bool bereaved;
+	bool needs_room;
 	u64 beat_ns;
 	struct psm_list paused;
 	struct psm_list to_deliver;
@@ -189,9 +211,13 @@ struct psm_domain {
 	struct psm_list ending;
 	struct psm_list ordered;
 	struct psm_list ghosts;
+	struct psm_list deferred;
 	struct psm_log log;
 	u32 id;
 	struct psm_ref deaths;
+	struct psm_list losses;
+	u64 nr_attached;
+	u32 mistakes;
 	struct psm_ref sleepers;
 	u32 nr_sleepers;
 	u32 max_sleepers;
@@ -227,6 +253,7 @@ int psm_domain_enter(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_domain_ring(struct psm_domain *dom);
 
 /* clock.c */
+bool psm_control_ok(const struct psm_control *request);
 int psm_domain_control(struct psm_domain *dom, const struct psm_control *request);
 
 /* link.c */
@@ -236,6 +263,7 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 int psm_carrier_add(struct psm_domain *dom, struct psm_carrier *carrier, struct psm_queue *queue);
 void psm_carrier_interrupt(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier);
+enum psm_carrier_state psm_carrier_state(const struct psm_domain *dom, u64 serial);
 
 /* notice.c */
 struct psm_carrier *psm_carrier_will_sleep(struct psm_domain *dom, struct psm_carrier *carrier,
@@ -249,6 +277,10 @@ int psm_var_add(struct psm_domain *dom, const struct psm_add_var *request);
 
 /* log.c */
 int psm_log_read(struct psm_domain *dom, struct psm_read_log *request, struct psm_record *to);
+int psm_log_copy(const struct psm_log *log, const struct psm_read_log *request,
+		 struct psm_record *to);
+void psm_log_advance(struct psm_domain *dom, u32 flags, u64 from, u64 to);
+void psm_log_stop(struct psm_domain *dom);
 
 /* snapshot.c */
 void psm_domain_catch_up(struct psm_domain *dom);

@@ -20,7 +20,6 @@ void psm_deaths_destroy(struct psm_domain *dom)
 static struct psm_death *psm_death_note(struct psm_domain *dom, const struct psm_thread *thread)
 {
 	const struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
-	const struct psm_queue *queue = carrier ? psm_ref_get(&carrier->queue) : NULL;
 	const struct psm_thread *named = thread;
 	struct psm_death *death;
 
@@ -37,8 +36,8 @@ static struct psm_death *psm_death_note(struct psm_domain *dom, const struct psm
 		death->levels++;
 	if (psm_ref_get(&named->name))
 		memcpy(death->name, psm_ref_get(&named->name), sizeof(death->name));
-	if (queue)
-		memcpy(death->epitaph, queue->epitaph, sizeof(death->epitaph));
+	if (carrier)
+		memcpy(death->epitaph, carrier->epitaph, sizeof(death->epitaph));
 	return death;
 }
 
@@ -76,6 +75,7 @@ static void psm_ghost_clear(struct psm_domain *dom, struct psm_thread *thread)
 	thread->wait_var = 0;
 	thread->wait_flags = 0;
 	thread->reaping = false;
+	thread->queued = false;
 }
 
 static void psm_ghost_make(struct psm_domain *dom, struct psm_thread *thread)
@@ -83,10 +83,13 @@ static void psm_ghost_make(struct psm_domain *dom, struct psm_thread *thread)
 	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 
 	psm_flock_leave(dom, thread);
-	if (carrier)
+	if (carrier) {
 		carrier->nr_threads--;
+		carrier->nr_dead++;
+	}
 	psm_ref_set(&thread->carrier, NULL);
 	thread->dead = true;
+	thread->lost_carrier = carrier ? carrier->id : 0;
 	dom->bereaved = true;
 	psm_hook_forget(dom, thread);
 	if (thread->state == PSM_THREAD_FORKING)
@@ -101,6 +104,24 @@ static void psm_ghost_make(struct psm_domain *dom, struct psm_thread *thread)
 		return;
 	else if (thread->spawned || psm_parent(thread)->state != PSM_THREAD_FORKING)
 		psm_thread_wake(dom, thread, PSM_EVENT_START, 0);
+}
+
+static void psm_count_departure(struct psm_domain *dom)
+{
+	struct psm_board *board = psm_ref_get(&dom->board);
+
+	WRITE_ONCE(board->departures, board->departures + 1);
+}
+
+/* A dead thread has finished, and so nobody uses its variables any more. */
+void psm_ghost_gone(struct psm_domain *dom, const struct psm_thread *thread)
+{
+	struct psm_carrier *carrier = psm_table_find(&dom->carriers, thread->lost_carrier);
+
+	if (!carrier || --carrier->nr_dead)
+		return;
+	psm_carrier_forget(dom, carrier);
+	psm_count_departure(dom);
 }
 
 /* A fork that was begun between two ticks still has to hear from its children. */
@@ -150,12 +171,16 @@ void psm_ghosts_abort_children(struct psm_domain *dom)
 /* A new child whose process has died before adopting it. */
 int psm_disown(struct psm_domain *dom, struct psm_thread *child)
 {
+	const struct psm_death *death;
+
 	if (!psm_carries_on(dom))
 		return -EPROTO;
 	if (!child)
 		return 0;
-	if (!psm_death_note(dom, child))
+	death = psm_death_note(dom, child);
+	if (!death)
 		return -ENOMEM;
+	psm_losses_note(dom, child, death);
 	psm_ghost_make(dom, child);
 	return 0;
 }
@@ -223,7 +248,7 @@ static bool psm_can_do_without(struct psm_domain *dom, const struct psm_carrier 
 	if (!psm_carries_on(dom))
 		return false;
 	while ((thread = psm_next_of(dom, thread, carrier))) {
-		if (thread->critical || thread->queued)
+		if (thread->critical || (thread->queued && !psm_recovers(dom)))
 			return false;
 	}
 	return true;
@@ -245,13 +270,39 @@ static void psm_bury(struct psm_domain *dom, const struct psm_carrier *carrier,
 	}
 }
 
-/* The carrier still has threads. Afterwards it has none, or the domain has failed. */
-void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier)
+/* The carrier's threads will end, and so will their descendants. */
+static void psm_note_losses(struct psm_domain *dom, const struct psm_carrier *carrier,
+			    const struct psm_death *death)
+{
+	struct psm_thread *thread = psm_top(dom), *root;
+
+	while ((root = psm_next_of(dom, thread, carrier))) {
+		struct psm_thread *below;
+
+		for (below = root; below; below = psm_thread_next(below, root)) {
+			psm_losses_note(dom, below, death);
+			thread = below;
+		}
+	}
+}
+
+/* A dead thread may have stood before them in a line, or have been about to call on them. */
+static void psm_call_on_all(struct psm_domain *dom)
+{
+	struct psm_thread *thread = psm_top(dom);
+
+	while ((thread = psm_thread_next(thread, psm_top(dom))))
+		psm_call_on(dom, thread->id);
+}
+
+/* Afterwards the carrier has no threads, or the domain has failed. */
+static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct psm_thread *first = psm_next_of(dom, psm_top(dom), carrier);
 	bool carries_on = psm_can_do_without(dom, carrier);
 	struct psm_death *death;
 
+	psm_count_departure(dom);
 	/* No tick has counted on a newcomer. */
 	while (carries_on && first && first->newcomer && !psm_exit(dom, first, PSM_CODE_FINISH))
 		first = psm_next_of(dom, psm_top(dom), carrier);
@@ -259,11 +310,54 @@ void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier)
 		return;
 
 	death = psm_death_note(dom, first);
-	if (carries_on && death) {
-		psm_break_locks(dom, carrier, death);
-		psm_bury(dom, carrier, death);
+	if (!carries_on || !death) {
+		psm_fail(dom, (struct psm_failure){ .error = EOWNERDEAD,
+						    .cause = PSM_CAUSE_DEATH,
+						    .thread = first->id });
 		return;
 	}
-	psm_fail(dom, (struct psm_failure){
-			      .error = EOWNERDEAD, .cause = PSM_CAUSE_DEATH, .thread = first->id });
+	psm_note_losses(dom, carrier, death);
+	if (psm_failed(dom))
+		return;
+	psm_break_locks(dom, carrier, death);
+	psm_bury(dom, carrier, death);
+	if (psm_recovers(dom))
+		psm_call_on_all(dom);
+}
+
+/* It can be put off only while nobody waits for the thread. */
+static bool psm_death_is_due(struct psm_domain *dom, const struct psm_carrier *carrier)
+{
+	const struct psm_thread *thread = psm_table_find(&dom->threads, carrier->death_thread);
+
+	return psm_clock_arrival(dom) > carrier->death_tick || carrier->nr_threads != 1 ||
+	       !thread || psm_ref_get(&thread->carrier) != carrier ||
+	       thread->state != PSM_THREAD_UNLINKED || thread->abort || thread->late;
+}
+
+/* The carrier is leaving, and still has threads. */
+void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier)
+{
+	if (psm_death_is_due(dom, carrier))
+		psm_death_take_effect(dom, carrier);
+	else
+		psm_list_add_tail(&carrier->deferred_link, &dom->deferred);
+}
+
+/* Lets one deferred death take effect, if one is due. Returns whether so. */
+bool psm_deferred_next(struct psm_domain *dom)
+{
+	struct psm_carrier *carrier;
+
+	psm_list_for_each(carrier, &dom->deferred, deferred_link) {
+		if (!psm_toil(dom))
+			return false;
+		if (!psm_death_is_due(dom, carrier))
+			continue;
+		psm_list_del(&carrier->deferred_link);
+		psm_death_take_effect(dom, carrier);
+		psm_carrier_forget(dom, carrier);
+		return true;
+	}
+	return false;
 }

@@ -2,6 +2,9 @@
 /* A domain's life, and the loop that draws the consequences of operations. */
 #include "steps.h"
 
+#define PSM_CREATE_FLAGS \
+	(PSM_CREATE_OPEN | PSM_CREATE_GROUP | PSM_CREATE_CARRY_ON | PSM_CREATE_RECOVER)
+
 static bool psm_limit_ok(u64 limit, u64 highest)
 {
 	return limit && limit <= highest;
@@ -18,7 +21,7 @@ static bool psm_config_members_ok(const struct psm_create *config)
 {
 	u32 room = min(config->limits.threads, config->limits.carriers);
 
-	return !(config->flags & ~(PSM_CREATE_OPEN | PSM_CREATE_GROUP | PSM_CREATE_CARRY_ON)) &&
+	return !(config->flags & ~PSM_CREATE_FLAGS) &&
 	       (config->flags & PSM_CREATE_GROUP || !config->group) &&
 	       config->nr_founders <= (config->flags & PSM_CREATE_OPEN ? room : 0);
 }
@@ -74,6 +77,8 @@ int psm_domain_init(struct psm_domain *dom, const struct psm_create *config,
 	psm_list_init(&dom->ending);
 	psm_list_init(&dom->ordered);
 	psm_list_init(&dom->ghosts);
+	psm_list_init(&dom->deferred);
+	psm_list_init(&dom->losses);
 	psm_list_init(&dom->to_drain);
 	psm_list_init(&dom->to_check);
 	psm_list_init(&dom->to_deliver);
@@ -209,6 +214,8 @@ static bool psm_settle_step(struct psm_domain *dom)
 
 	carrier = psm_list_first(&dom->to_drain, struct psm_carrier, drain_link);
 	if (carrier) {
+		if (unlikely(dom->needs_room))
+			return false;
 		psm_list_del(&carrier->drain_link);
 		psm_drain(dom, carrier);
 		return true;
@@ -223,6 +230,8 @@ static bool psm_settle_step(struct psm_domain *dom)
 		psm_ghost_next(dom);
 		return true;
 	}
+	if (unlikely(!psm_list_empty(&dom->deferred)) && psm_deferred_next(dom))
+		return true;
 	if (dom->census.running)
 		return false;
 	if (!psm_list_empty(&dom->ending) && psm_abort_orphans(dom))
@@ -233,6 +242,8 @@ static bool psm_settle_step(struct psm_domain *dom)
 	}
 	if (!dom->census.blocked)
 		return psm_tick_end(dom);
+	if (psm_losses_refuse(dom))
+		return true;
 
 	/* Only a running thread has operations that we have not seen. */
 	psm_fail(dom, (struct psm_failure){ .error = EDEADLK, .cause = PSM_CAUSE_DEADLOCK });

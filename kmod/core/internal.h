@@ -59,6 +59,7 @@ struct psm_usage {
  * @hook_always: it stays on the domain's @hooks
  * @critical: the domain cannot carry on from its death
  * @dead: it has lost its carrier, and the engine acts for it
+ * @replaces: it has the name of a dead thread, and has not begun a tick since it got that
  * @nr_suspended: how many of itself and its ancestors are @suspended
  * @depth: its number of ancestors
  * @claims: its struct psm_claim
@@ -67,10 +68,12 @@ struct psm_usage {
  * @fork: set from PSM_OP_FORK until the join is over
  * @brood: set from its first PSM_OP_SPAWN on
  * @cookie: the carrier's name for it
+ * @lost_carrier: if it is @dead, the number of the carrier that it had, or 0
  * @heap_place: where it is among the domain's @sleepers, or 0
  * @id: its number
  * @overruns: those that it is blamed for
  * @flock: the number of the one that it leads or follows in, or 0
+ * @mistakes: as in struct psm_thread_info
  * @index: its place in its parent's fork or brood
  * @sibling: on the @children of that
  * @vars: the variables that it owns
@@ -109,6 +112,7 @@ struct psm_thread {
 	bool hook_always : 1;
 	bool critical : 1;
 	bool dead : 1;
+	bool replaces : 1;
 	u16 nr_suspended;
 	u16 depth;
 
@@ -117,11 +121,16 @@ struct psm_thread {
 	struct psm_ref carrier;
 	struct psm_ref fork;
 	struct psm_ref brood;
-	u64 cookie;
+	union {
+		u64 cookie;
+		u32 lost_carrier;
+	};
 	u32 id;
-	u32 flock;
-	u32 heap_place;
 	u32 overruns;
+	/* Packed, so that the kernel's struct stays within 256 bytes. */
+	u64 flock : 21;
+	u64 heap_place : 21;
+	u64 mistakes : 22;
 	u64 index;
 	struct psm_list sibling;
 	struct psm_list vars;
@@ -209,6 +218,7 @@ struct psm_flock {
  * @nr_methods: that of @policy
  * @policy_id: the number of @policy
  * @claims: the struct psm_claim on it
+ * @losses: its struct psm_loss, oldest first
  * @owner: the thread whose scope it is in
  * @owner_link: on the owner's @vars
  * @bytes: its size
@@ -230,6 +240,7 @@ struct psm_var {
 	u32 nr_methods;
 	u32 policy_id;
 	struct psm_list claims;
+	struct psm_list losses;
 	struct psm_ref owner;
 	struct psm_list owner_link;
 	u64 bytes;
@@ -317,6 +328,11 @@ static inline bool psm_carries_on(const struct psm_domain *dom)
 	return dom->config.flags & PSM_CREATE_CARRY_ON;
 }
 
+static inline bool psm_recovers(const struct psm_domain *dom)
+{
+	return dom->config.flags & PSM_CREATE_RECOVER;
+}
+
 /* Its waiters may have become enabled. */
 static inline void psm_var_stir(struct psm_domain *dom, struct psm_var *var)
 {
@@ -371,13 +387,24 @@ static inline bool psm_toil(struct psm_domain *dom)
 /* carrier.c */
 void psm_deliver(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_drain_all(struct psm_domain *dom);
+void psm_carrier_forget(struct psm_domain *dom, struct psm_carrier *carrier);
 
 /* death.c */
 void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier);
+bool psm_deferred_next(struct psm_domain *dom);
+void psm_ghost_gone(struct psm_domain *dom, const struct psm_thread *thread);
 int psm_disown(struct psm_domain *dom, struct psm_thread *child);
 void psm_ghost_next(struct psm_domain *dom);
 void psm_ghosts_abort_children(struct psm_domain *dom);
 void psm_deaths_destroy(struct psm_domain *dom);
+
+/* loss.c */
+void psm_losses_note(struct psm_domain *dom, const struct psm_thread *thread,
+		     const struct psm_death *death);
+void psm_losses_named(struct psm_domain *dom, struct psm_thread *thread);
+void psm_losses_replaced(struct psm_domain *dom, struct psm_thread *thread);
+void psm_losses_drop(struct psm_domain *dom, struct psm_var *var);
+bool psm_losses_refuse(struct psm_domain *dom);
 
 /* log.c */
 void psm_log_add(struct psm_domain *dom, struct psm_record record);

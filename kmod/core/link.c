@@ -91,6 +91,7 @@ static struct psm_thread *psm_member_new(struct psm_domain *dom, const char *nam
 	member->newcomer = true;
 	if (psm_thread_count(dom, member, NULL, 0))
 		return NULL;
+	psm_losses_named(dom, member);
 	psm_thread_set_state(dom, member, PSM_THREAD_UNLINKED);
 	return member;
 }
@@ -116,8 +117,9 @@ static int psm_member_check(struct psm_domain *dom, const struct psm_add_member 
  * A founder is a place that is kept for a member of that name. Once all have been
  * named, to name one does nothing.
  *
- * Return: the thread's number, or 0 for a founder; -EINVAL; -EEXIST; -EUSERS at a
- * limit; -ESHUTDOWN if the domain has ended; or the error that it has failed with.
+ * Return: the thread's number, or 0 for a founder; -EINVAL; -EEXIST; -EBUSY if the
+ * death of one with that name is deferred; -EUSERS at a limit;
+ * -ESHUTDOWN if the domain has ended; or the error that it has failed with.
  */
 int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 {
@@ -140,8 +142,10 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 	}
 
 	if (!founder) {
-		if (psm_ref_get(&member->carrier))
-			return -EEXIST;
+		const struct psm_carrier *present = psm_ref_get(&member->carrier);
+
+		if (present)
+			return present->gone ? -EBUSY : -EEXIST;
 		psm_thread_bind(member, psm_carrier_find(dom, request->carrier), 0);
 		return (int)member->id;
 	}

@@ -19,14 +19,18 @@ static void psm_log_set_kinds(struct psm_domain *dom, u32 kinds)
 	WRITE_ONCE(board->logs, kinds);
 }
 
+/* Its readers find a gap. */
+void psm_log_stop(struct psm_domain *dom)
+{
+	psm_log_set_kinds(dom, 0);
+}
+
 static void psm_log_put(struct psm_domain *dom, const struct psm_record *record)
 {
-	struct psm_record *ring = psm_ref_get(&dom->log.ring);
-
 	if (dom->log.head == dom->log.end)
-		psm_log_set_kinds(dom, 0);
+		psm_log_stop(dom);
 	else
-		ring[dom->log.head++ % PSM_LOG_RECORDS] = *record;
+		dom->log.ring[dom->log.head++ % PSM_LOG_RECORDS] = *record;
 }
 
 void psm_log_add(struct psm_domain *dom, struct psm_record record)
@@ -75,9 +79,9 @@ static int psm_log_start(struct psm_domain *dom, u32 kinds)
 {
 	struct psm_log *log = &dom->log;
 
-	if (!psm_ref_get(&log->ring))
-		psm_ref_set(&log->ring, psm_host_alloc(dom, PSM_LOG_BYTES));
-	if (!psm_ref_get(&log->ring))
+	if (!log->ring)
+		log->ring = psm_host_alloc(dom, PSM_LOG_BYTES);
+	if (!log->ring)
 		return -ENOMEM;
 	/* So that a reader of the last stretch finds a gap. */
 	if (!log->kinds)
@@ -86,19 +90,35 @@ static int psm_log_start(struct psm_domain *dom, u32 kinds)
 	return 0;
 }
 
-/* Returns how many, or -EOVERFLOW. */
-static int psm_log_copy(const struct psm_log *log, const struct psm_read_log *request,
-			struct psm_record *to)
+/* The half of psm_log_read() that changes nothing. Returns how many, or -EOVERFLOW. */
+int psm_log_copy(const struct psm_log *log, const struct psm_read_log *request,
+		 struct psm_record *to)
 {
-	const struct psm_record *ring = psm_ref_get(&log->ring);
 	u64 left = log->head - request->position;
 	u32 i;
 
 	if (left > min(log->head - log->start, (u64)PSM_LOG_RECORDS) || (!left && !log->kinds))
 		return -EOVERFLOW;
 	for (i = 0; i < request->count && i < left; i++)
-		to[i] = ring[(request->position + i) % PSM_LOG_RECORDS];
+		to[i] = log->ring[(request->position + i) % PSM_LOG_RECORDS];
 	return (int)i;
+}
+
+/* The other half: a reader with @flags has got from position @from to @to. */
+void psm_log_advance(struct psm_domain *dom, u32 flags, u64 from, u64 to)
+{
+	struct psm_log *log = &dom->log;
+
+	if (log->kinds)
+		log->end = max(log->end, to + PSM_LOG_RECORDS);
+	/* The brake is the slowest reader's. */
+	if (flags & PSM_LOG_BRAKE &&
+	    (from <= log->brake_position || log->brake_position < log->start ||
+	     psm_host_now() >= log->brake_ns)) {
+		log->brake_position = to;
+		log->brake_ns = psm_host_now() + PSM_BRAKE_NS;
+	}
+	psm_settle(dom);
 }
 
 /**
@@ -125,21 +145,12 @@ int psm_log_read(struct psm_domain *dom, struct psm_read_log *request, struct ps
 		return ret;
 
 	request->position = starts ? log->head : from + ret;
-	if (log->kinds)
-		log->end = max(log->end, request->position + PSM_LOG_RECORDS);
-	/* The brake is the slowest reader's. */
-	if (request->flags & PSM_LOG_BRAKE &&
-	    (from <= log->brake_position || log->brake_position < log->start ||
-	     psm_host_now() >= log->brake_ns)) {
-		log->brake_position = request->position;
-		log->brake_ns = psm_host_now() + PSM_BRAKE_NS;
-	}
-	psm_settle(dom);
+	psm_log_advance(dom, request->flags, from, request->position);
 	return ret;
 }
 
 void psm_log_destroy(struct psm_domain *dom)
 {
-	if (psm_ref_get(&dom->log.ring))
-		psm_host_free(dom, psm_ref_get(&dom->log.ring), PSM_LOG_BYTES);
+	if (dom->log.ring)
+		psm_host_free(dom, dom->log.ring, PSM_LOG_BYTES);
 }

@@ -32,7 +32,7 @@ static const struct psm_op_rule {
 	[PSM_OP_WITHDRAW] = { F_CALL, S_RUNNING, PSM_OP_F_SPENT },
 	[PSM_OP_NARROW] = { F_CODES, S_RUNNING, 0 },
 	[PSM_OP_TOUCH] = { F_VAR, S_RUNNING, 0 },
-	[PSM_OP_WAIT] = { F_CALL | F_ARG, S_RUNNING, PSM_OP_F_CHANGE },
+	[PSM_OP_WAIT] = { F_CALL | F_ARG, S_RUNNING, PSM_OP_F_CHANGE | PSM_OP_F_REPAIR },
 	[PSM_OP_PAUSE] = { F_CALL | F_ARG | F_CODES | F_COOKIE, S_RUNNING, PSM_OP_F_AWAIT },
 	[PSM_OP_EXIT] = { F_ARG, S_ANY, 0 },
 	[PSM_OP_FORK] = { F_ARG, S_RUNNING, 0 },
@@ -57,6 +57,8 @@ static const struct psm_op_rule {
 	[PSM_OP_VALUE] = { F_METHODS | F_NAME, S_ANY, 0 },
 	[PSM_OP_BUSY] = { F_VAR | F_ARG, S_RUNNING | S_UNLINKED, 0 },
 	[PSM_OP_DISOWN] = { F_ARG, S_ANY, PSM_OP_F_SPAWNED },
+	[PSM_OP_MISTAKE] = { 0, S_ANY, 0 },
+	[PSM_OP_DEFER_DEATH] = { F_COOKIE, S_RUNNING | S_UNLINKED, 0 },
 };
 
 static __always_inline bool psm_is_one_method(u16 methods)
@@ -114,6 +116,9 @@ static __always_inline int psm_op_wait(struct psm_domain *dom, struct psm_thread
 	struct psm_var *var = psm_op_var(dom, op);
 
 	if (!var || thread->abort || psm_op_set_call(thread, op))
+		return -EPROTO;
+	if (unlikely(op->flags & PSM_OP_F_REPAIR) &&
+	    (op->flags & PSM_OP_F_CHANGE || op->arg >> var->nr_methods || !psm_recovers(dom)))
 		return -EPROTO;
 	psm_wait(dom, thread, var, PSM_EVENT_ENABLED);
 	return 0;
@@ -182,6 +187,17 @@ static int psm_op_on_var(struct psm_domain *dom, struct psm_thread *thread, cons
 	}
 }
 
+static int psm_op_defer_death(const struct psm_thread *thread, u64 tick)
+{
+	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
+
+	if (tick > PSM_MAX_TICK)
+		return -EPROTO;
+	carrier->death_thread = thread->id;
+	carrier->death_tick = tick;
+	return 0;
+}
+
 static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 			    const struct psm_op *op)
 {
@@ -225,6 +241,12 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 		return 0;
 	case PSM_OP_DISOWN:
 		return psm_disown(dom, psm_new_child(thread, op->arg, op->flags));
+	case PSM_OP_MISTAKE:
+		thread->mistakes += thread->mistakes < PSM_MAX_MISTAKES;
+		dom->mistakes += dom->mistakes < U32_MAX;
+		return 0;
+	case PSM_OP_DEFER_DEATH:
+		return psm_op_defer_death(thread, op->cookie);
 	case PSM_OP_SPAWN:
 		return psm_spawn(dom, thread, op);
 	case PSM_OP_ORDER:

@@ -70,6 +70,7 @@ static void psm_describe_thread(struct psm_domain *dom, const struct psm_thread 
 	info->state = leader->state;
 	info->codes = leader->codes;
 	info->overruns = thread->overruns;
+	info->mistakes = thread->mistakes;
 	info->flags = (thread->spawned ? PSM_THREAD_F_SPAWNED : 0) |
 		      (thread->nr_suspended ? PSM_THREAD_F_SUSPENDED : 0) |
 		      (thread->late ? PSM_THREAD_F_LATE : 0) |
@@ -170,6 +171,7 @@ void psm_snapshot_fill(struct psm_domain *dom, struct psm_snapshot *snapshot)
 	snapshot->log_position = dom->log.head;
 	snapshot->waiting_ns = psm_host_coarse_now() - dom->beat_ns;
 	snapshot->flags = dom->condemned ? PSM_SNAPSHOT_CONDEMNED : 0;
+	snapshot->mistakes = dom->mistakes;
 	snapshot->failure = dom->failure;
 	snapshot->census = dom->census;
 	snapshot->totals = dom->totals;

@@ -135,6 +135,8 @@ void psm_thread_free(struct psm_domain *dom, struct psm_thread *thread)
 	}
 	if (carrier)
 		carrier->nr_threads--;
+	if (thread->dead)
+		psm_ghost_gone(dom, thread);
 	if (name)
 		psm_host_free(dom, name, PSM_NAME_SIZE);
 	if (psm_fork_of(thread))
@@ -183,6 +185,7 @@ int psm_thread_name(struct psm_domain *dom, struct psm_thread *thread, const str
 		psm_ref_set(&thread->name, name);
 	}
 	memcpy(name + (tail ? sizeof(op->name) : 0), op->name, sizeof(op->name));
+	psm_losses_named(dom, thread);
 	if (psm_logs_threads(dom))
 		psm_log_name(dom, PSM_RECORD_THREAD_NAME, thread->id, name);
 	return 0;

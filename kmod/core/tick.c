@@ -88,6 +88,8 @@ static void psm_tick_install(struct psm_domain *dom, struct psm_thread *thread)
 		else
 			psm_claim_free(dom, claim);
 	}
+	if (unlikely(thread->replaces))
+		psm_losses_replaced(dom, thread);
 	psm_codes_set(dom, thread, thread->next_codes);
 	while (!thread->spawned && !psm_fork_above(thread)->nr_pending++) {
 		thread = psm_parent(thread);

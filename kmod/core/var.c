@@ -35,6 +35,7 @@ static int psm_var_new(struct psm_domain *dom, struct psm_thread *owner,
 	psm_list_init(&var->waiters);
 	psm_list_init(&var->check_link);
 	psm_list_init(&var->claims);
+	psm_list_init(&var->losses);
 	psm_list_add_tail(&var->owner_link, &owner->vars);
 	var->id = id;
 	var->nr_methods = policy->nr_methods;
@@ -112,6 +113,7 @@ void psm_var_free(struct psm_domain *dom, struct psm_var *var)
 	psm_list_del(&var->waiters);
 	psm_list_del(&var->check_link);
 	psm_list_del(&var->owner_link);
+	psm_losses_drop(dom, var);
 	psm_table_remove(&dom->vars, var->id);
 	dom->census.variables--;
 	psm_host_free(dom, var, sizeof(*var));

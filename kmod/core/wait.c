@@ -45,28 +45,16 @@ static u32 psm_lineage_holders(const struct psm_domain *dom, const struct psm_th
 	return holders;
 }
 
-/* Ends the wait if its call is enabled, and says whether it did. */
-static bool psm_wait_try(struct psm_domain *dom, struct psm_thread *thread,
-			 const struct psm_var *var, unsigned int state)
+/* Whether no concurrent thread holds one of @methods. */
+static __always_inline bool psm_are_clear(const struct psm_domain *dom,
+					  const struct psm_thread *thread,
+					  const struct psm_var *var, u16 methods)
 {
 	const struct psm_counters *counters = psm_ref_get(&var->counters);
-	const struct psm_policy *policy = psm_ref_get(&var->policy);
-	const struct psm_cell *cell = psm_ref_get(&var->cell);
-	u16 blockers = policy->blockers[state][thread->wait_method];
 	unsigned int method;
 	u64 rest;
 
-	if (unlikely(READ_ONCE(cell->damage)) && !(thread->wait_flags & PSM_OP_F_AWAIT)) {
-		/* The caller is about to be refused. */
-		psm_thread_wake(dom, thread, thread->event, 0);
-		return true;
-	}
-	if (!(policy->admissible[state] & psm_bit(thread->wait_method)))
-		return false;
-	if (thread->wait_flags & PSM_OP_F_CHANGE && READ_ONCE(cell->version) == thread->wait_arg)
-		return false;
-
-	psm_for_each_bit(method, rest, blockers) {
+	psm_for_each_bit(method, rest, methods) {
 		u32 holders = counters->holders[method];
 
 		if (holders > thread->allowance)
@@ -74,6 +62,52 @@ static bool psm_wait_try(struct psm_domain *dom, struct psm_thread *thread,
 		if (holders && holders > psm_lineage_holders(dom, thread, var, psm_bit(method)))
 			return false;
 	}
+	return true;
+}
+
+/*
+ * For a cell with @damage. Ends the wait if the caller is to look at that, and probably be
+ * refused; and says whether it did.
+ */
+static noinline bool psm_wait_try_damaged(struct psm_domain *dom, struct psm_thread *thread,
+					  const struct psm_var *var, u8 damage)
+{
+	u16 clear = 0;
+
+	if (thread->wait_flags & PSM_OP_F_REPAIR) {
+		clear = thread->wait_arg;
+		if (!psm_are_clear(dom, thread, var, clear))
+			return false;
+	} else if (damage != PSM_DAMAGE_DONE && psm_recovers(dom)) {
+		return false;
+	}
+	psm_thread_wake(dom, thread, thread->event, clear);
+	return true;
+}
+
+/* Ends the wait if its call is enabled, and says whether it did. */
+static bool psm_wait_try(struct psm_domain *dom, struct psm_thread *thread,
+			 const struct psm_var *var, unsigned int state)
+{
+	const struct psm_policy *policy = psm_ref_get(&var->policy);
+	const struct psm_cell *cell = psm_ref_get(&var->cell);
+	u16 blockers = policy->blockers[state][thread->wait_method];
+	u8 damage = READ_ONCE(cell->damage);
+
+	if (unlikely(damage) && !(thread->wait_flags & PSM_OP_F_AWAIT)) {
+		if (psm_wait_try_damaged(dom, thread, var, damage))
+			return true;
+		/* Its state means nothing. */
+		if (damage == PSM_DAMAGE_DONE)
+			return false;
+	}
+	if (!(policy->admissible[state] & psm_bit(thread->wait_method)))
+		return false;
+	if (thread->wait_flags & PSM_OP_F_CHANGE && READ_ONCE(cell->version) == thread->wait_arg)
+		return false;
+	if (!psm_are_clear(dom, thread, var, blockers))
+		return false;
+
 	if (thread->wait_flags & PSM_OP_F_AWAIT && !(thread->wait_arg & psm_bit(state)) &&
 	    dom->tick < thread->wake_tick)
 		psm_pause(dom, thread);

@@ -121,7 +121,8 @@ struct psm_counters {
  * @error: 0, or the positive errno that the domain has failed with
  * @phase: PSM_PHASE_RUNNING until the domain ends, then how it ended
  * @logs: the PSM_LOG_* kinds that are being logged
- * @reserved0: keeps what changes in each tick off this cache line
+ * @departures: changes when a carrier leaves with threads, and again when those are all gone
+ * @reserved0: its rest keeps what changes in each tick off this cache line
  * @beat: changes with each tick, and when the wait for its threads is over
  * @waits_for: a psm_waits
  * @next_tick: the one after the present; changes only while no thread runs
@@ -133,7 +134,10 @@ struct psm_board {
 	__u32 error;
 	__u32 phase;
 	__u32 logs;
-	__u32 reserved0[13];
+	union {
+		__u32 departures;
+		__u32 reserved0[13];
+	};
 	__u32 beat;
 	__u32 waits_for;
 	__aligned_u64 next_tick;
@@ -147,7 +151,7 @@ struct psm_board {
 
 /* The part of a cell's lock that has its holder's number. */
 #define PSM_LOCK_HOLDER 0xffff
-/* The engine's value for a cell's damage. Members may set others. */
+/* The engine's value for a cell's damage. With PSM_CREATE_RECOVER it ignores any other. */
 #define PSM_DAMAGE_DONE 1
 
 /**
@@ -226,6 +230,9 @@ struct psm_tally {
  * @PSM_OP_VALUE: put the other fields in the log, as a PSM_RECORD_VALUE
  * @PSM_OP_BUSY: while @arg is 1, its death damages @var, or without one fails the domain
  * @PSM_OP_DISOWN: child @arg counts as dead, unless it has been adopted
+ * @PSM_OP_MISTAKE: count a call that the library has refused, for snapshots
+ * @PSM_OP_DEFER_DEATH: for a replay: if its carrier leaves while the thread is unlinked, and
+ *	has no other, that takes effect no earlier than in tick @cookie
  */
 enum psm_opcode {
 	PSM_OP_ADOPT = 1,
@@ -260,6 +267,8 @@ enum psm_opcode {
 	PSM_OP_VALUE,
 	PSM_OP_BUSY,
 	PSM_OP_DISOWN,
+	PSM_OP_MISTAKE,
+	PSM_OP_DEFER_DEATH,
 };
 
 /* PSM_OP_WAIT: wait also until the cell's version differs from @arg. */
@@ -278,6 +287,11 @@ enum psm_opcode {
 #define PSM_OP_F_ONCE (1U << 6)
 /* PSM_OP_WITHDRAW of one method, which the thread holds: count it in the board's spent. */
 #define PSM_OP_F_SPENT (1U << 7)
+/*
+ * PSM_OP_WAIT on a damaged variable, with PSM_CREATE_RECOVER: the damage does not end the wait.
+ * It ends, at the latest, when no concurrent thread holds one of the methods in mask @arg.
+ */
+#define PSM_OP_F_REPAIR (1U << 1)
 
 /**
  * enum psm_turn - the argument of PSM_EVENT_TURN
@@ -347,6 +361,8 @@ struct psm_op {
  * @PSM_EVENT_INTERRUPT: PSM_IOC_INTERRUPT was called, or a child to adopt is
  *	dead; this names no thread
  * @PSM_EVENT_TURN: its PSM_OP_QUEUE or PSM_OP_PAIR is over; @arg is a psm_turn
+ * @PSM_EVENT_REFUSED: its wait is over, and in vain: only the dead thread that the queue
+ *	names could have made the call admissible
  */
 enum psm_event_kind {
 	PSM_EVENT_START = 1,
@@ -357,6 +373,7 @@ enum psm_event_kind {
 	PSM_EVENT_HOOK,
 	PSM_EVENT_INTERRUPT,
 	PSM_EVENT_TURN,
+	PSM_EVENT_REFUSED,
 };
 
 struct psm_event {
@@ -383,7 +400,10 @@ struct psm_event {
  * @tick: the engine's: the tick of the last event
  * @running: the engine's: at most this many carriers could run when it last wrote here
  * @carriers: the engine's: how many the domain had then
- * @reserved3: zero
+ * @serial: the engine's: names the carrier for PSM_IOC_CARRIER_STATE, and no other ever; not 0
+ * @lost_name: the engine's: for PSM_EVENT_REFUSED, as the name in struct psm_death
+ * @lost_levels: the engine's: the levels that go with that name
+ * @reserved3: its rest is zero
  * @ops: indexed by a position modulo PSM_QUEUE_OPS
  * @events: indexed by a position modulo PSM_QUEUE_EVENTS
  *
@@ -401,7 +421,14 @@ struct psm_queue {
 	__aligned_u64 tick;
 	__u32 running;
 	__u32 carriers;
-	__u32 reserved3[26];
+	union {
+		struct {
+			__aligned_u64 serial;
+			char lost_name[PSM_NAME_SIZE];
+			__u32 lost_levels;
+		};
+		__u32 reserved3[26];
+	};
 	struct psm_op ops[PSM_QUEUE_OPS];
 	struct psm_event events[PSM_QUEUE_EVENTS];
 };
@@ -452,6 +479,11 @@ enum psm_clock {
 #define PSM_CREATE_GROUP (1U << 1)
 /* The threads of a carrier that goes away count as finished. */
 #define PSM_CREATE_CARRY_ON (1U << 2)
+/*
+ * If it carries on, it also does so from the death of a queued thread, and sends
+ * PSM_EVENT_REFUSED to those who wait for a dead one.
+ */
+#define PSM_CREATE_RECOVER (1U << 3)
 
 /**
  * struct psm_create - argument of PSM_IOC_CREATE
@@ -615,6 +647,26 @@ struct psm_carrier_ref {
 };
 
 /**
+ * enum psm_carrier_state - the result of PSM_IOC_CARRIER_STATE
+ * @PSM_CARRIER_GONE: it has left, and all its threads have finished; or it never was
+ * @PSM_CARRIER_PRESENT: it has not left
+ * @PSM_CARRIER_DEAD: it has left, and a thread of its has yet to finish
+ */
+enum psm_carrier_state {
+	PSM_CARRIER_GONE,
+	PSM_CARRIER_PRESENT,
+	PSM_CARRIER_DEAD,
+};
+
+/**
+ * struct psm_carrier_query - argument of PSM_IOC_CARRIER_STATE
+ * @serial: from the carrier's queue
+ */
+struct psm_carrier_query {
+	__aligned_u64 serial;
+};
+
+/**
  * struct psm_inspect - argument of PSM_IOC_INSPECT
  * @buffer: where to put a struct psm_snapshot and its records
  * @size: the room there; set to the room needed, also on -ENOSPC
@@ -774,7 +826,8 @@ struct psm_section {
  * @log_position: that of the first record that is not part of this picture
  * @waiting_ns: about how long ago the tick, or the wait in @waits_for, began
  * @flags: PSM_SNAPSHOT_*
- * @reserved: zero
+ * @mistakes: how many PSM_OP_MISTAKE there have been; it stops at its highest value
+ * @reserved: the former name of @mistakes
  * @failure: all zero unless @phase is PSM_PHASE_FAILED
  * @census: how many there are of everything
  * @totals: how much has happened
@@ -795,7 +848,10 @@ struct psm_snapshot {
 	__aligned_u64 log_position;
 	__aligned_u64 waiting_ns;
 	__u32 flags;
-	__u32 reserved;
+	union {
+		__u32 mistakes;
+		__u32 reserved;
+	};
 	struct psm_failure failure;
 	struct psm_census census;
 	struct psm_totals totals;
@@ -810,6 +866,7 @@ struct psm_snapshot {
 #define PSM_SNAPSHOT_CONDEMNED (1U << 0)
 
 #define PSM_MAX_DEATHS 1024
+#define PSM_MAX_MISTAKES ((1U << 22) - 1)
 
 /**
  * struct psm_death - a carrier that has gone away with threads
@@ -860,7 +917,8 @@ struct psm_death {
  * @index: its place among its parent's forked or spawned children
  * @wake_tick: while it is paused or unlinked, when it goes on at the latest
  * @overruns: periods that were missed when it was the last to pause
- * @reserved: zero
+ * @mistakes: how many PSM_OP_MISTAKE it has sent, up to PSM_MAX_MISTAKES
+ * @reserved: the former name of @mistakes
  */
 struct psm_thread_info {
 	char name[PSM_NAME_SIZE];
@@ -877,7 +935,10 @@ struct psm_thread_info {
 	__aligned_u64 index;
 	__aligned_u64 wake_tick;
 	__u32 overruns;
-	__u32 reserved;
+	union {
+		__u32 mistakes;
+		__u32 reserved;
+	};
 };
 
 struct psm_var_info {
@@ -923,6 +984,8 @@ struct psm_claim_info {
 #define PSM_IOC_CONTROL _IOW(PSM_IOC_TYPE, 10, struct psm_control)
 /* Returns the number of records. */
 #define PSM_IOC_READ_LOG _IOWR(PSM_IOC_TYPE, 11, struct psm_read_log)
+/* Returns a psm_carrier_state. */
+#define PSM_IOC_CARRIER_STATE _IOW(PSM_IOC_TYPE, 12, struct psm_carrier_query)
 
 /* Values of cmd_op in IORING_OP_URING_CMD, with the ioctl's payload. */
 #define PSM_URING_ENTER PSM_IOC_ENTER

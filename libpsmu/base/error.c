@@ -38,21 +38,6 @@ int set_error(int error, const char *fmt, ...)
 	return error;
 }
 
-int set_system_error(const char *what)
-{
-	return set_error(-errno, "%s: %m", what);
-}
-
-int set_memory_error(void)
-{
-	return set_error(-ENOMEM, "out of memory");
-}
-
-int set_heap_error(void)
-{
-	return set_error(-ENOMEM, "the domain's shared memory is full (see max_value_bytes)");
-}
-
 int check_name(const char *what, const char *name)
 {
 	if (!name || !*name)

@@ -1,122 +1,272 @@
 // SPDX-License-Identifier: MIT
-/*
- * Blocks are powers of two, and free ones wait on a stack for their size. They
- * never merge; instead the heap is a few times larger than what is put in it,
- * and large blocks give their pages back.
- */
 #include <sys/mman.h>
 
+#include "base/error.h"
 #include "base/heap.h"
+#include "base/os.h"
 
-#define MIN_ORDER 6
-#define MAX_ORDER 40
-/* From this size on, blocks start on a page boundary whatever the page size. */
-#define PAGED_ORDER 16
-#define RETURN_ORDER 18
+#define HEAP_MAGIC 0x50534d4845415001ULL
+#define MIN_SEGMENT (256ULL << 10)
+/* A multiple of every page size. */
+#define SEGMENT_UNIT (64ULL << 10)
+#define MAX_HEAP_SIZE (1ULL << 40)
+/* How soon one who waits for the lock sees that the domain has failed. */
+#define LOCK_PATIENCE (20 * NSEC_PER_MSEC)
 
-/* A stack's head is a block's number, under a count of changes against ABA. */
-#define NUMBER_BITS (MAX_ORDER - MIN_ORDER)
-#define NUMBER_MASK ((1ULL << NUMBER_BITS) - 1)
-
+/**
+ * struct heap_header - the start of the first segment; the same in 32-bit programs
+ * @pool: the allocator's state
+ * @magic: says that the rest has been set up
+ * @max_counted: the limit on the pool's @counted
+ * @nr_segments: only rises
+ * @ends: by segment, its end's distance from the start of the first
+ * @lock: robust; guards @pool, and the adding of segments
+ */
 struct heap_header {
-	u64 used;
-	u64 stacks[MAX_ORDER + 1];
+	struct block_pool pool;
+	__aligned_u64 magic;
+	u64 max_counted;
+	u64 nr_segments;
+	u64 ends[HEAP_MAX_SEGMENTS];
+	_Alignas(64) pthread_mutex_t lock;
 };
 
 _Static_assert(sizeof(struct heap_header) <= HEAP_ANCHOR, "the header overlaps the anchor");
 
-static unsigned int order_of(u64 size)
+static struct heap_header *header_of(const struct heap *heap)
 {
-	return size <= 1ULL << MIN_ORDER ? MIN_ORDER : fls64(size - 1);
+	return heap_at(heap, 0);
 }
 
-static u64 next_head(u64 head, u64 number)
+/* Returns NULL, with the last error set, if it cannot be mapped. */
+static char *map_range(const struct heap *heap, u64 start, u64 size)
 {
-	return ((head | NUMBER_MASK) + 1) | (number & NUMBER_MASK);
+	return map_memory(&heap->file, heap->file_start + start, size,
+			  PROT_READ | (heap->read_only ? 0 : PROT_WRITE));
 }
 
-static void push(const struct heap *heap, unsigned int order, u64 offset)
+/* Takes over the mapping. Another pthread may have been quicker. */
+static void install(struct heap *heap, u32 segment, char *base, u64 size)
 {
-	struct heap_header *header = heap_at(heap, 0);
-	u64 head = READ_ONCE(header->stacks[order]);
-	u64 *link = heap_at(heap, offset);
+	u32 before = segment;
+	char *none = NULL;
 
-	do
-		WRITE_ONCE(*link, head & NUMBER_MASK);
-	while (!try_cmpxchg(&header->stacks[order], &head, next_head(head, offset >> MIN_ORDER)));
+	WRITE_ONCE(heap->sizes[segment], size);
+	if (!try_cmpxchg(&heap->bases[segment], &none, base))
+		munmap(base, size);
+	try_cmpxchg(&heap->nr_mapped, &before, segment + 1);
 }
 
-static u64 pop(const struct heap *heap, unsigned int order)
+/* For an observer the header may hold anything. */
+static int map_segment(struct heap *heap, u32 segment)
 {
-	struct heap_header *header = heap_at(heap, 0);
-	/* Pairs with the exchange in push(): the link is written. */
-	u64 head = smp_load_acquire(&header->stacks[order]);
+	const struct heap_header *header = header_of(heap);
+	u64 start = READ_ONCE(header->ends[segment - 1]), end = READ_ONCE(header->ends[segment]);
+	char *base;
 
-	while (head & NUMBER_MASK) {
-		u64 offset = (head & NUMBER_MASK) << MIN_ORDER;
-		u64 *link = heap_at(heap, offset);
+	if (start >= end || end > MAX_HEAP_SIZE)
+		return set_error(-ENOMEM, "a member has overwritten the domain's memory");
+	base = map_range(heap, start, end - start);
+	if (!base)
+		return -ENOMEM;
+	install(heap, segment, base, end - start);
+	return 0;
+}
 
-		/* If another has taken the block, this is garbage and the exchange fails. */
-		if (try_cmpxchg(&header->stacks[order], &head, next_head(head, READ_ONCE(*link)))) {
-			WRITE_ONCE(*link, 0);
-			return offset;
-		}
+int heap_sync(struct heap *heap)
+{
+	/* Pairs with the release in add_segment(). */
+	u64 count = min_u64(smp_load_acquire(&header_of(heap)->nr_segments), HEAP_MAX_SEGMENTS);
+	u32 segment;
+
+	/* Pairs with the exchange in install(). */
+	while (unlikely((segment = smp_load_acquire(&heap->nr_mapped)) < count)) {
+		if (map_segment(heap, segment))
+			return -ENOMEM;
 	}
 	return 0;
 }
 
-static u64 take_unused(const struct heap *heap, unsigned int order)
+int heap_open(struct heap *heap)
 {
-	struct heap_header *header = heap_at(heap, 0);
-	u64 used = READ_ONCE(header->used);
-	u64 size = 1ULL << order;
+	char *base = map_range(heap, 0, MIN_SEGMENT);
+
+	if (!base)
+		return -ENOMEM;
+	install(heap, 0, base, MIN_SEGMENT);
+	return 0;
+}
+
+int heap_create(struct heap *heap, u64 max_counted)
+{
+	struct heap_header *header;
+
+	if ((heap->extends_file && file_extend(&heap->file, MIN_SEGMENT)) || heap_open(heap))
+		return -ENOMEM;
+	header = header_of(heap);
+	if (robust_mutex_init(&header->lock))
+		return -ENOMEM;
+	header->max_counted = max_counted;
+	header->ends[0] = MIN_SEGMENT;
+	header->nr_segments = 1;
+	blocks_add_extent(heap->bases, HEAP_FIRST_BLOCK, MIN_SEGMENT - HEAP_FIRST_BLOCK);
+	/* Pairs with the acquire in heap_range(). */
+	smp_store_release(&header->magic, HEAP_MAGIC);
+	return 0;
+}
+
+/* One that only the calling process has. @heap may hold anything. */
+int heap_create_private(struct heap *heap, u64 max_counted)
+{
+	*heap = (struct heap){ .file = NO_HELD_FD };
+	return heap_create(heap, max_counted);
+}
+
+void heap_close(struct heap *heap)
+{
+	size_t i;
+
+	for (i = 0; i < HEAP_MAX_SEGMENTS && heap->bases[i]; i++)
+		munmap(heap->bases[i], heap->sizes[i]);
+}
+
+static int add_segment(struct heap *heap, u64 size)
+{
+	struct heap_header *header = header_of(heap);
+	u64 segment = header->nr_segments, start = header->ends[segment - 1];
+	char *base;
+
+	size = align_up(size, SEGMENT_UNIT);
+	if (segment == HEAP_MAX_SEGMENTS || size > MAX_HEAP_SIZE - start)
+		return set_error(
+			-ENOMEM,
+			"the domain's memory, of %llu MiB, cannot grow further; lower max_value_bytes to find what takes it",
+			start >> 20);
+	if (heap->extends_file && file_extend(&heap->file, start + size))
+		return -ENOMEM;
+	base = map_range(heap, start, size);
+	if (!base)
+		return -ENOMEM;
+
+	WRITE_ONCE(header->ends[segment], start + size);
+	/* Pairs with the acquire in heap_sync(). */
+	smp_store_release(&header->nr_segments, segment + 1);
+	install(heap, segment, base, size);
+	blocks_add_extent(heap->bases, segment << SEGMENT_SHIFT, size);
+	return 0;
+}
+
+/* Close to a limit of the process's, it takes no more than it needs. */
+static int grow(struct heap *heap, u64 size)
+{
+	const struct heap_header *header = header_of(heap);
+	u64 needed = min_u64(size, MAX_HEAP_SIZE) + 2ULL * BLOCK_UNIT;
+	u64 ample = max_u64(header->ends[header->nr_segments - 1] / 4, MIN_SEGMENT);
+
+	return needed < ample && !add_segment(heap, ample) ? 0 : add_segment(heap, needed);
+}
+
+int heap_lock(struct heap *heap)
+{
+	pthread_mutex_t *lock = &header_of(heap)->lock;
+	int ret = pthread_mutex_trylock(lock);
+
+	while (unlikely(ret == EBUSY || ret == ETIMEDOUT)) {
+		if (heap->failed && READ_ONCE(*heap->failed))
+			return set_error(-ENOMEM, "the domain has failed");
+		ret = mutex_lock_until(lock, now_ns() + LOCK_PATIENCE);
+	}
+	if (unlikely(ret == EOWNERDEAD))
+		pthread_mutex_consistent(lock);
+	if (unlikely(heap_sync(heap))) {
+		pthread_mutex_unlock(lock);
+		return -ENOMEM;
+	}
+	if (unlikely(header_of(heap)->pool.nr_changes))
+		blocks_recover(heap->bases);
+	return 0;
+}
+
+void heap_unlock(struct heap *heap)
+{
+	blocks_trim(heap->bases, &heap->refused);
+	pthread_mutex_unlock(&header_of(heap)->lock);
+}
+
+u64 heap_take_locked(struct heap *heap, const struct block_request *request)
+{
+	const struct heap_header *header = header_of(heap);
 	u64 offset;
 
-	do {
-		offset = align_up(max_u64(used, HEAP_FIRST_BLOCK),
-				  order >= PAGED_ORDER ? 1ULL << PAGED_ORDER : 1ULL << MIN_ORDER);
-		if (offset + size > heap->size)
-			return 0;
-	} while (!try_cmpxchg(&header->used, &used, offset + size));
+	if (request->counted && (request->size > header->max_counted ||
+				 header->pool.counted > header->max_counted - request->size)) {
+		set_error(
+			-ENOMEM,
+			"the memory for printed text, collected values and messages, %llu MiB, is full; raise max_value_bytes",
+			header->max_counted >> 20);
+		return 0;
+	}
+	offset = blocks_alloc(heap->bases, request);
+	if (offset || grow(heap, request->size))
+		return offset;
+	return blocks_alloc(heap->bases, request);
+}
+
+u64 heap_take(struct heap *heap, const struct block_request *request)
+{
+	u64 offset;
+
+	if (heap_lock(heap))
+		return 0;
+	offset = heap_take_locked(heap, request);
+	heap_unlock(heap);
 	return offset;
 }
 
-static u64 split_larger(const struct heap *heap, unsigned int order)
+void heap_free_locked(struct heap *heap, u64 offset)
 {
-	unsigned int larger;
+	if (offset)
+		blocks_free(heap->bases, offset);
+}
 
-	for (larger = order + 1; larger <= MAX_ORDER; larger++) {
-		u64 offset = pop(heap, larger);
+/* Only if the process cannot map the heap, or the domain has failed, does the block stay. */
+void heap_free(struct heap *heap, u64 offset)
+{
+	if (!offset || heap_lock(heap))
+		return;
+	blocks_free(heap->bases, offset);
+	heap_unlock(heap);
+}
 
-		if (!offset)
-			continue;
-		while (larger-- > order)
-			push(heap, larger, offset + (1ULL << larger));
-		return offset;
-	}
+/* Returns as heap_lock(), with nothing freed if that fails. */
+int heap_free_list(struct heap *heap, u64 list)
+{
+	u64 first;
+
+	if (!heap_list_first(heap, list))
+		return 0;
+	if (heap_lock(heap))
+		return -ENOMEM;
+	while ((first = heap_list_first(heap, list)))
+		blocks_free(heap->bases, first);
+	heap_unlock(heap);
 	return 0;
 }
 
-/* A free block is all zeros but for its link. */
-u64 heap_alloc(const struct heap *heap, u64 size)
+/* For an offset that cannot be trusted. Returns NULL unless @size bytes are there. */
+void *heap_range(struct heap *heap, u64 offset, u64 size)
 {
-	unsigned int order = order_of(size);
+	u64 segment = offset >> SEGMENT_SHIFT, start = offset & SEGMENT_MASK;
 
-	if (order > MAX_ORDER)
-		return 0;
-	return pop(heap, order) ?: take_unused(heap, order) ?: split_larger(heap, order);
-}
-
-void heap_free(const struct heap *heap, u64 offset, u64 size)
-{
-	unsigned int order = order_of(size);
-	char *block = heap_at(heap, offset);
-
-	if (!offset)
-		return;
-	if (order < RETURN_ORDER || madvise(block, (size_t)1 << order, MADV_REMOVE)) {
-		if (size > sizeof(u64))
-			memset(block + sizeof(u64), 0, size - sizeof(u64));
-	}
-	push(heap, order, offset);
+	/* Pairs with the release in heap_create(). */
+	if (!heap->bases[0] || smp_load_acquire(&header_of(heap)->magic) != HEAP_MAGIC)
+		return NULL;
+	if (segment >= READ_ONCE(heap->nr_mapped))
+		heap_sync(heap);
+	/* Pairs with the exchange in install(). */
+	if (offset < HEAP_ANCHOR || segment >= smp_load_acquire(&heap->nr_mapped) ||
+	    start > READ_ONCE(heap->sizes[segment]) ||
+	    size > READ_ONCE(heap->sizes[segment]) - start)
+		return NULL;
+	return heap_at(heap, offset);
 }

@@ -1,39 +1,102 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * An allocator for sparse shared memory, which deals in offsets.
+ * A heap in a file that several processes map, and that grows as it is used.
  *
- * It takes no lock, so a process that dies inside it loses one block at most
- * and holds up nobody. Zeroed memory is an empty heap.
+ * No address space is reserved, since that counts against a process's limits and is filled
+ * in if it locks its memory. The heap grows by a segment at a time instead, and each process
+ * maps the new ones when it next takes the lock or calls heap_sync().
+ *
+ * A process that dies in here holds up nobody, and loses nothing.
  */
 #ifndef PSMU_BASE_HEAP_H
 #define PSMU_BASE_HEAP_H
 
-#include "base/util.h"
+#include "base/blocks.h"
+#include "base/fd.h"
 
+/* Each is at least a quarter as large as all before it, so these reach past 1 TiB. */
+#define HEAP_MAX_SEGMENTS 96
 /* From here to HEAP_FIRST_BLOCK is a place for the heap's user to start from. */
-#define HEAP_ANCHOR 512
-#define HEAP_FIRST_BLOCK 4096
+#define HEAP_ANCHOR 4096
+#define HEAP_FIRST_BLOCK 12288
 
+/**
+ * struct heap - one process's mappings of a heap; its pthreads share them
+ * @bases: by segment; each is set once
+ * @nr_mapped: how many of @bases are set
+ * @file: which holds the heap, and stays the caller's; none for a private heap
+ * @file_start: where in @file the heap begins
+ * @extends_file: @file is only as long as the heap has made it
+ * @read_only: the caller is an observer, who may use only heap_range()
+ * @failed: if not NULL, a wait for the lock ends when this word is not 0
+ * @refused: for blocks_trim(); under the lock
+ * @sizes: of the mappings at @bases
+ */
 struct heap {
-	char *base;
-	u64 size;
+	char *bases[HEAP_MAX_SEGMENTS];
+	u32 nr_mapped;
+	struct held_fd file;
+	u64 file_start;
+	bool extends_file;
+	bool read_only;
+	const u32 *failed;
+	u64 refused;
+	size_t sizes[HEAP_MAX_SEGMENTS];
 };
 
-/* Returns the offset of zeroed memory, aligned to 64 bytes at least; or 0. */
-u64 heap_alloc(const struct heap *heap, u64 size);
-void heap_free(const struct heap *heap, u64 offset, u64 size);
+/*
+ * The caller has set the fields from @file to @failed, and zeroed the others. Functions that
+ * return an int give 0, or -ENOMEM with the last error set.
+ */
+int heap_create(struct heap *heap, u64 max_counted);
+int heap_create_private(struct heap *heap, u64 max_counted);
+int heap_open(struct heap *heap);
+void heap_close(struct heap *heap);
+
+/* Due before following an offset that another process may have allocated. */
+int heap_sync(struct heap *heap);
+
+/* These return the offset of zeroed memory, aligned to 64 bytes; or 0, with the last error set. */
+u64 heap_take(struct heap *heap, const struct block_request *request);
+u64 heap_take_locked(struct heap *heap, const struct block_request *request);
+
+/* These free the blocks' children too. Offset 0 is no block. */
+void heap_free(struct heap *heap, u64 offset);
+int heap_free_list(struct heap *heap, u64 list);
+void heap_free_locked(struct heap *heap, u64 offset);
+
+int heap_lock(struct heap *heap);
+void heap_unlock(struct heap *heap);
+
+void *heap_range(struct heap *heap, u64 offset, u64 size);
+
+/* The block goes when @parent does, unless that is 0. */
+static inline u64 heap_alloc(struct heap *heap, u64 parent, u64 size)
+{
+	return heap_take(heap,
+			 &(struct block_request){ .size = size, .list = block_children(parent) });
+}
 
 static inline void *heap_at(const struct heap *heap, u64 offset)
 {
-	return heap->base + offset;
+	return blocks_at(heap->bases, offset);
 }
 
-/* For an offset that cannot be trusted. Returns NULL unless @size bytes are there. */
-static inline void *heap_range(const struct heap *heap, u64 offset, u64 size)
+static inline struct block *heap_block(const struct heap *heap, u64 offset)
 {
-	if (offset < HEAP_FIRST_BLOCK || offset > heap->size || size > heap->size - offset)
-		return NULL;
-	return heap_at(heap, offset);
+	return block_header(heap->bases, offset);
+}
+
+static inline u64 heap_list_first(const struct heap *heap, u64 list)
+{
+	return READ_ONCE(((struct block_list *)heap_at(heap, list))->first);
+}
+
+/* A tag can say whether a block is filled in: after a death, this has come after all that. */
+static inline void heap_set_tag(const struct heap *heap, u64 offset, u64 tag)
+{
+	barrier();
+	WRITE_ONCE(heap_block(heap, offset)->tag, tag);
 }
 
 #endif /* PSMU_BASE_HEAP_H */

@@ -1,22 +1,29 @@
 // SPDX-License-Identifier: MIT
 #include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "base/error.h"
+#include "base/fd.h"
 #include "base/hash.h"
 #include "base/meet.h"
 #include "base/os.h"
 
-#define MAX_FDS 2
+#define MAX_FDS 3
 #define MAX_GROUPS 1024
 
 union fd_space {
 	struct cmsghdr header;
 	char bytes[CMSG_SPACE(MAX_FDS * sizeof(int))];
 };
+
+static u64 hash_of_name(const struct meeting *meeting)
+{
+	return hash_bytes(HASH_START, meeting->name, strlen(meeting->name));
+}
 
 /* Anyone can list the addresses, so the name itself is not in them. */
 static socklen_t address_of(const struct meeting *meeting, struct sockaddr_un *address)
@@ -28,7 +35,7 @@ static socklen_t address_of(const struct meeting *meeting, struct sockaddr_un *a
 	length = snprintf(address->sun_path + 1, sizeof(address->sun_path) - 1,
 			  "psm/%s/%llu/%c%u/%016llx", meeting->kind, namespace_id("ipc"),
 			  shared ? 'g' : 'u', shared ? meeting->group : geteuid(),
-			  hash_bytes(HASH_START, meeting->name, strlen(meeting->name)));
+			  hash_of_name(meeting));
 	return offsetof(struct sockaddr_un, sun_path) + 1 + length;
 }
 
@@ -55,6 +62,15 @@ static bool peer_is_trusted(int socket, gid_t group)
 	return false;
 }
 
+/* Explains errno. */
+int meet_error(const struct meeting *meeting)
+{
+	char what[128];
+
+	snprintf(what, sizeof(what), "cannot reach %s '%s'", meeting->kind, meeting->name);
+	return set_system_error(what);
+}
+
 static int open_socket(const struct meeting *meeting)
 {
 	int fd;
@@ -63,7 +79,7 @@ static int open_socket(const struct meeting *meeting)
 	    !group_member(meeting->group))
 		return set_error(-EACCES, "%s '%s' is for group %u, which this process is not in",
 				 meeting->kind, meeting->name, meeting->group);
-	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+	fd = fd_above_stdio(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
 	return fd < 0 ? set_system_error("cannot make a socket") : fd;
 }
 
@@ -76,13 +92,12 @@ int meet_listen(const struct meeting *meeting)
 
 	if (fd < 0 || (!bind(fd, (struct sockaddr *)&address, size) && !listen(fd, SOMAXCONN)))
 		return fd;
-	ret = set_system_error(meeting->name);
+	ret = meet_error(meeting);
 	close(fd);
 	return ret;
 }
 
-/* -ENOENT says that nobody listens, and -EAGAIN that too many are waiting. */
-int meet_connect(const struct meeting *meeting)
+static int connect_socket(const struct meeting *meeting, bool visitor)
 {
 	struct sockaddr_un address;
 	socklen_t size = address_of(meeting, &address);
@@ -90,23 +105,91 @@ int meet_connect(const struct meeting *meeting)
 
 	if (fd < 0)
 		return fd;
-	if (connect(fd, (struct sockaddr *)&address, size))
+	/* Without a path this has the kernel choose one, which is how a visitor is known. */
+	if (visitor && bind(fd, (struct sockaddr *)&address, sizeof(address.sun_family)))
+		ret = meet_error(meeting);
+	else if (connect(fd, (struct sockaddr *)&address, size))
 		ret = errno == ECONNREFUSED ? set_error(-ENOENT, "there is no %s '%s'",
 							meeting->kind, meeting->name) :
-					      set_system_error(meeting->name);
+					      meet_error(meeting);
 	else if (!peer_is_trusted(fd, meeting->group))
-		ret = set_error(-EACCES, "a stranger has taken the name of %s '%s'", meeting->kind,
-				meeting->name);
+		ret = set_error(-EACCES, "a stranger has taken the name of %s '%s'; choose another",
+				meeting->kind, meeting->name);
 	else
 		return fd;
 	close(fd);
 	return ret;
 }
 
+/* -ENOENT says that nobody listens, and -EAGAIN that too many are waiting. */
+int meet_connect(const struct meeting *meeting)
+{
+	return connect_socket(meeting, false);
+}
+
+/* The same, for one whom the other side can tell apart without waiting for a message. */
+int meet_connect_as_visitor(const struct meeting *meeting)
+{
+	return connect_socket(meeting, true);
+}
+
+bool meet_is_visitor(int socket)
+{
+	struct sockaddr_un address;
+	socklen_t size = sizeof(address);
+
+	return !getpeername(socket, (struct sockaddr *)&address, &size) &&
+	       size > sizeof(address.sun_family);
+}
+
+/* Adds to the last error if an address in /proc/net/unix is @meeting's but for its owner. */
+static bool explain_namesake(const struct meeting *meeting, const char *line)
+{
+	bool shared = meeting->group != NO_GROUP;
+	char prefix[32], *rest, owner;
+	u64 namespace, id;
+
+	snprintf(prefix, sizeof(prefix), " @psm/%s/", meeting->kind);
+	line = strstr(line, prefix);
+	if (!line)
+		return false;
+	namespace = strtoull(line + strlen(prefix), &rest, 10);
+	if (*rest != '/' || !rest[1])
+		return false;
+	owner = rest[1];
+	id = strtoull(rest + 2, &rest, 10);
+	if (*rest != '/' || strtoull(rest + 1, NULL, 16) != hash_of_name(meeting))
+		return false;
+
+	if (namespace != namespace_id("ipc"))
+		return set_error(true, "%s; there is a %s '%s' in another IPC namespace",
+				 psmu_last_error(), meeting->kind, meeting->name);
+	if (owner != (shared ? 'g' : 'u') || id != (shared ? meeting->group : geteuid()))
+		return set_error(true, "%s; there is a %s '%s' of %s %llu", psmu_last_error(),
+				 meeting->kind, meeting->name, owner == 'g' ? "group" : "user", id);
+	return false;
+}
+
+/* Adds to the last error why another program may have looked for @meeting in vain. */
+void meet_explain_absence(const struct meeting *meeting)
+{
+	FILE *sockets = fopen("/proc/net/unix", "re");
+	char line[256];
+
+	while (sockets && fgets(line, sizeof(line), sockets) && !explain_namesake(meeting, line))
+		continue;
+	if (sockets)
+		fclose(sockets);
+	set_error(
+		0,
+		"%s; likely causes: a program that has not started, a misspelt name, another user (share a group), or another IPC or network namespace, as in a container",
+		psmu_last_error());
+}
+
 /* Never blocks. Returns a descriptor, or -errno; a stranger is turned away with -EACCES. */
 int meet_accept(int listener, gid_t group)
 {
-	int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
+	int fd = fd_above_stdio(accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK));
 
 	if (fd < 0)
 		return -errno;
@@ -169,7 +252,7 @@ int meet_receive(int socket, void *bytes, size_t size, int *fds, size_t nr_fds, 
 				  .msg_control = &space,
 				  .msg_controllen = sizeof(space) };
 	int got[MAX_FDS], ret = await_input(socket, deadline);
-	size_t count = 0;
+	size_t count = 0, i;
 	ssize_t length;
 
 	if (ret)
@@ -182,11 +265,18 @@ int meet_receive(int socket, void *bytes, size_t size, int *fds, size_t nr_fds, 
 	memcpy(got, CMSG_DATA(&space.header), sizeof(got));
 
 	if ((size_t)length == size && count == nr_fds) {
-		while (count--)
-			fds[count] = got[count];
-		return 0;
+		for (i = 0; i < count; i++) {
+			got[i] = fd_above_stdio(got[i]);
+			ret = got[i] < 0 ? -EMFILE : ret;
+		}
+		for (i = 0; !ret && i < count; i++)
+			fds[i] = got[i];
+		if (!ret)
+			return 0;
 	}
-	while (count--)
-		close(got[count]);
-	return message.msg_flags & MSG_CTRUNC ? -EMFILE : -EPROTO;
+	for (i = 0; i < count; i++) {
+		if (got[i] >= 0)
+			close(got[i]);
+	}
+	return ret || message.msg_flags & MSG_CTRUNC ? -EMFILE : -EPROTO;
 }

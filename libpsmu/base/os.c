@@ -1,14 +1,18 @@
 // SPDX-License-Identifier: MIT
+#include <link.h>
 #include <linux/futex.h>
 #include <linux/time_types.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/error.h"
 #include "base/os.h"
+#include "base/tsan.h"
 
 /* In a 32-bit program, the C library's time_t may or may not be that of SYS_futex. */
 #ifdef SYS_futex_time64
@@ -16,6 +20,9 @@
 #else
 #define SYS_FUTEX SYS_futex
 #endif
+
+/* For the program's code, if a locked stack of the usual size would pass the limit. */
+#define LOCKED_STACK_SIZE (512UL << 10)
 
 u64 now_ns(void)
 {
@@ -67,9 +74,10 @@ void futex_wake_bits(u32 *word, u32 bits)
 	syscall(SYS_FUTEX, word, FUTEX_WAKE_BITSET, INT32_MAX, NULL, NULL, bits);
 }
 
-void futex_wake(u32 *word, int count)
+/* Returns whether anyone was waiting. */
+bool futex_wake(u32 *word, int count)
 {
-	syscall(SYS_FUTEX, word, FUTEX_WAKE, count, NULL, NULL, 0);
+	return syscall(SYS_FUTEX, word, FUTEX_WAKE, count, NULL, NULL, 0) > 0;
 }
 
 unsigned int usable_cpus(void)
@@ -92,20 +100,109 @@ u64 namespace_id(const char *kind)
 	return stat(path, &status) ? 0 : status.st_ino;
 }
 
+u64 page_size(void)
+{
+	return getpagesize();
+}
+
 u64 page_align(u64 size)
 {
-	return align_up(size, sysconf(_SC_PAGESIZE));
+	return align_up(size, page_size());
+}
+
+/* Whether the program has called mlockall(). */
+bool memory_is_locked(void)
+{
+	void *fresh = mmap(NULL, page_size(), PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	bool locked;
+
+	if (fresh == MAP_FAILED)
+		return errno == EAGAIN;
+	locked = msync(fresh, page_size(), MS_INVALIDATE) && errno == EBUSY;
+	munmap(fresh, page_size());
+	return locked;
+}
+
+/* One that processes share, and that is marked if its holder dies. Returns 0 or -ENOSYS. */
+int robust_mutex_init(pthread_mutex_t *mutex)
+{
+	pthread_mutexattr_t attr;
+	int ret;
+
+	pthread_mutexattr_init(&attr);
+	pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
+	pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST);
+	ret = pthread_mutex_init(mutex, &attr);
+	pthread_mutexattr_destroy(&attr);
+	if (!ret)
+		return 0;
+	return set_error(
+		-ENOSYS,
+		"this system has no robust mutexes; a sandbox must allow set_robust_list()");
+}
+
+/* Returns as pthread_mutex_clocklock(). */
+int mutex_lock_until(pthread_mutex_t *mutex, u64 deadline)
+{
+#ifdef WITH_TSAN
+	/* It does not know that function. */
+	int ret;
+
+	while ((ret = pthread_mutex_trylock(mutex)) == EBUSY && now_ns() < deadline)
+		sched_yield();
+	return ret == EBUSY ? ETIMEDOUT : ret;
+#else
+	struct timespec until = to_timespec(deadline);
+
+	return pthread_mutex_clocklock(mutex, CLOCK_MONOTONIC, &until);
+#endif
+}
+
+static int add_tls_size(struct dl_phdr_info *object, size_t size, void *sum)
+{
+	unsigned int i;
+
+	for (i = 0; i < object->dlpi_phnum; i++) {
+		if (object->dlpi_phdr[i].p_type == PT_TLS)
+			*(size_t *)sum += object->dlpi_phdr[i].p_memsz;
+	}
+	return 0;
+}
+
+static int start_with_stack(pthread_t *pthread, size_t stack, void *(*fn)(void *arg), void *arg)
+{
+	pthread_attr_t attr;
+	int ret;
+
+	/* glibc takes the program's thread-local variables out of the stack. */
+	stack = max_u64(stack, PTHREAD_STACK_MIN);
+	dl_iterate_phdr(add_tls_size, &stack);
+	pthread_attr_init(&attr);
+	pthread_attr_setstacksize(&attr, page_align(stack));
+	ret = pthread_create(pthread, &attr, fn, arg);
+	pthread_attr_destroy(&attr);
+	return -ret;
+}
+
+/* One for the program's code. Returns 0 or -errno. */
+int start_pthread(pthread_t *pthread, void *(*fn)(void *arg), void *arg)
+{
+	int ret = -pthread_create(pthread, NULL, fn, arg);
+
+	if (ret == -EAGAIN && memory_is_locked())
+		ret = start_with_stack(pthread, LOCKED_STACK_SIZE, fn, arg);
+	return ret;
 }
 
 /* A pthread that takes none of the program's signals. Returns 0 or -errno. */
-int start_quiet_pthread(pthread_t *pthread, void *(*fn)(void *arg), void *arg)
+int start_quiet_pthread(pthread_t *pthread, size_t stack, void *(*fn)(void *arg), void *arg)
 {
 	sigset_t all, old;
 	int ret;
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &old);
-	ret = pthread_create(pthread, NULL, fn, arg);
+	ret = start_with_stack(pthread, stack, fn, arg);
 	pthread_sigmask(SIG_SETMASK, &old, NULL);
-	return -ret;
+	return ret;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Time, futexes and CPUs. */
+/* Time, futexes, mutexes, pthreads and CPUs. */
 #ifndef PSMU_BASE_OS_H
 #define PSMU_BASE_OS_H
 
@@ -23,13 +23,26 @@ int to_deadline(const struct timespec *time, u64 *ns);
 void futex_wait(u32 *word, u32 expected, u64 deadline);
 int futex_wait_bits(u32 *word, u32 expected, u32 bits, u64 deadline);
 void futex_wake_bits(u32 *word, u32 bits);
-void futex_wake(u32 *word, int count);
+bool futex_wake(u32 *word, int count);
 
 unsigned int usable_cpus(void);
 u64 namespace_id(const char *kind);
 pid_t pid_as_seen(pid_t pid, u64 namespace);
 bool pid_has_execed(pid_t pid);
+bool pid_is_stopped(pid_t pid);
+
+#define MIN_PAGE_SIZE 4096
+u64 page_size(void);
 u64 page_align(u64 size);
-int start_quiet_pthread(pthread_t *pthread, void *(*fn)(void *arg), void *arg);
+bool memory_is_locked(void);
+
+int robust_mutex_init(pthread_mutex_t *mutex);
+int mutex_lock_until(pthread_mutex_t *mutex, u64 deadline);
+
+/* For pthreads that run only our code, and those that also call the program's. */
+#define OWN_STACK_SIZE (64UL << 10)
+#define CALLBACK_STACK_SIZE (1UL << 20)
+int start_pthread(pthread_t *pthread, void *(*fn)(void *arg), void *arg);
+int start_quiet_pthread(pthread_t *pthread, size_t stack, void *(*fn)(void *arg), void *arg);
 
 #endif /* PSMU_BASE_OS_H */

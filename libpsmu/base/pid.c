@@ -59,22 +59,36 @@ pid_t pid_as_seen(pid_t pid, u64 namespace)
 	return seen;
 }
 
+/* Reads /proc/PID/stat. Returns the end of the process's name in @text, or NULL. */
+static char *read_stat(pid_t pid, char *text, size_t size)
+{
+	FILE *file;
+
+	snprintf(text, size, "/proc/%d/stat", (int)pid);
+	file = fopen(text, "re");
+	if (!file)
+		return NULL;
+	text[fread(text, 1, size - 1, file)] = '\0';
+	fclose(file);
+	return strrchr(text, ')');
+}
+
+/* By a signal or a debugger. Without /proc this says no. */
+bool pid_is_stopped(pid_t pid)
+{
+	char text[512];
+	const char *field = read_stat(pid, text, sizeof(text));
+
+	return field && (!strncmp(field, ") T", 3) || !strncmp(field, ") t", 3));
+}
+
 /* Since it was forked. Without /proc this says no. */
 bool pid_has_execed(pid_t pid)
 {
-	char text[512] = "", *field;
-	FILE *file;
+	char text[512], *field = read_stat(pid, text, sizeof(text));
 	int i;
 
-	snprintf(text, sizeof(text), "/proc/%d/stat", (int)pid);
-	file = fopen(text, "re");
-	if (!file)
-		return false;
-	text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
-	fclose(file);
-
 	/* After the name come the state, the parent, and four more before the flags. */
-	field = strrchr(text, ')');
 	for (i = 0; field && i < 7; i++) {
 		field = strchr(field + 1, ' ');
 		/* In another PID namespace's /proc, this is some other process. */

@@ -3,72 +3,111 @@
 #include "base/hash.h"
 #include "choice/board.h"
 
-/* The first call in a domain is made in a turn. Returns NULL if the heap is full. */
-struct board *board_of(struct psmu_thread *thread)
+static void purge_list(struct engine *engine, const struct block_list *list)
+{
+	u64 offset, next;
+
+	for (offset = list->first; offset; offset = next) {
+		const struct block *block = heap_block(&engine->values, offset);
+		int state = block->tag ? engine->ops->carrier_state(engine, block->tag) : -ENOENT;
+
+		next = block->next;
+		if (state == PSM_CARRIER_DEAD || state == PSM_CARRIER_GONE)
+			heap_free_locked(&engine->values, offset);
+	}
+}
+
+static bool needs_purge(const struct psmu_thread *thread)
+{
+	return board_of(thread)->departures != READ_ONCE(thread->domain->engine.board->departures);
+}
+
+/* Takes down what the dead have pinned. Offers go first, so that no notice outlasts its own. */
+void board_purge_locked(struct psmu_thread *thread)
+{
+	struct engine *engine = &thread->domain->engine;
+	u32 departures = READ_ONCE(engine->board->departures);
+	struct board *board = board_of(thread);
+	size_t i;
+
+	if (board->departures == departures)
+		return;
+	purge_list(engine, &board->offers);
+	for (i = 0; i < NR_LISTS; i++)
+		purge_list(engine, &board->lists[i]);
+	board->departures = departures;
+}
+
+/* Due as a turn begins. The first in a domain makes the board. */
+int board_prepare(struct psmu_thread *thread)
 {
 	struct domain_shared *shared = domain_shared(thread->domain);
+	struct heap *heap = heap_of(thread);
 
 	if (!shared->board)
-		shared->board = heap_alloc(&thread->domain->engine.values, sizeof(struct board));
-	return shared->board ? shared_at(thread, shared->board) : NULL;
+		shared->board = heap_alloc(heap, 0, sizeof(struct board));
+	if (!shared->board || heap_sync(heap))
+		return -ENOMEM;
+	if (!needs_purge(thread))
+		return 0;
+	if (heap_lock(heap))
+		return -ENOMEM;
+	board_purge_locked(thread);
+	heap_unlock(heap);
+	return 0;
+}
+
+static u64 pin(struct psmu_thread *thread, u64 list, u64 size)
+{
+	return heap_take(heap_of(thread),
+			 &(struct block_request){ .size = size,
+						  .list = list,
+						  .tag = carrier_serial(thread->carrier),
+						  .counted = true });
+}
+
+u64 offer_pin(struct psmu_thread *thread)
+{
+	return pin(thread, domain_shared(thread->domain)->board + offsetof(struct board, offers),
+		   sizeof(struct offer));
 }
 
 /* Senders and receivers of a channel are apart, so that neither looks through its own kind. */
-static struct notice_list *list_of(struct psmu_thread *thread, const struct psmu_chan *chan,
-				   u32 kind)
+static u64 list_of(struct psmu_thread *thread, const struct psmu_chan *chan, u32 kind)
 {
 	u64 hash = hash_mix(hash_u64(hash_u64(chan->id[0], chan->id[1]), kind));
 
-	return &board_of(thread)->lists[hash % NR_LISTS];
+	return domain_shared(thread->domain)->board + offsetof(struct board, lists) +
+	       hash % NR_LISTS * sizeof(struct block_list);
 }
 
-static struct notice *notice_at(struct psmu_thread *thread, u64 offset)
-{
-	return shared_at(thread, offset);
-}
-
-/* Returns NULL if the heap is full. */
 struct notice *notice_pin(struct psmu_thread *thread, const struct psmu_evt *event, u64 serial)
 {
-	u64 offset = heap_alloc(&thread->domain->engine.values,
-				sizeof(struct notice) + event->chan.size);
-	struct notice_list *list = list_of(thread, &event->chan, event->kind);
-	struct notice *notice = notice_at(thread, offset);
+	u64 offset = pin(thread, list_of(thread, &event->chan, event->kind),
+			 sizeof(struct notice) + event->chan.size);
+	struct notice *notice = shared_at(thread, offset);
 
 	if (!offset)
 		return NULL;
+	notice->offset = offset;
 	notice->chan = event->chan;
 	notice->kind = event->kind;
 	notice->serial = serial;
+	notice->thread = thread->id;
 	notice->choosy = event->kind == EVT_RECEIVE && event->accept;
 	if (event->kind == EVT_TRANSMIT || event->kind == EVT_POST)
 		memcpy(notice->message, event->message, event->chan.size);
-
-	notice->previous = list->last;
-	*(list->last ? &notice_at(thread, list->last)->next : &list->first) = offset;
-	list->last = offset;
+	if (event->kind == EVT_POST || event->kind == EVT_UP)
+		heap_set_tag(heap_of(thread), offset, 0);
 	return notice;
-}
-
-void notice_remove(struct psmu_thread *thread, struct notice *notice)
-{
-	struct notice_list *list = list_of(thread, &notice->chan, notice->kind);
-	const struct heap *heap = &thread->domain->engine.values;
-
-	*(notice->previous ? &notice_at(thread, notice->previous)->next : &list->first) =
-		notice->next;
-	*(notice->next ? &notice_at(thread, notice->next)->previous : &list->last) =
-		notice->previous;
-	heap_free(heap, (char *)notice - heap->base, sizeof(*notice) + notice->chan.size);
 }
 
 static struct notice *find_from(struct psmu_thread *thread, u64 offset,
 				const struct psmu_chan *chan, u32 kind)
 {
-	struct notice *notice;
+	for (; offset; offset = heap_block(heap_of(thread), offset)->next) {
+		struct notice *notice = shared_at(thread, offset);
 
-	for (; offset; offset = notice->next) {
-		notice = notice_at(thread, offset);
 		if (notice->kind == kind && notice->chan.id[0] == chan->id[0] &&
 		    notice->chan.id[1] == chan->id[1])
 			return notice;
@@ -80,10 +119,12 @@ static struct notice *find_from(struct psmu_thread *thread, u64 offset,
 struct notice *notice_first(struct psmu_thread *thread, const struct psmu_chan *chan,
 			    enum evt_kind kind)
 {
-	return find_from(thread, list_of(thread, chan, kind)->first, chan, kind);
+	return find_from(thread, heap_list_first(heap_of(thread), list_of(thread, chan, kind)),
+			 chan, kind);
 }
 
 struct notice *notice_next(struct psmu_thread *thread, const struct notice *notice)
 {
-	return find_from(thread, notice->next, &notice->chan, notice->kind);
+	return find_from(thread, heap_block(heap_of(thread), notice->offset)->next, &notice->chan,
+			 notice->kind);
 }

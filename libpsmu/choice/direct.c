@@ -50,6 +50,8 @@ static int begin(struct direct *self, struct psmu_evt *event)
 	self->deadline = NO_DEADLINE;
 	ret = sync_begin(&own->sync, &self->thread, event);
 	self->deadline = deadline;
+	if (ret)
+		thread_blame(&self->thread, ret);
 	/* A guard may have left a borrow open, or a call pending. */
 	ret = ret ?: direct_admit(&self->thread, NULL) ?: direct_admit(&self->thread, &wish);
 	if (ret) {

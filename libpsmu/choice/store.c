@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
 #include "base/error.h"
 #include "choice/store.h"
+#include "inspect/snapshot.h"
 
 /* A walk along a store's waiters, as far as there is something for each. */
 struct line {
@@ -61,21 +64,41 @@ void store_call_waiters(struct psmu_thread *thread, const struct psmu_evt *event
 
 	for (line = line_of(thread, event); line_has_one(&line) && line.waiter;
 	     line_step(thread, &line))
-		thread_post(thread, PSM_OP_CALL_ON,
-			    .arg = ((struct offer *)shared_at(thread, line.waiter->offer))->thread);
+		thread_post(thread, PSM_OP_CALL_ON, .arg = line.waiter->thread);
+}
+
+/* To be passed to free(); or NULL. A message in a mailbox may have outlasted its sender. */
+static char *name_of_pinner(struct psmu_thread *thread, const struct notice *notice)
+{
+	struct psmu_snapshot *snapshot;
+	char *name = NULL;
+	size_t i;
+
+	if (!notice->offer || snapshot_take(&thread->domain->engine, &snapshot))
+		return NULL;
+	for (i = 0; !name && i < snapshot->info.nr_threads; i++) {
+		if (snapshot->threads[i].raw->id == notice->thread)
+			name = strdup(snapshot->threads[i].info.name);
+	}
+	psmu_snapshot_destroy(snapshot);
+	return name;
 }
 
 int check_same_size(struct psmu_thread *thread, const struct psmu_evt *event,
 		    const struct notice *notice)
 {
+	char *other;
+
 	if (notice->chan.size == event->chan.size)
 		return 0;
-	return thread_fail(
-		thread,
-		set_error(
-			-EINVAL,
-			"it takes a channel's messages for %llu bytes, and another thread for %llu",
-			(u64)event->chan.size, (u64)notice->chan.size));
+	other = name_of_pinner(thread, notice);
+	set_error(-EINVAL,
+		  "it takes a channel's messages for %llu bytes, and another thread for %llu",
+		  (u64)event->chan.size, (u64)notice->chan.size);
+	if (other)
+		set_error(-EINVAL, "%s: '%s'", psmu_last_error(), other);
+	free(other);
+	return thread_fail(thread, -EINVAL);
 }
 
 /* A semaphore at its initial count takes no memory. */
@@ -86,10 +109,10 @@ static int add_to_count(struct psmu_thread *thread, const struct psmu_evt *event
 					notice_pin(thread, &up, 0);
 
 	if (!record)
-		return thread_fail(thread, set_heap_error());
+		return thread_fail(thread, -ENOMEM);
 	record->change += change;
 	if (!record->change)
-		notice_remove(thread, record);
+		heap_free(heap_of(thread), record->offset);
 	return 0;
 }
 
@@ -104,7 +127,7 @@ int store_take(struct psmu_thread *thread, const struct psmu_evt *take)
 		return thread->ended;
 	if (take->message)
 		memcpy(take->message, letter->message, take->chan.size);
-	notice_remove(thread, letter);
+	heap_free(heap_of(thread), letter->offset);
 	return 0;
 }
 
@@ -113,7 +136,7 @@ int store_give(struct psmu_thread *thread, const struct psmu_evt *give)
 	if (is_semaphore(give) && add_to_count(thread, give, 1))
 		return thread->ended;
 	if (!is_semaphore(give) && !notice_pin(thread, give, 0))
-		return thread_fail(thread, set_heap_error());
+		return thread_fail(thread, -ENOMEM);
 	store_call_waiters(thread, give);
 	return 0;
 }

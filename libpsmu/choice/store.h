@@ -13,7 +13,7 @@ bool store_has_for(struct psmu_thread *thread, const struct psmu_evt *take, u64 
 int store_take(struct psmu_thread *thread, const struct psmu_evt *take);
 int store_give(struct psmu_thread *thread, const struct psmu_evt *give);
 
-/* In a turn, or with the board's lock. */
+/* In a turn, or with the heap's lock. */
 void store_call_waiters(struct psmu_thread *thread, const struct psmu_evt *event);
 
 /* Returns 0, or fails the domain. */

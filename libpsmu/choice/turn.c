@@ -10,7 +10,6 @@
 #include "base/hash.h"
 #include "choice/store.h"
 #include "choice/sync.h"
-#include "runtime/lock.h"
 
 static bool needs_partner(const struct psmu_evt *event)
 {
@@ -57,8 +56,6 @@ static void post_queue(struct sync *sync, u8 flags)
 /* Asks for a turn, behind all who have. The answer is PSM_EVENT_TURN. */
 void sync_queue(struct sync *sync)
 {
-	/* Nobody else could take its offer down. */
-	thread_set_critical(sync->thread, true);
 	post_queue(sync, 0);
 }
 
@@ -70,10 +67,9 @@ static int pin(struct sync *sync)
 
 	if (sync->offer)
 		return 0;
-	sync->offer = heap_alloc(&thread->domain->engine.values, sizeof(struct offer));
+	sync->offer = offer_pin(thread);
 	if (!sync->offer)
-		return thread_fail(thread, set_heap_error());
-	offer_at(sync, sync->offer)->thread = thread->id;
+		return thread_fail(thread, -ENOMEM);
 	sync->serial = ++board_of(thread)->serial;
 
 	for (i = 0; i < sync->leaves.count; i++) {
@@ -83,7 +79,7 @@ static int pin(struct sync *sync)
 			continue;
 		leaf->pinned = notice_pin(thread, leaf->event, sync->serial);
 		if (!leaf->pinned)
-			return thread_fail(thread, set_heap_error());
+			return thread_fail(thread, -ENOMEM);
 		leaf->pinned->offer = sync->offer;
 		leaf->pinned->branch = i;
 	}
@@ -94,21 +90,26 @@ static int pin(struct sync *sync)
 void sync_unpin(struct sync *sync)
 {
 	struct psmu_thread *thread = sync->thread;
+	struct heap *heap = heap_of(thread);
 	size_t i;
 
-	if (!sync->offer || engine_error(&thread->domain->engine) ||
-	    lock_take(thread, &board_of(thread)->lock))
+	if (!sync->offer || engine_error(&thread->domain->engine))
 		return;
+	if (heap_lock(heap)) {
+		thread_fail(thread, -ENOMEM);
+		return;
+	}
+	board_purge_locked(thread);
 	for (i = 0; i < sync->leaves.count; i++) {
 		if (sync->leaves.at[i].pinned)
-			notice_remove(thread, sync->leaves.at[i].pinned);
+			heap_free_locked(heap, sync->leaves.at[i].pinned->offset);
 	}
 	for (i = 0; i < sync->leaves.count; i++) {
 		if (is_store_take(sync->leaves.at[i].event))
 			store_call_waiters(thread, sync->leaves.at[i].event);
 	}
-	lock_drop(&board_of(thread)->lock);
-	heap_free(&thread->domain->engine.values, sync->offer, sizeof(struct offer));
+	heap_free_locked(heap, sync->offer);
+	heap_unlock(heap);
 	sync->offer = 0;
 }
 
@@ -198,7 +199,7 @@ static bool try_pair(struct sync *sync, struct leaf *leaf)
 		memcpy(sync->inbox, notice->message, event->chan.size);
 	partner->chosen = notice->branch;
 	sync->chosen = leaf;
-	thread_post(sync->thread, PSM_OP_PAIR, .arg = partner->thread);
+	thread_post(sync->thread, PSM_OP_PAIR, .arg = notice->thread);
 	return false;
 }
 
@@ -232,8 +233,7 @@ static bool choose(struct sync *sync)
 			break;
 		if (!notice->choosy || notice->chan.size != leaf->event->chan.size)
 			return try_pair(sync, leaf);
-		thread_post(sync->thread, PSM_OP_CALL_ON,
-			    .arg = offer_at(sync, notice->offer)->thread);
+		thread_post(sync->thread, PSM_OP_CALL_ON, .arg = notice->thread);
 		defers = !sync->deferred;
 		find_candidate(sync, leaf, notice_next(sync->thread, notice));
 	}
@@ -247,12 +247,11 @@ static bool choose(struct sync *sync)
 
 static bool begin_turn(struct sync *sync)
 {
-	const struct board *board = board_of(sync->thread);
 	size_t i;
 
-	if (!board)
-		return thread_fail(sync->thread, set_heap_error());
-	sync->judged = board->serial;
+	if (board_prepare(sync->thread))
+		return thread_fail(sync->thread, -ENOMEM);
+	sync->judged = board_of(sync->thread)->serial;
 	for (i = 0; i < sync->leaves.count; i++) {
 		struct leaf *leaf = &sync->leaves.at[i];
 		const struct psmu_evt *event = leaf->event;

@@ -124,7 +124,6 @@ int sync_end(struct sync *sync, int error)
 	u32 at;
 
 	sync_unpin(sync);
-	thread_set_critical(sync->thread, false);
 	if (chose && sync->thread->domain->tap)
 		tap_step(sync->thread, TAP_CHOICE, digest_of(sync));
 	for (at = chose ? sync->chosen->node : NO_NODE; at != NO_NODE;

@@ -5,7 +5,6 @@
  */
 #include <search.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #include "base/error.h"
 #include "coherence/lab.h"
@@ -139,8 +138,6 @@ static int write_text(struct lab *lab, struct psmu_coherence *result)
 
 static int open_lab(struct lab *lab, const struct psmu_coherence_opts *opts)
 {
-	void *memory;
-
 	if (copy_opts(&lab->opts, sizeof(lab->opts), opts, "psmu_coherence_opts"))
 		return -EINVAL;
 	if (max_u64(lab->model.object.data_size, lab->model.object.value_size) > MAX_DATA_SIZE)
@@ -151,12 +148,7 @@ static int open_lab(struct lab *lab, const struct psmu_coherence_opts *opts)
 	lab->type = lab->model.policy->type;
 	lab->table = &lab->model.policy->table;
 
-	memory = mmap(NULL, HEAP_SIZE, PROT_READ | PROT_WRITE,
-		      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-	if (memory == MAP_FAILED)
-		return set_memory_error();
-	lab->heap = (struct heap){ memory, HEAP_SIZE };
-	return samples_make(lab);
+	return heap_create_private(&lab->heap, HEAP_SIZE) ?: samples_make(lab);
 }
 
 static void close_lab(struct lab *lab)
@@ -168,8 +160,7 @@ static void close_lab(struct lab *lab)
 		for (step = 0; step < MAX_PLAN; step++)
 			free(lab->trials[i].effects[step].result);
 	}
-	if (lab->heap.base)
-		munmap(lab->heap.base, HEAP_SIZE);
+	heap_close(&lab->heap);
 	samples_free(lab);
 	free(lab->path.at);
 }

@@ -17,8 +17,8 @@ unsigned int trial_state(const struct trial *trial)
 
 static void free_data(struct lab *lab, struct psmu_var *var)
 {
-	collections_destroy(var);
-	heap_free(&lab->heap, var->offset, var->object.data_size);
+	heap_free(&lab->heap, var->collections);
+	heap_free(&lab->heap, var->offset);
 	var->offset = 0;
 }
 
@@ -43,7 +43,7 @@ int trial_begin(struct lab *lab, struct trial *trial)
 	trial->lent = NULL;
 	*var = lab->model;
 	var->heap = &lab->heap;
-	var->offset = heap_alloc(&lab->heap, var->object.data_size);
+	var->offset = heap_alloc(&lab->heap, 0, var->object.data_size);
 	var->object.data = heap_at(&lab->heap, var->offset);
 	if (!var->offset || collections_create(var)) {
 		free_data(lab, var);

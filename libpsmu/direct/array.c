@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "direct/fork.h"
+#include "runtime/account.h"
 
 /**
  * struct psmu_array - an array; it never changes while it is used
@@ -31,7 +32,7 @@ struct psmu_array {
 	struct psmu_var *parts[];
 };
 
-static const struct heap *heap_of(const struct psmu_array *array)
+static struct heap *heap_of(const struct psmu_array *array)
 {
 	return &array->owner->thread.domain->engine.values;
 }
@@ -88,10 +89,10 @@ static int add_parts(struct psmu_array *array, const struct psmu_type *type,
 		/* Past the limit, the engine fails the domain at some part. */
 		if (!first && bytes && part.object.data_size == part.object.value_size &&
 		    bytes <= owner->domain->max_value_bytes) {
-			array->offset = heap_alloc(heap_of(array), bytes);
-			ret = array->offset ? 0 : thread_fail(owner, set_heap_error());
+			array->offset = account_alloc(owner, bytes);
+			ret = array->offset ? 0 : thread_fail(owner, -ENOMEM);
 		}
-		part.object.data = array->offset ? cell_at(array, first) : NULL;
+		part.offset = array->offset ? array->offset + bytes_of(array, first) : 0;
 		part.array = array;
 		part.part = array->nr_parts;
 		ret = ret ?: var_create(owner, &part, &array->parts[array->nr_parts]);
@@ -154,10 +155,13 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 	struct psmu_array *made, head = { .owner = direct_of(self),
 					  .nr_cells = nr_cells,
 					  .part_cells = min_u64(part_cells, nr_cells) };
-	int ret = direct_admit(self, NULL) ?: measure(self, name, type, opts, &head);
+	int ret = direct_admit(self, NULL);
 
-	if (ret < 0)
+	if (ret)
 		return ret;
+	ret = measure(self, name, type, opts, &head);
+	if (ret < 0)
+		return thread_blame_if_mistake(self, ret);
 	made = malloc(sizeof(*made) + ret * sizeof(struct psmu_var *));
 	if (!made)
 		return thread_fail(self, set_memory_error());
@@ -170,14 +174,14 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 		*array = made;
 	else if (!self->ended)
 		psmu_array_destroy(self, made);
-	return ret;
+	return ret ? thread_blame_if_mistake(self, ret) : 0;
 }
 
 static void array_free(struct psmu_array *array)
 {
 	/* After a failure others may still be at it. */
 	if (!engine_error(&array->owner->thread.domain->engine))
-		heap_free(heap_of(array), array->offset, bytes_of(array, array->nr_cells));
+		heap_free(heap_of(array), array->offset);
 	free(array);
 }
 
@@ -212,6 +216,16 @@ void arrays_destroy(struct direct *self)
 		self->arrays = array->older;
 		array_free(array);
 	}
+}
+
+/* As vars_abandon(). */
+void arrays_abandon(struct direct *self)
+{
+	struct psmu_array *array;
+
+	for (array = self->arrays; array; array = array->older)
+		array->offset = 0;
+	arrays_destroy(self);
 }
 
 struct psmu_var *psmu_array_part(const struct psmu_array *array, size_t cell)
@@ -252,10 +266,39 @@ static int check_flat(const struct psmu_array *array, unsigned int index)
 			 array->name, part->policy->type->name);
 }
 
+/* Cells of an array. With @overwritten the caller is going to write all of them. */
+struct range {
+	size_t first;
+	size_t count;
+	bool overwritten;
+};
+
+static enum extent extent_in(const struct psmu_var *part, const struct range *range)
+{
+	const struct psmu_array *array = part->array;
+	size_t first = part->part * array->part_cells;
+	size_t end = min_u64(first + array->part_cells, array->nr_cells);
+
+	return range->overwritten && range->first <= first && end <= range->first + range->count ?
+		       EXTENT_WHOLE :
+		       EXTENT_PART;
+}
+
+static int await_part(struct psmu_thread *self, struct psmu_var *part, const struct range *range,
+		      int method)
+{
+	struct call call;
+	int ret = call_begin(&call, self, part, method);
+
+	call.attempt.extent = extent_in(part, range);
+	return ret ?: call_run(&call, NULL, NULL);
+}
+
 /* Returns the method's index when all of @parts are enabled, or an error. */
-static int await_parts(struct psmu_thread *self, const struct psmu_array *array,
+static int await_parts(struct psmu_thread *self, const struct range *range,
 		       struct psmu_var *const *parts, int nr_parts, int method)
 {
+	const struct psmu_array *array = parts[0]->array;
 	const struct pending *pending = &direct_of(self)->pending;
 	int i, ret, start = 0;
 	struct call call;
@@ -265,49 +308,68 @@ static int await_parts(struct psmu_thread *self, const struct psmu_array *array,
 	    pending->var->array == array && pending->var->part - parts[0]->part < (u32)nr_parts)
 		start = (int)(pending->var->part - parts[0]->part);
 
-	ret = call_begin(&call, self, parts[start], method) ?: check_flat(array, call.way->index);
+	ret = call_begin(&call, self, parts[start], method);
+	if (!ret && check_flat(array, call.way->index))
+		return thread_blame(self, -EOPNOTSUPP);
 	for (i = 0; !ret && !(self->flags & THREAD_PENDING) && i < nr_parts; i++)
 		ret = call_begin(&call, self, parts[i], method);
 	for (i = 0; !ret && i < nr_parts; i++)
-		ret = psmu_wait(self, parts[(start + i) % nr_parts], method);
+		ret = await_part(self, parts[(start + i) % nr_parts], range, method);
 	return ret ?: (int)call.way->index;
+}
+
+static int lend_part(struct psmu_thread *self, struct psmu_var *part, const struct range *range,
+		     unsigned int index)
+{
+	struct attempt attempt = { .clear = ALL_METHODS, .extent = extent_in(part, range) };
+	/* With some parts lent, the call could not be repeated. */
+	const u64 *deadline = carrier_forbid_stalls(self->carrier);
+	struct loan loan = { 0 };
+	int ret = var_lend(self, part, index, &attempt, &loan);
+
+	self->carrier->stall_deadline = deadline;
+	if (ret || loan.data == part->object.data)
+		return ret;
+	return thread_mistake(self, -EOPNOTSUPP, "was lent '%s' out of its place", part->name);
+}
+
+static int borrow_range(struct psmu_thread *self, struct psmu_array *array,
+			const struct range *range, int method, void **cells)
+{
+	int i, index, nr_parts = thread_check(self) ?: parts_in(array, range->first, range->count);
+	struct psmu_var **parts;
+
+	if (nr_parts < 0)
+		return thread_blame_if_mistake(self, nr_parts);
+	if (!cells)
+		return thread_mistake(self, -EINVAL, "passed NULL to array '%s'", array->name);
+	parts = &array->parts[range->first / array->part_cells];
+	index = await_parts(self, range, parts, nr_parts, method);
+	if (index < 0)
+		return index;
+
+	for (i = 0; i < nr_parts; i++) {
+		int ret = lend_part(self, parts[i], range, index);
+
+		if (ret)
+			return ret;
+	}
+	*cells = cell_at(array, range->first);
+	return borrow_add(direct_of(self), parts[0], nr_parts, index);
 }
 
 int psmu_array_borrow(struct psmu_thread *self, struct psmu_array *array, size_t first,
 		      size_t count, int method, void **cells)
 {
-	int i, index, nr_parts = thread_check(self) ?: parts_in(array, first, count);
-	struct psmu_var **parts;
-
-	if (nr_parts < 0)
-		return nr_parts;
-	if (!cells)
-		return thread_error(self, -EINVAL, "passed NULL to array '%s'", array->name);
-	parts = &array->parts[first / array->part_cells];
-	index = await_parts(self, array, parts, nr_parts, method);
-	if (index < 0)
-		return index;
-
-	for (i = 0; i < nr_parts; i++) {
-		struct attempt attempt = { .clear = ALL_METHODS };
-		struct loan loan = { 0 };
-		int ret = var_lend(self, parts[i], index, &attempt, &loan);
-
-		if (ret)
-			return ret;
-		if (loan.data != parts[i]->object.data)
-			return thread_error(self, -EOPNOTSUPP, "was lent '%s' out of its place",
-					    parts[i]->name);
-	}
-	*cells = cell_at(array, first);
-	return borrow_add(direct_of(self), parts[0], nr_parts, index);
+	return borrow_range(self, array, &(struct range){ first, count, false }, method, cells);
 }
 
 int psmu_array_release(struct psmu_thread *self, struct psmu_array *array, size_t first)
 {
 	int ret = parts_in(array, first, 1);
 
-	return ret < 0 ? ret : psmu_release(self, psmu_array_part(array, first));
+	return ret < 0 ? thread_blame(self, ret) :
+			 psmu_release(self, psmu_array_part(array, first));
 }
 
 int psmu_array_read(struct psmu_thread *self, struct psmu_array *array, size_t first, size_t count,
@@ -326,7 +388,8 @@ int psmu_array_write(struct psmu_thread *self, struct psmu_array *array, size_t 
 		     const void *cells)
 {
 	void *own = NULL;
-	int ret = psmu_array_borrow(self, array, first, count, PSMU_WRITE, cells ? &own : NULL);
+	int ret = borrow_range(self, array, &(struct range){ first, count, true }, PSMU_WRITE,
+			       cells ? &own : NULL);
 
 	if (ret || !own)
 		return ret;

@@ -76,7 +76,7 @@ int booking_find_slowly(struct direct *self, struct psmu_var *var, struct bookin
 	}
 	ret = var_check_scope(&self->thread, var);
 	if (ret)
-		return ret;
+		return thread_blame(&self->thread, ret);
 	*booking = add(bookings, var);
 	return *booking ? 0 : thread_fail(&self->thread, set_memory_error());
 }
@@ -161,14 +161,22 @@ void bookings_destroy(struct bookings *bookings)
 	free(bookings->slots);
 }
 
+/* In a domain that carries on, the engine must know all that others might wait for in vain. */
+static bool is_worth_predicting(const struct psmu_thread *self, const struct psmu_var *var,
+				unsigned int index)
+{
+	return var->policy->booked & method_bit(index) ||
+	       (self->domain->carries_on && var->policy->ways[index].flags & WAY_CHANGES);
+}
+
 /* A variable that is private now may not be after a spawn, so this is kept for any. */
 int psmu_predict(struct psmu_thread *self, struct psmu_var *var, int method, unsigned int count)
 {
-	int index = direct_admit(self, WISH_TO_PREPARE) ?: var_method(var, method);
+	int index = direct_admit(self, WISH_TO_PREPARE) ?: direct_method(self, var, method);
 	struct booking *booking;
 	int ret = index < 0 ? index : booking_find_slowly(direct_of(self), var, &booking);
 
-	if (!ret && var->policy->booked & method_bit(index))
+	if (!ret && is_worth_predicting(self, var, index))
 		booking_predict(direct_of(self), booking, index, count);
 	return ret;
 }
@@ -180,7 +188,7 @@ int psmu_rebook(struct psmu_thread *self, struct psmu_var *var, int method, unsi
 	struct booking *booking;
 	int ret;
 
-	index = index ?: var_method(var, method);
+	index = index ?: direct_method(self, var, method);
 	if (!var || index < 0)
 		return index;
 	ret = booking_find(direct_of(self), var, &booking);
@@ -189,9 +197,9 @@ int psmu_rebook(struct psmu_thread *self, struct psmu_var *var, int method, unsi
 	if (!booking || (!count && !(booking->held & method_bit(index))))
 		return 0;
 	if (!(booking->held & method_bit(index)))
-		return thread_error(
+		return thread_mistake(
 			self, -EPERM,
-			"has no call of %s.%s left in tick %llu, and cannot book one before the next",
+			"has no call of %s.%s left in tick %llu, and cannot book one before the next; psmu_predict() books later ticks",
 			var->name, var_method_at(var, index)->name, self->tick);
 
 	booking_set(booking, index, count);

@@ -28,11 +28,11 @@ int borrows_admit(struct direct *self, const struct pending *wish)
 		bool on_var = wish->kind == PENDING_CALL || wish->kind == PENDING_REBOOK;
 
 		if (!on_var || covers(borrow, wish->var))
-			return thread_error(&self->thread, -EBUSY,
-					    "must first release its borrow of %s.%s", var->name,
-					    method);
+			return thread_mistake(&self->thread, -EBUSY,
+					      "must first release its borrow of %s.%s", var->name,
+					      method);
 		if (wish->kind == PENDING_CALL && var_lends_alone(var, borrow->index))
-			return thread_error(
+			return thread_mistake(
 				&self->thread, -EBUSY,
 				"can make no call that might block while its borrow of %s.%s keeps others waiting",
 				var->name, method);
@@ -85,12 +85,15 @@ int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void
 {
 	struct loan loan;
 	struct call call;
-	int ret = call_begin(&call, self, var, method) ?: var_check_lends(var, call.way->index);
+	int ret = call_begin(&call, self, var, method);
 
 	if (ret)
 		return ret;
+	if (var_check_lends(var, call.way->index))
+		return thread_blame(self, -EOPNOTSUPP);
 	if (!data)
-		return thread_error(self, -EINVAL, "passed NULL to its borrow of '%s'", var->name);
+		return thread_mistake(self, -EINVAL, "passed NULL to its borrow of '%s'",
+				      var->name);
 	ret = call_run(&call, NULL, &loan) ?: borrow_add(call.self, var, 1, call.way->index);
 	if (ret)
 		return ret;
@@ -125,8 +128,8 @@ int psmu_release(struct psmu_thread *self, struct psmu_var *var)
 			return borrow_end(direct, &direct->borrows.at[i]);
 	}
 	return thread_check(self) ?:
-				    thread_error(self, -EINVAL, "has not borrowed '%s'",
-					 var ? var->name : "(null)");
+				    thread_mistake(self, -EINVAL, "has not borrowed '%s'",
+					   var ? var->name : "(null)");
 }
 
 /* The thread ends. What it has left half done must not pass for a value. */

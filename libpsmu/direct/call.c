@@ -7,11 +7,16 @@
 static __attribute__((cold)) void refuse_unbooked(struct psmu_thread *thread,
 						  const struct booking *booking, unsigned int index)
 {
-	thread_error(thread, -EPERM, "has no booking for %s.%s in tick %llu%s", booking->var->name,
-		     var_method_at(booking->var, index)->name, thread->tick,
-		     booking->predicted & method_bit(index) ?
-			     ": it has used it up, or predicts it only from the next tick on" :
-			     "");
+	const char *cure =
+		thread->parent ?
+			"; make one with psmu_fork_book() in its parent, or for later ticks with psmu_predict()" :
+			"; make one before the tick with psmu_predict(), and keep it across a fork with psmu_fork_keep()";
+
+	if (booking->predicted & method_bit(index))
+		cure = ": it has used it up, or predicts it only from the next tick on; see the count given to psmu_predict() or psmu_fork_book()";
+	thread_mistake(thread, -EPERM, "has no booking for %s.%s in tick %llu%s",
+		       booking->var->name, var_method_at(booking->var, index)->name, thread->tick,
+		       cure);
 }
 
 static __always_inline int begin(struct call *call, struct psmu_thread *thread,
@@ -26,7 +31,8 @@ static __always_inline int begin(struct call *call, struct psmu_thread *thread,
 	call->attempt = (struct attempt){};
 	call->lingered = false;
 	if (unlikely(!way))
-		return thread->ended ? thread_end(thread, thread->ended) : -EINVAL;
+		return thread->ended ? thread_end(thread, thread->ended) :
+				       thread_blame(thread, -EINVAL);
 	if (unlikely(!direct_is_plain(thread))) {
 		ret = direct_admit_slowly(thread, &(struct pending){ .kind = PENDING_CALL,
 								     .var = var,
@@ -71,11 +77,22 @@ int call_await(struct direct *self, u64 deadline)
 	struct psm_event event;
 	int ret = direct_await(self, deadline, &event);
 
+	if (!ret && unlikely(event.kind == PSM_EVENT_REFUSED))
+		return var_refuse_for_loss(&self->thread, self->pending.var, self->pending.index);
 	if (!ret)
 		ret = booking_find(self, self->pending.var, &booking);
 	if (!ret && booking)
 		booking->clear |= event.arg;
 	return ret;
+}
+
+/* The try has returned @error. */
+__attribute__((cold, noinline)) int call_refused(struct psmu_thread *thread, struct psmu_var *var,
+						 unsigned int index, int error)
+{
+	return direct_refused(direct_of(thread),
+			      (struct pending){ .kind = PENDING_CALL, .var = var, .index = index },
+			      error);
 }
 
 static void announce(struct psmu_thread *thread, const struct psmu_var *var, u16 spent,
@@ -126,6 +143,12 @@ int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 	struct psmu_thread *thread = &call->self->thread;
 	int ret;
 
+	if (unlikely(call->self->stalled)) {
+		/* The method has begun, so it is enabled, and only a real call can end it. */
+		if (call->self->stalled == STALL_DESCRIPTOR && !args && !loan)
+			return 0;
+		direct_retry(call->self);
+	}
 	for (;;) {
 		if (unlikely(thread->flags & THREAD_PENDING)) {
 			ret = call_await(call->self, call->self->deadline);
@@ -140,7 +163,9 @@ int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 			ret = var_try(thread, call->var, call->way, args, &call->attempt);
 		if (call->booking)
 			call->booking->clear = call->attempt.clear;
-		if (likely(ret < 0 || !call->attempt.blocked))
+		if (unlikely(ret < 0))
+			return call_refused(thread, call->var, call->way->index, ret);
+		if (likely(!call->attempt.blocked))
 			return ret;
 		linger_or_block(call);
 	}
@@ -182,7 +207,7 @@ static __always_inline int call_method(struct psmu_thread *self, struct psmu_var
 	if (unlikely(ret))
 		return ret;
 	if (unlikely(!(suited & call.way->bit)) && check_args(var, call.way->index, args))
-		return -EINVAL;
+		return thread_blame(self, -EINVAL);
 	if (unlikely(self->flags & THREAD_PENDING))
 		return wait_and_call(call, args);
 
@@ -190,7 +215,7 @@ static __always_inline int call_method(struct psmu_thread *self, struct psmu_var
 	if (likely(call.booking))
 		call.booking->clear = call.attempt.clear;
 	if (unlikely(ret < 0))
-		return ret;
+		return call_refused(self, var, call.way->index, ret);
 	if (unlikely(call.attempt.blocked))
 		return wait_and_call(call, args);
 	end(&call);
@@ -212,9 +237,9 @@ static __attribute__((cold)) int refuse_number(struct psmu_thread *self, struct 
 
 	if (!var)
 		return psmu_call(self, var, method, NULL, 0, NULL, 0);
-	return thread_error(self, -EINVAL, "took '%s' for %s, but it holds %s", var->name,
-			    (size_t)kind < ARRAY_SIZE(kinds) ? kinds[kind] : "an unknown kind",
-			    kinds[var->object.kind]);
+	return thread_mistake(self, -EINVAL, "took '%s' for %s, but it holds %s", var->name,
+			      (size_t)kind < ARRAY_SIZE(kinds) ? kinds[kind] : "an unknown kind",
+			      kinds[var->object.kind]);
 }
 
 int psmu_call_number(struct psmu_thread *self, struct psmu_var *var, int method,

@@ -1,10 +1,19 @@
 // SPDX-License-Identifier: MIT
 /* Waiting, pausing and ending. */
 #include <psmu/extend.h>
+#include <stdlib.h>
 
 #include "base/error.h"
 #include "direct/direct.h"
 #include "runtime/output.h"
+
+/* The thread has its carrier. */
+void direct_begin(struct direct *self)
+{
+	self->deadline = NO_DEADLINE;
+	if (self->thread.domain->interruptible)
+		self->thread.carrier->stall_deadline = &self->deadline;
+}
 
 static bool is_repeat(const struct pending *pending, const struct pending *wish)
 {
@@ -15,28 +24,30 @@ static bool is_repeat(const struct pending *pending, const struct pending *wish)
 static int refuse_while_pending(struct direct *self)
 {
 	static const char *const names[PENDING_LEAVE + 1] = {
-		[PENDING_PAUSE] = "pause", [PENDING_JOIN] = "join", [PENDING_PROGRAM] = "run",
-		[PENDING_LINK] = "link",   [PENDING_REAP] = "join", [PENDING_SYNC] = "sync",
+		[PENDING_PAUSE] = "pause",   [PENDING_JOIN] = "join",	[PENDING_PROGRAM] = "run",
+		[PENDING_LINK] = "link",     [PENDING_REAP] = "join",	[PENDING_SYNC] = "sync",
+		[PENDING_UNLINK] = "unlink", [PENDING_RESET] = "reset",
 	};
 	const struct pending *pending = &self->pending;
 
 	if (self->nested && pending->kind == PENDING_PROGRAM)
-		return thread_error(&self->thread, -EALREADY,
-				    "must first run its program to the end");
+		return thread_mistake(&self->thread, -EALREADY,
+				      "must first run its program to the end");
 	if (self->thread.flags & THREAD_FORKED)
-		return thread_error(&self->thread, -EALREADY, "must first join its children");
+		return thread_mistake(&self->thread, -EALREADY, "must first join its children");
 	if (pending->kind != PENDING_CALL)
-		return thread_error(&self->thread, -EALREADY, "must first repeat its %s",
-				    names[pending->kind]);
-	return thread_error(&self->thread, -EALREADY, "must first repeat its call of %s.%s",
-			    pending->var->name, var_method_at(pending->var, pending->index)->name);
+		return thread_mistake(&self->thread, -EALREADY, "must first repeat its %s",
+				      names[pending->kind]);
+	return thread_mistake(&self->thread, -EALREADY, "must first repeat its call of %s.%s",
+			      pending->var->name,
+			      var_method_at(pending->var, pending->index)->name);
 }
 
 /* Only after this is direct_of() right: a program's thread may be no more than a thread. */
 int direct_check_style(struct psmu_thread *thread)
 {
 	if (thread->flags & THREAD_IN_PROGRAM)
-		return thread_error(
+		return thread_mistake(
 			thread, -EPERM,
 			"runs a program, whose actions may print but not call, book or wait");
 	return 0;
@@ -47,9 +58,9 @@ static int admit_unlinked(struct psmu_thread *thread, const struct pending *wish
 	if (wish && (wish->kind == PENDING_PREPARE || wish->kind == PENDING_LINK))
 		return 0;
 	if (wish && wish->kind == PENDING_CALL)
-		return thread_error(thread, -ENOLINK, "cannot use '%s' while it is unlinked",
-				    wish->var->name);
-	return thread_error(thread, -ENOLINK, "must first link");
+		return thread_mistake(thread, -ENOLINK, "cannot use '%s' while it is unlinked",
+				      wish->var->name);
+	return thread_mistake(thread, -ENOLINK, "must first link, with psmu_link()");
 }
 
 __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
@@ -66,6 +77,8 @@ __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
 		return -ENOLINK;
 	if (borrows_admit(self, wish))
 		return -EBUSY;
+	if (thread->flags & THREAD_COPIED)
+		return thread_refuse_copy(thread);
 	carrier_jitter(thread->carrier);
 	return 0;
 }
@@ -81,10 +94,27 @@ void direct_begin_wait(struct direct *self, struct pending what)
 	self->thread.flags |= THREAD_PENDING;
 }
 
+/* A wait outside the engine has had the interrupt, whose event would keep poll_fd readable. */
+static void drop_spent_interrupt(struct carrier *carrier)
+{
+	if (!carrier_has_event(carrier) || carrier_peek_event(carrier) != PSM_EVENT_INTERRUPT)
+		return;
+	carrier_take_event(carrier);
+	if (READ_ONCE(carrier->interrupted))
+		carrier->engine->ops->interrupt(carrier->engine, &carrier->link);
+}
+
 __attribute__((noinline)) int direct_stay_pending(struct direct *self, int error)
 {
 	struct carrier *carrier = self->thread.carrier;
 
+	if (carrier->stall) {
+		carrier->stall = STALL_NONE;
+		drop_spent_interrupt(carrier);
+		stall_watch_arm(self);
+	} else {
+		stall_watch_disarm(&self->watch);
+	}
 	/* An interrupt that was already there ends the wait before the engine has heard of it. */
 	carrier_submit(carrier);
 	if (carrier->engine->ops->watch)
@@ -99,8 +129,11 @@ int direct_await(struct direct *self, u64 deadline, struct psm_event *event)
 	struct psmu_thread *thread = &self->thread;
 
 	do {
-		int ret = carrier_wait(thread->carrier, deadline);
+		int ret = unlikely(self->in_hook) ? direct_run_hooks(self, deadline) : 0;
 
+		if (unlikely(ret))
+			return ret;
+		ret = carrier_wait(thread->carrier, deadline);
 		if (unlikely(ret)) {
 			if (thread_check(thread))
 				return thread->ended;
@@ -108,11 +141,12 @@ int direct_await(struct direct *self, u64 deadline, struct psm_event *event)
 						   thread_fail(thread, ret);
 		}
 		*event = carrier_take_event(thread->carrier);
-		if (unlikely(event->kind == PSM_EVENT_INTERRUPT))
+		if (unlikely(event->kind == PSM_EVENT_INTERRUPT) &&
+		    carrier_take_interrupt(thread->carrier, thread->domain->interruptible))
 			return direct_stay_pending(self, -EINTR);
 		if (unlikely(event->kind == PSM_EVENT_HOOK))
-			thread_run_hooks(thread);
-	} while (event->kind == PSM_EVENT_HOOK);
+			self->in_hook = true;
+	} while (unlikely(event->kind == PSM_EVENT_HOOK || event->kind == PSM_EVENT_INTERRUPT));
 
 	thread->flags &= ~THREAD_PENDING;
 	self->is_newcomer = false;
@@ -194,18 +228,38 @@ static void come_back(struct direct *self)
 void direct_exit(struct direct *self)
 {
 	struct psmu_thread *thread = &self->thread;
+	int failure;
 
+	/* Nobody could repeat this. */
+	carrier_forbid_stalls(thread->carrier);
 	come_back(self);
 	if (self->nested)
 		self->nested->abandon(self);
 	borrows_destroy(self);
 	spawned_finish(self);
 	forks_destroy(self);
-	if (!thread->parent && !engine_error(&thread->domain->engine))
+	failure = engine_error(&thread->domain->engine);
+	if (!thread->parent && (!failure || failure == -EDEADLK))
 		output_flush(thread);
 	bookings_destroy(&self->bookings);
+	stall_watch_close(&self->watch);
 	thread_exit(thread, thread->ended ? CODE_KILL : PSM_CODE_FINISH);
 	arrays_destroy(self);
+}
+
+/* Its pthread has exited, which the engine takes for a death, and its process goes on. */
+void direct_abandon(struct direct *self)
+{
+	carrier_detach(self->thread.carrier);
+	stall_watch_close(&self->watch);
+	forks_abandon(self);
+	bookings_destroy(&self->bookings);
+	free(self->borrows.at);
+	/* A program's workers may still be using the variables. */
+	if (self->nested)
+		return;
+	vars_abandon(&self->thread);
+	arrays_abandon(self);
 }
 
 int psmu_set_deadline(struct psmu_thread *self, const struct timespec *deadline)
@@ -213,15 +267,20 @@ int psmu_set_deadline(struct psmu_thread *self, const struct timespec *deadline)
 	if (direct_check_style(self))
 		return -EPERM;
 	if (to_deadline(deadline, &direct_of(self)->deadline))
-		return thread_error(self, -EINVAL, "gave a deadline that is not a time");
+		return thread_mistake(self, -EINVAL, "gave a deadline that is not a time");
 	return 0;
 }
 
 int psmu_interrupt(struct psmu_thread *thread)
 {
-	struct engine *engine = thread->carrier->engine;
-	int ret = engine->ops->interrupt(engine, thread->carrier->link.id);
+	struct carrier *carrier = thread->carrier;
+	struct engine *engine = carrier->engine;
+	int ret, saved_errno = errno;
 
+	/* Pairs with carrier_take_interrupt(). */
+	smp_store_release(&carrier->interrupted, true);
+	ret = engine->ops->interrupt(engine, &carrier->link);
+	errno = saved_errno;
 	/* Then its wait has ended anyway. */
 	return engine_error(engine) ? 0 : ret;
 }
@@ -231,12 +290,13 @@ int psmu_poll_fd(struct psmu_thread *self)
 	struct carrier *carrier = self->carrier;
 	int ret = direct_check_style(self);
 
-	if (ret || carrier->link.poll_fd >= 0)
-		return ret ?: carrier->link.poll_fd;
-	ret = carrier->engine->ops->open_poll(carrier->engine, &carrier->link);
+	if (!ret && carrier->link.poll_fd < 0) {
+		ret = carrier->engine->ops->open_poll(carrier->engine, &carrier->link);
+		if (!ret && self->flags & THREAD_PENDING && carrier->engine->ops->watch)
+			carrier->engine->ops->watch(&carrier->link, NO_DEADLINE);
+	}
 	if (ret)
 		return ret;
-	if (self->flags & THREAD_PENDING && carrier->engine->ops->watch)
-		carrier->engine->ops->watch(&carrier->link, NO_DEADLINE);
-	return carrier->link.poll_fd;
+	return self->domain->interruptible ? stall_watch_open(direct_of(self)) :
+					     carrier->link.poll_fd;
 }

@@ -51,13 +51,15 @@ enum pending_kind {
 	PENDING_LINK,
 	PENDING_REAP,
 	PENDING_SYNC,
+	PENDING_UNLINK,
+	PENDING_RESET,
 	/* These are only ever wishes. */
 	PENDING_PREPARE,
 	PENDING_REBOOK,
 	PENDING_LEAVE
 };
 
-/* With THREAD_PENDING: what the thread has asked the engine for. */
+/* With THREAD_PENDING: the call that the thread must repeat. */
 struct pending {
 	enum pending_kind kind;
 	unsigned int index;
@@ -81,12 +83,24 @@ struct nested {
 	void (*abandon)(struct direct *self);
 };
 
+/* What psmu_poll_fd() gives with PSMU_DOMAIN_INTERRUPTIBLE; see stall.c. */
+struct stall_watch {
+	bool is_open;
+	bool is_armed;
+	int epoll;
+	int timer;
+	int descriptor;
+};
+
 /**
  * struct direct - such a thread
  * @thread: comes first, as struct spawn wants
  * @bookings: what it may call
  * @pending: see there
  * @deadline: for its blocking calls
+ * @stalled: the pending call waits outside the engine, which knows nothing of it
+ * @in_hook: its answer to PSM_EVENT_HOOK has stalled
+ * @watch: see there
  * @awaited: the signal of a psmu_await() that is pending, or NULL
  * @await_until: the tick in which that gives up
  * @is_newcomer: it is a member that has not been in a tick yet
@@ -104,6 +118,9 @@ struct direct {
 	struct bookings bookings;
 	struct pending pending;
 	u64 deadline;
+	enum stall_kind stalled;
+	bool in_hook;
+	struct stall_watch watch;
 	const struct psmu_var *awaited;
 	u64 await_until;
 	bool is_newcomer;
@@ -124,6 +141,7 @@ static inline struct direct *direct_of(struct psmu_thread *thread)
 }
 
 /* direct.c */
+void direct_begin(struct direct *self);
 int direct_check_style(struct psmu_thread *thread);
 int direct_admit_slowly(struct psmu_thread *thread, const struct pending *wish);
 void direct_begin_wait(struct direct *self, struct pending what);
@@ -132,6 +150,16 @@ int direct_await(struct direct *self, u64 deadline, struct psm_event *event);
 int direct_begin_pause(struct psmu_thread *thread);
 int direct_end_pause(struct direct *self, u64 deadline);
 void direct_exit(struct direct *self);
+void direct_abandon(struct direct *self);
+
+/* stall.c */
+int direct_refused(struct direct *self, struct pending what, int error);
+void direct_retry(struct direct *self);
+int direct_run_hooks(struct direct *self, u64 deadline);
+int stall_watch_open(struct direct *self);
+void stall_watch_arm(struct direct *self);
+void stall_watch_disarm(struct stall_watch *watch);
+void stall_watch_close(struct stall_watch *watch);
 
 /* The wish of a fork or a kill, which gives up all that the thread holds. */
 #define WISH_TO_LEAVE (&(const struct pending){ .kind = PENDING_LEAVE })
@@ -148,6 +176,14 @@ static inline bool direct_is_plain(const struct psmu_thread *thread)
 static inline int direct_admit(struct psmu_thread *thread, const struct pending *wish)
 {
 	return likely(direct_is_plain(thread)) ? 0 : direct_admit_slowly(thread, wish);
+}
+
+/* As var_method(), and counts the mistake. */
+static inline int direct_method(struct psmu_thread *thread, const struct psmu_var *var, int method)
+{
+	int index = var_method(var, method);
+
+	return likely(index >= 0) ? index : thread_blame(thread, index);
 }
 
 /* booking.c */
@@ -203,6 +239,7 @@ struct call {
 int call_begin(struct call *call, struct psmu_thread *thread, struct psmu_var *var, int method);
 void call_block(struct call *call);
 int call_await(struct direct *self, u64 deadline);
+int call_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index, int error);
 int call_run(struct call *call, const struct psmu_args *args, struct loan *loan);
 void call_end(struct call *call);
 
@@ -223,9 +260,11 @@ void direct_destroy_var(struct direct *self, struct psmu_var *var);
 
 /* array.c */
 void arrays_destroy(struct direct *self);
+void arrays_abandon(struct direct *self);
 
 /* fork-build.c */
 void forks_forget_var(struct direct *self, const struct psmu_var *var);
 void forks_destroy(struct direct *self);
+void forks_abandon(struct direct *self);
 
 #endif /* PSMU_DIRECT_DIRECT_H */

@@ -3,9 +3,14 @@
 #include <psmu/member.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "direct/direct.h"
+#include "runtime/output.h"
+
+/* Between tries for a name whose last holder, in a replay, has died ahead of its tick. */
+#define RETRY_USEC 1000
 
 struct root {
 	struct psmu_domain domain;
@@ -19,8 +24,12 @@ static int adopt_first(struct root *root)
 	struct psmu_thread *thread = &root->direct.thread;
 	int ret = thread_adopt(thread, &root->carrier);
 
-	if (!ret)
-		thread_post_name(thread, thread->name);
+	if (ret)
+		return ret;
+	thread_post_name(thread, thread->name);
+	ret = output_open(thread);
+	if (ret)
+		carrier_detach(&root->carrier);
 	return ret;
 }
 
@@ -49,27 +58,34 @@ static int add_member(struct root *root, const struct psmu_domain_opts *opts)
 			  carrier_attach(&root->carrier, &root->domain, root->name);
 
 	if (!ret) {
+		thread->flags = THREAD_UNLINKED;
+		thread_attach_to(thread, &root->carrier);
+		ret = output_open(thread);
+	}
+	if (!ret) {
 		member.carrier = root->carrier.link.id;
 		memcpy(member.name, root->name, sizeof(member.name));
-		ret = engine->ops->add_member(engine, &member);
+		while ((ret = engine->ops->add_member(engine, &member)) == -EBUSY)
+			usleep(RETRY_USEC);
 	}
 	if (ret > 0) {
 		thread->id = ret;
-		thread->flags = THREAD_UNLINKED;
 		thread->free_to_link = true;
-		thread_attach_to(thread, &root->carrier);
 		if (root->domain.tap)
 			tap_carrier(thread);
 		root->direct.is_newcomer = true;
 		return 0;
 	}
 
+	output_close(thread);
 	carrier_detach(&root->carrier);
 	if (ret == -EEXIST)
 		return set_error(ret, "the domain has a member '%s' already", root->name);
 	if (ret == -EUSERS)
-		return set_error(ret, "the domain's limits leave no room for member '%s'",
-				 root->name);
+		return set_error(
+			ret,
+			"the domain's limits leave no room for member '%s'; raise max_threads or max_os_threads",
+			root->name);
 	return ret == -ESHUTDOWN || engine_error(engine) ? -EAGAIN : ret;
 }
 
@@ -80,12 +96,11 @@ static int root_open(struct root *root, const char *name, const char *member,
 	int ret;
 
 	memset(root, 0, sizeof(*root));
-	ret = domain_open(&root->domain, name, opts, deadline);
+	ret = domain_open(&root->domain, name, member, opts, deadline);
 	if (ret)
 		return ret;
 	snprintf(root->name, sizeof(root->name), "%s", member);
 	root->domain.root = thread;
-	root->direct.deadline = NO_DEADLINE;
 	thread->domain = &root->domain;
 	thread->name = root->name;
 	thread_seed(thread);
@@ -93,13 +108,15 @@ static int root_open(struct root *root, const char *name, const char *member,
 	ret = name ? add_member(root, opts) : adopt_first(root);
 	if (ret)
 		domain_close(&root->domain);
+	else
+		direct_begin(&root->direct);
 	return ret;
 }
 
 static int root_create(const char *name, const char *member, const struct psmu_domain_opts *given,
 		       struct psmu_domain **domain)
 {
-	u64 deadline = now_ns() + DOOR_PATIENCE;
+	u64 deadline = now_ns() + DOOR_PATIENCE, ended = 0;
 	struct psmu_domain_opts opts;
 	struct root *root;
 	int ret;
@@ -109,9 +126,13 @@ static int root_create(const char *name, const char *member, const struct psmu_d
 	root = malloc(sizeof(*root));
 	if (!root)
 		return set_memory_error();
-	do
+	do {
 		ret = root_open(root, name, member, &opts, deadline);
-	while (name && ret == -EAGAIN && now_ns() < deadline);
+		/* The patience is for one domain, however many have ended just as we came. */
+		if (ret == -EAGAIN && root->domain.engine.id != ended)
+			deadline = now_ns() + DOOR_PATIENCE;
+		ended = root->domain.engine.id;
+	} while (name && ret == -EAGAIN && now_ns() < deadline);
 
 	if (name && ret == -EAGAIN)
 		ret = set_error(-ETIMEDOUT, "domain '%s' has ended, and its name is not yet free",
@@ -147,12 +168,20 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 	root = container_of(domain, struct root, domain);
 	thread = domain->root;
 	if (!carrier_is_callers(&root->carrier))
-		return set_error(-EPERM, "only the OS thread that made a domain can destroy it");
+		return thread_blame(
+			thread,
+			set_error(-EPERM, "only the OS thread that made a domain can destroy it"));
 	if (direct_check_style(thread))
 		return -EPERM;
 
-	direct_exit(&root->direct);
-	carrier_detach(&root->carrier);
+	/* The others may have freed its shared memory already. */
+	if (!root->carrier.link.queue && domain->carries_on) {
+		direct_abandon(&root->direct);
+	} else {
+		direct_exit(&root->direct);
+		output_close(thread);
+		carrier_detach(&root->carrier);
+	}
 
 	ret = engine_error(&domain->engine);
 	if (ret)

@@ -55,6 +55,23 @@ void forks_destroy(struct direct *self)
 	}
 }
 
+/* For a thread that has died. Its children use what it leaves until the engine has stopped them. */
+void forks_abandon(struct direct *self)
+{
+	struct psmu_fork *fork;
+	size_t i;
+
+	for (fork = self->forks; fork; fork = fork->older) {
+		if (!fork->spawned && fork != self->running_fork)
+			continue;
+		for (i = 0; i < fork->children.count; i++)
+			spawn_finish(&fork->children.at[i].spawn, NULL);
+		fork->spawned = false;
+	}
+	self->running_fork = NULL;
+	forks_destroy(self);
+}
+
 static bool names_var(const struct grant *grants, size_t count, const struct psmu_var *var)
 {
 	while (count && grants[count - 1].var != var)

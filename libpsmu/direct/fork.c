@@ -17,22 +17,16 @@ static int take_grant(struct direct *self, const struct grant *grant, struct boo
 	return 0;
 }
 
-/* Its process goes on. Children that are still running need what it leaves. */
-static void free_after_pthread_exit(void *arg)
+static void abandon_after_pthread_exit(void *self)
 {
-	struct direct *self = arg;
-
-	if (self->running_fork || self->nr_spawned_forks)
-		return;
-	forks_destroy(self);
-	bookings_destroy(&self->bookings);
+	direct_abandon(self);
 }
 
 static int run_user_code(const struct fork_child *child, struct direct *self)
 {
 	int status;
 
-	pthread_cleanup_push(free_after_pthread_exit, self);
+	pthread_cleanup_push(abandon_after_pthread_exit, self);
 	status = child->fn(&self->thread, child->arg);
 	pthread_cleanup_pop(false);
 	return status;
@@ -46,7 +40,7 @@ static int child_body(struct spawn *spawn, struct psmu_thread *thread)
 	int status = 0;
 	size_t i;
 
-	self->deadline = NO_DEADLINE;
+	direct_begin(self);
 	self->result = spawn_result(spawn);
 	self->result_size = spawn->result_size;
 	for (i = 0; !status && i < child->nr_grants; i++) {
@@ -72,8 +66,9 @@ int psmu_set_result(struct psmu_thread *self, const void *value, size_t size)
 	if (direct_check_style(self))
 		return -EPERM;
 	if (size != direct_of(self)->result_size || (size && !value))
-		return thread_error(self, -EINVAL, "owes its parent a result of %zu bytes, not %zu",
-				    direct_of(self)->result_size, value ? size : 0);
+		return thread_mistake(self, -EINVAL,
+				      "owes its parent a result of %zu bytes, not %zu",
+				      direct_of(self)->result_size, value ? size : 0);
 	if (size)
 		memcpy(direct_of(self)->result, value, size);
 	return 0;
@@ -92,11 +87,11 @@ static int check_within(struct direct *parent, const struct grant *grants, size_
 		if (ret)
 			return ret;
 		if (booking && !(booking->held & method_bit(grant->index)))
-			return thread_error(&parent->thread, -EPERM,
-					    "cannot %s %s.%s, which it does not hold in tick %llu",
-					    verb, grant->var->name,
-					    var_method_at(grant->var, grant->index)->name,
-					    parent->thread.tick);
+			return thread_mistake(
+				&parent->thread, -EPERM,
+				"cannot %s %s.%s, which it does not hold in tick %llu; book it before the tick with psmu_predict(), or in its parent with psmu_fork_book()",
+				verb, grant->var->name,
+				var_method_at(grant->var, grant->index)->name, parent->thread.tick);
 	}
 	return 0;
 }
@@ -196,14 +191,18 @@ int fork_check_start(struct psmu_fork *fork, const struct pending *wish)
 	if (!fork)
 		return set_error(-ENOMEM, "the fork could not be made: out of memory");
 	parent = &fork->parent->thread;
-	ret = direct_admit(parent, wish) ?: mistake_report(&fork->mistake);
+	ret = direct_admit(parent, wish);
 	if (ret)
-		return ret == -ENOMEM ? thread_fail(parent, ret) : ret;
+		return ret;
+	ret = mistake_report(&fork->mistake);
+	if (ret)
+		return ret == -ENOMEM ? thread_fail(parent, ret) : thread_blame(parent, ret);
 	if (fork->spawned)
-		return thread_error(parent, -EALREADY,
-				    "must first join the children that it has spawned");
-	return fork->children.count ? 0 :
-				      thread_error(parent, -EINVAL, "cannot fork without children");
+		return thread_mistake(parent, -EALREADY,
+				      "must first join the children that it has spawned");
+	return fork->children.count ?
+		       0 :
+		       thread_mistake(parent, -EINVAL, "cannot fork without children");
 }
 
 /*
@@ -231,7 +230,7 @@ int psmu_fork_start(struct psmu_fork *fork)
 int fork_begin_join(struct psmu_fork *fork)
 {
 	if (!fork || fork->parent->running_fork != fork)
-		return set_error(-EINVAL, "the fork has not been started");
+		return fork_blame(fork, set_error(-EINVAL, "the fork has not been started"));
 	direct_begin_wait(fork->parent, join);
 	return 0;
 }
@@ -282,7 +281,9 @@ int psmu_fork_status(const struct psmu_fork *fork, unsigned int index)
 
 	if (!fork || index >= fork->children.count || fork->parent->running_fork == fork ||
 	    fork->spawned)
-		return set_error(-EINVAL, "the fork has no child %u that has been joined", index);
+		return fork_blame(fork, set_error(-EINVAL,
+						  "the fork has no child %u that has been joined",
+						  index));
 	child = &fork->children.at[index];
 	if (child->status < 0 && *child->spawn.reason)
 		set_error(child->status, "%s", child->spawn.reason);

@@ -61,6 +61,11 @@ int fork_begin_join(struct psmu_fork *fork);
 int fork_end_join(struct direct *self, u64 deadline);
 void fork_abandon(struct psmu_fork *fork);
 
+static inline int fork_blame(const struct psmu_fork *fork, int error)
+{
+	return thread_blame(fork ? &fork->parent->thread : NULL, error);
+}
+
 /* spawn.c */
 int spawned_join(struct psmu_fork *fork);
 

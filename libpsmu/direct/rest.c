@@ -49,7 +49,7 @@ static int pause_naming(struct direct *self, struct psmu_var *var, unsigned int 
 int psmu_pause_then_wait(struct psmu_thread *self, struct psmu_var *var, int method)
 {
 	int ret = direct_check_style(self) ?: thread_check(self);
-	int index = ret ?: var_method(var, method);
+	int index = ret ?: direct_method(self, var, method);
 
 	if (index < 0)
 		return index;
@@ -64,7 +64,7 @@ int psmu_every(struct psmu_thread *self, uint64_t ticks)
 {
 	if (!ticks || ticks == PSMU_FOREVER)
 		return thread_check(self) ?:
-					    thread_error(self, -EINVAL, "gave no period to run at");
+					    thread_mistake(self, -EINVAL, "gave no period to run at");
 	return psmu_sleep(self, ticks - self->tick % ticks);
 }
 
@@ -107,10 +107,15 @@ int psmu_await(struct psmu_thread *self, struct psmu_var *signal, uint64_t ticks
 
 int psmu_unlink(struct psmu_thread *self, uint64_t ticks)
 {
-	int ret = direct_admit(self, WISH_TO_LEAVE) ?: thread_unlink(self, ticks, CODES_ANY);
+	static const struct pending wish = { .kind = PENDING_UNLINK };
+	int ret = direct_admit(self, &wish);
 
 	if (ret)
 		return ret;
+	direct_retry(direct_of(self));
+	ret = thread_unlink(self, ticks, CODES_ANY);
+	if (ret)
+		return direct_refused(direct_of(self), wish, ret);
 	bookings_new_period(&direct_of(self)->bookings, false);
 	return 0;
 }
@@ -120,20 +125,11 @@ static void name_the_missing(struct psmu_thread *self)
 {
 	struct engine *engine = &self->domain->engine;
 	struct psmu_snapshot *snapshot;
-	const char *separator = "; tick 0 waits for";
-	size_t i;
 
 	if (READ_ONCE(engine->board->waits_for) != PSM_WAITS_MEMBERS ||
 	    snapshot_take(engine, &snapshot))
 		return;
-	for (i = 0; i < snapshot->info.nr_threads; i++) {
-		const struct psmu_thread_info *member = &snapshot->threads[i].info;
-
-		if (!member->late)
-			continue;
-		set_error(-ETIMEDOUT, "%s%s '%s'", psmu_last_error(), separator, member->name);
-		separator = ",";
-	}
+	explain_missing_founders(snapshot);
 	psmu_snapshot_destroy(snapshot);
 }
 
@@ -157,7 +153,7 @@ static int check_link(struct psmu_thread *self)
 
 	if (ret || self->flags & THREAD_UNLINKED)
 		return ret;
-	return thread_error(self, -EISCONN, "is linked already");
+	return thread_mistake(self, -EISCONN, "is linked already");
 }
 
 int psmu_link(struct psmu_thread *self)

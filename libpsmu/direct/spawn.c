@@ -50,7 +50,7 @@ int psmu_fork_spawn(struct psmu_fork *fork)
 		return ret;
 	parent = &fork->parent->thread;
 	if (fork->kept.count)
-		return thread_error(
+		return thread_mistake(
 			parent, -EINVAL,
 			"keeps its bookings when it spawns, and needs no psmu_fork_keep()");
 	collect_detached(fork->parent);
@@ -73,7 +73,7 @@ static int order(struct psmu_fork *fork, enum psm_order which)
 	int ret;
 
 	if (!fork || !fork->spawned)
-		return set_error(-EINVAL, "the fork has not been spawned");
+		return fork_blame(fork, set_error(-EINVAL, "the fork has not been spawned"));
 	parent = &fork->parent->thread;
 	ret = direct_admit(parent, NULL);
 	for (i = 0; !ret && i < fork->children.count; i++)

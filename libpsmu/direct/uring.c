@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The two halves of each blocking call, with an io_uring request between them. */
 #include <linux/io_uring.h>
+#include <poll.h>
 #include <psmu/uring.h>
 
 #include "base/error.h"
@@ -16,12 +17,32 @@ static void make_nop(struct io_uring_sqe *sqe)
 	sqe->user_data = user_data;
 }
 
-static int prep_pending(struct io_uring_sqe *sqe, struct direct *self)
+static int prep_until(struct io_uring_sqe *sqe, struct direct *self, u64 deadline)
 {
 	struct carrier *carrier = self->thread.carrier;
+	int fd;
 
-	return carrier->engine->ops->prep_wait(carrier->engine, &carrier->link, self->deadline,
-					       sqe);
+	if (!self->thread.domain->interruptible || (deadline != NO_DEADLINE && !self->in_hook))
+		return carrier->engine->ops->prep_wait(carrier->engine, &carrier->link, deadline,
+						       sqe);
+
+	/* The call may be waiting outside the engine. */
+	fd = psmu_poll_fd(&self->thread);
+	if (fd < 0)
+		return fd;
+	carrier_submit(carrier);
+	if (carrier->engine->ops->watch)
+		carrier->engine->ops->watch(&carrier->link, NO_DEADLINE);
+	sqe->opcode = IORING_OP_POLL_ADD;
+	sqe->fd = fd;
+	/* The 16-bit field is right in either byte order. */
+	sqe->poll_events = POLLIN;
+	return 0;
+}
+
+static int prep_pending(struct io_uring_sqe *sqe, struct direct *self)
+{
+	return prep_until(sqe, self, self->deadline);
 }
 
 int psmu_uring_prep_pause(struct io_uring_sqe *sqe, struct psmu_thread *self)
@@ -40,10 +61,13 @@ int psmu_uring_prep_wait(struct io_uring_sqe *sqe, struct psmu_thread *self, str
 	ret = call_begin(&call, self, var, method);
 	if (ret)
 		return ret;
+	if (call.self->stalled == STALL_DESCRIPTOR)
+		return 0;
+	direct_retry(call.self);
 	if (!(self->flags & THREAD_PENDING)) {
 		ret = var_try(self, var, call.way, NULL, &call.attempt);
 		if (ret || !call.attempt.blocked)
-			return ret;
+			return ret ? call_refused(self, var, call.way->index, ret) : 0;
 		call_block(&call);
 	}
 	return prep_pending(sqe, call.self);
@@ -55,10 +79,8 @@ int psmu_uring_prep_pending(struct io_uring_sqe *sqe, struct psmu_thread *self)
 
 	make_nop(sqe);
 	if (!ret && !(self->flags & THREAD_PENDING))
-		ret = thread_error(self, -EINVAL, "has no call pending");
-	return ret   ?:
-		       self->carrier->engine->ops->prep_wait(
-			       self->carrier->engine, &self->carrier->link, NO_DEADLINE, sqe);
+		ret = thread_mistake(self, -EINVAL, "has no call pending");
+	return ret ?: prep_until(sqe, direct_of(self), NO_DEADLINE);
 }
 
 int psmu_uring_prep_join(struct io_uring_sqe *sqe, struct psmu_fork *fork)
@@ -84,7 +106,10 @@ int psmu_uring_complete(struct psmu_thread *self, const struct io_uring_cqe *cqe
 
 	if (ret || !(self->flags & THREAD_PENDING))
 		return ret ?: thread_check(self);
-	if (direct_of(self)->nested)
+	if (direct_of(self)->stalled == STALL_DESCRIPTOR &&
+	    direct_of(self)->pending.kind == PENDING_CALL)
+		return thread_check(self);
+	if (direct_of(self)->nested || direct_of(self)->stalled)
 		return direct_admit(self, NULL);
 	ret = end_pending(direct_of(self));
 	if (ret != -ETIMEDOUT || now_ns() >= direct_of(self)->deadline)

@@ -2,6 +2,7 @@
 /* Making, finding and destroying variables. */
 #include <psmu/fault.h>
 #include <psmu/member.h>
+#include <stdlib.h>
 
 #include "base/error.h"
 #include "direct/direct.h"
@@ -17,7 +18,7 @@ static int describe(struct psmu_thread *self, const struct pending *wish,
 	if (ret)
 		return ret;
 	ret = var_describe(description, &self->domain->policies, name, type, opts);
-	return ret == -ENOMEM ? thread_fail(self, ret) : ret;
+	return ret == -ENOMEM ? thread_fail(self, ret) : ret ? thread_blame(self, ret) : 0;
 }
 
 int psmu_var_create(struct psmu_thread *self, const char *name, const struct psmu_type *type,
@@ -55,11 +56,27 @@ int psmu_var_create_f64(struct psmu_thread *self, const char *name, const struct
 	return create_number(self, name, type, PSMU_F64, &initial, var);
 }
 
+/* Returns 0, or -EPROTOTYPE. */
+static int check_shape(struct psmu_thread *self, const struct psmu_var *wanted,
+		       const struct psmu_var *found)
+{
+	struct shape shape;
+	char *owner;
+
+	shape_of(found, &shape);
+	if (!shape_check(wanted, &shape, ""))
+		return 0;
+	/* The name takes time to find, so only for the message. */
+	owner = found->shared ? NULL : thread_name(found->owner);
+	shape_check(wanted, &shape, found->shared ? var_declarer(self, found) : owner ?: "?");
+	free(owner);
+	return thread_blame(self, -EPROTOTYPE);
+}
+
 int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		  const struct psmu_var_opts *opts, struct psmu_var **var)
 {
 	struct psmu_var wanted, *found;
-	struct shape shape;
 	int ret = describe(self, WISH_TO_PREPARE, &wanted, name, type, opts);
 
 	if (ret)
@@ -72,8 +89,7 @@ int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_
 			return thread_error(self, ret, "has no variable '%s' in its scope", name);
 		return ret;
 	}
-	shape_of(found, &shape);
-	ret = shape_check(&wanted, &shape);
+	ret = check_shape(self, &wanted, found);
 	if (!ret)
 		*var = found;
 	return ret;
@@ -88,7 +104,8 @@ int psmu_var_declare(struct psmu_thread *self, const char *name, const struct ps
 	if (ret)
 		return ret;
 	if (self->parent)
-		ret = thread_error(self, -EPERM, "cannot declare '%s', not being outermost", name);
+		ret = thread_mistake(self, -EPERM, "cannot declare '%s', not being outermost",
+				     name);
 	else
 		ret = var_declare(self, &wanted, var);
 	var_forget_initial(&wanted, opts);
@@ -100,13 +117,13 @@ int direct_check_destroy(struct psmu_thread *self, struct psmu_var *var)
 	if (direct_check_style(self))
 		return -EPERM;
 	if (var->owner != self || var->shared)
-		return thread_error(self, -EPERM, "does not own '%s'", var->name);
+		return thread_mistake(self, -EPERM, "does not own '%s'", var->name);
 	if (self->flags & THREAD_FORKED || (self->flags & THREAD_PENDING && !self->ended))
-		return thread_error(self, -EBUSY, "cannot destroy '%s' during a fork or a call",
-				    var->name);
+		return thread_mistake(self, -EBUSY, "cannot destroy '%s' during a fork or a call",
+				      var->name);
 	if (!var_stays_private(self, var))
-		return thread_error(self, -EBUSY, "cannot destroy '%s', which spawned threads see",
-				    var->name);
+		return thread_mistake(self, -EBUSY,
+				      "cannot destroy '%s', which spawned threads see", var->name);
 	if (self->flags & THREAD_UNLINKED && !thread_check(self))
 		return direct_admit(self, NULL);
 	return borrows_admit(direct_of(self),
@@ -127,18 +144,24 @@ int psmu_var_destroy(struct psmu_thread *self, struct psmu_var *var)
 	if (ret || !var)
 		return ret;
 	if (var->array)
-		return thread_error(self, -EPERM, "can destroy '%s' only with its array",
-				    var->name);
+		return thread_mistake(self, -EPERM, "can destroy '%s' only with its array",
+				      var->name);
 	direct_destroy_var(direct_of(self), var);
 	return 0;
 }
 
 int psmu_var_reset(struct psmu_thread *self, struct psmu_var *var)
 {
+	const struct pending wish = { .kind = PENDING_RESET, .var = var };
+	int ret;
+
 	if (!var)
-		return set_error(-EINVAL, "the variable is NULL");
-	/* As for a fork: it may wait for the lock, so the thread must have no borrow. */
-	return direct_admit(self, WISH_TO_LEAVE)  ?:
-		       var_check_scope(self, var) ?:
-						    var_reset(self, var);
+		return thread_blame(self, set_error(-EINVAL, "the variable is NULL"));
+	ret = direct_admit(self, &wish);
+	if (ret)
+		return ret;
+	if (var_check_scope(self, var))
+		return thread_blame(self, -EACCES);
+	direct_retry(direct_of(self));
+	return direct_refused(direct_of(self), wish, var_reset(self, var));
 }

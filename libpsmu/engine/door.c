@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: MIT
+#include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "engine/door.h"
 
-#define GREETING_MAGIC (0x50534d00U | PSM_ABI_VERSION)
+#define GREETING_MAGIC 0x50534d02U
 #define RETRY_USEC 1000
 #define WORD_BITS (8 * (unsigned int)sizeof(long))
 
-/* It comes with the engine's descriptor and the listening socket, in this order. */
+/* It comes with the engine's descriptors and then, for a member, the listening socket. */
 struct greeting {
 	u32 magic;
 	u16 engine;
@@ -24,16 +26,16 @@ struct greeting {
  * struct door - one process's share in serving a name
  * @engine: the domain
  * @greeting: for each caller
- * @listener: the socket, or -1 once the domain has ended; set under doors_lock
- * @stop: an eventfd that ends @pthread
+ * @listener: the socket, or none once the domain has ended; released under doors_lock
+ * @stop: a pair of sockets; @pthread polls the first, and ends when the second is shut or closed
  * @pthread: serves @listener
  * @next: among the doors of this process
  */
 struct door {
 	const struct engine *engine;
 	struct greeting greeting;
-	int listener;
-	int stop;
+	struct held_fd listener;
+	struct held_fd stop[2];
 	pthread_t pthread;
 	struct door *next;
 };
@@ -56,9 +58,9 @@ static void unlock_doors(void)
 static void forget_doors(void)
 {
 	for (; doors; doors = doors->next) {
-		if (doors->listener >= 0)
-			close(doors->listener);
-		close(doors->stop);
+		fd_release(&doors->listener);
+		fd_release(&doors->stop[0]);
+		fd_release(&doors->stop[1]);
 	}
 	unlock_doors();
 }
@@ -73,31 +75,45 @@ static gid_t group_of(const struct psm_create *config)
 	return config->flags & PSM_CREATE_GROUP ? config->group : NO_GROUP;
 }
 
+struct meeting door_meeting(const struct psm_create *config)
+{
+	return (struct meeting){ "domain", config->name, group_of(config) };
+}
+
 static void give_up_name(struct door *door)
 {
 	lock_doors();
-	if (door->listener >= 0)
-		close(door->listener);
-	door->listener = -1;
+	fd_release(&door->listener);
 	unlock_doors();
 }
 
-/* A caller that an ended domain hangs up on tries again, until all members have let go. */
+/* It must not hand out a file that the program has opened under one of our numbers. */
+static bool can_serve(const struct door *door)
+{
+	return READ_ONCE(door->engine->board->phase) < PSM_PHASE_DONE &&
+	       fd_is_held(&door->listener) && fd_is_held(&door->engine->file) &&
+	       fd_is_held(&door->engine->values.file);
+}
+
+/*
+ * A caller that an ended domain hangs up on tries again, until all members have let go. One who
+ * only looks does not get the listening socket, since it could be stopped and keep the name.
+ */
 static void *door_serve(void *arg)
 {
 	struct door *door = arg;
-	struct pollfd ready[] = { { door->stop, POLLIN, 0 }, { door->listener, POLLIN, 0 } };
-	const int fds[] = { door->engine->fd, door->listener };
+	struct pollfd ready[] = { { door->stop[0].fd, POLLIN, 0 },
+				  { door->listener.fd, POLLIN, 0 } };
+	const int fds[] = { door->engine->file.fd, door->engine->values.file.fd,
+			    door->listener.fd };
 
-	while (poll(ready, ARRAY_SIZE(ready), -1) < 0 || !ready[0].revents) {
-		int caller;
+	while ((poll(ready, ARRAY_SIZE(ready), -1) < 0 || !ready[0].revents) && can_serve(door)) {
+		int caller =
+			meet_accept(door->listener.fd, group_of(&door->greeting.charter.config));
 
-		if (READ_ONCE(door->engine->board->phase) >= PSM_PHASE_DONE)
-			break;
-		caller = meet_accept(door->listener, group_of(&door->greeting.charter.config));
 		if (caller >= 0) {
 			meet_send(caller, &door->greeting, sizeof(door->greeting), fds,
-				  ARRAY_SIZE(fds));
+				  NR_ENGINE_FDS + !meet_is_visitor(caller));
 			close(caller);
 		} else if (caller != -EAGAIN && caller != -EACCES) {
 			/* Short of descriptors or memory. Another member may do better. */
@@ -108,23 +124,38 @@ static void *door_serve(void *arg)
 	return NULL;
 }
 
+/* Returns 0 or -errno. */
+static int door_start(struct door *door)
+{
+	int stop[2];
+
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, stop))
+		return -errno;
+	if (fd_hold(&door->stop[0], stop[0]) | fd_hold(&door->stop[1], stop[1]))
+		return -errno;
+	return start_quiet_pthread(&door->pthread, OWN_STACK_SIZE, door_serve, door);
+}
+
+/* Takes over @listener, also if it fails. */
 static int door_open(const struct engine *engine, const struct charter *charter, int listener,
 		     struct door **result)
 {
 	struct door *door = malloc(sizeof(*door));
 	int ret;
 
-	if (!door)
+	if (!door) {
+		close(listener);
 		return set_memory_error();
+	}
 	*door = (struct door){
 		.engine = engine,
 		.greeting = { GREETING_MAGIC, engine->ops->kind, WORD_BITS, engine->id, *charter },
-		.listener = listener,
-		.stop = eventfd(0, EFD_CLOEXEC),
+		.stop = { NO_HELD_FD, NO_HELD_FD },
 	};
+
 	pthread_once(&doors_once, watch_forks);
 	lock_doors();
-	ret = door->stop < 0 ? -errno : start_quiet_pthread(&door->pthread, door_serve, door);
+	ret = fd_hold(&door->listener, listener) ? -errno : door_start(door);
 	if (!ret) {
 		door->next = doors;
 		*result = doors = door;
@@ -133,11 +164,12 @@ static int door_open(const struct engine *engine, const struct charter *charter,
 	if (!ret)
 		return 0;
 
-	if (door->stop >= 0)
-		close(door->stop);
+	fd_release(&door->listener);
+	fd_release(&door->stop[0]);
+	fd_release(&door->stop[1]);
 	free(door);
 	errno = -ret;
-	return set_system_error("cannot serve the domain's name");
+	return set_start_error("cannot serve the domain's name");
 }
 
 void door_close(struct door *door)
@@ -146,32 +178,90 @@ void door_close(struct door *door)
 
 	if (!door)
 		return;
-	eventfd_write(door->stop, 1);
+	/* If the program has closed it, that has ended the pthread. */
+	if (fd_is_held(&door->stop[1]))
+		shutdown(door->stop[1].fd, SHUT_RDWR);
 	pthread_join(door->pthread, NULL);
 	lock_doors();
 	for (link = &doors; *link != door; link = &(*link)->next)
 		continue;
 	*link = door->next;
-	close(door->stop);
+	fd_release(&door->stop[0]);
+	fd_release(&door->stop[1]);
 	unlock_doors();
 	free(door);
 }
 
-static const char *disagreement(const struct charter *own, const struct charter *theirs)
+static int check_same(const struct charter *theirs, const char *option, const char *their_value,
+		      const char *own_value)
 {
-	const struct psm_create *a = &own->config, *b = &theirs->config;
+	if (!strcmp(their_value, own_value))
+		return 0;
+	return set_error(
+		-EINVAL,
+		"domain '%s' exists with %s: member '%s' made it with %s, and this one asks for %s; make them agree, or join with PSMU_DOMAIN_EXISTING",
+		theirs->config.name, option, theirs->maker, their_value, own_value);
+}
 
-	if (a->ticks != b->ticks)
-		return "another number of ticks";
-	if (a->clock != b->clock || a->period_ns != b->period_ns)
-		return "another clock or period";
-	if (a->nr_founders != b->nr_founders || own->founders != theirs->founders)
-		return "other founders";
-	if ((a->flags ^ b->flags) & PSM_CREATE_CARRY_ON)
-		return "another choice of PSMU_DOMAIN_CARRIES_ON";
-	if (own->seed != theirs->seed)
-		return "another seed";
-	return memcmp(&a->limits, &b->limits, sizeof(a->limits)) != 0 ? "other limits" : NULL;
+static int check_number(const struct charter *theirs, const char *option, u64 their_value,
+			u64 own_value)
+{
+	char texts[2][24];
+
+	snprintf(texts[0], sizeof(texts[0]), "%llu", their_value);
+	snprintf(texts[1], sizeof(texts[1]), "%llu", own_value);
+	return check_same(theirs, option, texts[0], texts[1]);
+}
+
+static const char *clock_name(const struct psm_create *config)
+{
+	if (config->clock == PSM_CLOCK_PERIODIC)
+		return "a periodic one";
+	return config->clock == PSM_CLOCK_STEPPED ? "a stepped one" : "a free one";
+}
+
+static const char *carry_on_name(const struct psm_create *config)
+{
+	return config->flags & PSM_CREATE_CARRY_ON ? "the flag" : "no flag";
+}
+
+static int check_founders(const struct charter *own, const struct charter *theirs)
+{
+	if (own->config.nr_founders == theirs->config.nr_founders &&
+	    own->founders == theirs->founders)
+		return 0;
+	/* They may differ only in names that did not fit. */
+	return check_same(theirs, "other founders", theirs->founder_names, own->founder_names) ?:
+		       check_same(theirs, "other founders", theirs->founder_names, "others");
+}
+
+/* Returns 0, or -EINVAL with the first difference. */
+static int check_agreement(const struct charter *own, const struct charter *theirs)
+{
+	const struct psm_create *a = &theirs->config, *b = &own->config;
+	const struct {
+		const char *what;
+		u64 theirs, own;
+	} numbers[] = {
+		{ "another number of ticks", a->ticks, b->ticks },
+		{ "another clock or period (period_ns)", a->period_ns, b->period_ns },
+		{ "another seed", theirs->seed, own->seed },
+		{ "other limits (max_threads)", a->limits.threads, b->limits.threads },
+		{ "other limits (max_os_threads)", a->limits.carriers, b->limits.carriers },
+		{ "other limits (max_variables)", a->limits.variables, b->limits.variables },
+		{ "other limits (max_depth)", a->limits.depth, b->limits.depth },
+		{ "other limits (max_value_bytes)", a->limits.value_bytes, b->limits.value_bytes },
+	};
+	size_t i;
+
+	for (i = 0; i < ARRAY_SIZE(numbers); i++) {
+		if (check_number(theirs, numbers[i].what, numbers[i].theirs, numbers[i].own))
+			return -EINVAL;
+	}
+	return check_same(theirs, "another clock", clock_name(a), clock_name(b)) ?:
+		       check_founders(own, theirs)				 ?:
+		       check_same(theirs, "another choice of PSMU_DOMAIN_CARRIES_ON",
+				  carry_on_name(a), carry_on_name(b));
 }
 
 /* Members share structures of the library's. With the module, one who only looks does not. */
@@ -186,16 +276,17 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 			  const struct charter *charter, enum door_mode mode)
 {
 	const char *name = charter->config.name;
-	const char *fault = disagreement(charter, &greeting->charter);
 
 	if (greeting->magic != GREETING_MAGIC)
 		return -EPROTO;
 	if (strncmp(name, greeting->charter.config.name, PSM_NAME_SIZE) != 0)
-		return set_error(-EADDRINUSE, "the name '%s' collides with another domain's", name);
+		return set_error(-EADDRINUSE,
+				 "the name '%s' collides with another domain's; choose another",
+				 name);
 	if (kind != PSMU_ENGINE_AUTO && kind != greeting->engine)
 		return set_error(
 			-EXDEV,
-			"domain '%s' runs on the %s engine, and this member asks for the %s one",
+			"domain '%s' runs on the %s engine, and this member asks for the %s one; give all members one PSM_ENGINE",
 			name, psmu_engine_name(greeting->engine), psmu_engine_name(kind));
 	if (mode != DOOR_LOOK && charter->tap != greeting->charter.tap)
 		return set_error(
@@ -206,44 +297,47 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 		return set_error(-EXDEV,
 				 "domain '%s' is of %u-bit programs, and this is a %u-bit one",
 				 name, greeting->word_bits, WORD_BITS);
-	if (mode == DOOR_JOIN_OR_CREATE && fault)
-		return set_error(-EINVAL, "domain '%s' exists with %s", name, fault);
-	return 0;
+	return mode == DOOR_JOIN_OR_CREATE ? check_agreement(charter, &greeting->charter) : 0;
 }
 
-/* Returns the listening socket; -ENOENT; -EAGAIN if it is worth another try; or an error. */
+/*
+ * Returns the listening socket, or 0 for one who only looks; -ENOENT; -EAGAIN if it is worth
+ * another try; or an error.
+ */
 static int knock(struct engine *engine, const struct meeting *meeting, enum psmu_engine kind,
 		 struct charter *charter, enum door_mode mode, u64 deadline)
 {
-	int fds[2] = { -1, -1 }, ret, socket = meet_connect(meeting);
+	bool looks = mode == DOOR_LOOK;
+	int socket = looks ? meet_connect_as_visitor(meeting) : meet_connect(meeting);
+	int fds[NR_ENGINE_FDS + 1] = { -1, -1, -1 }, ret;
 	struct greeting greeting;
+	size_t i;
 
 	if (socket < 0)
 		return socket;
-	ret = meet_receive(socket, &greeting, sizeof(greeting), fds, ARRAY_SIZE(fds), deadline);
+	ret = meet_receive(socket, &greeting, sizeof(greeting), fds, NR_ENGINE_FDS + !looks,
+			   deadline);
 	close(socket);
 	if (ret == -ECONNRESET || ret == -ETIMEDOUT)
 		return -EAGAIN;
-	if (ret) {
-		errno = -ret;
-		set_system_error(meeting->name);
-	} else {
-		ret = check_greeting(&greeting, kind, charter, mode);
-	}
+	errno = -ret;
+	ret = ret ? meet_error(meeting) : check_greeting(&greeting, kind, charter, mode);
 	if (ret == -EPROTO)
-		ret = set_error(-EPROTONOSUPPORT,
-				"domain '%s' was made by another version of libpsmu",
-				meeting->name);
+		ret = set_error(
+			-EPROTONOSUPPORT,
+			"domain '%s' was made by another version of libpsmu; run all members with one",
+			meeting->name);
 
+	for (i = 0; ret && i < NR_ENGINE_FDS && fds[i] >= 0; i++)
+		close(fds[i]);
 	if (!ret) {
 		*charter = greeting.charter;
-		ret = engine_adopt(engine, greeting.engine, fds[0], greeting.id, &charter->config);
-	} else if (fds[0] >= 0) {
-		close(fds[0]);
+		ret = engine_adopt(engine, greeting.engine, fds, greeting.id, &charter->config,
+				   looks);
 	}
-	if (ret && fds[1] >= 0)
-		close(fds[1]);
-	return ret ?: fds[1];
+	if (ret && fds[NR_ENGINE_FDS] >= 0)
+		close(fds[NR_ENGINE_FDS]);
+	return ret || looks ? ret : fds[NR_ENGINE_FDS];
 }
 
 /* Likewise, but never -ENOENT. */
@@ -274,8 +368,7 @@ static int found(struct engine *engine, const struct meeting *meeting, enum psmu
 int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *charter,
 	       enum door_mode mode, u64 deadline, struct door **door)
 {
-	const struct meeting meeting = { "domain", charter->config.name,
-					 group_of(&charter->config) };
+	const struct meeting meeting = door_meeting(&charter->config);
 	int listener, ret = engine_choose(kind);
 
 	if (ret < 0)
@@ -293,13 +386,13 @@ int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *cha
 					 meeting.name);
 		usleep(RETRY_USEC);
 	}
+	if (listener == -ENOENT)
+		meet_explain_absence(&meeting);
 	if (listener < 0)
 		return listener;
 
 	*door = NULL;
 	ret = mode == DOOR_LOOK ? 0 : door_open(engine, charter, listener, door);
-	if (!*door)
-		close(listener);
 	if (ret)
 		engine->ops->close(engine);
 	return ret;

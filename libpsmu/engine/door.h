@@ -3,8 +3,8 @@
  * How unrelated programs get into one domain, on either engine.
  *
  * Every member's first process holds a socket that listens under the domain's
- * name. A pthread there hands each caller that socket, and the engine's
- * descriptor. So the name lasts as long as any member, and not longer.
+ * name. A pthread there hands each caller the engine's descriptors and, unless it
+ * only looks, that socket. So the name lasts as long as any member, and not longer.
  */
 #ifndef PSMU_ENGINE_DOOR_H
 #define PSMU_ENGINE_DOOR_H
@@ -18,12 +18,16 @@
  * @founders: a hash of their names
  * @seed: of the random streams
  * @tap: a hash that names the psmctl which records or replays it, or 0
+ * @maker: for messages, the member that has made the domain
+ * @founder_names: for messages, as many as fit
  */
 struct charter {
 	struct psm_create config;
 	__aligned_u64 founders;
 	__aligned_u64 seed;
 	__aligned_u64 tap;
+	char maker[PSM_NAME_SIZE];
+	char founder_names[256];
 };
 
 enum door_mode {
@@ -31,6 +35,8 @@ enum door_mode {
 	DOOR_JOIN,
 	DOOR_LOOK,
 };
+
+struct meeting door_meeting(const struct psm_create *config);
 
 /* The second only follows success. */
 int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *charter,

@@ -1,11 +1,18 @@
 // SPDX-License-Identifier: MIT
-/* Choosing an engine. */
+/* Choosing an engine, and what both have in common. */
 #include <psmu/inspect.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "engine/engine.h"
+
+/* What threads may print, collect and post at one time, in relation to max_value_bytes. */
+#define COUNTED_FACTOR 4
+#define COUNTED_EXTRA (64ULL << 20)
+
+_Static_assert((u64)FIRST_CHUNK_CELLS << (NR_CELL_CHUNKS - 1) > PSM_MAX_VARIABLES,
+	       "every variable has a chunk");
 
 static const char *const engine_names[] = {
 	[PSMU_ENGINE_AUTO] = "auto",
@@ -44,8 +51,10 @@ static int engine_from_environment(void)
 
 static int engine_begin(struct engine *engine, enum psmu_engine kind)
 {
-	*engine =
-		(struct engine){ .ops = engine_of(kind), .fd = -1, .may_spin = usable_cpus() > 1 };
+	*engine = (struct engine){ .ops = engine_of(kind),
+				   .file = NO_HELD_FD,
+				   .values.file = NO_HELD_FD,
+				   .may_spin = usable_cpus() > 1 };
 	return engine->ops ? 0 : -EINVAL;
 }
 
@@ -87,38 +96,66 @@ int engine_create(struct engine *engine, enum psmu_engine kind, const struct psm
 	return engine_create_on(engine, PSMU_ENGINE_USER, config);
 }
 
-/* Takes over @fd, also if it fails. */
-int engine_adopt(struct engine *engine, enum psmu_engine kind, int fd, u64 id,
-		 const struct psm_create *config)
+/* Takes over @fds, also if it fails. */
+int engine_adopt(struct engine *engine, enum psmu_engine kind, const int fds[NR_ENGINE_FDS], u64 id,
+		 const struct psm_create *config, bool observer)
 {
 	int ret = engine_begin(engine, kind);
 
 	if (ret) {
-		close(fd);
+		close(fds[0]);
+		close(fds[1]);
 		return ret;
 	}
-	engine->fd = fd;
 	engine->id = id;
 	engine->max_variables = config->limits.variables;
-	ret = engine->ops->adopt(engine, config);
+	engine->observer = observer;
+	if (fd_hold(&engine->file, fds[0]) | fd_hold(&engine->values.file, fds[1]))
+		ret = set_system_error("cannot keep the domain's descriptors");
+	ret = ret ?: engine->ops->adopt(engine, config);
 	if (ret)
 		engine->ops->close(engine);
 	return ret;
 }
 
+/* For a variable that exists or has existed. Returns 0, or an error with the last error set. */
+int engine_find_cell(struct engine *engine, u32 var, struct psm_cell **cell,
+		     const struct psm_counters **counters)
+{
+	unsigned int index = chunk_of(var);
+	const struct cell_chunk *chunk = &engine->chunks[index];
+	/* Pairs with the release in each map_chunk(), which sets the counters first. */
+	int ret = smp_load_acquire(&chunk->cells) ? 0 : engine->ops->map_chunk(engine, index);
+
+	if (ret)
+		return ret;
+	*cell = READ_ONCE(chunk->cells) + (var - chunk_start(index));
+	*counters = READ_ONCE(chunk->counters) + (var - chunk_start(index));
+	return 0;
+}
+
+/* Variables count against max_value_bytes itself, in the engine. This limits all the rest. */
+u64 engine_max_counted(const struct psm_create *config)
+{
+	return COUNTED_FACTOR * config->limits.value_bytes + COUNTED_EXTRA;
+}
+
 int engine_open(struct engine *engine, enum psmu_engine kind, u64 id)
 {
 	int ret = engine_begin(engine, kind);
+	bool opened;
 
 	if (ret)
 		return ret;
 	engine->id = id;
+	engine->observer = true;
 	ret = engine->ops->open(engine, id);
+	opened = engine->file.fd >= 0;
 	if (ret)
 		engine->ops->close(engine);
 	if (ret == -ENOENT)
 		set_error(ret, "the %s engine has no domain %llu", engine_names[kind], id);
-	else if (ret == -EACCES && engine->fd >= 0)
+	else if (ret == -EACCES && opened)
 		set_error(ret, "domain %llu of the %s engine belongs to another user", id,
 			  engine_names[kind]);
 	return ret;

@@ -21,9 +21,20 @@ static inline int request(const struct engine *engine, unsigned long command, co
 	int ret;
 
 	do
-		ret = ioctl(engine->fd, command, arg);
+		ret = ioctl(engine->file.fd, command, arg);
 	while (ret < 0 && errno == EINTR);
 	return ret < 0 ? -errno : ret;
+}
+
+static __attribute__((cold)) int explain(const struct engine *engine, int error, const char *what)
+{
+	if ((error == -EBADF || error == -ENOTTY) && fd_check(&engine->file))
+		return -EBADF;
+	if (error == -ENOMEM)
+		return set_error(error, "%s: the module is out of memory; " MODULE_MEMORY_ADVICE,
+				 what);
+	errno = -error;
+	return set_system_error(what);
 }
 
 static inline int explained(const struct engine *engine, unsigned long command, const void *arg,
@@ -31,7 +42,7 @@ static inline int explained(const struct engine *engine, unsigned long command, 
 {
 	int ret = request(engine, command, arg);
 
-	return ret < 0 ? set_system_error(what) : ret;
+	return ret < 0 ? explain(engine, ret, what) : ret;
 }
 
 static int kernel_list(uint64_t **ids)
@@ -61,8 +72,7 @@ static int kernel_list(uint64_t **ids)
 
 static int open_device(struct engine *engine)
 {
-	engine->fd = open(DEVICE, O_RDWR | O_CLOEXEC);
-	if (engine->fd >= 0)
+	if (!fd_hold(&engine->file, open(DEVICE, O_RDWR | O_CLOEXEC)))
 		return 0;
 	if (errno == ENOENT || errno == ENODEV || errno == ENXIO)
 		return set_error(
@@ -76,40 +86,87 @@ static int open_device(struct engine *engine)
 	return set_system_error(DEVICE);
 }
 
+/* The pages that hold @size bytes from @offset. Returns the address of the first byte, or NULL. */
 static void *map(const struct engine *engine, u64 offset, u64 size, int protection)
 {
-	void *memory = MAP_FAILED;
+	u64 skipped = offset % page_size();
+	char *memory =
+		map_memory(&engine->file, offset - skipped, page_align(skipped + size), protection);
 
-	errno = ENOMEM;
-	if (size <= SIZE_MAX)
-		memory = mmap(NULL, size, protection, MAP_SHARED, engine->fd, (off_t)offset);
-	if (memory == MAP_FAILED)
-		return NULL;
-	/* A core dump would fill in every page. */
-	madvise(memory, size, MADV_DONTDUMP);
-	return memory;
+	return memory ? memory + skipped : NULL;
 }
 
-static int map_all(struct engine *engine, const struct psm_create *config, int protection)
+static void unmap(const void *memory, u64 size)
+{
+	u64 skipped = (uintptr_t)memory % page_size();
+
+	if (memory)
+		munmap((char *)memory - skipped, skipped + size);
+}
+
+static int protection_of(const struct engine *engine)
+{
+	return engine->observer ? PROT_READ : PROT_READ | PROT_WRITE;
+}
+
+/* Another pthread may be at the same. */
+static int kernel_map_chunk(struct engine *engine, unsigned int index)
+{
+	struct cell_chunk *chunk = &engine->chunks[index];
+	u64 first = chunk_start(index), length = chunk_length(engine->max_variables, index);
+	const struct psm_counters *counters, *no_counters = NULL;
+	struct psm_cell *cells, *no_cells = NULL;
+
+	counters = map(engine, PSM_OFF_BOARD + sizeof(struct psm_board) + first * sizeof(*counters),
+		       length * sizeof(*counters), PROT_READ);
+	if (!counters)
+		return -ENOMEM;
+	if (!try_cmpxchg(&chunk->counters, &no_counters, counters))
+		unmap(counters, length * sizeof(*counters));
+
+	cells = map(engine, PSM_OFF_CELLS + first * sizeof(*cells), length * sizeof(*cells),
+		    protection_of(engine));
+	if (!cells)
+		return -ENOMEM;
+	/* Pairs with the acquire in engine_find_cell(). */
+	if (!try_cmpxchg(&chunk->cells, &no_cells, cells))
+		unmap(cells, length * sizeof(*cells));
+	return 0;
+}
+
+/* All but the values, which it only describes. */
+static int map_board(struct engine *engine, const struct psm_create *config)
 {
 	engine->max_variables = config->limits.variables;
-	engine->values.size = config->values_size;
-	engine->board =
-		map(engine, PSM_OFF_BOARD, engine_board_size(engine->max_variables), PROT_READ);
-	if (engine->board)
-		engine->cells = map(engine, PSM_OFF_CELLS, engine_cells_size(engine->max_variables),
-				    protection);
-	if (engine->cells)
-		engine->values.base = map(engine, PSM_OFF_VALUES, config->values_size, protection);
-	return engine->values.base ? 0 : set_system_error("cannot map the domain");
+	engine->board = map(engine, PSM_OFF_BOARD, sizeof(*engine->board), PROT_READ);
+	if (!engine->board || kernel_map_chunk(engine, 0))
+		return -ENOMEM;
+	if (!engine->observer)
+		engine->tally = (struct psm_tally *)engine->chunks[0].cells;
+	engine->values.file = engine->file;
+	engine->values.file_start = PSM_OFF_VALUES;
+	engine->values.read_only = engine->observer;
+	engine->values.failed = &engine->board->error;
+	return 0;
 }
 
+/* Both descriptors are for the members' file. An observer that kept it would keep the domain. */
 static int kernel_adopt(struct engine *engine, const struct psm_create *config)
 {
-	int ret = map_all(engine, config, PROT_READ | PROT_WRITE);
+	const struct psm_open which = { .id = engine->id };
+	struct held_fd own;
 
-	engine->tally = (struct psm_tally *)engine->cells;
-	return ret;
+	fd_release(&engine->values.file);
+	if (engine->observer && !fd_hold(&own, open(DEVICE, O_RDWR | O_CLOEXEC))) {
+		/* One who may not open the device has no other way to see the domain. */
+		if (ioctl(own.fd, PSM_IOC_OPEN, &which)) {
+			fd_release(&own);
+		} else {
+			fd_release(&engine->file);
+			engine->file = own;
+		}
+	}
+	return map_board(engine, config) ?: heap_open(&engine->values);
 }
 
 static int kernel_create(struct engine *engine, const struct psm_create *config)
@@ -119,12 +176,16 @@ static int kernel_create(struct engine *engine, const struct psm_create *config)
 	if (ret)
 		return ret;
 	ret = request(engine, PSM_IOC_CREATE, config);
-	if (ret == -EPROTONOSUPPORT)
-		return set_error(ret, "the psm module is of another version than libpsmu");
+	/* The options have been checked, so an older module does not know a flag. */
+	if (ret == -EPROTONOSUPPORT || ret == -EINVAL)
+		return set_error(-EPROTONOSUPPORT,
+				 "the psm module is of another version than libpsmu " PSMU_VERSION
+				 ": load the one that came with it, or set PSM_ENGINE=user");
 	if (ret < 0)
-		return set_system_error("the kernel engine cannot make a domain");
+		return explain(engine, ret, "the kernel engine cannot make a domain");
 	engine->id = ret;
-	return kernel_adopt(engine, config);
+	return map_board(engine, config) ?:
+					   heap_create(&engine->values, engine_max_counted(config));
 }
 
 static int kernel_open(struct engine *engine, u64 id)
@@ -139,18 +200,26 @@ static int kernel_open(struct engine *engine, u64 id)
 
 static void kernel_close(struct engine *engine)
 {
-	if (engine->board)
-		munmap((void *)engine->board, engine_board_size(engine->max_variables));
-	if (engine->cells)
-		munmap(engine->cells, engine_cells_size(engine->max_variables));
-	if (engine->values.base)
-		munmap(engine->values.base, engine->values.size);
-	if (engine->fd >= 0)
-		close(engine->fd);
+	unsigned int i;
+
+	heap_close(&engine->values);
+	for (i = 0; i < NR_CELL_CHUNKS; i++) {
+		const struct cell_chunk *chunk = &engine->chunks[i];
+
+		unmap(chunk->counters,
+		      (u64)chunk_length(engine->max_variables, i) * sizeof(*chunk->counters));
+		unmap(chunk->cells,
+		      (u64)chunk_length(engine->max_variables, i) * sizeof(*chunk->cells));
+	}
+	unmap(engine->board, sizeof(*engine->board));
+	if (engine->values.file.fd != engine->file.fd)
+		fd_release(&engine->values.file);
+	fd_release(&engine->file);
 }
 
 static int kernel_attach(struct engine *engine, struct engine_link *link, const char *label)
 {
+	static const u32 never;
 	const struct psm_carrier_ref none = { 0 };
 	int id = explained(engine, PSM_IOC_ATTACH, &none, "cannot attach to the domain");
 
@@ -159,9 +228,10 @@ static int kernel_attach(struct engine *engine, struct engine_link *link, const 
 	if (id < 0)
 		return id;
 	link->id = id;
+	link->interrupt = &never;
 	link->queue =
 		map(engine, PSM_OFF_QUEUE(id), page_align(PSM_QUEUE_SIZE), PROT_READ | PROT_WRITE);
-	return link->queue ? 0 : set_system_error("cannot map a queue");
+	return link->queue ? 0 : -ENOMEM;
 }
 
 static void kernel_detach(struct engine *engine, struct engine_link *link)
@@ -198,11 +268,18 @@ static int kernel_wait(struct engine *engine, struct engine_link *link, u64 dead
 	return explained(engine, PSM_IOC_ENTER, &enter, DEVICE);
 }
 
-static int kernel_interrupt(struct engine *engine, u32 carrier)
+static int kernel_interrupt(struct engine *engine, struct engine_link *link)
 {
-	const struct psm_carrier_ref which = { .carrier = carrier };
+	const struct psm_carrier_ref which = { .carrier = link->id };
 
 	return explained(engine, PSM_IOC_INTERRUPT, &which, "cannot cancel a wait");
+}
+
+static int kernel_carrier_state(struct engine *engine, u64 serial)
+{
+	const struct psm_carrier_query query = { .serial = serial };
+
+	return explained(engine, PSM_IOC_CARRIER_STATE, &query, "cannot ask about a member");
 }
 
 static int kernel_add_policy(struct engine *engine, const struct psm_policy *policy)
@@ -244,14 +321,13 @@ static int kernel_inspect(struct engine *engine, struct psm_snapshot **result)
 		ret = request(engine, PSM_IOC_INSPECT, &inspect);
 	} while (ret == -ENOSPC);
 	if (ret < 0) {
-		ret = set_system_error("cannot inspect the domain");
 		free(snapshot);
-		return ret;
+		return explain(engine, ret, "cannot inspect the domain");
 	}
 
 	/* The snapshot is of use without them too. */
-	if (!engine->board)
-		map_all(engine, &snapshot->config, PROT_READ);
+	if (!engine->board && !map_board(engine, &snapshot->config))
+		heap_open(&engine->values);
 	*result = snapshot;
 	return 0;
 }
@@ -268,8 +344,8 @@ static int kernel_open_poll(struct engine *engine, struct engine_link *link)
 
 	if (fd < 0)
 		return fd;
-	link->poll_fd = fd;
-	return 0;
+	link->poll_fd = fd_above_stdio(fd);
+	return link->poll_fd < 0 ? set_system_error("cannot make a descriptor to poll") : 0;
 }
 
 static int kernel_prep_wait(struct engine *engine, struct engine_link *link, u64 deadline,
@@ -278,7 +354,7 @@ static int kernel_prep_wait(struct engine *engine, struct engine_link *link, u64
 	const struct psm_enter enter = wait_request(link, deadline);
 
 	sqe->opcode = IORING_OP_URING_CMD;
-	sqe->fd = engine->fd;
+	sqe->fd = engine->file.fd;
 	sqe->cmd_op = PSM_URING_ENTER;
 	memcpy((char *)sqe + offsetof(struct io_uring_sqe, cmd), &enter, sizeof(enter));
 	return 0;
@@ -296,6 +372,8 @@ const struct engine_ops kernel_engine = {
 	.submit = kernel_submit,
 	.wait = kernel_wait,
 	.interrupt = kernel_interrupt,
+	.map_chunk = kernel_map_chunk,
+	.carrier_state = kernel_carrier_state,
 	.add_policy = kernel_add_policy,
 	.add_var = kernel_add_var,
 	.add_member = kernel_add_member,

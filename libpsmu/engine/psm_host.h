@@ -59,11 +59,8 @@ static inline u64 psm_host_coarse_now(void)
 	return now.tv_sec * 1000000000ULL + now.tv_nsec;
 }
 
-/*
- * The arena's blocks come in a row: 256 bytes for a thread, then 64 for each claim. So
- * with up to two claims each there is another thread at this distance.
- */
-#define SIBLING_DISTANCE 3840
+/* Threads that were made in a row lie in slabs that mostly follow each other, at this distance. */
+#define SIBLING_DISTANCE 4096
 
 static inline void psm_host_prefetch_siblings(const void *thread)
 {
@@ -71,7 +68,6 @@ static inline void psm_host_prefetch_siblings(const void *thread)
 
 	__builtin_prefetch((const void *)sibling, 1);
 	__builtin_prefetch((const void *)(sibling + 64), 1);
-	__builtin_prefetch((const void *)(sibling + 256), 1);
 }
 
 /* Only the module has tracepoints. */

@@ -73,9 +73,10 @@ int bridge_open(struct engine *engine, struct engine_link *link)
 				   .link = link,
 				   .lock = PTHREAD_MUTEX_INITIALIZER,
 				   .changed = PTHREAD_COND_INITIALIZER };
-	link->poll_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-	ret = link->poll_fd < 0 ? -errno :
-				  start_quiet_pthread(&bridge->pthread, bridge_run, bridge);
+	link->poll_fd = fd_above_stdio(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+	ret = link->poll_fd < 0 ?
+		      -errno :
+		      start_quiet_pthread(&bridge->pthread, OWN_STACK_SIZE, bridge_run, bridge);
 	if (!ret) {
 		link->bridge = bridge;
 		return 0;
@@ -86,7 +87,7 @@ int bridge_open(struct engine *engine, struct engine_link *link)
 	link->poll_fd = -1;
 	free(bridge);
 	errno = -ret;
-	return set_system_error("cannot make a descriptor to poll");
+	return set_start_error("cannot make a descriptor to poll");
 }
 
 static void bridge_order(struct bridge *bridge, u64 deadline, bool closing)

@@ -1,80 +1,41 @@
 // SPDX-License-Identifier: MIT
 /* What the core asks of the user engine, and the lock around it. */
 #include <limits.h>
+#include <stdio.h>
 
-#include "base/tsan.h"
+#include "base/error.h"
 #include "engine/user.h"
 
 /* The lock is held for well under a microsecond, unless its holder is preempted. */
 #define LOCK_SPINS 100
-
-static struct user_domain *user_domain_around(struct psm_domain *dom)
-{
-	return container_of(dom, struct user_domain, core);
-}
-
-static struct heap arena_of(struct psm_domain *dom)
-{
-	struct user_domain *domain = user_domain_around(dom);
-
-	return (struct heap){ .base = user_region_of(domain), .size = domain->arena_size };
-}
-
-void *psm_host_alloc(struct psm_domain *dom, size_t size)
-{
-	struct heap arena = arena_of(dom);
-	u64 offset = heap_alloc(&arena, size);
-
-	return offset ? heap_at(&arena, offset) : NULL;
-}
-
-void psm_host_free(struct psm_domain *dom, void *ptr, size_t size)
-{
-	struct heap arena = arena_of(dom);
-
-	heap_free(&arena, (char *)ptr - arena.base, size);
-}
-
-struct psm_counters *psm_host_counters(struct psm_domain *dom, u32 var)
-{
-	struct psm_board *board = psm_ref_get(&dom->board);
-
-	return &board->counters[var];
-}
-
-struct psm_cell *psm_host_cell(struct psm_domain *dom, u32 var)
-{
-	struct user_domain *domain = user_domain_around(dom);
-
-	return (struct psm_cell *)(user_region_of(domain) + domain->cells_offset) + var;
-}
 
 static u32 bit_on_bell(u32 carrier)
 {
 	return 1U << carrier % CARRIERS_PER_BELL;
 }
 
-/* With the lock held, after an @asleep has been cleared. */
+/* After what its sleepers are to see has been set. Not all who do this hold the lock. */
 static u32 *turn_bell(struct user_domain *domain, u32 carrier)
 {
-	u32 *bell = &user_roll(domain)->bells[carrier / CARRIERS_PER_BELL];
+	u32 *bell = &domain->bells[carrier / CARRIERS_PER_BELL];
 
 	/* Pairs with the acquire in user_sleep(). */
-	smp_store_release(bell, *bell + 1);
+	__atomic_add_fetch(bell, 1, __ATOMIC_RELEASE);
 	return bell;
 }
 
 /* Until its @asleep is cleared, or perhaps less. A wake after the look at that has turned the bell. */
 void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline)
 {
-	u32 *bell = &user_roll(user_domain_of(engine))->bells[link->id / CARRIERS_PER_BELL];
+	u32 *bell = &engine->header->bells[link->id / CARRIERS_PER_BELL];
 	const struct user_carrier *carrier = link->shared;
 	u32 seen;
 
 	do {
 		/* Pairs with the release in turn_bell(). */
 		seen = smp_load_acquire(bell);
-	} while (READ_ONCE(carrier->asleep) &&
+	} while (READ_ONCE(carrier->asleep) && !READ_ONCE(carrier->interrupt) &&
+		 !READ_ONCE(engine->header->asked) && !engine_error(engine) &&
 		 futex_wait_bits(bell, seen, bit_on_bell(link->id), deadline) == -EAGAIN);
 }
 
@@ -106,7 +67,6 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 
 void psm_host_release(struct psm_domain *dom, struct psm_carrier *carrier)
 {
-	user_roll(user_domain_around(dom))->asleep[carrier->id] = 0;
 	psm_host_free(dom, psm_ref_get(&carrier->queue), sizeof(struct psm_queue));
 	psm_host_free(dom, user_carrier_of(carrier), sizeof(struct user_carrier));
 }
@@ -132,73 +92,132 @@ u64 psm_host_now(void)
 	return now_ns();
 }
 
-int user_mutex_init(pthread_mutex_t *mutex)
+static u32 last_carrier(const struct user_domain *domain)
 {
-	pthread_mutexattr_t attr;
-	int ret;
-
-	pthread_mutexattr_init(&attr);
-	pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
-	pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST);
-	ret = pthread_mutex_init(mutex, &attr);
-	pthread_mutexattr_destroy(&attr);
-	return -ret;
+	return min_u64(READ_ONCE(domain->core.carriers.last), PSM_CARRIER_IDS - 1);
 }
 
-/* With the lock held. Also those whose flag is clear, who may have missed their wake. */
-void user_wake_all(struct engine *engine)
+/* Needs no lock. They all look again, also those who may have missed their wake. */
+void user_wake_all(struct user_domain *domain)
 {
-	struct user_domain *domain = user_domain_of(engine);
 	u32 id;
 
-	for (id = 1; id < PSM_CARRIER_IDS && id <= domain->core.carriers.last; id++) {
-		u32 offset = user_roll(domain)->asleep[id];
-
-		if (!offset)
-			continue;
-		WRITE_ONCE(*(u32 *)(engine->region + offset), 0);
-		futex_wake_bits(turn_bell(domain, id), bit_on_bell(id));
-	}
-	domain->nr_asleep = 0;
-	domain->kept_ns = 0;
+	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_BELL)
+		futex_wake(turn_bell(domain, id), INT_MAX);
 }
 
-/*
- * Nobody may look at the core again. A failed one no longer changes in any way that
- * matters, and its report stands.
- */
-static void holder_died(struct engine *engine)
+/* Needs no lock. One sleeper, if there is one, takes the lock. */
+void user_wake_any(struct user_domain *domain)
 {
-	struct user_domain *domain = user_domain_of(engine);
-	struct psm_board *board = (struct psm_board *)engine->board;
+	u32 id;
 
-	pthread_mutex_consistent(&domain->lock);
-	if (domain->holder != USER_HOLDER_READER && !board->error) {
-		domain->broken = true;
-		WRITE_ONCE(board->phase, PSM_PHASE_FAILED);
-		/* Pairs with the acquire in engine_error(). */
-		smp_store_release(&board->error, EOWNERDEAD);
+	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_BELL) {
+		if (futex_wake(turn_bell(domain, id), 1))
+			return;
 	}
-	user_wake_all(engine);
 }
 
-static int locked(struct engine *engine, int lock_result, const struct user_carrier *carrier)
+/* A signal handler may have caught the lock's holder, so the carrier itself does the rest. */
+int user_interrupt(struct engine *engine, struct engine_link *link)
 {
-	struct user_domain *domain = user_domain_of(engine);
+	struct user_carrier *carrier = link->shared;
 
-	if (unlikely(lock_result == EOWNERDEAD))
-		holder_died(engine);
-	if (unlikely(domain->broken))
-		return -EOWNERDEAD;
-	domain->last_holder = domain->holder;
-	domain->holder = carrier ? (const char *)carrier - engine->region : USER_HOLDER_UNKNOWN;
+	WRITE_ONCE(carrier->interrupt, 1);
+	futex_wake_bits(turn_bell(engine->header, link->id), bit_on_bell(link->id));
 	return 0;
 }
 
-/* Always takes the lock. Returns -EOWNERDEAD if the core must be left alone. */
-int user_lock(struct engine *engine, const struct user_carrier *carrier)
+/*
+ * With the lock held. Fails the domain without the core, which nobody may look at again. One
+ * that has failed already no longer changes in any way that matters, and its report stands.
+ */
+void user_break(struct user_domain *domain, int error, const char *note)
 {
-	pthread_mutex_t *lock = &user_domain_of(engine)->lock;
+	struct psm_board *board = (struct psm_board *)domain->board;
+
+	if (!board->error) {
+		snprintf(domain->note, sizeof(domain->note), "%s", note);
+		domain->broken = true;
+		WRITE_ONCE(board->phase, PSM_PHASE_FAILED);
+		/* Pairs with the acquire in engine_error(). */
+		smp_store_release(&board->error, error);
+	}
+	user_wake_all(domain);
+}
+
+/* For one who has got the lock with EOWNERDEAD. */
+void user_holder_died(struct user_domain *domain)
+{
+	pthread_mutex_consistent(&domain->lock);
+	if (domain->sequence % 2)
+		user_break(domain, EOWNERDEAD, "");
+	else
+		user_wake_all(domain);
+}
+
+static void begin_changes(struct user_domain *domain, u32 holder)
+{
+	domain->last_holder = domain->holder;
+	domain->holder = holder;
+	barrier();
+	WRITE_ONCE(domain->sequence, domain->sequence | 1);
+	/* Pairs with the barrier in user_read_stable(). */
+	smp_wmb();
+}
+
+/* Before the lock is dropped. From here on, the holder's death does the domain no harm. */
+void user_end_changes(struct user_domain *domain)
+{
+	/* Pairs with the acquire in await_quiet(). */
+	smp_store_release(&domain->sequence, (domain->sequence + 1) & ~1U);
+}
+
+/* An observer is copying the arena. It may never say that it is done. */
+static void pause_for_observer(struct user_domain *domain)
+{
+	u32 asked = READ_ONCE(domain->pause_us);
+	u64 until = now_ns() + asked * NSEC_PER_USEC;
+
+	while (asked && READ_ONCE(domain->pause_us) == asked && now_ns() < until)
+		futex_wait(&domain->pause_us, asked, until);
+	try_cmpxchg(&domain->pause_us, &asked, 0);
+}
+
+static noinline int locked_slowly(struct engine *engine, int lock_result, u32 holder)
+{
+	struct user_domain *domain = engine->header;
+
+	if (lock_result == EOWNERDEAD)
+		user_holder_died(domain);
+	if (domain->broken)
+		return engine_error(engine);
+	pause_for_observer(domain);
+	begin_changes(domain, holder);
+	if (domain->arena_size != engine->arena.size &&
+	    user_map_arena(engine, domain->arena_size)) {
+		user_break(domain, ENOMEM, psmu_last_error());
+		return engine_error(engine);
+	}
+	user_heed_observers(engine);
+	return 0;
+}
+
+static inline int locked(struct engine *engine, int lock_result, u32 holder)
+{
+	struct user_domain *domain = engine->header;
+
+	if (unlikely(lock_result | domain->broken | READ_ONCE(domain->asked) |
+		     READ_ONCE(domain->pause_us) | domain->core.log.kinds |
+		     (domain->arena_size ^ engine->arena.size)))
+		return locked_slowly(engine, lock_result, holder);
+	begin_changes(domain, holder);
+	return 0;
+}
+
+/* Always takes the lock. Returns the domain's error if the core must be left alone. */
+int user_lock(struct engine *engine, u32 holder)
+{
+	pthread_mutex_t *lock = &engine->header->lock;
 	int spins = engine->may_spin ? LOCK_SPINS : 0;
 	int ret;
 
@@ -206,38 +225,25 @@ int user_lock(struct engine *engine, const struct user_carrier *carrier)
 		cpu_relax();
 	if (ret == EBUSY)
 		ret = pthread_mutex_lock(lock);
-	return locked(engine, ret, carrier);
-}
-
-static int lock_until(pthread_mutex_t *lock, u64 deadline)
-{
-#ifdef WITH_TSAN
-	/* It does not know pthread_mutex_clocklock(). */
-	int ret;
-
-	while ((ret = pthread_mutex_trylock(lock)) == EBUSY && now_ns() < deadline)
-		sched_yield();
-	return ret;
-#else
-	struct timespec until = to_timespec(deadline);
-
-	return pthread_mutex_clocklock(lock, CLOCK_MONOTONIC, &until);
-#endif
+	return locked(engine, ret, holder);
 }
 
 /* The same, or -EBUSY without the lock. */
 int user_lock_until(struct engine *engine, u64 deadline)
 {
-	int ret = lock_until(&user_domain_of(engine)->lock, deadline);
+	int ret = mutex_lock_until(&engine->header->lock, deadline);
 
-	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, NULL);
+	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, USER_HOLDER_UNKNOWN);
 }
 
 /* There is no timer but a sleeper's time-out. The one that we rouse sets its own to the alarm. */
-static void find_keeper(struct psm_domain *dom)
+void user_find_keeper(struct engine *engine)
 {
+	struct psm_domain *dom = core_of(engine);
 	u32 id;
 
+	if (!dom->alarm_ns || dom->alarm_ns == engine->header->kept_ns)
+		return;
 	for (id = 1; id <= dom->carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(dom, id);
 
@@ -248,27 +254,40 @@ static void find_keeper(struct psm_domain *dom)
 	}
 }
 
+/* With the lock held. The core may have stopped short for want of room; see user_make_room(). */
+void user_finish_changes(struct engine *engine)
+{
+	while (unlikely(core_of(engine)->needs_room)) {
+		user_make_room(engine, 0);
+		psm_domain_ring(core_of(engine));
+	}
+}
+
 /* If we die before the wakes, the next patrol makes up for them. */
 void user_unlock(struct engine *engine)
 {
-	struct user_domain *domain = user_domain_of(engine);
-	bool held = domain->watched && psm_board_held(engine->board) <= 0;
-	unsigned int i, nr_wakes;
+	struct user_domain *domain = engine->header;
 	struct user_wake wakes[USER_MAX_WAKES];
+	unsigned int i, nr_wakes;
+	bool held;
 
-	if (unlikely(domain->core.alarm_ns) && domain->core.alarm_ns != domain->kept_ns &&
-	    !domain->broken)
-		find_keeper(&domain->core);
+	if (unlikely(domain->core.needs_room | domain->core.alarm_ns) && domain->sequence % 2 &&
+	    !engine_error(engine)) {
+		user_finish_changes(engine);
+		user_find_keeper(engine);
+	}
+	held = READ_ONCE(domain->watched) && psm_board_held(engine->board) <= 0;
 	if (held)
-		domain->watched = false;
+		WRITE_ONCE(domain->watched, false);
 	nr_wakes = min_u64(domain->nr_wakes, USER_MAX_WAKES);
 	for (i = 0; i < nr_wakes; i++)
 		wakes[i] = domain->wakes[i];
 	domain->nr_wakes = 0;
+	user_end_changes(domain);
 	pthread_mutex_unlock(&domain->lock);
 
 	for (i = 0; i < nr_wakes; i++)
-		futex_wake_bits(&user_roll(domain)->bells[wakes[i].bell], wakes[i].carriers);
+		futex_wake_bits(&domain->bells[wakes[i].bell], wakes[i].carriers);
 	if (held)
 		futex_wake((u32 *)&engine->board->beat, INT_MAX);
 }

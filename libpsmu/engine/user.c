@@ -2,8 +2,7 @@
 /*
  * The user engine's operations.
  *
- * Nothing tells us when a member dies. So sleepers wake now and then to patrol
- * the carriers' robust mutexes. The more sleepers, the more rarely each does,
+ * Sleepers wake now and then to patrol for the dead; see user-life.c. The more sleepers, the more rarely each does,
  * and they take turns, so that an idle domain costs little at any size. In a
  * busy one, whoever begins a tick patrols when it is due.
  */
@@ -16,59 +15,36 @@
 #include "base/error.h"
 #include "engine/user.h"
 
-#define PATROL_GAP (10 * NSEC_PER_MSEC)
 #define PATROL_PERIOD_PER_SLEEPER (8 * NSEC_PER_MSEC)
 
-void user_patrol_locked(struct engine *engine)
+/* With the lock held. Any patrol may lead to a new view, so this is never kept for long. */
+static struct psm_carrier *core_carrier(const struct engine *engine, const struct engine_link *link)
 {
-	struct psm_domain *dom = core_of(engine);
-	bool any = false;
-	u32 id;
-
-	for (id = 1; id <= dom->carriers.last; id++) {
-		struct psm_carrier *carrier = psm_carrier_find(dom, id);
-		pthread_mutex_t *life;
-
-		if (!carrier)
-			continue;
-		life = &user_carrier_of(carrier)->life;
-		if (pthread_mutex_trylock(life) != EOWNERDEAD)
-			continue;
-		pthread_mutex_consistent(life);
-		pthread_mutex_unlock(life);
-		psm_host_wake(dom, carrier);
-		psm_carrier_leave(dom, carrier);
-		any = true;
-	}
-	/* It may have died between the unlock and its wakes. */
-	if (any)
-		user_wake_all(engine);
-}
-
-void user_patrol_if_due(struct engine *engine, u64 now)
-{
-	struct user_domain *domain = user_domain_of(engine);
-
-	if (now - domain->last_patrol < PATROL_GAP)
-		return;
-	domain->last_patrol = now;
-	user_patrol_locked(engine);
+	return &user_carrier_at(engine, link->shared_offset)->core;
 }
 
 /* With the lock held. The core has read the clock already. */
-static int enter(struct engine *engine, struct user_carrier *carrier)
+static int enter(struct engine *engine, struct engine_link *link)
 {
-	struct user_domain *domain = user_domain_of(engine);
+	struct user_domain *domain = engine->header;
+	struct psm_carrier *carrier;
 
 	if (unlikely(domain->core.beat_ns > domain->last_patrol + PATROL_PERIOD / 2))
 		user_patrol_if_due(engine, domain->core.beat_ns);
-	psm_carrier_awake(&carrier->core);
-	return psm_domain_enter(&domain->core, &carrier->core);
+	carrier = core_carrier(engine, link);
+	if (unlikely(READ_ONCE(*link->interrupt)) &&
+	    __atomic_exchange_n(&user_carrier_of(carrier)->interrupt, 0, __ATOMIC_ACQUIRE))
+		carrier->interrupted = true;
+	psm_carrier_awake(carrier);
+	psm_domain_enter(core_of(engine), carrier);
+	if (unlikely(domain->core.needs_room))
+		user_finish_changes(engine);
+	return -(int)domain->core.failure.error;
 }
 
 static void user_patrol(struct engine *engine)
 {
-	if (!user_lock(engine, NULL))
+	if (!user_lock(engine, USER_HOLDER_UNKNOWN))
 		user_patrol_if_due(engine, now_ns());
 	user_unlock(engine);
 }
@@ -104,47 +80,46 @@ static int attach_locked(struct engine *engine, struct engine_link *link, const 
 	carrier->pid = getpid();
 	carrier->pid_namespace = pid_namespace;
 	snprintf(carrier->label, sizeof(carrier->label), "%s", label);
-	/* Neither can fail: the domain's own lock is of this kind, and this is new. */
-	user_mutex_init(&carrier->life);
-	(void)pthread_mutex_trylock(&carrier->life);
-	user_roll(user_domain_of(engine))->asleep[id] = (char *)&carrier->asleep - engine->region;
+	user_life_begin(carrier);
 	link->id = id;
 	link->queue = queue;
+	link->interrupt = &carrier->interrupt;
 	link->shared = carrier;
+	link->shared_offset = (char *)carrier - engine->arena.base;
 	return 0;
 }
 
 static int user_attach(struct engine *engine, struct engine_link *link, const char *label)
 {
 	u64 pid_namespace = namespace_id("pid");
-	int ret = user_lock(engine, NULL) ?: attach_locked(engine, link, label, pid_namespace);
+	int ret = user_lock(engine, USER_HOLDER_UNKNOWN) ?:
+			  attach_locked(engine, link, label, pid_namespace);
 
 	user_unlock(engine);
+	if (ret == -ENOMEM && *engine->failure_note)
+		return set_error(ret, "cannot attach to the domain: %s", engine->failure_note);
 	errno = -ret;
 	return ret ? set_system_error("cannot attach to the domain") : 0;
 }
 
 static void user_detach(struct engine *engine, struct engine_link *link)
 {
-	struct user_carrier *carrier = link->shared;
 	int ret;
 
 	bridge_close(link);
-	ret = user_lock(engine, carrier);
-	pthread_mutex_unlock(&carrier->life);
-	if (!ret) {
-		psm_host_wake(core_of(engine), &carrier->core);
-		psm_carrier_leave(core_of(engine), &carrier->core);
-	}
+	ret = user_lock(engine, link->shared_offset);
+	user_life_end(link->shared);
+	if (!ret)
+		user_carrier_leave(engine, link->id);
 	user_unlock(engine);
 }
 
 /* With the lock held. NULL unless @link's partner is still a carrier. */
 static struct psm_carrier *partner_of(struct engine *engine, const struct engine_link *link)
 {
-	struct user_carrier *partner = (struct user_carrier *)(engine->region + link->partner);
+	struct user_carrier *partner = user_carrier_at(engine, link->partner);
 
-	if (link->partner <= USER_HOLDER_READER ||
+	if (link->partner == USER_HOLDER_UNKNOWN ||
 	    psm_carrier_find(core_of(engine), partner->core.id) != &partner->core)
 		return NULL;
 	return &partner->core;
@@ -163,14 +138,13 @@ static void pair_up(struct engine *engine, struct engine_link *link)
 
 static int user_submit(struct engine *engine, struct engine_link *link)
 {
-	struct user_domain *domain = user_domain_of(engine);
-	struct user_carrier *carrier = link->shared;
-	int ret = user_lock(engine, carrier);
+	const struct user_domain *domain = engine->header;
+	int ret = user_lock(engine, link->shared_offset);
 
 	if (!ret && domain->last_holder != domain->holder && domain->last_holder != link->partner &&
 	    domain->core.census.running <= 2)
 		pair_up(engine, link);
-	ret = ret ?: enter(engine, carrier);
+	ret = ret ?: enter(engine, link);
 	user_unlock(engine);
 	return ret;
 }
@@ -179,7 +153,7 @@ static void user_serve(struct engine *engine, struct engine_link *link)
 {
 	struct psm_carrier *client;
 
-	client = user_lock(engine, link->shared) ? NULL : partner_of(engine, link);
+	client = user_lock(engine, link->shared_offset) ? NULL : partner_of(engine, link);
 	if (!client || psm_ref_get(&client->queue) != link->client ||
 	    psm_domain_enter(core_of(engine), client)) {
 		link->partner = USER_HOLDER_UNKNOWN;
@@ -191,12 +165,12 @@ static void user_serve(struct engine *engine, struct engine_link *link)
 /* With the lock held. Returns -EAGAIN if it must sleep, and sets until when. */
 static int wait_locked(struct engine *engine, struct engine_link *link, u64 *until)
 {
-	struct user_domain *domain = user_domain_of(engine);
+	struct user_domain *domain = engine->header;
 	struct user_carrier *carrier = link->shared;
 	u64 now;
 	int ret;
 
-	ret = enter(engine, carrier);
+	ret = enter(engine, link);
 	if (ret || psm_queue_has_event(link->queue))
 		return ret;
 	now = now_ns();
@@ -206,7 +180,7 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 		return ret;
 	if (now >= *until) {
 		/* It may still pass for asleep, and then for one who could keep the alarm. */
-		psm_host_wake(core_of(engine), &carrier->core);
+		psm_host_wake(core_of(engine), core_carrier(engine, link));
 		return -ETIMEDOUT;
 	}
 
@@ -229,14 +203,15 @@ static int sleep_until(struct engine *engine, struct engine_link *link, u64 dead
 	struct user_carrier *carrier = link->shared;
 
 	for (;;) {
-		int ret = user_lock(engine, carrier);
+		int ret = user_lock(engine, link->shared_offset);
 		struct psm_carrier *next = NULL;
 		u64 until = deadline;
 
 		if (!ret)
 			ret = stop && READ_ONCE(*stop) ? -EINTR : wait_locked(engine, link, &until);
 		if (ret == -EAGAIN)
-			next = psm_carrier_will_sleep(core_of(engine), &carrier->core, notice);
+			next = psm_carrier_will_sleep(core_of(engine), core_carrier(engine, link),
+						      notice);
 		if (next)
 			psm_host_wake(core_of(engine), next);
 		user_unlock(engine);
@@ -265,27 +240,25 @@ void user_rouse(struct engine *engine, struct engine_link *link)
 {
 	struct user_carrier *carrier = link->shared;
 
-	/* This much works in a broken domain too. */
-	user_lock(engine, carrier);
-	psm_host_wake(core_of(engine), &carrier->core);
+	/* This much works in a broken domain too, and through any view. */
+	user_lock(engine, link->shared_offset);
+	psm_host_wake(&engine->header->core, &carrier->core);
 	user_unlock(engine);
 }
 
-static int user_interrupt(struct engine *engine, u32 id)
+static int user_carrier_state(struct engine *engine, u64 serial)
 {
-	if (!user_lock(engine, NULL)) {
-		struct psm_carrier *carrier = psm_carrier_find(core_of(engine), id);
+	int ret = user_lock(engine, USER_HOLDER_UNKNOWN);
 
-		if (carrier)
-			psm_carrier_interrupt(core_of(engine), carrier);
-	}
+	if (!ret)
+		ret = psm_carrier_state(core_of(engine), serial);
 	user_unlock(engine);
-	return 0;
+	return ret;
 }
 
 static int user_add_policy(struct engine *engine, const struct psm_policy *policy)
 {
-	int ret = user_lock(engine, NULL) ?: psm_policy_add(core_of(engine), policy);
+	int ret = user_lock(engine, USER_HOLDER_UNKNOWN) ?: psm_policy_add(core_of(engine), policy);
 
 	user_unlock(engine);
 	return ret == -EINVAL ? set_error(ret, "the engine refuses the policy") : ret;
@@ -293,15 +266,19 @@ static int user_add_policy(struct engine *engine, const struct psm_policy *polic
 
 static int user_add_var(struct engine *engine, const struct psm_add_var *request)
 {
-	int ret = user_lock(engine, NULL) ?: psm_var_add(core_of(engine), request);
+	int ret = user_lock(engine, USER_HOLDER_UNKNOWN);
 
+	if (!ret) {
+		user_add_chunk(engine, core_of(engine)->vars.last + 1);
+		ret = psm_var_add(core_of(engine), request);
+	}
 	user_unlock(engine);
 	return ret == -EINVAL ? set_error(ret, "the engine refuses the variable") : ret;
 }
 
 static int user_add_member(struct engine *engine, const struct psm_add_member *request)
 {
-	int ret = user_lock(engine, NULL);
+	int ret = user_lock(engine, USER_HOLDER_UNKNOWN);
 
 	if (!ret) {
 		/* It may come to replace one who has died. */
@@ -341,6 +318,8 @@ const struct engine_ops user_engine = {
 	.serve = user_serve,
 	.wait = user_wait,
 	.interrupt = user_interrupt,
+	.map_chunk = user_map_chunk,
+	.carrier_state = user_carrier_state,
 	.add_policy = user_add_policy,
 	.add_var = user_add_var,
 	.add_member = user_add_member,

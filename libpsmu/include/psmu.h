@@ -14,7 +14,9 @@
  *	-ENOMEM		the host ran out of memory, which fails the domain
  *
  * After one of these all the thread's calls are refused, and it should clean up
- * and return. Any other error refuses just that call, and changes nothing.
+ * and return. Any other error refuses just that call, and changes nothing. If it is
+ * for a wrong booking, scope, argument or order of calls, it is counted as a mistake;
+ * see PSMU_DOMAIN_STRICT.
  *
  * A struct psmu_thread belongs to the OS thread that it was given to, except in
  * psmu_interrupt(). A struct psmu_var serves its owner and all the owner's
@@ -146,6 +148,10 @@ enum psmu_clock {
 #define PSMU_DOMAIN_EVICTS (1U << 2)
 /* A thread that dies counts as finished; see <psmu/fault.h>. */
 #define PSMU_DOMAIN_CARRIES_ON (1U << 3)
+/* A mistake by this member or its descendants fails the domain. So it does with PSM_STRICT=1. */
+#define PSMU_DOMAIN_STRICT (1U << 4)
+/* This member's waits for descriptors and for a variable's lock keep to deadlines and interrupts. */
+#define PSMU_DOMAIN_INTERRUPTIBLE (1U << 5)
 
 /**
  * struct psmu_domain_opts - how to make a domain; zero means the default
@@ -822,7 +828,7 @@ int psmu_set_deadline(struct psmu_thread *self, const struct timespec *deadline)
  * psmu_interrupt() - make a thread's present or next wait return -EINTR
  * @thread: a thread of this process; any pthread may pass it while it exists
  *
- * The call stays pending, as after a time-out. Not for signal handlers.
+ * The call stays pending, as after a time-out. A signal handler may call this.
  *
  * Return: 0, or the host's error.
  */

@@ -4,10 +4,12 @@
 #include <stdlib.h>
 
 #include "base/error.h"
+#include "engine/door.h"
 #include "inspect/cycle.h"
 
 /* No part of a report starts a new line past this, so that the whole fits. */
-#define PART_SIZE (ERROR_SIZE / 6)
+#define PART_SIZE (ERROR_SIZE / 7)
+#define MAX_LISTED 16
 
 /* Writes a heading and then lines, as many as fit, and counts the rest. */
 struct part {
@@ -100,6 +102,20 @@ static void print_others(FILE *out, const struct psmu_snapshot *snapshot,
 	part_close(&part);
 }
 
+/* The engine cannot tell a booking that would never be used from one in a feedback loop. */
+static void print_cures(FILE *out, const struct psmu_snapshot *snapshot,
+			const struct wait_node *nodes)
+{
+	size_t i;
+
+	for (i = 0; i < snapshot->info.nr_threads && !nodes[i].on_cycle; i++)
+		continue;
+	if (i < snapshot->info.nr_threads)
+		fputs("\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); "
+		      "in a feedback loop, let one thread read last tick's value (PSMU_REG, or a signal's psmu_pre())",
+		      out);
+}
+
 static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
 {
 	struct wait_node *nodes = find_cycles(snapshot);
@@ -110,6 +126,7 @@ static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
 	print_cycles(out, snapshot, nodes);
 	print_others(out, snapshot, nodes, false);
 	print_others(out, snapshot, nodes, true);
+	print_cures(out, snapshot, nodes);
 	free(nodes);
 	return 0;
 }
@@ -183,19 +200,39 @@ static void print_culprit(FILE *out, const struct psmu_snapshot *snapshot, bool 
 	fputs("a member", out);
 }
 
-static void print_reason(FILE *out, const struct psm_failure *failure, const struct heap *values)
+static void print_reason(FILE *out, const struct psm_failure *failure, struct engine *engine)
 {
-	if (values->base && failure->cookie && values->size >= REASON_SIZE &&
-	    failure->cookie <= values->size - REASON_SIZE) {
-		fprintf(out, " failed: %.*s", REASON_SIZE,
-			(char *)heap_at(values, failure->cookie));
-	} else {
-		errno = (int)failure->error;
-		fprintf(out, " failed: %m");
-	}
+	const char *reason =
+		failure->cookie ? heap_range(&engine->values, failure->cookie, REASON_SIZE) : NULL;
+
+	errno = (int)failure->error;
+	if (reason)
+		fprintf(out, " failed: %.*s", REASON_SIZE, reason);
+	else
+		fprintf(out, " failed, and its reason cannot be read from here: %m");
 }
 
-static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, const struct heap *values)
+static void print_shortage(FILE *out, const struct psmu_snapshot *snapshot,
+			   const struct engine *engine)
+{
+	const char *note = engine->ops->kind == PSMU_ENGINE_KERNEL ? MODULE_MEMORY_ADVICE :
+								     engine->failure_note;
+
+	fprintf(out, "in tick %llu the engine ran out of memory", snapshot->raw->tick);
+	if (note && *note)
+		fprintf(out, "; %.*s", PART_SIZE, note);
+}
+
+static void print_death(FILE *out, const struct psmu_snapshot *snapshot)
+{
+	print_culprit(out, snapshot, true);
+	fputs(" was killed, or exited without finishing", out);
+	if (snapshot->raw->flags & SNAPSHOT_OF_BROKEN)
+		fputs("; it held the user engine's lock, and no domain can carry on from that; the kernel module has no such window",
+		      out);
+}
+
+static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, struct engine *engine)
 {
 	const struct psm_failure *failure = &snapshot->raw->failure;
 
@@ -209,11 +246,10 @@ static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, const 
 		print_limit(out, snapshot->raw);
 		break;
 	case PSM_CAUSE_MEMORY:
-		fprintf(out, "in tick %llu the engine ran out of memory", snapshot->raw->tick);
+		print_shortage(out, snapshot, engine);
 		break;
 	case PSM_CAUSE_DEATH:
-		print_culprit(out, snapshot, true);
-		fputs(" was killed, or exited without finishing", out);
+		print_death(out, snapshot);
 		break;
 	case PSM_CAUSE_PROTOCOL:
 		print_culprit(out, snapshot, true);
@@ -221,12 +257,12 @@ static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, const 
 		break;
 	default:
 		print_culprit(out, snapshot, false);
-		print_reason(out, failure, values);
+		print_reason(out, failure, engine);
 	}
 	return 0;
 }
 
-char *report_failure(const struct psmu_snapshot *snapshot, const struct heap *values)
+char *report_failure(const struct psmu_snapshot *snapshot, struct engine *engine)
 {
 	char *text = NULL;
 	size_t size;
@@ -235,10 +271,38 @@ char *report_failure(const struct psmu_snapshot *snapshot, const struct heap *va
 
 	if (!out)
 		return NULL;
-	failed = print_failure(out, snapshot, values) || ferror(out);
+	failed = print_failure(out, snapshot, engine) || ferror(out);
 	if (fclose(out) || failed) {
 		free(text);
 		return NULL;
 	}
 	return text;
+}
+
+static void list_members(const struct psmu_snapshot *snapshot, bool missing, const char *separator)
+{
+	size_t i, left = MAX_LISTED;
+
+	for (i = 0; i < snapshot->info.nr_threads; i++) {
+		const struct psmu_thread_info *member = &snapshot->threads[i].info;
+
+		if (member->late != missing)
+			continue;
+		if (!left--) {
+			set_error(0, "%s and more", psmu_last_error());
+			return;
+		}
+		set_error(0, "%s%s '%s'", psmu_last_error(), separator, member->name);
+		separator = ",";
+	}
+}
+
+/* Adds to the last error whom tick 0 waits for, and why they may not have come. */
+void explain_missing_founders(const struct psmu_snapshot *snapshot)
+{
+	const struct meeting meeting = door_meeting(&snapshot->raw->config);
+
+	list_members(snapshot, true, "; tick 0 waits for");
+	list_members(snapshot, false, "; it has");
+	meet_explain_absence(&meeting);
 }

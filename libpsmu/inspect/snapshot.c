@@ -104,6 +104,7 @@ static void describe_domain(struct psmu_snapshot *snapshot, const struct engine 
 		.held_at = raw->stop_before,
 		.waiting_ns = raw->waiting_ns,
 		.total_deaths = raw->totals.deaths,
+		.total_mistakes = raw->mistakes,
 	};
 }
 
@@ -163,6 +164,7 @@ static int describe_thread(struct psmu_snapshot *snapshot, const struct position
 	info->state = thread_state_of(raw->state);
 	info->wake_tick = raw->wake_tick;
 	info->overruns = raw->overruns;
+	info->mistakes = raw->mistakes;
 	info->spawned = raw->flags & PSM_THREAD_F_SPAWNED && raw->parent != PSM_THREAD_TOP;
 	info->suspended = raw->flags & PSM_THREAD_F_SUSPENDED;
 	info->late = raw->flags & PSM_THREAD_F_LATE;
@@ -276,7 +278,15 @@ static int describe_deaths(struct psmu_snapshot *snapshot)
 	return snapshot->deaths ? 0 : -ENOMEM;
 }
 
-static int describe(struct psmu_snapshot *snapshot, const struct engine *engine)
+static void describe_mistake(struct psmu_snapshot *snapshot, struct engine *engine)
+{
+	const char *text = heap_range(&engine->values, ANCHOR(first_mistake), MISTAKE_TEXT_SIZE);
+
+	if (text)
+		memcpy(snapshot->first_mistake, text, MISTAKE_TEXT_SIZE - 1);
+}
+
+static int describe(struct psmu_snapshot *snapshot, struct engine *engine)
 {
 	const struct psm_snapshot *raw = snapshot->raw;
 	struct positions positions = {
@@ -286,6 +296,8 @@ static int describe(struct psmu_snapshot *snapshot, const struct engine *engine)
 	int ret = -ENOMEM;
 
 	describe_domain(snapshot, engine);
+	if (raw->mistakes)
+		describe_mistake(snapshot, engine);
 	snapshot->threads = calloc(raw->threads.count + 1UL, sizeof(*snapshot->threads));
 	snapshot->vars = calloc(raw->vars.count + 1UL, sizeof(*snapshot->vars));
 	if (positions.threads && positions.vars && snapshot->threads && snapshot->vars) {
@@ -299,7 +311,7 @@ static int describe(struct psmu_snapshot *snapshot, const struct engine *engine)
 	if (ret || !raw->failure.error)
 		return ret;
 
-	snapshot->failure = report_failure(snapshot, &engine->values);
+	snapshot->failure = report_failure(snapshot, engine);
 	return snapshot->failure ? 0 : -ENOMEM;
 }
 

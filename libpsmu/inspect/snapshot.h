@@ -6,9 +6,7 @@
 #include <psmu/inspect.h>
 
 #include "engine/engine.h"
-
-/* The size of the text that PSM_OP_FAIL's cookie points at, among the values. */
-#define REASON_SIZE 1024
+#include "inspect/anchor.h"
 
 /**
  * struct snapshot_thread - a thread
@@ -56,6 +54,7 @@ struct psmu_snapshot {
 	struct snapshot_booking *bookings;
 	struct psmu_death_info *deaths;
 	char *failure;
+	char first_mistake[MISTAKE_TEXT_SIZE];
 };
 
 /* Without the variables' values. */
@@ -65,6 +64,8 @@ enum psmu_thread_state thread_state_of(enum psm_thread_state state);
 
 /* These return text to be passed to free(), or NULL if memory is short. */
 char *name_of_child(const char *parent, bool spawned, u64 index);
-char *report_failure(const struct psmu_snapshot *snapshot, const struct heap *values);
+char *report_failure(const struct psmu_snapshot *snapshot, struct engine *engine);
+
+void explain_missing_founders(const struct psmu_snapshot *snapshot);
 
 #endif /* PSMU_INSPECT_SNAPSHOT_H */

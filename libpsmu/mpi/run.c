@@ -64,11 +64,14 @@ static int digest_signal(struct psmu_thread *self, const struct gateway *gateway
 	int ret;
 
 	if (!signal || psmu_var_type(signal) != PSMU_MPI_SIGNAL)
-		return psmu_set_error(-EINVAL, "signal %zu is not a PSMU_MPI_SIGNAL", index);
+		return psmu_blame(self,
+				  psmu_set_error(-EINVAL, "signal %zu is not a PSMU_MPI_SIGNAL",
+						 index));
 	for (i = 0; i < index; i++) {
 		if (gateway->signals[i] == signal)
-			return psmu_set_error(-EINVAL, "signal '%s' is given twice",
-					      psmu_var_name(signal));
+			return psmu_blame(self,
+					  psmu_set_error(-EINVAL, "signal '%s' is given twice",
+							 psmu_var_name(signal)));
 	}
 	ret = psmu_call(self, signal, METHOD_SHAPE, NULL, 0, &shape, sizeof(shape));
 	if (!ret)
@@ -82,7 +85,9 @@ static int prepare(struct psmu_thread *self, struct gateway *gateway, u64 *diges
 	int ret = 0;
 
 	if (!gateway->fn || (gateway->nr_signals && !gateway->signals))
-		return psmu_set_error(-EINVAL, "the gateway's function or signals are NULL");
+		return psmu_blame(self,
+				  psmu_set_error(-EINVAL,
+						 "the gateway's function or signals are NULL"));
 	*digest = hash_u64(HASH_START, psmu_tick(self));
 	for (i = 0; !ret && i < gateway->nr_signals; i++)
 		ret = digest_signal(self, gateway, i, digest);

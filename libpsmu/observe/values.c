@@ -10,7 +10,6 @@
 #include <psmu/containers.h>
 #include <psmu/port.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #include "base/error.h"
 #include "runtime/card.h"
@@ -19,7 +18,7 @@
 
 /* @scratch takes a copy of what a variable has collected, since sorting that writes. */
 struct viewer {
-	const struct engine *engine;
+	struct engine *engine;
 	struct policy_cache policies;
 	struct heap scratch;
 };
@@ -67,21 +66,19 @@ static bool describe(struct viewer *viewer, const struct snapshot_var *var, cons
 	return description->object.data_size == var->info.bytes;
 }
 
-static void *find_data(const struct engine *engine, const struct snapshot_var *var,
-		       const struct card *card)
+static void *find_data(struct engine *engine, const struct snapshot_var *var,
+		       const struct card *card, struct psm_cell *cell)
 {
 	if (card->data)
 		return heap_range(&engine->values, card->data, var->info.bytes);
-	if (var->info.bytes > sizeof(engine->cells->user))
-		return NULL;
-	return engine->cells[var->raw->id].user;
+	return var->info.bytes > sizeof(cell->user) ? NULL : cell->user;
 }
 
 /* Returns as a type's view. */
-static s64 view(struct viewer *viewer, struct snapshot_var *var, const struct card *card, u64 tick)
+static s64 view(struct viewer *viewer, struct snapshot_var *var, const struct card *card,
+		struct psm_cell *cell, u64 tick)
 {
-	const struct psm_cell *cell = &viewer->engine->cells[var->raw->id];
-	void *data = find_data(viewer->engine, var, card);
+	void *data = find_data(viewer->engine, var, card, cell);
 	struct psmu_var known;
 	bool failed = false;
 	s64 size;
@@ -107,23 +104,26 @@ static s64 view(struct viewer *viewer, struct snapshot_var *var, const struct ca
 		size = -1;
 	else
 		size = var_view(&known, var->view);
-	collections_destroy(&known);
+	heap_free(known.heap, known.collections);
 	return failed ? -1 : size;
 }
 
 static void add_value(struct viewer *viewer, struct snapshot_var *var, u64 tick)
 {
-	const struct engine *engine = viewer->engine;
+	struct engine *engine = viewer->engine;
 	const struct card *shared = heap_range(&engine->values, var->raw->cookie, sizeof(*shared));
+	const struct psm_counters *counters;
+	struct psm_cell *cell;
 	struct card card;
 	s64 size;
 
-	if (!shared || var->raw->id > engine->max_variables)
+	if (!shared || var->raw->id > engine->max_variables ||
+	    engine_find_cell(engine, var->raw->id, &cell, &counters))
 		return;
 	card = *shared;
 	barrier();
-	var->info.damaged = READ_ONCE(engine->cells[var->raw->id].damage) == PSM_DAMAGE_DONE;
-	size = view(viewer, var, &card, tick);
+	var->info.damaged = READ_ONCE(cell->damage) == PSM_DAMAGE_DONE;
+	size = view(viewer, var, &card, cell, tick);
 	if (size < 0)
 		return;
 	var->info.value = var->view;
@@ -132,21 +132,20 @@ static void add_value(struct viewer *viewer, struct snapshot_var *var, u64 tick)
 
 int snapshot_take_with_values(struct engine *engine, struct psmu_snapshot **result)
 {
-	struct viewer viewer = { .engine = engine, .scratch.size = SCRATCH_SIZE };
+	struct viewer viewer = { .engine = engine };
 	int ret = snapshot_take(engine, result);
 	size_t i;
 
-	if (ret || !engine->cells || !engine->values.base)
+	if (ret || !engine->values.nr_mapped)
 		return ret;
-	viewer.scratch.base = mmap(NULL, SCRATCH_SIZE, PROT_READ | PROT_WRITE,
-				   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-	if (viewer.scratch.base == MAP_FAILED) {
+	ret = heap_create_private(&viewer.scratch, SCRATCH_SIZE);
+	if (ret) {
 		psmu_snapshot_destroy(*result);
-		return set_memory_error();
+		return ret;
 	}
 	for (i = 0; i < (*result)->info.nr_vars; i++)
 		add_value(&viewer, &(*result)->vars[i], (*result)->info.tick);
-	munmap(viewer.scratch.base, SCRATCH_SIZE);
+	heap_close(&viewer.scratch);
 	policy_cache_destroy(&viewer.policies);
 	return 0;
 }

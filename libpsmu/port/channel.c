@@ -6,10 +6,16 @@
  * one byte, its receipt. The sender learns that the receiver is gone only from a
  * receipt that never comes, not from a failed write. So which push is refused
  * depends on how many values were popped, and not on when.
+ *
+ * Each end counts the bytes of both directions in its data, and keeps the message in transit
+ * there. So whoever calls next goes on from the place where a call has stalled or a thread died.
  */
 #include <sys/socket.h>
 
+#include "base/hash.h"
 #include "port/common.h"
+#include "runtime/stream.h"
+#include "runtime/thread.h"
 
 /* In place of a size. */
 #define END_OF_STREAM UINT64_MAX
@@ -17,13 +23,21 @@
 /**
  * struct end - the data of either end
  * @error: once it is not 0, what each push or pop returns
- * @ahead: in a sender, the values that it has seen no receipt for
+ * @messages: in a sender, those begun; in a receiver, those handed to a caller
+ * @pusher: in a sender, a hash of the thread and the tick of the last message
+ * @closing: in a sender, END_OF_STREAM follows the last message
+ * @taken: the bytes read
+ * @given: the bytes written
  * @size: the start of the message in transit
  * @value: its rest
  */
 struct end {
 	int64_t error;
-	uint64_t ahead;
+	uint64_t messages;
+	uint64_t pusher;
+	uint64_t closing;
+	struct progress taken;
+	struct progress given;
 	uint64_t size;
 	char value[];
 };
@@ -54,26 +68,47 @@ static bool is_gone(int64_t ret)
 	return ret == -EPIPE || ret == -ECONNRESET;
 }
 
-/* Returns the bytes read, which are at least one, or an error. */
-static int64_t take_some(const struct psmu_object *object, void *to, size_t size)
+static u64 message_size(const struct psmu_object *object)
 {
-	int64_t ret = psmu_object_input(object, context_fd(object), to, size, true);
-
-	return !ret || is_gone(ret) ? -EPIPE : ret;
+	return sizeof(uint64_t) + object->value_size;
 }
 
-static int give(const struct psmu_object *object, const void *bytes, size_t size)
+/* Reads at least one byte. Returns 0 or an error. */
+static int take_some(const struct psmu_object *object, void *to, size_t size)
 {
-	int ret = psmu_object_output(object, context_fd(object), bytes, size);
+	struct end *end = object->data;
+	s64 ret = stream_read(object, context_fd(object), to, size, &end->taken);
 
-	return is_gone(ret) ? 0 : ret;
+	if (!ret || is_gone(ret))
+		return -EPIPE;
+	return ret < 0 ? (int)ret : 0;
 }
 
-static int report(const struct psmu_object *object, const char *peer)
+/* Writes what has not been written of @bytes, which end at @until in the stream. */
+static int give(const struct psmu_object *object, const void *bytes, size_t size, u64 until)
 {
-	const struct end *end = object->data;
-	int error = (int)end->error;
+	struct end *end = object->data;
+	u64 left = until - min_u64(progress_of(&end->given), until);
+	int ret;
 
+	if (!left)
+		return 0;
+	ret = stream_write(object, context_fd(object), (const char *)bytes + size - left, left,
+			   &end->given);
+	if (!is_gone(ret))
+		return ret;
+	progress_set(&end->given, until);
+	return 0;
+}
+
+/* @error lasts, unless it only says that the call was cut short. */
+static int report(const struct psmu_object *object, const char *peer, int error)
+{
+	struct end *end = object->data;
+
+	if (stream_is_cut_short(error))
+		return error;
+	end->error = error;
 	switch (error) {
 	case 0:
 		return 0;
@@ -104,22 +139,43 @@ static const char *sender_configure(struct psmu_object *object)
 	return end_configure(object);
 }
 
-static int send_value(const struct psmu_object *object, const void *value)
+static int finish_message(const struct psmu_object *object)
 {
-	char receipts[PSMU_CHANNEL_MAX_CAPACITY];
 	struct end *end = object->data;
 
-	if (end->ahead == object->capacity) {
-		int64_t count = take_some(object, receipts, end->ahead);
+	return give(object, &end->size, message_size(object), end->messages * message_size(object));
+}
 
-		if (count < 0)
-			return (int)count;
-		end->ahead -= count;
-	}
-	end->ahead++;
+static int finish_stream(const struct psmu_object *object)
+{
+	const struct end *end = object->data;
+	const uint64_t mark = END_OF_STREAM;
+
+	return finish_message(object) ?:
+		       give(object, &mark, sizeof(mark), end->messages * message_size(object) + sizeof(mark)) ?:
+		       -ESHUTDOWN;
+}
+
+static int send_value(const struct psmu_object *object, const struct psmu_args *args)
+{
+	u64 pusher = hash_u64(args->caller->seed, args->caller->tick);
+	char receipts[PSMU_CHANNEL_MAX_CAPACITY];
+	struct end *end = object->data;
+	bool repeats = end->pusher == pusher &&
+		       progress_of(&end->given) < end->messages * message_size(object);
+	int ret = end->closing ? finish_stream(object) : finish_message(object);
+
+	if (!ret && !repeats && end->messages - progress_of(&end->taken) == object->capacity)
+		ret = take_some(object, receipts, object->capacity);
+	if (ret || repeats)
+		return ret;
+	end->pusher = pusher;
 	end->size = object->value_size;
-	copy_value(object, end->value, value);
-	return give(object, &end->size, sizeof(end->size) + object->value_size);
+	copy_value(object, end->value, args->arg);
+	/* After a death, a message that is counted must be whole. */
+	barrier();
+	WRITE_ONCE(end->messages, end->messages + 1);
+	return finish_message(object);
 }
 
 static int sender_push(const struct psmu_object *object, const struct psmu_args *args)
@@ -128,21 +184,20 @@ static int sender_push(const struct psmu_object *object, const struct psmu_args 
 
 	if (port_check_fd(object))
 		return -EBADF;
-	if (!end->error)
-		end->error = send_value(object, args->arg);
-	return report(object, "receiver");
+	return report(object, "receiver", (int)end->error ?: send_value(object, args));
 }
 
 static int sender_close(const struct psmu_object *object, const struct psmu_args *args)
 {
 	struct end *end = object->data;
+	int ret;
 
 	if (port_check_fd(object))
 		return -EBADF;
-	if (!end->error)
-		end->error = give(object, &(uint64_t){ END_OF_STREAM }, sizeof(uint64_t));
-	if (end->error && end->error != -ESHUTDOWN)
-		return report(object, "receiver");
+	end->closing = true;
+	ret = (int)end->error ?: finish_stream(object);
+	if (ret != -ESHUTDOWN)
+		return report(object, "receiver", ret);
 	end->error = -ESHUTDOWN;
 	return 0;
 }
@@ -159,6 +214,7 @@ const struct psmu_type *psmu_type_sender(void)
 		.name = "sender",
 		.policy = "push: push. close: push, close",
 		PSMU_METHODS(sender_methods),
+		.flags = PSMU_TYPE_RESUMES,
 		.configure = sender_configure,
 	};
 
@@ -172,30 +228,38 @@ static const char *receiver_configure(struct psmu_object *object)
 	return object->capacity ? "the capacity is the sender's to set" : end_configure(object);
 }
 
-static int take(const struct psmu_object *object, void *to, size_t size)
-{
-	size_t done = 0;
-
-	while (done < size) {
-		int64_t count = take_some(object, (char *)to + done, size - done);
-
-		if (count < 0)
-			return (int)count;
-		done += count;
-	}
-	return 0;
-}
-
-static int receive_value(const struct psmu_object *object)
+/* Reads until it has the first @size bytes of the next message. */
+static int take(const struct psmu_object *object, size_t size)
 {
 	struct end *end = object->data;
-	int ret = take(object, &end->size, sizeof(end->size));
+
+	for (;;) {
+		u64 done = progress_of(&end->taken) - end->messages * message_size(object);
+		int ret;
+
+		if (done >= size)
+			return 0;
+		ret = take_some(object, (char *)&end->size + done, size - done);
+		if (ret)
+			return ret;
+	}
+}
+
+static int receive_value(const struct psmu_object *object, void *value)
+{
+	struct end *end = object->data;
+	int ret = take(object, sizeof(end->size));
 
 	if (ret)
 		return ret;
 	if (end->size != object->value_size)
 		return end->size == END_OF_STREAM ? -ENODATA : -EPROTOTYPE;
-	return take(object, end->value, object->value_size) ?: give(object, "", 1);
+	ret = take(object, message_size(object)) ?: give(object, "", 1, end->messages + 1);
+	if (ret)
+		return ret;
+	copy_value(object, value, end->value);
+	end->messages++;
+	return 0;
 }
 
 static int receiver_pop(const struct psmu_object *object, const struct psmu_args *args)
@@ -204,11 +268,7 @@ static int receiver_pop(const struct psmu_object *object, const struct psmu_args
 
 	if (port_check_fd(object))
 		return -EBADF;
-	if (!end->error)
-		end->error = receive_value(object);
-	if (!end->error)
-		copy_value(object, args->result, end->value);
-	return report(object, "sender");
+	return report(object, "sender", (int)end->error ?: receive_value(object, args->result));
 }
 
 static const struct psmu_method receiver_methods[] = {
@@ -222,6 +282,7 @@ const struct psmu_type *psmu_type_receiver(void)
 		.name = "receiver",
 		.policy = "pop: pop",
 		PSMU_METHODS(receiver_methods),
+		.flags = PSMU_TYPE_RESUMES,
 		.configure = receiver_configure,
 	};
 

@@ -2,10 +2,12 @@
 /* How the two ends of a channel get their descriptors. */
 #include <poll.h>
 #include <psmu/port.h>
+#include <stdio.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/error.h"
+#include "base/fd.h"
 #include "base/meet.h"
 #include "base/os.h"
 #include "runtime/tap.h"
@@ -31,7 +33,7 @@ int psmu_channel_pair(int fds[2])
 {
 	if (!fds)
 		return set_error(-EINVAL, "the place for a channel's descriptors is NULL");
-	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, fds))
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, fds) || fd_pair_above_stdio(fds))
 		return set_system_error("cannot make a channel");
 	return 0;
 }
@@ -53,8 +55,11 @@ static void doze(int fd, u64 until)
 
 static int host_error(const struct suitor *suitor, int error)
 {
+	char what[PSM_NAME_SIZE + 32];
+
+	snprintf(what, sizeof(what), "cannot open channel '%s'", suitor->meeting.name);
 	errno = -error;
-	return set_error(error, "cannot open channel '%s': %m", suitor->meeting.name);
+	return set_system_error(what);
 }
 
 /* In these three, -EAGAIN says that no peer has come, or that it has left again. */
@@ -157,7 +162,7 @@ int psmu_channel_open(const char *name, const struct psmu_type *end,
 		return ret;
 	/* All that the peer did is in the recording. */
 	if (tap_replays()) {
-		ret = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+		ret = fd_above_stdio(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
 		return ret < 0 ? host_error(&suitor, -errno) : ret;
 	}
 	for (;;) {
@@ -170,9 +175,12 @@ int psmu_channel_open(const char *name, const struct psmu_type *end,
 			close(fd);
 		if (ret != -EAGAIN)
 			return ret;
-		if (now_ns() >= suitor.deadline)
-			return set_error(-ETIMEDOUT, "no %s has opened channel '%s' in time",
-					 end_name(!suitor.greeting.sends), name);
+		if (now_ns() >= suitor.deadline) {
+			set_error(-ETIMEDOUT, "no %s has opened channel '%s' in time",
+				  end_name(!suitor.greeting.sends), name);
+			meet_explain_absence(&suitor.meeting);
+			return -ETIMEDOUT;
+		}
 		doze(-1, min_u64(now_ns() + RETRY_NS, suitor.deadline));
 	}
 }

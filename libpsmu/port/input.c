@@ -12,11 +12,13 @@
  * @status: what PSMU_STATUS gives; final once it is negative
  * @filled: the bytes in the buffer: the sample's, and then part of a value
  * @sampled: this tick has had its sample
+ * @sampling: a death now may lose bytes
  */
 struct input {
 	int64_t status;
 	uint64_t filled;
 	bool sampled;
+	bool sampling;
 };
 
 static char *buffer_of(const struct psmu_object *object)
@@ -40,9 +42,22 @@ static const char *input_configure(struct psmu_object *object)
 	return NULL;
 }
 
+/* Nothing tells where the next value would start. */
+static int input_recover(const struct psmu_object *object)
+{
+	struct input *input = object->data;
+
+	if (input->sampling)
+		*input = (struct input){ .status = object->value_size > 1 ? -EBADMSG : 0 };
+	return 0;
+}
+
 static int input_tick(const struct psmu_object *object, uint64_t ticks)
 {
-	((struct input *)object->data)->sampled = false;
+	struct input *input = object->data;
+
+	input->sampled = false;
+	input->sampling = false;
 	return 0;
 }
 
@@ -56,7 +71,9 @@ static int64_t sample(const struct psmu_object *object)
 
 	if (input->sampled || input->status < 0)
 		return input->status;
+	set_in_order(&input->sampling, true);
 	used = input->status * object->value_size;
+	input->status = 0;
 	input->filled -= used;
 	memmove(buffer, buffer + used, input->filled);
 
@@ -69,6 +86,7 @@ static int64_t sample(const struct psmu_object *object)
 	else
 		input->status = ret ?: input->filled ? -EBADMSG : -ENODATA;
 	input->sampled = true;
+	set_in_order(&input->sampling, false);
 	return input->status;
 }
 
@@ -129,8 +147,9 @@ const struct psmu_type *psmu_type_input(void)
 		.name = "input",
 		.policy = "fetch: fetch. read, present, status: fetch",
 		PSMU_METHODS(input_methods),
-		.flags = PSMU_TYPE_LAZY,
+		.flags = PSMU_TYPE_LAZY | PSMU_TYPE_RESUMES,
 		.configure = input_configure,
+		.init = input_recover,
 		.tick = input_tick,
 		.view = input_view,
 	};

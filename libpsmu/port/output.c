@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* output: bytes that the library keeps in program order, and that the owner writes. */
 #include "port/common.h"
+#include "runtime/stream.h"
 
 /* Collected values have one size, so a write is kept as a run of these. */
 struct piece {
@@ -15,6 +16,8 @@ static const char *output_configure(struct psmu_object *object)
 	if (!port_is_open(object, O_WRONLY))
 		return "its context must come from PSMU_FD(), with a descriptor open for writing";
 	object->value_size = sizeof(struct piece);
+	/* How much of this tick's bytes are out, for a hook that has stalled. */
+	object->data_size = sizeof(struct progress);
 	object->flags |= PSMU_ORDERED;
 	return NULL;
 }
@@ -35,20 +38,34 @@ static int output_write(const struct psmu_object *object, const struct psmu_args
 	return ret;
 }
 
+/* @bytes end at @until among those of this tick. */
+static int write_rest(const struct psmu_object *object, const char *bytes, size_t size, u64 until)
+{
+	u64 left = until - min_u64(progress_of(object->data), until);
+
+	return left ? stream_write(object, context_fd(object), bytes + size - left, left,
+				   object->data) :
+		      0;
+}
+
 static int write_pieces(const struct psmu_object *object, const struct piece *pieces, size_t count)
 {
 	char buffer[2 * PIPE_BUF];
 	size_t i, filled = 0;
+	u64 total = 0;
 	int ret = 0;
 
 	for (i = 0; !ret && i < count; i++) {
 		memcpy(buffer + filled, pieces[i].bytes, pieces[i].length);
 		filled += pieces[i].length;
 		if (i + 1 == count || filled + sizeof(pieces->bytes) > sizeof(buffer)) {
-			ret = psmu_object_output(object, context_fd(object), buffer, filled);
+			total += filled;
+			ret = write_rest(object, buffer, filled, total);
 			filled = 0;
 		}
 	}
+	if (!ret)
+		progress_set(object->data, 0);
 	return ret;
 }
 
@@ -60,8 +77,8 @@ static int output_tick(const struct psmu_object *object, uint64_t ticks)
 	int ret = psmu_object_collected(object, false, &pieces, &count) ?:
 			  write_pieces(object, pieces, count);
 
-	if (!ret)
-		return 0;
+	if (!ret || ret == -ETIMEDOUT || ret == -EINTR)
+		return ret;
 	if (ret == -ENOMEM)
 		return psmu_object_refuse(object, ret, "cannot be written: out of memory");
 	if (ret == -EPIPE || ret == -ECONNRESET)

@@ -7,11 +7,13 @@
 
 int psmu_read_input(struct psmu_thread *self, struct psmu_var *port, void *values, size_t size)
 {
+	const u64 *deadline;
 	int64_t status;
 	int ret;
 
 	if (port && port->policy->type != PSMU_INPUT)
-		return set_error(-EINVAL, "'%s' is not an input port", port->name);
+		return thread_blame(self,
+				    set_error(-EINVAL, "'%s' is not an input port", port->name));
 	ret = psmu_call(self, port, PSMU_STATUS, NULL, 0, &status, sizeof(status));
 	if (ret || !port)
 		return ret;
@@ -24,7 +26,13 @@ int psmu_read_input(struct psmu_thread *self, struct psmu_var *port, void *value
 		return set_error((int)status, "input '%s' cannot be read: %m", port->name);
 	}
 	if (status * port->object.value_size > size)
-		return set_error(-ENOBUFS, "the sample of input '%s' needs %llu bytes, not %zu",
-				 port->name, (u64)status * port->object.value_size, size);
-	return psmu_read(self, port, values, size);
+		return thread_blame(
+			self,
+			set_error(-ENOBUFS, "the sample of input '%s' needs %llu bytes, not %zu",
+				  port->name, (u64)status * port->object.value_size, size));
+	/* A repeat would begin with the other call. */
+	deadline = carrier_forbid_stalls(self->carrier);
+	ret = psmu_read(self, port, values, size);
+	self->carrier->stall_deadline = deadline;
+	return ret;
 }

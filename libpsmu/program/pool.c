@@ -55,16 +55,20 @@ static int add_worker(struct pool *pool)
 		    NULL);
 	worker->runner.pool = pool;
 	worker->runner.index = pool->nr_workers + 1;
-	ret = pthread_create(&worker->pthread, NULL, worker_main, worker);
-	if (ret)
-		return -ret;
+	ret = start_pthread(&worker->pthread, worker_main, worker);
+	if (ret) {
+		errno = -ret;
+		return set_start_error("cannot start a worker");
+	}
 	while (sem_wait(&pool->attached))
 		continue;
-	if (worker->error)
-		pthread_join(worker->pthread, NULL);
-	else
+	if (!worker->error) {
 		pool->nr_workers++;
-	return worker->error;
+		return 0;
+	}
+	pthread_join(worker->pthread, NULL);
+	errno = -worker->error;
+	return set_system_error("cannot start a worker");
 }
 
 /* Due before each lightweight thread. Returns 0, or fails the domain. */
@@ -86,10 +90,7 @@ int pool_start(struct runner *runner)
 
 	while (!ret && pool->nr_workers < count)
 		ret = add_worker(pool);
-	if (!ret)
-		return 0;
-	errno = -ret;
-	return thread_fail(runner->host->thread, set_error(-ENOMEM, "cannot start a worker: %m"));
+	return ret ? thread_fail(runner->host->thread, -ENOMEM) : 0;
 }
 
 /* The carrier for lightweight thread @index of the @count that @runner is forking. */
@@ -118,7 +119,7 @@ void pool_stop(struct pool *pool)
 	engine = pool->host->carrier->engine;
 	WRITE_ONCE(pool->stopping, true);
 	for (i = 0; i < pool->nr_workers; i++)
-		engine->ops->interrupt(engine, pool->workers[i].carrier.link.id);
+		engine->ops->interrupt(engine, &pool->workers[i].carrier.link);
 	for (i = 0; i < pool->nr_workers; i++)
 		pthread_join(pool->workers[i].pthread, NULL);
 	sem_destroy(&pool->attached);

@@ -3,15 +3,15 @@
 
 #include "program/build.h"
 
-struct block {
-	struct block *older;
+struct allocation {
+	struct allocation *older;
 
 	_Alignas(max_align_t) char bytes[];
 };
 
 void *program_alloc(struct psmu_program *program, size_t size)
 {
-	struct block *block = calloc(1, sizeof(*block) + size);
+	struct allocation *block = calloc(1, sizeof(*block) + size);
 
 	if (!block) {
 		set_memory_error();
@@ -62,7 +62,7 @@ void psmu_program_destroy(struct psmu_program *program)
 	if (!program)
 		return;
 	while (program->blocks) {
-		struct block *block = program->blocks;
+		struct allocation *block = program->blocks;
 
 		program->blocks = block->older;
 		free(block);

@@ -25,7 +25,7 @@ struct psmu_program {
 	bool predicted;
 	struct mistake mistake;
 	struct policy_cache policies;
-	struct block *blocks;
+	struct allocation *blocks;
 };
 
 /* These return NULL with the last error set. */

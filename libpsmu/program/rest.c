@@ -111,12 +111,17 @@ bool step_due(struct task *task, const struct instr *instr)
 /* The task has its OS thread to itself, so it just runs on. */
 bool step_unlink(struct runner *runner, struct task *task, const struct instr *instr)
 {
+	u64 codes = task->codes;
+	u32 at = task->at;
 	int ret;
 
 	task_leave_tick(runner, task, instr->other);
 	ret = thread_unlink(task->thread, number_of(task, &instr->stmt->from), task->codes);
-	if (ret)
-		return task_fail(task, instr, ret);
+	if (ret) {
+		task->at = at;
+		task->codes = codes;
+		return runner_refused(runner, task, instr, ret);
+	}
 	/* As the body's instructions have them, so that there is nothing to narrow. */
 	task->held = &empty_set;
 	task->codes = code_bit(PSM_CODE_PAUSE);

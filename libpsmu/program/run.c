@@ -18,13 +18,13 @@ static const struct set *first_calls(const struct psmu_program *program)
 	return branch_entry(&program->code, ROOT_BRANCH)->calls;
 }
 
-static int check_scopes(const struct code *code, const struct psmu_thread *thread)
+static int check_scopes(const struct code *code, struct psmu_thread *thread)
 {
 	size_t i;
 
 	for (i = 0; i < code->vars.count; i++) {
 		if (!is_local(&code->vars.at[i]) && var_check_scope(thread, code->vars.at[i].var))
-			return -EACCES;
+			return thread_blame(thread, -EACCES);
 	}
 	return 0;
 }
@@ -42,9 +42,9 @@ static int check_bookings(const struct psmu_program *program, struct direct *sel
 		if (ret)
 			return ret;
 		if (booking && share.methods & ~booking->held)
-			return thread_error(
+			return thread_mistake(
 				&self->thread, -EPERM,
-				"has no booking for %s.%s, which its program may call in tick %llu",
+				"has no booking for %s.%s, which its program may call in tick %llu; make one with psmu_predict_program() or psmu_fork_book_program()",
 				var->name,
 				var_method_at(var, __ffs64(share.methods & ~booking->held))->name,
 				self->thread.tick);
@@ -146,10 +146,12 @@ static int root_start(const struct psmu_program *program, struct direct *self, v
 	if (!ret && state && !program->state_size)
 		ret = thread_error(&self->thread, -EINVAL,
 				   "gave a state to a program without a state_size");
-	if (!ret)
-		ret = check_scopes(&program->code, &self->thread) ?: check_bookings(program, self);
 	if (ret)
-		return ret == -ENOMEM ? thread_fail(&self->thread, ret) : ret;
+		return ret == -ENOMEM ? thread_fail(&self->thread, ret) :
+					thread_blame(&self->thread, ret);
+	ret = check_scopes(&program->code, &self->thread) ?: check_bookings(program, self);
+	if (ret)
+		return ret;
 	root = root_new(program, self, state);
 	if (!root)
 		return thread_fail(&self->thread, set_memory_error());
@@ -164,6 +166,7 @@ int psmu_program_run(struct psmu_thread *self, const struct psmu_program *progra
 {
 	const struct pending wish = { .kind = PENDING_PROGRAM, .object = program };
 	struct direct *direct = direct_of(self);
+	const u64 *stall_deadline = self->carrier->stall_deadline;
 	int ret = direct_admit(self, &wish);
 
 	if (ret)
@@ -180,6 +183,8 @@ int psmu_program_run(struct psmu_thread *self, const struct psmu_program *progra
 	self->flags = (self->flags & ~(THREAD_PENDING | THREAD_FORKED)) | THREAD_IN_PROGRAM;
 	ret = runner_serve(&container_of(direct->nested, struct root_run, nested)->runner,
 			   direct->deadline);
+	self->carrier->stall_deadline = stall_deadline;
+	stall_watch_disarm(&direct->watch);
 	if (!ret)
 		return root_finish(direct);
 
@@ -216,11 +221,15 @@ void psmu_fork_book_program(struct psmu_fork *fork, const struct psmu_program *p
 
 int psmu_predict_program(struct psmu_thread *self, const struct psmu_program *program)
 {
-	int ret = direct_admit(self, NULL) ?: program_ready(program);
+	int ret = direct_admit(self, NULL);
 	u32 slot;
 
-	if (!ret)
-		ret = check_scopes(&program->code, self);
+	if (ret)
+		return ret;
+	ret = program_ready(program);
+	if (ret)
+		return ret == -ENOMEM ? ret : thread_blame(self, ret);
+	ret = check_scopes(&program->code, self);
 	if (ret)
 		return ret;
 	for_each_member(slot, first_calls(program)) {

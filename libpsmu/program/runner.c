@@ -58,6 +58,54 @@ static struct task *take_earliest(struct runner *runner)
 	return task;
 }
 
+/* runner_serve() is about to return, so no other task may begin a long wait. */
+static void stall(struct runner *runner, struct task_queue *queue, struct task *task, int error)
+{
+	static const u64 passed;
+
+	runner->stalled = runner->stalled ?: error;
+	runner->carrier->stall = STALL_NONE;
+	runner->carrier->stall_deadline = &passed;
+	task_enqueue(queue, task);
+}
+
+/* As task_fail(), unless the instruction has only stalled: then the task repeats it later. */
+bool runner_refused(struct runner *runner, struct task *task, const struct instr *instr, int error)
+{
+	if (!runner->carrier->stall)
+		return task_fail(task, instr, error);
+	task_narrow(runner, task);
+	stall(runner, &runner->yielded, task, error);
+	return false;
+}
+
+void runner_run_hooks(struct runner *runner, struct task *task)
+{
+	int ret = thread_run_hooks(task->thread);
+
+	if (ret)
+		stall(runner, &runner->in_hook, task, ret);
+}
+
+static void resume_hooks(struct runner *runner)
+{
+	struct task *task = runner->in_hook.first, *next;
+
+	for (runner->in_hook.first = NULL; task; task = next) {
+		next = task->next;
+		runner_run_hooks(runner, task);
+	}
+}
+
+static int report_stall(struct runner *runner)
+{
+	int error = runner->stalled;
+
+	runner->stalled = 0;
+	runner->carrier->stall = STALL_DESCRIPTOR;
+	return error;
+}
+
 static void take_events(struct runner *runner)
 {
 	struct carrier *carrier = runner->carrier;
@@ -76,7 +124,8 @@ static void take_events(struct runner *runner)
 		if (event.kind != PSM_EVENT_TICK && runner->deferred.first)
 			end_deferral(runner);
 		if (event.kind == PSM_EVENT_INTERRUPT)
-			runner->interrupted = true;
+			runner->interrupted |=
+				carrier_take_interrupt(carrier, carrier->stall_deadline);
 		else
 			task_handle(runner, task ?: runner->host, event);
 	}
@@ -129,10 +178,11 @@ static int wait_for_work(struct runner *runner, u64 deadline)
  * @deadline: when to stop early
  *
  * Return: 0, also if the domain has failed; or -ETIMEDOUT or -EINTR, after which
- * it can be called again.
+ * it can be called again. The caller must then restore the carrier's stall_deadline.
  */
 int runner_serve(struct runner *runner, u64 deadline)
 {
+	resume_hooks(runner);
 	for (;;) {
 		int ret;
 
@@ -140,6 +190,8 @@ int runner_serve(struct runner *runner, u64 deadline)
 		resume_tasks(runner);
 		if (runner_is_over(runner))
 			return 0;
+		if (unlikely(runner->stalled))
+			return report_stall(runner);
 		ret = wait_for_work(runner, deadline);
 		if (runner_is_over(runner))
 			return 0;

@@ -134,7 +134,7 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 	ret = borrows ? try_borrow(runner, task, instr, &attempt) :
 			var_try(thread, var, way, &args, &attempt);
 	if (unlikely(ret < 0))
-		return task_fail(task, instr, ret);
+		return runner_refused(runner, task, instr, ret);
 	if (unlikely(attempt.blocked)) {
 		task->clear = attempt.clear;
 		task_narrow(runner, task);
@@ -314,12 +314,19 @@ static void after_join(const struct code *code, struct task *task, u32 completio
 	task->at = par_target(code, par, completion);
 }
 
+/* A program has no way to go on from a refused call. */
+static void fail_for_loss(struct task *task, const struct instr *call)
+{
+	var_refuse_for_loss(task->thread, *task_var(task, call->operand), call->method);
+	task_fail(task, call, -EOWNERDEAD);
+}
+
 void task_handle_any(struct runner *runner, struct task *task, const struct psm_event *event)
 {
 	u64 tick = task->thread->tick;
 
 	if (event->kind == PSM_EVENT_HOOK) {
-		thread_run_hooks(task->thread);
+		runner_run_hooks(runner, task);
 		return;
 	}
 	thread_resume(task->thread, event);
@@ -339,6 +346,9 @@ void task_handle_any(struct runner *runner, struct task *task, const struct psm_
 	case PSM_EVENT_ENABLED:
 		task->clear |= event->arg;
 		break;
+	case PSM_EVENT_REFUSED:
+		fail_for_loss(task, task_instr(runner, task));
+		return;
 	case PSM_EVENT_TICK:
 		task_begin_tick(runner, task, event->arg);
 		break;

@@ -104,7 +104,9 @@ struct timer {
  * @turn: spreads small forks over @pool
  * @yielded: the tasks that have used up their slice
  * @deferred: those that let the others begin their tick first
+ * @in_hook: those whose answer to PSM_EVENT_HOOK has stalled
  * @timers: the delayed tasks, as a heap with the earliest first
+ * @stalled: the error with which a wait outside the engine has ended early, or 0
  * @interrupted: it has had PSM_EVENT_INTERRUPT
  * @done: @host has ended, with @completion
  * @completion: a code, or ABORTED
@@ -121,8 +123,10 @@ struct runner {
 	u32 turn;
 	struct task_queue yielded;
 	struct task_queue deferred;
+	struct task_queue in_hook;
 
 	VECTOR(struct timer) timers;
+	int stalled;
 	bool interrupted;
 	bool done;
 	u32 completion;
@@ -178,6 +182,8 @@ void runner_init(struct runner *runner, const struct psmu_program *program, stru
 		 const struct psm_board *board, struct task *host);
 int runner_serve(struct runner *runner, u64 deadline);
 void runner_finish(struct runner *runner);
+bool runner_refused(struct runner *runner, struct task *task, const struct instr *instr, int error);
+void runner_run_hooks(struct runner *runner, struct task *task);
 int runner_delay(struct runner *runner, struct task *task, u64 nanoseconds);
 
 /* pool.c */

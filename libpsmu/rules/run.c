@@ -120,10 +120,13 @@ static int begin_run(struct psmu_thread *self, struct psmu_module *module,
 		     const struct psmu_module_opts *given)
 {
 	struct psmu_module_opts opts;
-	int ret = psmu_check_ready(self) ?: module_ready(module) ?: take_opts(&opts, given);
+	int ret = psmu_check_ready(self);
 
 	if (ret)
-		return ret == -ENOMEM ? out_of_memory(self) : ret;
+		return ret;
+	ret = module_ready(module) ?: take_opts(&opts, given);
+	if (ret)
+		return ret == -ENOMEM ? out_of_memory(self) : psmu_blame(self, ret);
 	module->firings = 0;
 	module->run = calloc(1, sizeof(*module->run));
 	if (!module->run)

@@ -19,8 +19,7 @@ int var_run_tick_hook(const struct psmu_var *var, u64 ticks)
 	if (unlikely(type->flags & PSMU_TYPE_RESETS && var_state(var)))
 		return set_error(-EINVAL, "%s '%s' is not in its first state after its tick hook",
 				 type->name, var->name);
-	collections_advance(var, ticks);
-	return 0;
+	return collections_advance(var, ticks);
 }
 
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error)
@@ -51,20 +50,11 @@ static int catch_up(struct psmu_thread *thread, const struct psmu_var *var)
 	return ret;
 }
 
-/* For a variable that is damaged or behind. Keeps the lock unless it fails. */
-int var_prepare(struct psmu_thread *thread, struct psmu_var *var)
+/* For a variable that is behind. Keeps the lock unless it fails. */
+int var_catch_up(struct psmu_thread *thread, struct psmu_var *var)
 {
-	int ret = 0;
+	int ret = catch_up(thread, var);
 
-	if (READ_ONCE(var->cell->damage) && var_is_marked(var, thread->tick)) {
-		var_unlock(var);
-		return thread_error(
-			thread, -ENOTRECOVERABLE,
-			"cannot use '%s', which a thread left half written when it died",
-			var->name);
-	}
-	if (var_ticks_behind(var, thread->tick))
-		ret = catch_up(thread, var);
 	return ret < 0 ? var_unlock_and_fail(thread, var, ret) : 0;
 }
 
@@ -81,6 +71,10 @@ int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigne
 	}
 	if (error == -ECONNABORTED)
 		return var_unlock_and_fail(thread, var, error);
+	if (thread->carrier->stall) {
+		var_unlock(var);
+		return error;
+	}
 	errno = -error;
 	if (!explained)
 		thread_error(thread, error, "called %s.%s, which returned: %m", var->name,
@@ -88,7 +82,10 @@ int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigne
 	if (error == -ENOMEM)
 		return var_unlock_and_fail(thread, var, error);
 	var_unlock(var);
-	return thread_check(thread) ?: error;
+	if (thread_check(thread))
+		return thread->ended;
+	/* In a program any refusal fails the domain. */
+	return thread->flags & THREAD_IN_PROGRAM ? error : thread_blame_if_mistake(thread, error);
 }
 
 /* The rest of a result that may have any size is as the caller left it. */
@@ -112,7 +109,7 @@ int var_call_tapped(struct psmu_thread *thread, struct psmu_var *var, unsigned i
 	tap_step_begin(thread,
 		       var_moves_data(var, &var->policy->ways[index]) ? &var->cell->writing : NULL);
 	ret = method->call(&var->object, args);
-	if (ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
+	if ((ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) || thread->carrier->stall) {
 		tap_step_undo(thread);
 		return ret;
 	}
@@ -162,7 +159,5 @@ bool psmu_object_failed(const struct psmu_object *object)
 {
 	struct engine *engine = var_of_object(object)->engine;
 
-	if (engine && engine->ops->patrol)
-		engine->ops->patrol(engine);
-	return engine && engine_error(engine);
+	return engine && engine_look_for_failure(engine);
 }

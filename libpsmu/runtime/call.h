@@ -8,6 +8,13 @@
 
 #define ALL_METHODS 0xffff
 
+/* How much of a value a caller that may overwrite it is going to. */
+enum extent {
+	EXTENT_OF_METHOD,
+	EXTENT_PART,
+	EXTENT_WHOLE,
+};
+
 /**
  * struct attempt - a thread's standing with a variable, and how a try went
  * @held: the methods that it has booked, and not withdrawn
@@ -15,6 +22,8 @@
  * @blocked: the call was not enabled
  * @unripe: it was, but the method wants the variable to change first
  * @changed: the call has changed something that a waiter may be waiting for
+ * @extent: an enum extent, from the caller
+ * @repair: if it was blocked on a damaged variable, the methods that it waits for
  * @version: with @unripe, the variable's at the time
  */
 struct attempt {
@@ -23,6 +32,8 @@ struct attempt {
 	bool blocked;
 	bool unripe;
 	bool changed;
+	u8 extent;
+	u16 repair;
 	u32 version;
 };
 
@@ -53,8 +64,10 @@ static inline void var_post_wait(struct psmu_thread *thread, const struct psmu_v
 				 unsigned int index, struct attempt attempt)
 {
 	thread_post(thread, PSM_OP_WAIT, .var = var->id, .methods = method_bit(index),
-		    .flags = attempt.unripe ? PSM_OP_F_CHANGE : 0,
-		    .arg = attempt.unripe ? attempt.version : 0);
+		    .flags = attempt.unripe ? PSM_OP_F_CHANGE :
+			     attempt.repair ? PSM_OP_F_REPAIR :
+					      0,
+		    .arg = attempt.unripe ? attempt.version : attempt.repair);
 }
 
 /* Tells the engine at leisure, unless someone waits: then the carrier is urgent. */

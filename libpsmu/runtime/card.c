@@ -13,8 +13,7 @@ int card_fill(const struct psmu_var *var, bool keep_initial)
 	struct card *card = card_of(var);
 
 	*card = (struct card){
-		.data = object->data == var->cell->user ? 0 :
-							  (char *)object->data - var->heap->base,
+		.data = var->offset,
 		.collections = var->collections,
 		.value_size = object->value_size,
 		.key_size = object->key_size,
@@ -25,18 +24,11 @@ int card_fill(const struct psmu_var *var, bool keep_initial)
 	};
 	if (!keep_initial || !object->initial)
 		return 0;
-	card->initial = heap_alloc(var->heap, object->value_size);
+	card->initial = heap_alloc(var->heap, var->card, object->value_size);
 	if (!card->initial)
-		return set_heap_error();
+		return -ENOMEM;
 	memcpy(heap_at(var->heap, card->initial), object->initial, object->value_size);
 	return 0;
-}
-
-void card_free(const struct psmu_var *var)
-{
-	if (var->card)
-		heap_free(var->heap, card_of(var)->initial, var->object.value_size);
-	heap_free(var->heap, var->card, sizeof(struct card));
 }
 
 /* As a type's view, into PSMU_MAX_VIEW bytes. */

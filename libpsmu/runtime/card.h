@@ -6,17 +6,19 @@
 #include "runtime/var.h"
 
 /**
- * struct card - at the offset that is the variable's cookie
+ * struct card - at the offset that is the variable's cookie; all its memory goes with this
  * @data: the offset of its data; 0 if that is in the cell
  * @collections: as in struct psmu_var
  * @initial: in a domain that carries on, the offset of its initial value, or 0
  * @value_size: from its object
  * @key_size: likewise
  * @capacity: likewise
+ * @overwritten_in: the tick in which a call has last mended it
  * @shown: counts the values that were sent to the log, under the variable's lock
  * @kind: from its object
  * @flags: likewise
  * @op: as in struct psmu_var
+ * @waits: the holder of its lock is waiting for a descriptor
  */
 struct card {
 	u64 data;
@@ -25,10 +27,12 @@ struct card {
 	u64 value_size;
 	u64 key_size;
 	u64 capacity;
+	u64 overwritten_in;
 	u32 shown;
 	u32 kind;
 	u32 flags;
 	u32 op;
+	u32 waits;
 };
 
 /*
@@ -62,7 +66,6 @@ static inline struct card *card_of(const struct psmu_var *var)
 }
 
 int card_fill(const struct psmu_var *var, bool keep_initial);
-void card_free(const struct psmu_var *var);
 s64 var_view(const struct psmu_var *var, void *to);
 enum psmu_kind var_view_kind(const struct psmu_var *var);
 void var_log_value(struct psmu_thread *thread, const struct psmu_var *var, bool changed);

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/error.h"
+#include "runtime/account.h"
 #include "runtime/carrier.h"
 
 /* Holds each OS thread's first carrier, so that we hear when a pthread exits. */
@@ -12,6 +13,7 @@ static int carriers_key_error;
 
 static void disconnect(struct carrier *carrier)
 {
+	account_close(carrier);
 	carrier->engine->ops->detach(carrier->engine, &carrier->link);
 	/* Pairs with the acquire in carrier_is_callers(). */
 	smp_store_release(&carrier->link.queue, NULL);
@@ -28,9 +30,21 @@ static void pthread_has_exited(void *first)
 	}
 }
 
+/* In the child of a fork(). Its copies of the rings would be a second writer's, or not there. */
+static void disown_threads(void)
+{
+	struct carrier *carrier;
+
+	for (carrier = pthread_getspecific(carriers_key); carrier; carrier = carrier->next) {
+		if (carrier->thread)
+			carrier->thread->flags |= THREAD_COPIED;
+	}
+}
+
 static void make_key(void)
 {
-	carriers_key_error = pthread_key_create(&carriers_key, pthread_has_exited);
+	carriers_key_error = pthread_key_create(&carriers_key, pthread_has_exited) ?:
+				     pthread_atfork(NULL, NULL, disown_threads);
 }
 
 /* Most waits for a periodic clock are long. Under SCHED_DEADLINE a yield costs a period. */
@@ -48,6 +62,7 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	*carrier = (struct carrier){
 		.link.poll_fd = -1,
 		.engine = engine,
+		.reclaims = domain->carries_on,
 		.cpus = sleeps_at_once(domain) ? 0 : usable_cpus(),
 		.sleep_ns = wait_sleep_cost(),
 		/* Its siblings are still being made, and that work would pass for a stranger's. */
@@ -60,7 +75,8 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	};
 	pthread_once(&carriers_once, make_key);
 	if (carriers_key_error)
-		return set_error(-carriers_key_error, "the process has no pthread key left");
+		return set_error(-carriers_key_error,
+				 "the process has no pthread key or memory left");
 	ret = engine->ops->attach(engine, &carrier->link, label);
 	if (ret)
 		return ret;
@@ -115,4 +131,45 @@ bool carrier_make_room(struct carrier *carrier)
 		return true;
 	carrier_submit(carrier);
 	return has_room(carrier);
+}
+
+/* The calling OS thread's in the domain of @engine or, with NULL, its latest; or NULL. */
+struct carrier *carrier_of_caller(const struct engine *engine)
+{
+	struct carrier *carrier;
+
+	pthread_once(&carriers_once, make_key);
+	carrier = carriers_key_error ? NULL : pthread_getspecific(carriers_key);
+	while (carrier && engine && carrier->engine != engine)
+		carrier = carrier->next;
+	return carrier && carrier->pid == getpid() ? carrier : NULL;
+}
+
+/*
+ * For a wait outside the engine: for @descriptor or, with NULL, a lock. @carrier may be NULL.
+ * Returns 0, or -EINTR or -ETIMEDOUT.
+ */
+int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor)
+{
+	int error = 0;
+
+	if (!carrier || !carrier->stall_deadline)
+		return 0;
+	if (carrier_take_interrupt(carrier, true))
+		error = -EINTR;
+	else if (now_ns() >= *carrier->stall_deadline)
+		error = -ETIMEDOUT;
+	else
+		return 0;
+	carrier->stall = descriptor ? STALL_DESCRIPTOR : STALL_LOCK;
+	carrier->stalled_on = descriptor ? *descriptor : (struct pollfd){ .fd = -1 };
+	return error;
+}
+
+/* When such a wait should next call carrier_check_stall(), and look whether the domain has failed. */
+u64 carrier_next_look(const struct carrier *carrier, u64 patience)
+{
+	u64 time = now_ns() + patience;
+
+	return carrier && carrier->stall_deadline ? min_u64(time, *carrier->stall_deadline) : time;
 }

@@ -3,6 +3,8 @@
 #ifndef PSMU_RUNTIME_CARRIER_H
 #define PSMU_RUNTIME_CARRIER_H
 
+#include <poll.h>
+
 #include "base/tsan.h"
 #include "runtime/domain.h"
 
@@ -10,6 +12,13 @@
 struct tactic {
 	unsigned int rest;
 	unsigned int backoff;
+};
+
+/* Where a wait outside the engine has ended early, so that its call must be repeated. */
+enum stall_kind {
+	STALL_NONE,
+	STALL_LOCK,
+	STALL_DESCRIPTOR,
 };
 
 /**
@@ -22,6 +31,7 @@ struct tactic {
  * @event_head: events read
  * @event_answered: @event_head when the engine was last called, or told by its tally
  * @urgent: a queued operation may let another thread go on
+ * @reclaims: its domain carries on, so it frees what the dead have left
  * @cpus: how many this OS thread may run on; 0 if it should always sleep at once
  * @sleep_ns: about what it costs to sleep and be woken
  * @spinning: how that has fared lately; see wait.c
@@ -33,6 +43,12 @@ struct tactic {
  * @lingering: likewise; see linger.c
  * @cpu_records: the domain's
  * @jitter: its random delays
+ * @stall_deadline: for waits outside the engine; NULL if those must not end early
+ * @stall: set when one has; whoever makes the call pending clears it
+ * @stalled_on: the descriptor of the last stall; negative for a lock
+ * @interrupted: set by psmu_interrupt(), and cleared by the wait that it ends
+ * @account: see account.c; or 0
+ * @thread: the one that it was attached for; NULL for a worker
  * @pid: its process, which tells the original from a copy made by fork()
  * @pthread: itself
  * @next: among the carriers of this OS thread
@@ -46,6 +62,7 @@ struct carrier {
 	u32 event_head;
 	u32 event_answered;
 	bool urgent;
+	bool reclaims;
 	unsigned int cpus;
 	u64 sleep_ns;
 	struct tactic spinning;
@@ -57,6 +74,12 @@ struct carrier {
 	struct tactic lingering;
 	struct cpu_record *cpu_records;
 	struct jitter jitter;
+	const u64 *stall_deadline;
+	enum stall_kind stall;
+	struct pollfd stalled_on;
+	bool interrupted;
+	u64 account;
+	struct psmu_thread *thread;
 	pid_t pid;
 	pthread_t pthread;
 	struct carrier *next;
@@ -66,6 +89,9 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 void carrier_detach(struct carrier *carrier);
 bool carrier_is_callers(const struct carrier *carrier);
 bool carrier_make_room(struct carrier *carrier);
+struct carrier *carrier_of_caller(const struct engine *engine);
+int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor);
+u64 carrier_next_look(const struct carrier *carrier, u64 patience);
 
 /* wait.c */
 u64 wait_sleep_cost(void);
@@ -132,6 +158,12 @@ static inline u32 carrier_backlog(const struct carrier *carrier)
 }
 
 /* There is one. */
+static inline enum psm_event_kind carrier_peek_event(const struct carrier *carrier)
+{
+	return carrier->link.queue->events[carrier->event_head % PSM_QUEUE_EVENTS].kind;
+}
+
+/* There is one. */
 static inline struct psm_event carrier_take_event(struct carrier *carrier)
 {
 	struct psm_queue *queue = carrier->link.queue;
@@ -148,6 +180,27 @@ static inline struct psm_event carrier_take_event(struct carrier *carrier)
 static inline u64 carrier_tick(const struct carrier *carrier)
 {
 	return READ_ONCE(carrier->link.queue->tick);
+}
+
+static inline u64 carrier_serial(const struct carrier *carrier)
+{
+	return carrier->link.queue->serial;
+}
+
+/* Waits outside the engine go on to their end, until @stall_deadline is set to the result again. */
+static inline const u64 *carrier_forbid_stalls(struct carrier *carrier)
+{
+	const u64 *deadline = carrier->stall_deadline;
+
+	carrier->stall_deadline = NULL;
+	return deadline;
+}
+
+/* For PSM_EVENT_INTERRUPT. Returns false if a wait outside the engine has had that interrupt. */
+static inline bool carrier_take_interrupt(struct carrier *carrier, bool interruptible)
+{
+	return __atomic_exchange_n(&carrier->interrupted, false, __ATOMIC_ACQUIRE) ||
+	       !interruptible;
 }
 
 static inline void carrier_jitter(struct carrier *carrier)

@@ -12,12 +12,9 @@
 #define DEFAULT_DEPTH (1U << 12)
 #define DEFAULT_VALUE_BYTES (sizeof(long) == 8 ? 1ULL << 32 : 1ULL << 26)
 
-/* The heap rounds sizes up and never merges, and holds output and results too. */
-#define HEAP_FACTOR 4
-#define HEAP_EXTRA (64ULL << 20)
-
-#define DOMAIN_FLAGS \
-	(PSMU_DOMAIN_GROUP | PSMU_DOMAIN_EXISTING | PSMU_DOMAIN_EVICTS | PSMU_DOMAIN_CARRIES_ON)
+#define DOMAIN_FLAGS                                                                              \
+	(PSMU_DOMAIN_GROUP | PSMU_DOMAIN_EXISTING | PSMU_DOMAIN_EVICTS | PSMU_DOMAIN_CARRIES_ON | \
+	 PSMU_DOMAIN_STRICT | PSMU_DOMAIN_INTERRUPTIBLE)
 #define MIN_WATCHDOG_NS NSEC_PER_MSEC
 
 static int check_limit(const char *name, u64 value, u64 highest)
@@ -31,7 +28,8 @@ static int take_limits(struct psm_create *config, const struct psmu_domain_opts 
 {
 	u64 bytes = opts->max_value_bytes ?: DEFAULT_VALUE_BYTES;
 
-	config->values_size = page_align(HEAP_FACTOR * bytes + HEAP_EXTRA);
+	/* Only what the heap has grown to is ever mapped. */
+	config->values_size = PSM_MAX_VALUES_SIZE;
 	config->limits = (struct psm_limits){
 		.threads = opts->max_threads ?: DEFAULT_THREADS,
 		.carriers = opts->max_os_threads ?: DEFAULT_OS_THREADS,
@@ -75,6 +73,18 @@ static int check_watchdog(const struct psmu_domain_opts *opts)
 	return check_limit("watchdog_ns", opts->watchdog_ns, PSM_MAX_PERIOD_NS);
 }
 
+static void list_founders(struct charter *charter, const char *const *names)
+{
+	char *at = charter->founder_names;
+	const char *end = at + sizeof(charter->founder_names) - sizeof("'', ...");
+	u32 i;
+
+	for (i = 0; i < charter->config.nr_founders && at + strlen(names[i]) + 2 < end; i++)
+		at = stpcpy(stpcpy(stpcpy(at, i ? ", '" : "'"), names[i]), "'");
+	if (!i || i < charter->config.nr_founders)
+		stpcpy(at, i ? ", ..." : "none");
+}
+
 /* The order of the names does not matter. */
 static int take_founders(struct charter *charter, const char *const *names)
 {
@@ -85,7 +95,9 @@ static int take_founders(struct charter *charter, const char *const *names)
 		if (check_name("founder", names[count]))
 			return -EINVAL;
 		if (count == min_u64(limits->threads, limits->carriers))
-			return set_error(-EINVAL, "there are more founders than the limits allow");
+			return set_error(
+				-EINVAL,
+				"there are more founders than the limits allow (max_threads, max_os_threads)");
 		for (i = 0; i < count; i++) {
 			if (!strcmp(names[i], names[count]))
 				return set_error(-EINVAL, "founder '%s' is listed twice", names[i]);
@@ -94,6 +106,7 @@ static int take_founders(struct charter *charter, const char *const *names)
 			hash_mix(hash_bytes(HASH_START, names[count], strlen(names[count])));
 	}
 	charter->config.nr_founders = count;
+	list_founders(charter, names);
 	return 0;
 }
 
@@ -122,7 +135,7 @@ int charter_make(struct charter *charter, const char *name, const struct psmu_do
 			 opts->name ?:
 				      program_invocation_short_name);
 	config->abi = PSM_ABI_VERSION;
-	config->flags = (name ? PSM_CREATE_OPEN : 0) |
+	config->flags = PSM_CREATE_RECOVER | (name ? PSM_CREATE_OPEN : 0) |
 			(opts->flags & PSMU_DOMAIN_GROUP ? PSM_CREATE_GROUP : 0) |
 			(opts->flags & PSMU_DOMAIN_CARRIES_ON ? PSM_CREATE_CARRY_ON : 0);
 	config->group = opts->group;

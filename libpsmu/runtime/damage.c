@@ -6,9 +6,12 @@
 #include "inspect/snapshot.h"
 #include "runtime/call.h"
 #include "runtime/card.h"
+#include "runtime/try.h"
 
 /* It has been reset, and can be used from the tick in its state word on. */
-#define DAMAGE_MENDED (PSM_DAMAGE_DONE + 1)
+#define DAMAGE_RESET (PSM_DAMAGE_DONE + 1)
+/* A call has mended it, in the tick that its card gives. */
+#define DAMAGE_OVERWRITTEN (PSM_DAMAGE_DONE + 2)
 
 _Static_assert(PSMU_MAX_DEATHS == PSM_MAX_DEATHS, "the engine keeps them");
 
@@ -35,48 +38,152 @@ int psmu_death_get(struct psmu_thread *self, uint64_t number, struct psmu_death_
 	return found ? 0 : set_error(-ENOENT, "death number %llu is forgotten", (u64)number);
 }
 
-/* With the lock held, for one whose cell has damage. */
-bool var_is_marked(const struct psmu_var *var, u64 tick)
+/* The answer to PSM_EVENT_REFUSED. */
+int var_refuse_for_loss(const struct psmu_thread *thread, const struct psmu_var *var,
+			unsigned int index)
 {
-	u8 mended = DAMAGE_MENDED;
+	const struct psm_queue *queue = thread->carrier->link.queue;
 
-	return READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT > tick ||
-	       !try_cmpxchg(&var->cell->damage, &mended, 0);
+	return thread_error(
+		thread, -EPIPE,
+		"waits in vain to call %s.%s: %s '%.*s' had booked '%s', and has died; try again once it is replaced",
+		var->name, var_method_at(var, index)->name,
+		queue->lost_levels ? "a descendant of thread" : "thread", PSMU_NAME_MAX,
+		queue->lost_name, var->name);
 }
 
-static int remake(struct psmu_thread *thread, const struct psmu_var *var)
+/* With the lock held. Returns the cell's damage, which is 0 from the tick after a repair on. */
+static u8 damage_in(const struct psmu_var *var, u64 tick)
+{
+	u8 damage = READ_ONCE(var->cell->damage);
+	bool over = false;
+
+	if (damage == DAMAGE_RESET)
+		over = READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT <= tick;
+	else if (damage == DAMAGE_OVERWRITTEN)
+		over = card_of(var)->overwritten_in < tick;
+	/* The engine does not take the lock to tell of the death of a borrower. */
+	return over && try_cmpxchg(&var->cell->damage, &damage, 0) ? 0 : damage;
+}
+
+/* With the lock held, or alone. Whether its data is of no use in @tick. */
+bool var_is_marked(const struct psmu_var *var, u64 tick)
+{
+	u8 damage = damage_in(var, tick);
+
+	return damage && damage != DAMAGE_OVERWRITTEN;
+}
+
+/* Makes it usable from @tick on. Returns 0, or an error with the last error set. */
+static int remake(const struct psmu_var *var, u64 tick)
 {
 	/* Other pthreads may be reading the description. */
 	struct psmu_var fresh = *var;
-	u64 initial = card_of(var)->initial;
+	struct card *card = card_of(var);
 	int ret;
 
+	var_set_writing(var, true);
+	fresh.object.initial = card->initial ? heap_at(var->heap, card->initial) : NULL;
+	if (var->policy->type->flags & PSMU_TYPE_RESUMES) {
+		ret = card->waits ? 0 : var_run_init_hook(&fresh, tick);
+		card->waits = false;
+		if (ret || !var->tap || tap_take_data(var)) {
+			ret = ret ?: var_run_tick_hook(var, 1) ?: var_publish(var, tick);
+			return ret < 0 ? ret : 0;
+		}
+	}
 	memset(var->object.data, 0, var->object.data_size);
-	collections_abandon(var);
-	fresh.object.initial = initial ? heap_at(var->heap, initial) : NULL;
-	ret = var_run_init_hook(&fresh, thread->tick + 1);
+	return collections_advance(var, 2) ?: var_run_init_hook(&fresh, tick);
+}
+
+/* Whether the policy puts a call before or after every call that could mend the variable. */
+static bool is_ordered_with_mending(const struct policy *policy, const struct way *way)
+{
+	u64 rest;
+
+	for (rest = policy->mending; rest; rest &= rest - 1) {
+		const struct way *mender = &policy->ways[__ffs64(rest)];
+
+		if (!(way->obstacles[0] & mender->bit) && !(mender->obstacles[0] & way->bit))
+			return false;
+	}
+	return true;
+}
+
+static int refuse(struct psmu_thread *thread, struct psmu_var *var, u8 damage)
+{
+	const char *cure = var->policy->mending ? "overwrite it whole, or call psmu_var_reset()" :
+						  "call psmu_var_reset()";
+
+	var_unlock(var);
+	return thread_error(thread, -ENOTRECOVERABLE,
+			    "cannot use '%s', which a thread left half written when it died; %s",
+			    var->name, damage == PSM_DAMAGE_DONE ? cure : "try in the next tick");
+}
+
+/**
+ * var_meet_damage() - decide on a call whose cell has damage, with the lock held
+ * @thread: the caller
+ * @var: the variable
+ * @way: the method
+ * @attempt: as for var_enter()
+ * @runs: as for var_enter()
+ *
+ * A call waits for those that could mend the variable before it, so that whether it is refused
+ * does not depend on the schedule. For the same reason, one that the policy does not order with
+ * those is refused until the next tick.
+ *
+ * Return: 1 if it is to go on as usual. Otherwise as var_enter().
+ */
+int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const struct way *way,
+		    struct attempt *attempt, bool runs)
+{
+	const struct policy *policy = var->policy;
+	bool mends = policy->mending & way->bit && attempt->extent != EXTENT_PART;
+	u16 first = way->obstacles[0] & (mends ? ALL_METHODS : policy->mending);
+	u8 damage = damage_in(var, thread->tick);
+	int ret;
+
+	if (!damage || (damage == DAMAGE_OVERWRITTEN && is_ordered_with_mending(policy, way)))
+		return 1;
+	if (damage == DAMAGE_OVERWRITTEN)
+		return refuse(thread, var, damage);
+
+	attempt->blocked = !var_is_clear(var, first & ~attempt->clear, attempt);
+	attempt->repair = attempt->blocked ? first : 0;
+	if (!attempt->blocked && !mends)
+		return refuse(thread, var, damage);
+	if (attempt->blocked)
+		var_unlock(var);
+	if (attempt->blocked || !runs)
+		return 0;
+
+	ret = remake(var, thread->tick);
 	if (ret)
-		return ret;
-	WRITE_ONCE(var->cell->state,
-		   PSM_STATE_WORD(thread->tick + 1, var->cell->state % PSM_MAX_STATES));
-	WRITE_ONCE(var->cell->damage, DAMAGE_MENDED);
-	var_show(thread, var, true);
-	return 0;
+		return var_unlock_and_fail(thread, var, ret);
+	card_of(var)->overwritten_in = thread->tick;
+	WRITE_ONCE(var->cell->damage, DAMAGE_OVERWRITTEN);
+	return 1;
 }
 
 /* As psmu_var_reset(), for a variable in the thread's scope. */
 int var_reset(struct psmu_thread *thread, struct psmu_var *var)
 {
 	int ret = var_lock(thread, var);
-	bool marked;
+	u8 damage;
 
 	if (ret)
 		return ret;
-	marked = READ_ONCE(var->cell->damage) && var_is_marked(var, thread->tick);
-	if (marked && READ_ONCE(var->cell->damage) == PSM_DAMAGE_DONE)
-		ret = remake(thread, var);
-	if (ret)
-		ret = thread_fail(thread, ret);
+	damage = damage_in(var, thread->tick);
+	if (damage == PSM_DAMAGE_DONE) {
+		ret = remake(var, thread->tick + 1);
+		if (ret)
+			return var_unlock_and_fail(thread, var, ret);
+		WRITE_ONCE(var->cell->state,
+			   PSM_STATE_WORD(thread->tick + 1, var->cell->state % PSM_MAX_STATES));
+		WRITE_ONCE(var->cell->damage, DAMAGE_RESET);
+		var_show(thread, var, true);
+	}
 	var_unlock(var);
-	return ret ?: marked;
+	return !!damage;
 }

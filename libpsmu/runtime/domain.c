@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/error.h"
@@ -16,32 +17,48 @@ static int connect_engine(struct psmu_domain *domain, struct charter *charter,
 			  deadline, &domain->door);
 }
 
-/* The first member to come here makes them. Returns NULL if the heap is full. */
+/* The first member to come here makes them. Returns NULL, with the last error set, if it cannot. */
 static struct cpu_record *find_cpu_records(struct psmu_domain *domain)
 {
-	const struct heap *values = &domain->engine.values;
+	struct heap *values = &domain->engine.values;
 	u64 *anchor = &domain_shared(domain)->cpu_records;
 	u64 size = NR_CPU_RECORDS * sizeof(struct cpu_record), known = READ_ONCE(*anchor);
 
 	if (!known) {
-		u64 ours = heap_alloc(values, size);
+		u64 ours = heap_alloc(values, 0, size);
 
+		if (!ours)
+			return NULL;
 		if (try_cmpxchg(anchor, &known, ours))
 			known = ours;
 		else
-			heap_free(values, ours, size);
+			heap_free(values, ours);
 	}
-	return heap_range(values, known, size);
+	return heap_sync(values) ? NULL : heap_at(values, known);
+}
+
+static int take_strictness(struct psmu_domain *domain, const struct psmu_domain_opts *opts)
+{
+	const char *text = secure_getenv("PSM_STRICT") ?: "";
+
+	if (*text && strcmp(text, "0") != 0 && strcmp(text, "1") != 0)
+		return set_error(-EINVAL, "PSM_STRICT is '%.40s'; it must be 1 or 0", text);
+	domain->strict = *text == '1' || opts->flags & PSMU_DOMAIN_STRICT;
+	return 0;
 }
 
 /* @domain is zeroed. With a @name it is one to join, whose members have until @deadline. */
-int domain_open(struct psmu_domain *domain, const char *name, const struct psmu_domain_opts *opts,
-		u64 deadline)
+int domain_open(struct psmu_domain *domain, const char *name, const char *member,
+		const struct psmu_domain_opts *opts, u64 deadline)
 {
 	struct charter charter;
-	int ret = charter_make(&charter, name, opts) ?: jitter_configure(&domain->jitter);
+	int ret = charter_make(&charter, name, opts)	    ?:
+			  jitter_configure(&domain->jitter) ?:
+							      take_strictness(domain, opts);
 
 	domain->named = name;
+	domain->interruptible = opts->flags & PSMU_DOMAIN_INTERRUPTIBLE;
+	snprintf(charter.maker, sizeof(charter.maker), "%s", member);
 	tap_amend(&charter);
 	ret = ret ?: connect_engine(domain, &charter, opts, deadline);
 	if (ret)
@@ -55,15 +72,8 @@ int domain_open(struct psmu_domain *domain, const char *name, const struct psmu_
 	domain->max_value_bytes = charter.config.limits.value_bytes;
 	domain->output = opts->output;
 	domain->output_context = opts->output_context;
-	domain->printed = heap_alloc(&domain->engine.values, sizeof(u64));
 	domain->cpu_records = find_cpu_records(domain);
-	domain->mapped = calloc(charter.config.limits.variables + 1UL, sizeof(bool));
-	if (!domain->printed || !domain->cpu_records)
-		ret = set_heap_error();
-	else if (!domain->mapped)
-		ret = set_memory_error();
-	else
-		ret = tap_open(&domain->engine, &domain->tap);
+	ret = domain->cpu_records ? tap_open(&domain->engine, &domain->tap) : -ENOMEM;
 	/* What a watchdog did is in the recording. */
 	if (!ret && !tap_replays())
 		ret = watchdog_start(&domain->engine, opts, &domain->watchdog);
@@ -92,11 +102,10 @@ void domain_close(struct psmu_domain *domain)
 	watchdog_stop(domain->watchdog);
 	door_close(domain->door);
 	tap_close(domain->tap);
-	if (!engine_error(&domain->engine))
-		heap_free(&domain->engine.values, domain->printed, sizeof(u64));
 	domain->engine.ops->close(&domain->engine);
 	policy_cache_destroy(&domain->policies);
-	free(domain->mapped);
+	free(domain->mapped.at);
+	free(domain->printing.records);
 	free(domain->failure);
 }
 
@@ -129,8 +138,8 @@ int domain_explain(struct psmu_domain *domain, int error)
 	failure = domain_failure(domain);
 	if (failure)
 		return set_error(error, "%s", failure);
-	errno = -error;
-	return set_system_error("the domain has failed");
+	return set_error(error, "the domain has failed, and its report cannot be had: %s",
+			 psmu_last_error());
 }
 
 enum psmu_engine psmu_domain_engine(const struct psmu_domain *domain)

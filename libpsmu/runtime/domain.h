@@ -3,23 +3,21 @@
 #ifndef PSMU_RUNTIME_DOMAIN_H
 #define PSMU_RUNTIME_DOMAIN_H
 
+#include "base/vector.h"
 #include "engine/door.h"
+#include "inspect/anchor.h"
 #include "runtime/jitter.h"
 #include "runtime/neighbour.h"
 #include "runtime/policy.h"
 #include "runtime/tap.h"
 
-#define NR_BUCKETS 256
-
-/* At the anchor of the values: the domain's own variables, the notice board, the CPUs' records. */
-struct domain_shared {
-	u64 buckets[NR_BUCKETS];
-	u64 board;
-	u64 cpu_records;
+/* Of @count sorted records, those before @next are out, and @done bytes of that one. */
+struct printing {
+	struct record **records;
+	size_t count;
+	size_t next;
+	size_t done;
 };
-
-_Static_assert(HEAP_ANCHOR + sizeof(struct domain_shared) <= HEAP_FIRST_BLOCK,
-	       "it does not fit at the anchor");
 
 /**
  * struct psmu_domain - a domain
@@ -33,9 +31,12 @@ _Static_assert(HEAP_ANCHOR + sizeof(struct domain_shared) <= HEAP_FIRST_BLOCK,
  * @periodic: its clock is
  * @named: it can have other members
  * @carries_on: it outlasts deaths
+ * @strict: a mistake fails it
+ * @interruptible: it has PSMU_DOMAIN_INTERRUPTIBLE
  * @has_hidden: @root has declared variables since it was last in a tick
- * @mapped: by the engine's number, the domain's own variables that @root has
- * @printed: among the values, a stack of what this member has yet to print
+ * @mapped: by the engine's number, the domain's own variables that @root has; or NULL
+ * @printed: among the values, a block whose children this member has yet to print
+ * @printing: how far @root has got with those, if it had to leave off
  * @cpu_records: among the values, and the same for all members
  * @output: takes what threads print, in the root
  * @output_context: for @output
@@ -56,9 +57,12 @@ struct psmu_domain {
 	bool periodic;
 	bool named;
 	bool carries_on;
+	bool strict;
+	bool interruptible;
 	bool has_hidden;
-	bool *mapped;
+	VECTOR(struct psmu_var *) mapped;
 	u64 printed;
+	struct printing printing;
 	struct cpu_record *cpu_records;
 	psmu_output_fn output;
 	void *output_context;
@@ -73,8 +77,8 @@ struct psmu_domain {
 int charter_make(struct charter *charter, const char *name, const struct psmu_domain_opts *opts);
 
 /* domain.c */
-int domain_open(struct psmu_domain *domain, const char *name, const struct psmu_domain_opts *opts,
-		u64 deadline);
+int domain_open(struct psmu_domain *domain, const char *name, const char *member,
+		const struct psmu_domain_opts *opts, u64 deadline);
 int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given);
 void domain_close(struct psmu_domain *domain);
 int domain_explain(struct psmu_domain *domain, int error);

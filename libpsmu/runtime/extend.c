@@ -18,6 +18,11 @@ int psmu_set_error(int error, const char *fmt, ...)
 	return set_error(error, "%s", text);
 }
 
+int psmu_blame(struct psmu_thread *self, int error)
+{
+	return thread_blame(self, error);
+}
+
 const struct psmu_type *psmu_var_type(const struct psmu_var *var)
 {
 	return var->policy->type;

@@ -6,6 +6,7 @@
 #include "base/error.h"
 #include "base/hash.h"
 #include "runtime/try.h"
+#include "runtime/verdict.h"
 
 int var_check_lends(const struct psmu_var *var, unsigned int index)
 {
@@ -41,8 +42,11 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 	     struct attempt *attempt, struct loan *loan)
 {
 	const struct way *way = &var->policy->ways[index];
-	int ret = var_enter(thread, var, way, attempt);
+	int ret;
 
+	if (!attempt->extent && !(var_method_at(var, index)->flags & PSMU_METHOD_LENDS_BLANK))
+		attempt->extent = EXTENT_PART;
+	ret = var_enter(thread, var, way, attempt, true);
 	if (ret || attempt->blocked)
 		return ret;
 	if (unlikely(var->tap))
@@ -57,8 +61,11 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 		var_unlock(var);
 	if (loan->data)
 		return 0;
-	return thread_error(thread, -EOPNOTSUPP, "cannot borrow %s.%s, which has no place to lend",
-			    var->name, var_method_at(var, index)->name);
+	if (verdict_take(&var->object) == -ENOMEM)
+		return thread_fail(thread, -ENOMEM);
+	return thread_mistake(thread, -EOPNOTSUPP,
+			      "cannot borrow %s.%s, which has no place to lend", var->name,
+			      var_method_at(var, index)->name);
 }
 
 /* Returns 0, or the thread has ended. */
@@ -68,13 +75,18 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 	const struct psmu_method *method = var_method_at(var, index);
 	bool locked = var_lends_alone(var, index);
 	int ret = thread_check(thread);
+	const u64 *deadline;
 
 	if (ret && locked)
 		var_unlock(var);
 	if (ret || (method->flags & PSMU_METHOD_READS && !method->settle))
 		return ret;
-	if (!locked && var_lock(thread, var))
-		return thread->ended;
+	/* A release cannot be left pending. */
+	deadline = carrier_forbid_stalls(thread->carrier);
+	ret = locked ? 0 : var_lock(thread, var);
+	thread->carrier->stall_deadline = deadline;
+	if (ret)
+		return ret;
 	var_set_writing(var, true);
 	note_borrow(thread, var, index, false);
 	if (method->settle)

@@ -20,7 +20,8 @@ int lock_contended(struct psmu_thread *thread, u32 *lock)
 	/* Others may be waiting for what we have withdrawn. */
 	carrier_submit_urgent(thread->carrier);
 	for (;;) {
-		u64 until = now_ns() + LOCK_PATIENCE;
+		u64 until = carrier_next_look(thread->carrier, LOCK_PATIENCE);
+		int stalled;
 
 		seen = 0;
 		if (try_cmpxchg(lock, &seen, self | LOCK_SLEEPERS))
@@ -31,5 +32,8 @@ int lock_contended(struct psmu_thread *thread, u32 *lock)
 			engine->ops->patrol(engine);
 		if (thread_check(thread))
 			return thread->ended;
+		stalled = READ_ONCE(*lock) ? carrier_check_stall(thread->carrier, NULL) : 0;
+		if (stalled)
+			return stalled;
 	}
 }

@@ -10,7 +10,7 @@
 
 int lock_contended(struct psmu_thread *thread, u32 *lock);
 
-/* Returns 0, or the thread has ended. */
+/* Returns 0; an error of carrier_check_stall(); or the thread has ended. */
 static inline int lock_take(struct psmu_thread *thread, u32 *lock)
 {
 	u32 unlocked = 0;

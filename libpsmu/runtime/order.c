@@ -33,19 +33,29 @@ static void key_of_member(u64 *key, const char *name)
 		key[i / 8] |= (u64)(unsigned char)name[i] << (56 - 8 * (i % 8));
 }
 
-/* Returns NULL, with the last error set, if the heap is full. */
-struct record *record_new(const struct heap *heap, struct psmu_thread *author, size_t size)
+static u64 take_record(struct heap *heap, u64 list, u64 size)
+{
+	const struct block_request request = {
+		.size = size, .list = list, .tag = RECORD_UNFINISHED, .counted = true
+	};
+
+	return heap_take(heap, &request);
+}
+
+/*
+ * Returns its offset; or 0, with the last error set. It counts once the caller has written
+ * its bytes and set its tag to 0.
+ */
+u64 record_new(struct heap *heap, u64 list, struct psmu_thread *author, size_t size)
 {
 	bool named = author->domain && author->domain->named;
 	u64 start = 1 + (named ? PSM_NAME_SIZE / sizeof(u64) : 0);
-	u64 offset = heap_alloc(heap, record_size(start + author->depth + 1, size));
+	u64 offset = take_record(heap, list, record_size(start + author->depth + 1, size));
 	const struct psmu_thread *thread;
 	struct record *record;
 
-	if (!offset) {
-		set_heap_error();
-		return NULL;
-	}
+	if (!offset)
+		return 0;
 	record = heap_at(heap, offset);
 	record->size = size;
 	record->key_length = start + author->depth + 1;
@@ -55,35 +65,50 @@ struct record *record_new(const struct heap *heap, struct psmu_thread *author, s
 		record->key[start + thread->depth - 1] = key_of_child(thread, author->tick);
 	if (named)
 		key_of_member(&record->key[1], thread->name);
-	return record;
+	return offset;
 }
 
-/* From a heap that cannot be trusted. Returns NULL unless one with @size bytes is there. */
-struct record *record_copy(const struct heap *heap, const struct heap *from, u64 offset, u64 size)
+static bool copy_record(struct heap *heap, u64 list, struct heap *from, u64 offset, u64 size)
 {
 	const struct record *theirs = heap_range(from, offset, sizeof(*theirs));
 	u64 key_length = theirs ? (u32)READ_ONCE(theirs->key_length) : 0;
 	u64 own, total = record_size(key_length, size);
 	struct record *copy;
 
-	own = key_length && heap_range(from, offset, total) ? heap_alloc(heap, total) : 0;
+	own = key_length && heap_range(from, offset, total) ? take_record(heap, list, total) : 0;
 	if (!own)
-		return NULL;
+		return false;
 	copy = memcpy(heap_at(heap, own), theirs, total);
 	copy->key_length = key_length;
 	copy->size = size;
-	return copy;
+	heap_set_tag(heap, own, 0);
+	return true;
 }
 
-/* Takes no lock. Returns whether the stack was empty. */
-bool record_push(const struct heap *heap, u64 *stack, struct record *record)
+/*
+ * From a heap that cannot be trusted, whose records should have @size bytes. Returns how many
+ * there were, or -EINVAL. A list that runs in a circle ends at the limit of @heap.
+ */
+int records_copy(struct heap *heap, u64 list, struct heap *from, u64 from_list, u64 size)
 {
-	u64 first = READ_ONCE(*stack);
+	const struct block_list *theirs = heap_range(from, from_list, sizeof(*theirs));
+	const struct block *block;
+	int count = 0;
+	u64 offset;
 
-	do
-		record->next = first;
-	while (!try_cmpxchg(stack, &first, (u64)((char *)record - heap->base)));
-	return !first;
+	if (!theirs)
+		return -EINVAL;
+	for (offset = READ_ONCE(theirs->first); offset; offset = READ_ONCE(block->next), count++) {
+		block = offset % BLOCK_UNIT ? NULL :
+					      heap_range(from, offset - BLOCK_UNIT, BLOCK_UNIT);
+		if (!block || READ_ONCE(block->list) != from_list)
+			return -EINVAL;
+		if (READ_ONCE(block->tag))
+			break;
+		if (!copy_record(heap, list, from, offset, size))
+			return -EINVAL;
+	}
+	return count;
 }
 
 /* No key is the beginning of another. */
@@ -99,37 +124,27 @@ static int compare_records(const void *left, const void *right)
 	return 0;
 }
 
-/* *@sorted is to be passed to free(). */
-int records_sort(const struct heap *heap, u64 first, struct record ***sorted, size_t *count)
+/* Nobody is adding to @list. Returns 0 or -ENOMEM; *@sorted is to be passed to free(). */
+int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *count)
 {
-	struct record *record;
 	size_t length = 0;
 	u64 offset;
 
-	for (offset = first; offset; offset = record->next) {
-		record = heap_at(heap, offset);
+	*sorted = NULL;
+	*count = 0;
+	if (heap_sync(heap))
+		return -ENOMEM;
+	for (offset = heap_list_first(heap, list); offset; offset = heap_block(heap, offset)->next)
 		length++;
-	}
-	*count = length;
 	*sorted = calloc(length + 1, sizeof(struct record *));
 	if (!*sorted)
 		return set_memory_error();
 
-	for (offset = first; offset; offset = record->next) {
-		record = heap_at(heap, offset);
-		(*sorted)[--length] = record;
+	for (offset = heap_list_first(heap, list); offset;
+	     offset = heap_block(heap, offset)->next) {
+		if (!heap_block(heap, offset)->tag)
+			(*sorted)[(*count)++] = heap_at(heap, offset);
 	}
 	qsort(*sorted, *count, sizeof(struct record *), compare_records);
 	return 0;
-}
-
-void records_free(const struct heap *heap, u64 first)
-{
-	while (first) {
-		const struct record *record = heap_at(heap, first);
-		u64 next = record->next;
-
-		heap_free(heap, first, record_size(record->key_length, record->size));
-		first = next;
-	}
 }

@@ -10,24 +10,24 @@
 
 /**
  * struct record - some bytes with a place in program order
- * @next: the offset of the next in its stack
  * @size: the bytes after @key
  * @key_length: the words in @key
  * @key: the tick; in a named domain the member's name; for each ancestor, where
  *	it forked and to which child; and the step
  */
 struct record {
-	u64 next;
 	u64 size;
 	u64 key_length;
 	u64 key[];
 };
 
-struct record *record_new(const struct heap *heap, struct psmu_thread *author, size_t size);
-struct record *record_copy(const struct heap *heap, const struct heap *from, u64 offset, u64 size);
-bool record_push(const struct heap *heap, u64 *stack, struct record *record);
-int records_sort(const struct heap *heap, u64 first, struct record ***sorted, size_t *count);
-void records_free(const struct heap *heap, u64 first);
+/* The tag of one whose author has not filled it in, and may have died. */
+#define RECORD_UNFINISHED 1
+
+/* Records are those blocks of a list in the heap whose tag is 0. They go with heap_free_list(). */
+u64 record_new(struct heap *heap, u64 list, struct psmu_thread *author, size_t size);
+int records_copy(struct heap *heap, u64 list, struct heap *from, u64 from_list, u64 size);
+int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *count);
 
 static inline u64 record_tick(const struct record *record)
 {

@@ -5,6 +5,9 @@
 
 #include "runtime/thread.h"
 
+int output_open(struct psmu_thread *root);
+void output_close(struct psmu_thread *root);
 int output_flush(struct psmu_thread *root);
+void output_flush_stdio(struct engine *engine);
 
 #endif /* PSMU_RUNTIME_OUTPUT_H */

@@ -7,8 +7,10 @@
 
 #define TYPE_FLAGS                                                                   \
 	(PSMU_TYPE_LAZY | PSMU_TYPE_RESETS | PSMU_TYPE_COLLECTS | PSMU_TYPE_AWAITS | \
-	 PSMU_TYPE_REARRANGES)
-#define METHOD_FLAGS (PSMU_METHOD_READS | PSMU_METHOD_WAITS | PSMU_METHOD_LENDS_APART)
+	 PSMU_TYPE_REARRANGES | PSMU_TYPE_RESUMES)
+#define METHOD_FLAGS                                                       \
+	(PSMU_METHOD_READS | PSMU_METHOD_WAITS | PSMU_METHOD_LENDS_APART | \
+	 PSMU_METHOD_OVERWRITES | PSMU_METHOD_LENDS_BLANK)
 #define WORD_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
 
 _Static_assert(PSMU_MAX_METHODS == PSM_MAX_METHODS && PSMU_MAX_STATES == PSM_MAX_STATES &&
@@ -30,6 +32,9 @@ static const char *method_fault(const struct psmu_type *type, size_t index)
 		return "has no body";
 	if (method->flags & ~METHOD_FLAGS)
 		return "has an unknown flag";
+	if (method->flags & PSMU_METHOD_OVERWRITES &&
+	    method->flags & (PSMU_METHOD_READS | PSMU_METHOD_WAITS))
+		return "cannot both overwrite and read or wait";
 	if (method->settle && !method->lend)
 		return "has settle but not lend";
 	if (method->lend && method->flags & PSMU_METHOD_WAITS)
@@ -166,6 +171,8 @@ static int policy_compile(struct policy *policy)
 	policy->state = type->state;
 	policy->state_leads = type->state == psmu_object_first_byte;
 	for (i = 0; i < table->nr_methods; i++) {
+		if (type->methods[i].flags & PSMU_METHOD_OVERWRITES)
+			policy->mending |= table->blockers[0][i] & method_bit(i);
 		policy->exclusive |= lends_alone(policy, i) ? method_bit(i) : 0;
 		fill_way(policy, i);
 	}

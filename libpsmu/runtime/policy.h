@@ -44,6 +44,7 @@ struct way {
  * @stamp: the part of a tick that goes into a state word: all, or none without a tick hook
  * @booked: the methods that block another in some state, and so need bookings
  * @exclusive: those whose borrow must keep the variable locked
+ * @mending: those that overwrite a damaged value; two such calls are never concurrent
  * @state_leads: @state is psmu_object_first_byte()
  * @lazy: a variable must be brought up to date before it is used in a tick
  * @eager: its owner must run the tick hook between ticks
@@ -61,6 +62,7 @@ struct policy {
 	u64 stamp;
 	u16 booked;
 	u16 exclusive;
+	u16 mending;
 	bool state_leads;
 	bool lazy;
 	bool eager;

@@ -39,39 +39,93 @@ void shape_of(const struct psmu_var *var, struct shape *shape)
 	memcpy(shape->type, var->policy->table.name, sizeof(shape->type));
 }
 
-static int check_size(const struct psmu_var *var, const char *what, u64 actual, u64 wanted)
+/* Returns -EPROTOTYPE, and says that @maker has given the variable @actual as its @what. */
+int shape_refuse(const struct psmu_var *wanted, const char *maker, const char *what,
+		 const char *actual, const char *own)
 {
-	if (actual == wanted)
-		return 0;
-	return set_error(-EPROTOTYPE, "'%s' has a %s of %llu, not %llu", var->name, what, actual,
-			 wanted);
+	return set_error(
+		-EPROTOTYPE,
+		"'%s' %s %s, not %s; that is how '%s' made it, and all who use it must agree",
+		wanted->name, what, actual, own, maker);
 }
 
-static int check_same(const struct psmu_var *var, const char *what, u64 actual, u64 wanted)
+static int check_size(const struct psmu_var *var, const char *maker, const char *what, u64 actual,
+		      u64 wanted)
 {
+	char texts[2][24];
+
 	if (actual == wanted)
 		return 0;
-	return set_error(-EPROTOTYPE, "%s '%s' was made with %s", var->policy->type->name,
-			 var->name, what);
+	snprintf(texts[0], sizeof(texts[0]), "%llu", actual);
+	snprintf(texts[1], sizeof(texts[1]), "%llu", wanted);
+	return shape_refuse(var, maker, what, texts[0], texts[1]);
 }
 
-/* Returns 0, or -EPROTOTYPE with the first difference. */
-int shape_check(const struct psmu_var *wanted, const struct shape *actual)
+static const char *kind_name(u64 kind)
 {
+	static const char *const names[] = { "PSMU_BYTES", "PSMU_I64", "PSMU_F64", "PSMU_I32",
+					     "PSMU_F32" };
+
+	return names[kind % ARRAY_SIZE(names)];
+}
+
+static void name_op(char *text, size_t size, u64 op)
+{
+	static const char *const names[] = { "a function",  "PSMU_OP_NONE", "PSMU_OP_SUM",
+					     "PSMU_OP_MIN", "PSMU_OP_MAX",  "PSMU_OP_AND",
+					     "PSMU_OP_OR" };
+
+	snprintf(text, size, "%s%s", names[(u32)op % ARRAY_SIZE(names)],
+		 op >> 32 ? " with PSMU_ORDERED" : "");
+}
+
+static int check_values(const struct psmu_var *var, const char *maker, const struct shape *actual,
+			const struct shape *own)
+{
+	char texts[2][48];
+
+	if (actual->kind != own->kind)
+		return shape_refuse(var, maker,
+				    "has another kind of value:", kind_name(actual->kind),
+				    kind_name(own->kind));
+	if (actual->op == own->op)
+		return 0;
+	name_op(texts[0], sizeof(texts[0]), actual->op);
+	name_op(texts[1], sizeof(texts[1]), own->op);
+	return shape_refuse(var, maker, "has another way to combine:", texts[0], texts[1]);
+}
+
+/* Two types of one name. Only their hashes are in shared memory, and both texts in the programs. */
+static int check_code(const struct psmu_var *var, const char *maker, const struct shape *actual,
+		      const struct shape *own)
+{
+	if (actual->methods == own->methods && actual->policy == own->policy)
+		return 0;
+	return set_error(
+		-EPROTOTYPE,
+		"%s '%s' was made with %s by '%s'; here its policy is \"%s\"; build both with one definition of the type",
+		own->type, var->name,
+		actual->methods != own->methods ? "other methods" : "another policy", maker,
+		var->policy->text);
+}
+
+/* Returns 0, or -EPROTOTYPE with the first difference. @maker names whose @actual is. */
+int shape_check(const struct psmu_var *wanted, const struct shape *actual, const char *maker)
+{
+	char types[2][PSM_NAME_SIZE + 2];
 	struct shape own;
 
 	shape_of(wanted, &own);
-	if (strncmp(own.type, actual->type, sizeof(own.type)) != 0)
-		return set_error(-EPROTOTYPE, "'%s' is of type '%.*s', not '%s'", wanted->name,
-				 PSMU_NAME_MAX, actual->type, own.type);
-	if (check_size(wanted, "value_size", actual->value_size, own.value_size) ||
-	    check_size(wanted, "key_size", actual->key_size, own.key_size) ||
-	    check_size(wanted, "capacity", actual->capacity, own.capacity) ||
-	    check_same(wanted, "another kind of value", actual->kind, own.kind) ||
-	    check_same(wanted, "another way to combine", actual->op, own.op) ||
-	    check_same(wanted, "other methods", actual->methods, own.methods) ||
-	    check_same(wanted, "another policy", actual->policy, own.policy) ||
-	    check_size(wanted, "data_size", actual->data_size, own.data_size))
+	if (strncmp(own.type, actual->type, sizeof(own.type)) != 0) {
+		snprintf(types[0], sizeof(types[0]), "'%.*s'", PSMU_NAME_MAX, actual->type);
+		snprintf(types[1], sizeof(types[1]), "'%s'", own.type);
+		return shape_refuse(wanted, maker, "is of type", types[0], types[1]);
+	}
+	if (check_size(wanted, maker, "has a value_size of", actual->value_size, own.value_size) ||
+	    check_size(wanted, maker, "has a key_size of", actual->key_size, own.key_size) ||
+	    check_size(wanted, maker, "has a capacity of", actual->capacity, own.capacity) ||
+	    check_values(wanted, maker, actual, &own) || check_code(wanted, maker, actual, &own) ||
+	    check_size(wanted, maker, "has a data_size of", actual->data_size, own.data_size))
 		return -EPROTOTYPE;
 	return 0;
 }

@@ -30,6 +30,8 @@ struct shape {
 };
 
 void shape_of(const struct psmu_var *var, struct shape *shape);
-int shape_check(const struct psmu_var *wanted, const struct shape *actual);
+int shape_check(const struct psmu_var *wanted, const struct shape *actual, const char *maker);
+int shape_refuse(const struct psmu_var *wanted, const char *maker, const char *what,
+		 const char *actual, const char *own);
 
 #endif /* PSMU_RUNTIME_SHAPE_H */

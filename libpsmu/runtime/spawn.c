@@ -5,11 +5,13 @@
  */
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "inspect/snapshot.h"
+#include "runtime/output.h"
 #include "runtime/spawn.h"
 
 #define WATCH_PERIOD (5 * NSEC_PER_MSEC)
@@ -38,19 +40,42 @@ struct child {
 	_Alignas(max_align_t) struct psmu_thread thread;
 };
 
-static const struct heap *heap_of(const struct spawn *spawn)
+static size_t record_size(const struct spawn *spawn)
 {
-	return &spawn->parent->domain->engine.values;
+	return sizeof(struct spawn_record) + spawn->result_size;
 }
 
-static struct spawn_record *record_of(const struct spawn *spawn)
+/*
+ * Not among the values, as either side may die and the other still use it. Returns NULL, with
+ * the last error set, if there is no memory.
+ */
+static struct spawn_record *record_new(const struct spawn *spawn)
 {
-	return heap_at(heap_of(spawn), spawn->record);
+	void *record;
+
+	if (spawn->place != PSMU_PROCESS)
+		record = calloc(1, record_size(spawn));
+	else
+		record = mmap(NULL, record_size(spawn), PROT_READ | PROT_WRITE,
+			      MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	if (record && record != MAP_FAILED)
+		return record;
+	set_memory_error();
+	return NULL;
+}
+
+static void record_free(struct spawn *spawn)
+{
+	if (spawn->place != PSMU_PROCESS)
+		free(spawn->record);
+	else
+		munmap(spawn->record, record_size(spawn));
+	spawn->record = NULL;
 }
 
 void *spawn_result(const struct spawn *spawn)
 {
-	return record_of(spawn)->result;
+	return spawn->record->result;
 }
 
 /* One that has died leaves no mark. The engine lets it finish as a tick begins. */
@@ -71,7 +96,7 @@ static void look_for_the_dead(struct spawn *spawn, u64 deaths)
 	}
 	if (!own || !own->info.dead)
 		spawn->deaths_seen = deaths;
-	spawn->lost = !own && !READ_ONCE(record_of(spawn)->end_mark);
+	spawn->lost = !own && !READ_ONCE(spawn->record->end_mark);
 	psmu_snapshot_destroy(snapshot);
 }
 
@@ -82,10 +107,18 @@ bool spawn_ended_before(struct spawn *spawn, u64 tick)
 
 	if (!spawn->started)
 		return true;
-	mark = READ_ONCE(record_of(spawn)->end_mark);
+	mark = READ_ONCE(spawn->record->end_mark);
 	if (!mark && !spawn->lost && deaths != spawn->deaths_seen)
 		look_for_the_dead(spawn, deaths);
 	return spawn->lost || (mark && mark <= tick);
+}
+
+static void keep_status(struct spawn_record *record, int status)
+{
+	record->status = status;
+	if (status < 0)
+		memcpy(record->reason, psmu_last_error(),
+		       strnlen(psmu_last_error(), SPAWN_REASON_SIZE - 1));
 }
 
 static void child_end(void *arg)
@@ -100,7 +133,7 @@ static void child_end(void *arg)
 static void *child_main(void *arg)
 {
 	struct spawn *spawn = arg;
-	struct spawn_record *record = record_of(spawn);
+	struct spawn_record *record = spawn->record;
 	struct child *child = calloc(1, offsetof(struct child, thread) + spawn->thread_size);
 	int ret = -ENOMEM;
 
@@ -110,8 +143,10 @@ static void *child_main(void *arg)
 		child->thread.end_mark = &record->end_mark;
 		ret = thread_adopt(&child->thread, &child->carrier);
 	}
+	if (!child)
+		set_memory_error();
 	if (ret && !engine_error(&spawn->parent->domain->engine))
-		record->status = ret;
+		keep_status(record, ret);
 	/* Pairs with the acquire in spawn_confirm(). */
 	smp_store_release(&record->phase, ret ? SPAWN_FAILED : SPAWN_ADOPTED);
 	futex_wake(&record->phase, 1);
@@ -123,10 +158,7 @@ static void *child_main(void *arg)
 	pthread_cleanup_push(child_end, child);
 	carrier_jitter(&child->carrier);
 	clear_error();
-	record->status = spawn->body(spawn, &child->thread);
-	if (record->status < 0)
-		memcpy(record->reason, psmu_last_error(),
-		       strnlen(psmu_last_error(), SPAWN_REASON_SIZE - 1));
+	keep_status(record, spawn->body(spawn, &child->thread));
 	pthread_cleanup_pop(true);
 	return NULL;
 }
@@ -142,10 +174,16 @@ static _Noreturn void end_process(void *unused)
 static int start_process(struct spawn *spawn)
 {
 	/* Or what is buffered would be written twice. */
+	output_flush_stdio(&spawn->parent->domain->engine);
 	fflush(NULL);
 	spawn->pid = fork();
-	if (spawn->pid)
-		return spawn->pid < 0 ? errno : 0;
+	if (spawn->pid < 0)
+		return -errno;
+	if (spawn->pid) {
+		/* Or each later child would have the records of all before it. */
+		madvise(spawn->record, record_size(spawn), MADV_DONTFORK);
+		return 0;
+	}
 
 	/* Or pthread_exit() would unwind on, through the copy of the parent's stack. */
 	pthread_cleanup_push(end_process, NULL);
@@ -162,33 +200,27 @@ static int fail_to_start(struct spawn *spawn, int error, const char *what)
 	return thread_fail(spawn->parent, thread_error(&child, error, "%s", what));
 }
 
-static int fail_with_errno(struct spawn *spawn, int number)
-{
-	char what[128];
-
-	errno = number;
-	snprintf(what, sizeof(what), "could not be started: %m");
-	return fail_to_start(spawn, -ENOMEM, what);
-}
-
 int spawn_start(struct spawn *spawn)
 {
 	int ret;
 
-	spawn->record =
-		heap_alloc(heap_of(spawn), sizeof(struct spawn_record) + spawn->result_size);
+	spawn->record = record_new(spawn);
 	if (!spawn->record)
-		return thread_fail(spawn->parent, set_heap_error());
-	record_of(spawn)->status = -EOWNERDEAD;
+		return thread_fail(spawn->parent, -ENOMEM);
+	spawn->record->status = -EOWNERDEAD;
 	spawn->deaths_seen = psmu_death_count(spawn->parent);
 	spawn->lost = false;
 
 	if (spawn->place == PSMU_PROCESS)
 		ret = start_process(spawn);
 	else
-		ret = pthread_create(&spawn->pthread, NULL, child_main, spawn);
+		ret = start_pthread(&spawn->pthread, child_main, spawn);
 	spawn->started = !ret;
-	return ret ? fail_with_errno(spawn, ret) : 0;
+	if (!ret)
+		return 0;
+	errno = -ret;
+	set_start_error("could not be started");
+	return fail_to_start(spawn, -ENOMEM, psmu_last_error());
 }
 
 static bool has_died(const struct spawn *spawn)
@@ -213,7 +245,7 @@ static int disown(const struct spawn *spawn)
 
 int spawn_confirm(struct spawn *spawn)
 {
-	struct spawn_record *record = record_of(spawn);
+	struct spawn_record *record = spawn->record;
 	bool dead = false;
 	u32 phase;
 
@@ -228,13 +260,16 @@ int spawn_confirm(struct spawn *spawn)
 		futex_wait(&record->phase, SPAWN_STARTING, now_ns() + WATCH_PERIOD);
 		dead = READ_ONCE(record->phase) == SPAWN_STARTING && has_died(spawn);
 	}
-	return phase == SPAWN_FAILED ? fail_with_errno(spawn, -record->status) : 0;
+	if (phase != SPAWN_FAILED)
+		return 0;
+	set_error(0, "could not be started: %s", record->reason);
+	return fail_to_start(spawn, -ENOMEM, psmu_last_error());
 }
 
 /* One that has not ended its thread may have become another program, which is not ours to wait for. */
 static void await_process(const struct spawn *spawn)
 {
-	while (!READ_ONCE(record_of(spawn)->end_mark) && !has_died(spawn)) {
+	while (!READ_ONCE(spawn->record->end_mark) && !has_died(spawn)) {
 		if (pid_has_execed(spawn->pid))
 			return;
 		usleep(REAP_PERIOD_USEC);
@@ -260,12 +295,11 @@ int spawn_finish(struct spawn *spawn, void *result)
 		return status;
 	}
 
-	if (record_of(spawn)->phase == SPAWN_ADOPTED)
-		status = record_of(spawn)->status;
-	memcpy(spawn->reason, record_of(spawn)->reason, SPAWN_REASON_SIZE - 1);
+	if (spawn->record->phase == SPAWN_ADOPTED)
+		status = spawn->record->status;
+	memcpy(spawn->reason, spawn->record->reason, SPAWN_REASON_SIZE - 1);
 	if (result && spawn->result_size)
 		memcpy(result, spawn_result(spawn), spawn->result_size);
-	heap_free(heap_of(spawn), spawn->record, sizeof(struct spawn_record) + spawn->result_size);
-	spawn->record = 0;
+	record_free(spawn);
 	return status;
 }

@@ -5,7 +5,9 @@
 
 #include "runtime/thread.h"
 
-#define SPAWN_REASON_SIZE 224
+#define SPAWN_REASON_SIZE 480
+
+struct spawn_record;
 
 /**
  * struct spawn - one such child
@@ -36,7 +38,7 @@ struct spawn {
 	int (*body)(struct spawn *spawn, struct psmu_thread *thread);
 	char reason[SPAWN_REASON_SIZE];
 
-	u64 record;
+	struct spawn_record *record;
 	bool started;
 	bool lost;
 	u64 deaths_seen;

@@ -2,6 +2,7 @@
 /* Finding the psmctl that has started the program. */
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/error.h"
@@ -35,12 +36,36 @@ void tap_amend(struct charter *charter)
 		charter->config.clock = PSM_CLOCK_FREE;
 }
 
+/* Whether the psmctl at the other end of @call has been stopped, by a signal or a debugger. */
+bool tap_peer_is_stopped(int call)
+{
+	struct ucred peer;
+
+	return !getsockopt(call, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){ sizeof(peer) }) &&
+	       pid_is_stopped(peer.pid);
+}
+
+/* A psmctl that is only slow is worth the wait. Returns as meet_receive(). */
+static int await_welcome(int socket, int *fds, size_t nr_fds)
+{
+	struct tap_welcome welcome;
+	unsigned int looks = 0;
+	int ret;
+
+	do {
+		ret = meet_receive(socket, &welcome, sizeof(welcome), fds, nr_fds,
+				   now_ns() + TAP_LOOK_NS);
+		if (ret == -ETIMEDOUT)
+			looks = !listens() && tap_peer_is_stopped(socket) ? looks + 1 : 0;
+	} while (ret == -ETIMEDOUT && looks < TAP_STOPPED_LOOKS);
+	return ret;
+}
+
 /* Returns the call's socket, or -ECONNREFUSED. */
 static int call(const struct engine *engine, enum tap_role role, int *fds, size_t nr_fds)
 {
 	const struct meeting meeting = { TAP_MEETING, session(), NO_GROUP };
 	const struct tap_hello hello = { TAP_VERSION, role, engine->ops->kind, engine->id };
-	struct tap_welcome welcome;
 	int ret, socket;
 
 	while ((socket = meet_connect(&meeting)) == -EAGAIN)
@@ -48,15 +73,15 @@ static int call(const struct engine *engine, enum tap_role role, int *fds, size_
 	ret = socket;
 	if (socket >= 0) {
 		ret = meet_send(socket, &hello, sizeof(hello), NULL, 0) ?:
-			      meet_receive(socket, &welcome, sizeof(welcome), fds, nr_fds,
-					   NO_DEADLINE);
+			      await_welcome(socket, fds, nr_fds);
 		if (!ret)
 			return socket;
 		close(socket);
 	}
 	errno = -ret;
-	return set_error(-ECONNREFUSED,
-			 TAP_VARIABLE " is set, but the psmctl that set it does not answer: %m");
+	return set_error(
+		-ECONNREFUSED, TAP_VARIABLE
+		" is set, but the psmctl that set it does not answer (%m); unset it to run without");
 }
 
 static bool call_briefly(const struct engine *engine, enum tap_role role)
@@ -67,9 +92,9 @@ static bool call_briefly(const struct engine *engine, enum tap_role role)
 }
 
 /* Sets *@tap only for a recording or a replay. */
-int tap_open(const struct engine *engine, struct tap **tap)
+int tap_open(struct engine *engine, struct tap **tap)
 {
-	const struct tap_page *page;
+	struct tap_page *page;
 	int ret, fds[2];
 
 	if (!listens()) {
@@ -81,15 +106,18 @@ int tap_open(const struct engine *engine, struct tap **tap)
 	ret = call(engine, TAP_MEMBER, fds, ARRAY_SIZE(fds));
 	if (ret < 0)
 		return ret;
-	page = mmap(NULL, sizeof(*page), PROT_READ, MAP_SHARED, fds[1], 0);
+	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, fds[1], 0);
 	close(fds[1]);
 	*tap = page == MAP_FAILED ? NULL : malloc(sizeof(**tap));
 	if (*tap) {
-		**tap = (struct tap){ ret, fds[0], tap_replays(), page, engine->board };
+		**tap = (struct tap){ .replays = tap_replays(), .page = page, .engine = engine };
+		/* Neither can fail: they are open, and above 2. */
+		fd_hold(&(*tap)->call, ret);
+		fd_hold(&(*tap)->socket, fds[0]);
 		return 0;
 	}
 	if (page != MAP_FAILED)
-		munmap((void *)page, sizeof(*page));
+		munmap(page, sizeof(*page));
 	close(fds[0]);
 	close(ret);
 	return set_memory_error();
@@ -99,9 +127,9 @@ void tap_close(struct tap *tap)
 {
 	if (!tap)
 		return;
-	munmap((void *)tap->page, sizeof(*tap->page));
-	close(tap->socket);
-	close(tap->call);
+	munmap(tap->page, sizeof(*tap->page));
+	fd_release(&tap->socket);
+	fd_release(&tap->call);
 	free(tap);
 }
 

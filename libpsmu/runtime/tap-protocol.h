@@ -17,9 +17,10 @@
 
 #define TAP_VARIABLE "PSM_TAP"
 #define TAP_MEETING "psmctl"
-#define TAP_VERSION 1
+#define TAP_VERSION 2
 #define TAP_MAX_PAYLOAD 32768
-#define TAP_MAX_DOOMS 64
+/* No recording has more deaths in a tick. */
+#define TAP_MAX_DOOMS PSM_MAX_DEATHS
 
 /* The names of steps that are on no variable. */
 #define TAP_OUTPUT "(printed text)"
@@ -56,13 +57,17 @@ struct tap_welcome {
  * enum tap_kind - a message; a question comes with a socket for its answer
  * @TAP_READ: the carrier @who has made step number @arg, on @name; @key is its digest
  * @TAP_WRITE: the same, and may have changed the variable
- * @TAP_CARRIER: the sender's process has the carrier @who
+ * @TAP_CARRIER: the sender's process has the carrier @who; @arg is 1 unless it is its first thread
  * @TAP_INPUT: variable @key has got the result @arg, and with it the payload; one
  *	that is too long for one message goes on in the next for that variable
  * @TAP_ASK_INPUT: for at most @arg bytes; the answer is an s64 result, and the bytes
  * @TAP_ARRIVED: thread @who has linked when it was ready
  * @TAP_ASK_ARRIVAL: the answer is a struct tap_arrival
  * @TAP_LINKED: the engine knows of the arrival with ticket @key
+ * @TAP_ASK_FATE: thread @who is unlinking; the answer is a u64: the tick in which it is to die
+ *	before it is back, or PSM_NEVER
+ * @TAP_ASK_IF_INPUT: as @TAP_ASK_INPUT, but the result is -ENOENT if there is none
+ * @TAP_MISTAKE: thread @name has made one, and the payload is its text
  */
 enum tap_kind {
 	TAP_READ = 1,
@@ -73,6 +78,9 @@ enum tap_kind {
 	TAP_ARRIVED,
 	TAP_ASK_ARRIVAL,
 	TAP_LINKED,
+	TAP_ASK_FATE,
+	TAP_ASK_IF_INPUT,
+	TAP_MISTAKE,
 };
 
 /* Threads, carriers and variables go by hashes that are the same in every run. */
@@ -97,8 +105,15 @@ struct tap_doom {
 	__aligned_u64 inside;
 };
 
-/* Those of tick @next_tick - 1. It changes only while the domain is between ticks, or before that one. */
+/**
+ * struct tap_page - what psmctl and the members share
+ * @abandoned: set by a member that has stopped waiting for a recorder, which then has a gap
+ * @next_tick: the one after that of @dooms
+ * @nr_dooms: how many
+ * @dooms: these three change only while the domain is between ticks, or before that one
+ */
 struct tap_page {
+	__aligned_u64 abandoned;
 	__aligned_u64 next_tick;
 	__aligned_u64 nr_dooms;
 	struct tap_doom dooms[TAP_MAX_DOOMS];

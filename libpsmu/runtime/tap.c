@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: MIT
 /* A program that is being recorded goes on without its psmctl. A replay cannot. */
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "base/hash.h"
+#include "runtime/descriptor.h"
 #include "runtime/var.h"
 
 static struct tap_message message_of(const struct tap *tap, enum tap_kind kind, const char *name)
 {
 	struct tap_message message = { .kind = kind,
-				       .next_tick = READ_ONCE(tap->board->next_tick) };
+				       .next_tick = READ_ONCE(tap->engine->board->next_tick) };
 
 	memcpy(message.name, name, strnlen(name, sizeof(message.name) - 1));
 	return message;
@@ -24,11 +26,22 @@ static int tell(const struct tap *tap, const struct tap_message *message, const 
 				  { (void *)payload, size } };
 	const struct msghdr packet = { .msg_iov = pieces, .msg_iovlen = ARRAY_SIZE(pieces) };
 
-	while (sendmsg(tap->socket, &packet, MSG_NOSIGNAL) < 0) {
-		if (errno != EINTR)
+	const struct transfer transfer = { .fd = tap->socket.fd, .writes = true };
+	unsigned int looks = 0;
+
+	while (!READ_ONCE(tap->page->abandoned)) {
+		if (sendmsg(tap->socket.fd, &packet, MSG_NOSIGNAL | MSG_DONTWAIT) >= 0)
+			return 0;
+		if (errno != EINTR && errno != EAGAIN)
 			return -errno;
+		if (descriptor_is_ready(&transfer, now_ns() + TAP_LOOK_NS) || tap->replays)
+			continue;
+		/* Looks rather than time, for a program that was stopped together with it. */
+		looks = tap_peer_is_stopped(tap->call.fd) ? looks + 1 : 0;
+		if (looks == TAP_STOPPED_LOOKS)
+			WRITE_ONCE(tap->page->abandoned, 1);
 	}
-	return 0;
+	return -EPIPE;
 }
 
 /* Returns the socket that has the answer, or a negative errno. */
@@ -36,10 +49,10 @@ static int ask(const struct tap *tap, const struct tap_message *message)
 {
 	int ends[2], ret;
 
-	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) || fd_pair_above_stdio(ends))
 		return -errno;
 	do
-		ret = meet_send(tap->socket, message, sizeof(*message), &ends[1], 1);
+		ret = meet_send(tap->socket.fd, message, sizeof(*message), &ends[1], 1);
 	while (ret == -EINTR);
 	close(ends[1]);
 	if (ret)
@@ -74,6 +87,7 @@ void tap_carrier(struct psmu_thread *thread)
 
 	thread->carrier->link.queue->epitaph[0] = thread->seed;
 	message.who = thread->seed;
+	message.arg = gettid() != getpid();
 	if (thread->domain->tap->replays)
 		tell(thread->domain->tap, &message, NULL, 0);
 }
@@ -84,7 +98,7 @@ static void meet_doom(const struct tap *tap, const u64 *epitaph, bool inside)
 	u64 i;
 
 	/* Pairs with the release in psmctl. */
-	if (smp_load_acquire(&page->next_tick) != READ_ONCE(tap->board->next_tick))
+	if (smp_load_acquire(&page->next_tick) != READ_ONCE(tap->engine->board->next_tick))
 		return;
 	for (i = 0; i < page->nr_dooms; i++) {
 		if (page->dooms[i].who == epitaph[0] && page->dooms[i].steps <= epitaph[1] &&
@@ -138,15 +152,12 @@ u64 tap_key(const struct psmu_var *var)
 	return hash_u64(var->owner->seed, var->serial);
 }
 
-/* With a @result above 0 there are that many @bytes. */
-void tap_note_input(const struct psmu_var *var, s64 result, const void *bytes)
+static void note_input(const struct psmu_var *var, u64 key, s64 result, const void *bytes)
 {
 	struct tap_message message = message_of(var->tap, TAP_INPUT, var->name);
 	size_t done = 0, size = result > 0 ? result : 0;
 
-	if (result == -ECANCELED)
-		return;
-	message.key = tap_key(var);
+	message.key = key;
 	message.arg = result;
 	do {
 		size_t part = min_u64(size - done, TAP_MAX_PAYLOAD);
@@ -156,13 +167,19 @@ void tap_note_input(const struct psmu_var *var, s64 result, const void *bytes)
 	} while (done < size);
 }
 
-s64 tap_ask_input(const struct psmu_var *var, void *to, size_t size)
+/* With a @result above 0 there are that many @bytes. */
+void tap_note_input(const struct psmu_var *var, s64 result, const void *bytes)
 {
-	struct tap_message message = message_of(var->tap, TAP_ASK_INPUT, var->name);
+	note_input(var, tap_key(var), result, bytes);
+}
+
+static s64 ask_input(const struct psmu_var *var, enum tap_kind kind, u64 key, void *to, size_t size)
+{
+	struct tap_message message = message_of(var->tap, kind, var->name);
 	int answer;
 	s64 result;
 
-	message.key = tap_key(var);
+	message.key = key;
 	message.arg = size;
 	answer = ask(var->tap, &message);
 	if (answer < 0 || !take_answer(answer, &result, sizeof(result)) ||
@@ -171,6 +188,52 @@ s64 tap_ask_input(const struct psmu_var *var, void *to, size_t size)
 	if (answer >= 0)
 		close(answer);
 	return result;
+}
+
+s64 tap_ask_input(const struct psmu_var *var, void *to, size_t size)
+{
+	return ask_input(var, TAP_ASK_INPUT, tap_key(var), to, size);
+}
+
+/*
+ * How far a dead thread had got in a stream is an input, so this records or restores the data.
+ * Returns false if the recording lacks it, as those of release 0.1 do.
+ */
+bool tap_take_data(const struct psmu_var *var)
+{
+	const struct psmu_object *object = &var->object;
+	u64 key = hash_u64(tap_key(var), TAP_ASK_IF_INPUT);
+
+	if (var->tap->replays)
+		return ask_input(var, TAP_ASK_IF_INPUT, key, object->data, object->data_size) > 0;
+	note_input(var, key, (s64)object->data_size, object->data);
+	return true;
+}
+
+void tap_mistake(struct psmu_thread *thread, const char *text)
+{
+	char *name = thread_name(thread);
+	struct tap_message message = message_of(thread->domain->tap, TAP_MISTAKE, name ?: "?");
+
+	free(name);
+	tell(thread->domain->tap, &message, text, strlen(text));
+}
+
+/* In a replay, before PSM_OP_UNLINK. Outside the clock, it could die in an earlier tick than before. */
+void tap_unlink(struct psmu_thread *thread)
+{
+	struct tap_message message = message_of(thread->domain->tap, TAP_ASK_FATE, "");
+	int answer;
+	u64 tick;
+
+	message.who = thread->seed;
+	answer = ask(thread->domain->tap, &message);
+	if (answer < 0 || !take_answer(answer, &tick, sizeof(tick)))
+		thread_fail(thread, lose());
+	else
+		thread_post(thread, PSM_OP_DEFER_DEATH, .cookie = tick == PSM_NEVER ? 0 : tick);
+	if (answer >= 0)
+		close(answer);
 }
 
 /* In a replay, in place of a PSM_OP_LINK when ready. */

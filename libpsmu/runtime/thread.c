@@ -27,7 +27,7 @@ void thread_init_child(struct psmu_thread *thread, const struct psmu_thread *par
 }
 
 /* The same as in a snapshot. To be passed to free(); NULL if memory is short. */
-static char *thread_name(const struct psmu_thread *thread)
+char *thread_name(const struct psmu_thread *thread)
 {
 	const struct psmu_thread *named = thread, **line;
 	u32 count = 0;
@@ -70,6 +70,7 @@ int thread_error(const struct psmu_thread *thread, int error, const char *fmt, .
 void thread_attach_to(struct psmu_thread *thread, struct carrier *carrier)
 {
 	thread->carrier = carrier;
+	carrier->thread = thread;
 	if (jitter_on(&carrier->jitter))
 		thread->flags |= THREAD_JITTERS;
 }
@@ -135,32 +136,36 @@ u64 thread_spawn(struct psmu_thread *thread, const struct carrier *carrier, u64 
 }
 
 /* PSM_NEVER ticks lead to PSM_NEVER. Returns 0 or -EINVAL. */
-int thread_tick_after(const struct psmu_thread *thread, u64 ticks, u64 *tick)
+int thread_tick_after(struct psmu_thread *thread, u64 ticks, u64 *tick)
 {
 	if (ticks != PSM_NEVER && ticks > PSM_MAX_TICK - min_u64(thread->tick, PSM_MAX_TICK))
-		return thread_error(thread, -EINVAL,
-				    "cannot wait %llu ticks, past the last there can be", ticks);
+		return thread_mistake(thread, -EINVAL,
+				      "cannot wait %llu ticks, past the last there can be", ticks);
 	*tick = ticks == PSM_NEVER ? PSM_NEVER : thread->tick + ticks;
 	return 0;
 }
 
-/* Returns 0, or refuses. */
+/* Returns 0; an error of carrier_check_stall(), with nothing done; or refuses. */
 int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes)
 {
 	u64 due = 0;
+	int ret;
 
 	if (ticks == PSM_NEVER)
-		return thread_error(thread, -EINVAL, "cannot unlink for ever");
+		return thread_mistake(thread, -EINVAL, "cannot unlink for ever");
 	if (!ticks)
-		return thread_error(thread, -EINVAL, "cannot unlink for 0 ticks");
+		return thread_mistake(thread, -EINVAL, "cannot unlink for 0 ticks");
 	if (ticks != PSMU_WHEN_READY && thread_tick_after(thread, ticks, &due))
 		return -EINVAL;
 	if (thread->nr_eager)
-		return thread_error(thread, -EBUSY,
-				    "cannot unlink, as it must run its variables' tick hooks");
+		return thread_mistake(thread, -EBUSY,
+				      "cannot unlink, as it must run its variables' tick hooks");
 	/* What is printed from now on waits until it is back. */
-	if (!thread->parent && !thread->shared_next && output_flush(thread))
-		return thread->ended;
+	ret = !thread->parent && !thread->shared_next ? output_flush(thread) : 0;
+	if (ret)
+		return ret;
+	if (thread->domain->tap && thread->domain->tap->replays)
+		tap_unlink(thread);
 	thread_post(thread, PSM_OP_UNLINK, .codes = next_codes, .cookie = due);
 	thread->flags |= THREAD_UNLINKED;
 	thread->free_to_link = !due;
@@ -191,14 +196,19 @@ void thread_post_join(struct psmu_thread *thread)
 	thread_post(thread, PSM_OP_JOIN);
 }
 
-/* The answer to PSM_EVENT_HOOK. */
-void thread_run_hooks(struct psmu_thread *thread)
+/*
+ * The answer to PSM_EVENT_HOOK. Returns 0, also if the domain fails; or an error of
+ * carrier_check_stall(), and then it must be called again.
+ */
+int thread_run_hooks(struct psmu_thread *thread)
 {
-	u64 tick = carrier_tick(thread->carrier);
+	struct carrier *carrier = thread->carrier;
+	int ret = thread->parent ? 0 : output_flush(thread);
 
-	if ((!thread->parent && output_flush(thread)) || vars_tick(thread, tick))
-		return;
-	thread_post(thread, PSM_OP_HOOK_DONE);
+	ret = ret ?: vars_tick(thread, carrier_tick(carrier));
+	if (!ret)
+		thread_post(thread, PSM_OP_HOOK_DONE);
+	return carrier->stall ? ret : 0;
 }
 
 /* The engine drops the variables itself. The caller submits, or detaches. */
@@ -222,8 +232,11 @@ int thread_end(struct psmu_thread *thread, int error)
 		thread->flags |= THREAD_ENDED;
 		/* In both cases nothing below it is running, and the tick's output is whole. */
 		if (!thread->parent &&
-		    ((error == -ECANCELED && !thread->shared_next) || error == -EDEADLK))
+		    ((error == -ECANCELED && !thread->shared_next) || error == -EDEADLK)) {
+			/* If this stalls, the rest is printed when the domain is destroyed. */
 			output_flush(thread);
+			thread->carrier->stall = STALL_NONE;
+		}
 	}
 	if (thread->aborted == PSM_ABORT_STOPPED)
 		return thread_error(thread, thread->ended, "was stopped");
@@ -239,23 +252,42 @@ int thread_abort(struct psmu_thread *thread, enum psm_abort why)
 	return thread_end(thread, -ECANCELED);
 }
 
+/* Returns the offset of a copy of the last error, or 0. The first needs no more memory. */
+static u64 leave_reason(struct psmu_domain *domain)
+{
+	struct heap *heap = &domain->engine.values;
+	char text[REASON_SIZE];
+	u32 none = 0;
+	u64 reason;
+
+	snprintf(text, sizeof(text), "%s", psmu_last_error());
+	reason = try_cmpxchg(&domain_shared(domain)->has_reason, &none, 1) ?
+			 ANCHOR(first_reason) :
+			 heap_alloc(heap, 0, REASON_SIZE);
+	if (reason)
+		memcpy(heap_at(heap, reason), text, strlen(text) + 1);
+	return reason;
+}
+
 /* Fail the domain, giving the last error as the reason. */
 int thread_fail(struct psmu_thread *thread, int error)
 {
 	struct engine *engine = &thread->domain->engine;
-	u64 reason;
 
 	/* Any other would look like the refusal of one call. */
 	if (error != -ENOMEM && error != -EOWNERDEAD)
 		error = -ECONNABORTED;
 
-	if (!engine_error(engine)) {
-		reason = heap_alloc(&engine->values, REASON_SIZE);
-		if (reason)
-			snprintf(heap_at(&engine->values, reason), REASON_SIZE, "%s",
-				 psmu_last_error());
-		thread_post(thread, PSM_OP_FAIL, .arg = -error, .cookie = reason);
+	if (!engine_error(engine) && thread->carrier->link.queue) {
+		thread_post(thread, PSM_OP_FAIL, .arg = -error,
+			    .cookie = leave_reason(thread->domain));
 		carrier_submit(thread->carrier);
+	}
+	/* The engine is out of reach. It takes this for a death when the carrier leaves. */
+	if (!engine_error(engine) && !thread->ended) {
+		thread->ended = error;
+		thread->flags |= THREAD_ENDED;
+		return error;
 	}
 	return thread_end(thread, engine_error(engine) ?: error);
 }
@@ -267,6 +299,8 @@ int psmu_fail(struct psmu_thread *self, const char *fmt, ...)
 
 	if (self->ended)
 		return thread_check(self);
+	if (self->flags & THREAD_COPIED)
+		return thread_refuse_copy(self);
 	va_start(args, fmt);
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);

@@ -17,6 +17,8 @@
 #define THREAD_JITTERS (1U << 4)
 #define THREAD_BORROWS (1U << 5)
 #define THREAD_UNLINKED (1U << 6)
+/* This is the copy that a fork() has made, and the thread is still in the parent. */
+#define THREAD_COPIED (1U << 7)
 
 /**
  * struct psmu_thread - a logical thread
@@ -88,16 +90,17 @@ struct psmu_thread {
 
 void thread_init_child(struct psmu_thread *thread, const struct psmu_thread *parent, u32 index,
 		       u64 spawned, const char *name);
+char *thread_name(const struct psmu_thread *thread);
 void thread_attach_to(struct psmu_thread *thread, struct carrier *carrier);
 int thread_adopt(struct psmu_thread *thread, struct carrier *carrier);
 void thread_post_name(struct psmu_thread *thread, const char *name);
 u64 thread_spawn(struct psmu_thread *thread, const struct carrier *carrier, u64 cookie);
-int thread_tick_after(const struct psmu_thread *thread, u64 ticks, u64 *tick);
+int thread_tick_after(struct psmu_thread *thread, u64 ticks, u64 *tick);
 int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes);
 void thread_link(struct psmu_thread *thread);
 void thread_is_back(struct psmu_thread *thread, const struct psm_event *event);
 void thread_post_join(struct psmu_thread *thread);
-void thread_run_hooks(struct psmu_thread *thread);
+int thread_run_hooks(struct psmu_thread *thread);
 void thread_exit(struct psmu_thread *thread, u32 code);
 
 /* identity.c */
@@ -111,6 +114,13 @@ int thread_fail(struct psmu_thread *thread, int error);
 /* set_error(), with the thread's name and a space in front. */
 int thread_error(const struct psmu_thread *thread, int error, const char *fmt, ...)
 	PSMU__PRINTF(3, 4) __attribute__((cold));
+
+/* mistake.c. These count a refused call, or in strict mode fail the domain. They return @error. */
+int thread_mistake(struct psmu_thread *thread, int error, const char *fmt, ...) PSMU__PRINTF(3, 4)
+	__attribute__((cold));
+int thread_blame(struct psmu_thread *thread, int error) __attribute__((cold));
+int thread_blame_if_mistake(struct psmu_thread *thread, int error) __attribute__((cold));
+int thread_refuse_copy(struct psmu_thread *thread);
 
 static inline bool thread_is_spawned(const struct psmu_thread *thread)
 {
@@ -128,13 +138,6 @@ static inline void thread_share_nothing(struct psmu_thread *thread)
 {
 	thread->shared_now = 0;
 	thread->shared_next = 0;
-}
-
-/* While it is @critical, it may leave shared memory in a state that nobody could mend. */
-static inline void thread_set_critical(struct psmu_thread *thread, bool critical)
-{
-	if (thread->domain->carries_on && thread->carrier->link.queue)
-		thread_post(thread, PSM_OP_BUSY, .arg = critical);
 }
 
 /* Returns 0 if the thread may go on. */

@@ -13,7 +13,7 @@
 #include "runtime/card.h"
 
 /* call.c: the rare cases. Each is called with the lock held. */
-int var_prepare(struct psmu_thread *thread, struct psmu_var *var);
+int var_catch_up(struct psmu_thread *thread, struct psmu_var *var);
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error);
 int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		       int error);
@@ -70,14 +70,18 @@ static __always_inline bool var_is_enabled(const struct psmu_var *var, const str
 	       (doubtful != WAY_CLOSED && var_is_clear(var, doubtful, attempt));
 }
 
-/* The first half of var_try(). It keeps the lock unless it is blocked or fails. */
+/*
+ * The first half of var_try(). It keeps the lock unless it is blocked or fails. Unless the
+ * method @runs, the caller only waits for it.
+ */
 static __always_inline int var_enter(struct psmu_thread *thread, struct psmu_var *var,
-				     const struct way *way, struct attempt *attempt)
+				     const struct way *way, struct attempt *attempt, bool runs)
 {
 	u32 doubtful = way->certain & ~attempt->clear;
 	int ret;
 
 	attempt->unripe = false;
+	attempt->repair = 0;
 	/*
 	 * A try that is bound to fail would take the variable's cache line from those who
 	 * use it. Yet its tick hook must run in any schedule, and after a death the call may
@@ -91,8 +95,17 @@ static __always_inline int var_enter(struct psmu_thread *thread, struct psmu_var
 	ret = var_lock(thread, var);
 	if (unlikely(ret))
 		return ret;
-	if (unlikely(READ_ONCE(var->cell->damage) | var_ticks_behind(var, thread->tick))) {
-		ret = var_prepare(thread, var);
+	if (unlikely(READ_ONCE(var->cell->damage))) {
+		/* A copy, so that the caller's can stay in registers. */
+		struct attempt copy = *attempt;
+
+		ret = var_meet_damage(thread, var, way, &copy, runs);
+		*attempt = copy;
+		if (ret <= 0)
+			return ret;
+	}
+	if (unlikely(var_ticks_behind(var, thread->tick))) {
+		ret = var_catch_up(thread, var);
 		if (ret)
 			return ret;
 	}
@@ -131,7 +144,7 @@ static __always_inline int var_try(struct psmu_thread *thread, struct psmu_var *
 				   const struct way *way, const struct psmu_args *args,
 				   struct attempt *attempt)
 {
-	int ret = var_enter(thread, var, way, attempt);
+	int ret = var_enter(thread, var, way, attempt, args);
 
 	if (unlikely(ret || attempt->blocked))
 		return ret;

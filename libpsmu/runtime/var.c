@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
+#include "runtime/account.h"
 #include "runtime/call.h"
 #include "runtime/card.h"
 #include "runtime/verdict.h"
@@ -27,15 +28,18 @@ static int register_policy(struct psmu_var *var, struct psmu_domain *domain)
 	return 0;
 }
 
-static void find_cell(struct psmu_var *var, u32 id)
+static int find_cell(struct psmu_var *var)
 {
-	var->id = id;
-	var->cell = &var->engine->cells[id];
-	var->counters = &var->board->counters[id];
-	if (!var->object.data && fits_in_cell(&var->object))
+	int ret = engine_find_cell(var->engine, var->id, &var->cell, &var->counters);
+
+	if (var->offset)
+		var->object.data = heap_at(var->heap, var->offset);
+	else if (!ret && fits_in_cell(&var->object))
 		var->object.data = var->cell->user;
+	return ret;
 }
 
+/* One of the domain's comes with a card, and with a number if a dead thread had begun to make it. */
 static int register_var(struct psmu_var *var, struct psmu_thread *owner)
 {
 	struct psm_add_var request = {
@@ -48,25 +52,27 @@ static int register_var(struct psmu_var *var, struct psmu_thread *owner)
 	struct engine *engine = var->engine;
 	int id;
 
-	var->card = heap_alloc(var->heap, sizeof(struct card));
+	var->card = var->card ?: account_alloc(owner, sizeof(struct card));
 	if (!var->card)
-		return set_heap_error();
+		return -ENOMEM;
 	request.cookie = var->card;
 	memcpy(request.name, var->name, sizeof(request.name));
-	id = engine->ops->add_var(engine, &request);
+	id = var->id ? (int)var->id : engine->ops->add_var(engine, &request);
 	if (id < 0)
 		return id;
-	find_cell(var, id);
-	return 0;
+	if (var->id && !find_cell(var))
+		memset(var->cell->user, 0, sizeof(var->cell->user));
+	var->id = id;
+	return find_cell(var);
 }
 
 /* Only after the engine has checked the limits, which would fail every run. */
 static int place_data(struct psmu_var *var)
 {
 	if (!var->object.data) {
-		var->offset = heap_alloc(var->heap, var->object.data_size);
+		var->offset = heap_alloc(var->heap, var->card, var->object.data_size);
 		if (!var->offset)
-			return set_heap_error();
+			return -ENOMEM;
 		var->object.data = heap_at(var->heap, var->offset);
 	}
 	return collections_create(var) ?: card_fill(var, var->owner->domain->carries_on);
@@ -93,11 +99,8 @@ int var_run_init_hook(struct psmu_var *var, u64 tick)
 static void free_var(struct psmu_var *var)
 {
 	/* After a failure others may still be at it, or have died half way. */
-	if (!var->shared && !engine_error(var->engine)) {
-		collections_destroy(var);
-		card_free(var);
-		heap_free(var->heap, var->offset, var->object.data_size);
-	}
+	if (!var->shared && !engine_error(var->engine))
+		heap_free(var->heap, var->card);
 	free(var);
 }
 
@@ -162,9 +165,10 @@ int var_map(struct psmu_thread *thread, const struct psmu_var *description,
 	if (!var)
 		return thread_fail(thread, set_memory_error());
 	var->object.initial = NULL;
-	if (var->offset)
-		var->object.data = heap_at(var->heap, var->offset);
-	find_cell(var, var->id);
+	if (heap_sync(var->heap) || find_cell(var)) {
+		free(var);
+		return thread_fail(thread, -ENOMEM);
+	}
 	enter_scope(thread, var);
 	*result = var;
 	return 0;
@@ -185,15 +189,16 @@ static void var_release(struct psmu_thread *owner, struct psmu_var *var)
 	u64 behind = ticks_ended(owner) - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT);
 	bool marked = !var->shared && READ_ONCE(var->cell->damage) &&
 		      var_is_marked(var, owner->tick);
+	const u64 *deadline;
 
-	if (marked)
-		collections_abandon(var);
 	if (policy->type->term && !marked) {
 		/* The hook sees the same whether or not ticks are put off. */
 		if (policy->lazy && behind && !engine_error(var->engine))
 			var_run_tick_hook(var, behind);
 		verdict_take(&var->object);
+		deadline = carrier_forbid_stalls(owner->carrier);
 		policy->type->term(&var->object);
+		owner->carrier->stall_deadline = deadline;
 		if (verdict_take(&var->object))
 			thread_fail(owner, -ECONNABORTED);
 	}
@@ -229,7 +234,21 @@ void vars_release(struct psmu_thread *owner)
 	}
 }
 
-/* Between @tick and the next, oldest first. Returns 0, or fails the domain. */
+/* For a thread that the engine takes for dead. Others free what it had in shared memory. */
+void vars_abandon(struct psmu_thread *owner)
+{
+	while (owner->vars) {
+		struct psmu_var *var = owner->vars;
+
+		owner->vars = var->older;
+		free(var);
+	}
+}
+
+/*
+ * Between @tick and the next, oldest first. Returns 0; an error of carrier_check_stall(), after
+ * which it can be called again; or fails the domain.
+ */
 int vars_tick(struct psmu_thread *owner, u64 tick)
 {
 	struct psmu_var *var, *oldest = NULL;
@@ -240,17 +259,17 @@ int vars_tick(struct psmu_thread *owner, u64 tick)
 		oldest = var;
 	}
 	for (var = oldest, left = owner->nr_eager; var && left; var = var->newer) {
+		u64 ticks = tick + 1 - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT);
 		int ret;
 
 		if (!var->policy->eager)
 			continue;
 		left--;
-		if (READ_ONCE(var->cell->damage) && var_is_marked(var, tick))
+		if (!ticks || (READ_ONCE(var->cell->damage) && var_is_marked(var, tick)))
 			continue;
-		ret = var_run_tick_hook(var, tick + 1 - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT)) ?:
-			      var_publish(var, tick + 1);
+		ret = var_run_tick_hook(var, ticks) ?: var_publish(var, tick + 1);
 		if (ret < 0)
-			return thread_fail(owner, ret);
+			return owner->carrier->stall ? ret : thread_fail(owner, ret);
 		var_show(owner, var, true);
 	}
 	return 0;

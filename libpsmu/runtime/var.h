@@ -20,7 +20,7 @@
  * @heap: which holds its data
  * @engine: the one that runs it, or NULL
  * @board: that engine's
- * @offset: of its data in @heap; 0 if that is in the cell, or part of an array
+ * @offset: of its data in @heap; 0 if that is in the cell
  * @collections: the offset of what it has collected, if its type does
  * @card: the offset of its struct card
  * @tap: its domain's
@@ -43,7 +43,7 @@ struct psmu_var {
 	bool shared;
 	u32 id;
 	u32 owner_depth;
-	const struct heap *heap;
+	struct heap *heap;
 	struct engine *engine;
 	const struct psm_board *board;
 	u64 offset;
@@ -79,26 +79,32 @@ int var_map(struct psmu_thread *thread, const struct psmu_var *description,
 int var_run_init_hook(struct psmu_var *var, u64 tick);
 void var_destroy(struct psmu_thread *owner, struct psmu_var *var);
 void vars_release(struct psmu_thread *owner);
+void vars_abandon(struct psmu_thread *owner);
 int vars_tick(struct psmu_thread *owner, u64 tick);
 struct psmu_var *var_find(const struct psmu_thread *thread, const char *name);
 int var_check_scope(const struct psmu_thread *thread, const struct psmu_var *var);
 
 /* damage.c */
+struct attempt;
+
 bool var_is_marked(const struct psmu_var *var, u64 tick);
+int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const struct way *way,
+		    struct attempt *attempt, bool runs);
+int var_refuse_for_loss(const struct psmu_thread *thread, const struct psmu_var *var,
+			unsigned int index);
 int var_reset(struct psmu_thread *thread, struct psmu_var *var);
 
 /* share.c */
 int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
 int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
+const char *var_declarer(struct psmu_thread *thread, const struct psmu_var *var);
 void vars_show(struct psmu_thread *thread);
 
 /* collect.c */
 int collections_create(struct psmu_var *var);
-void collections_advance(const struct psmu_var *var, u64 ticks);
+int collections_advance(const struct psmu_var *var, u64 ticks);
 u64 collections_count(const struct psmu_var *var);
-int collections_copy(struct psmu_var *var, const struct heap *from, u64 offset);
-void collections_abandon(const struct psmu_var *var);
-void collections_destroy(const struct psmu_var *var);
+int collections_copy(struct psmu_var *var, struct heap *from, u64 offset);
 
 static inline struct psmu_var *var_of_object(const struct psmu_object *object)
 {

@@ -19,6 +19,13 @@ int verdict_take(const struct psmu_object *object)
 	return error;
 }
 
+int verdict_give(const struct psmu_object *object, int error)
+{
+	verdict.object = object;
+	verdict.error = error;
+	return error;
+}
+
 PSMU__PRINTF(3, 0)
 static int explain(const struct psmu_object *object, int error, const char *fmt, va_list args)
 {
@@ -26,9 +33,8 @@ static int explain(const struct psmu_object *object, int error, const char *fmt,
 	char text[ERROR_SIZE];
 
 	vsnprintf(text, sizeof(text), fmt, args);
-	verdict.object = object;
-	verdict.error = error;
-	return set_error(error, "%s '%s' %s", var->policy->type->name, var->name, text);
+	set_error(error, "%s '%s' %s", var->policy->type->name, var->name, text);
+	return verdict_give(object, error);
 }
 
 int psmu_object_refuse(const struct psmu_object *object, int error, const char *fmt, ...)

@@ -10,6 +10,7 @@
  */
 #include <unistd.h>
 
+#include "runtime/account.h"
 #include "runtime/delegate.h"
 
 /* To sleep and be woken costs about as much as this many system calls. */
@@ -152,10 +153,13 @@ int carrier_wait(struct carrier *carrier, u64 deadline)
 {
 	bool notice;
 
+	if (unlikely(carrier->reclaims))
+		accounts_reclaim_if_due(carrier->engine);
 	if (carrier_has_event(carrier))
 		return 0;
+	/* Another may take its operations for it, but only it can fetch its interrupt. */
 	if (carrier->op_submitted != carrier->op_tail && deadline && carrier->cpus &&
-	    wait_awake(carrier, deadline))
+	    likely(!READ_ONCE(*carrier->link.interrupt)) && wait_awake(carrier, deadline))
 		return 0;
 
 	carrier->urgent = false;

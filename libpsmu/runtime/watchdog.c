@@ -127,11 +127,11 @@ int watchdog_start(struct engine *engine, const struct psmu_domain_opts *opts,
 		.context = opts->watchdog_context,
 		.evicts = opts->flags & PSMU_DOMAIN_EVICTS,
 	};
-	ret = start_quiet_pthread(&dog->pthread, watchdog_main, dog);
+	ret = start_quiet_pthread(&dog->pthread, CALLBACK_STACK_SIZE, watchdog_main, dog);
 	if (ret) {
 		free(dog);
 		errno = -ret;
-		return set_system_error("cannot start the watchdog");
+		return set_start_error("cannot start the watchdog");
 	}
 	*watchdog = dog;
 	return 0;

@@ -37,6 +37,7 @@ static const struct psmu_method cell_methods[] = {
 	{ READER(PSMU_READ, "read", PSMU_VALUE_SIZE, cell_read), .lend = cell_lend },
 	{ .id = PSMU_WRITE,
 	  .name = "write",
+	  .flags = PSMU_METHOD_OVERWRITES,
 	  .arg_size = PSMU_VALUE_SIZE,
 	  .call = cell_write,
 	  .lend = cell_lend },

@@ -71,8 +71,19 @@ static inline int64_t view_bytes(void *to, size_t room, const void *bytes, size_
 	.id = (id_), .flags = PSMU_METHOD_READS, .name = (name_), .result_size = (result_size_), \
 	.call = (call_)
 
+/* The flags of a method whose caller supplies the whole value, also through a borrow. */
+#define REPLACES (PSMU_METHOD_OVERWRITES | PSMU_METHOD_LENDS_BLANK)
+
 #define STARTS_EMPTY "it starts empty, so it takes no initial value"
 #define NO_CAPACITY "it holds one value, so it takes no capacity"
 #define NEEDS_CAPACITY "it needs a capacity"
+
+/* For a flag that is read after the caller's death, and must not move across other stores. */
+static inline void set_in_order(bool *flag, bool value)
+{
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	*flag = value;
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
 
 #endif /* PSMU_TYPES_COMMON_H */

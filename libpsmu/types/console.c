@@ -19,6 +19,8 @@
  * @end: where it ends
  * @fetched: this tick has had its line
  * @overflowed: the start of the next line did not fit, and was dropped
+ * @lost: likewise, as a thread has died while it read
+ * @reading: a death now may lose bytes
  * @ended: the descriptor has reported its end, and is not read again
  */
 struct console {
@@ -28,6 +30,8 @@ struct console {
 	size_t end;
 	bool fetched;
 	bool overflowed;
+	bool lost;
+	bool reading;
 	bool ended;
 };
 
@@ -66,9 +70,22 @@ static const char *console_configure(struct psmu_object *object)
 	return NULL;
 }
 
+static int console_recover(const struct psmu_object *object)
+{
+	struct console *console = object->data;
+
+	if (console->reading)
+		*console = (struct console){ .lost = true };
+	console->scanned = console->start;
+	return 0;
+}
+
 static int console_tick(const struct psmu_object *object, uint64_t ticks)
 {
-	((struct console *)object->data)->fetched = false;
+	struct console *console = object->data;
+
+	console->fetched = false;
+	console->reading = false;
 	return 0;
 }
 
@@ -80,6 +97,7 @@ static int refill(const struct psmu_object *object)
 	char *buffer = buffer_of(object);
 	int64_t count;
 
+	set_in_order(&console->reading, true);
 	if (kept > object->capacity + 1) {
 		console->overflowed = true;
 		kept = 0;
@@ -92,11 +110,10 @@ static int refill(const struct psmu_object *object)
 
 	count = psmu_object_input(object, descriptor(object), buffer + kept,
 				  buffer_size(object) - kept, true);
-	if (count < 0)
-		return (int)count;
-	console->end += count;
+	console->end += count > 0 ? count : 0;
 	console->ended = !count;
-	return 0;
+	set_in_order(&console->reading, false);
+	return count < 0 ? (int)count : 0;
 }
 
 /* The line has @length bytes, and the one after it starts at @next. */
@@ -104,7 +121,9 @@ static void take_line(const struct psmu_object *object, size_t length, size_t ne
 {
 	struct console *console = object->data;
 
-	if (console->overflowed || length > object->capacity) {
+	if (console->lost) {
+		console->status = -EBADMSG;
+	} else if (console->overflowed || length > object->capacity) {
 		console->status = -EMSGSIZE;
 	} else if (next == console->start) {
 		console->status = -ENODATA;
@@ -115,6 +134,7 @@ static void take_line(const struct psmu_object *object, size_t length, size_t ne
 	console->start = next;
 	console->scanned = next;
 	console->overflowed = false;
+	console->lost = false;
 	console->fetched = true;
 }
 
@@ -188,8 +208,9 @@ const struct psmu_type *psmu_type_console(void)
 		.name = "console",
 		.policy = "fetch: fetch. read, status: fetch",
 		PSMU_METHODS(console_methods),
-		.flags = PSMU_TYPE_LAZY,
+		.flags = PSMU_TYPE_LAZY | PSMU_TYPE_RESUMES,
 		.configure = console_configure,
+		.init = console_recover,
 		.tick = console_tick,
 		.view = console_view,
 	};

@@ -73,6 +73,7 @@ static int64_t mvar_view(const struct psmu_object *object, void *to, size_t room
 static const struct psmu_method mvar_methods[] = {
 	{ .id = PSMU_PUT,
 	  .name = "put",
+	  .flags = REPLACES,
 	  .arg_size = PSMU_VALUE_SIZE,
 	  .call = mvar_put,
 	  .lend = mvar_lend,
@@ -130,7 +131,7 @@ static int ivar_present(const struct psmu_object *object, const struct psmu_args
 static const struct psmu_method ivar_methods[] = {
 	{ .id = PSMU_PUT,
 	  .name = "put",
-	  .flags = PSMU_METHOD_LENDS_APART,
+	  .flags = PSMU_METHOD_LENDS_APART | REPLACES,
 	  .arg_size = PSMU_VALUE_SIZE,
 	  .call = ivar_put,
 	  .lend = ivar_lend_empty,

@@ -286,10 +286,14 @@ static int64_t signal_view(const struct psmu_object *object, void *to, size_t ro
 }
 
 static const struct psmu_method signal_methods[] = {
-	{ .id = PSMU_INIT, .name = "init", .arg_size = PSMU_VALUE_SIZE, .call = signal_init },
+	{ .id = PSMU_INIT,
+	  .name = "init",
+	  .flags = PSMU_METHOD_OVERWRITES,
+	  .arg_size = PSMU_VALUE_SIZE,
+	  .call = signal_init },
 	{ .id = PSMU_EMIT,
 	  .name = "emit",
-	  .flags = PSMU_METHOD_LENDS_APART,
+	  .flags = PSMU_METHOD_LENDS_APART | REPLACES,
 	  .arg_size = PSMU_VALUE_SIZE,
 	  .call = signal_emit,
 	  .lend = signal_lend_sum,

@@ -20,6 +20,15 @@ extern "C" {
 int psmu_set_error(int error, const char *fmt, ...) PSMU__PRINTF(2, 3);
 
 /**
+ * psmu_blame() - count the last error as a mistake, which in strict mode fails the domain
+ * @self: the thread whose call is refused for a wrong argument or order of calls
+ * @error: a negative errno
+ *
+ * Return: @error.
+ */
+int psmu_blame(struct psmu_thread *self, int error);
+
+/**
  * psmu_var_type() - a variable's type
  * @var: the variable
  *

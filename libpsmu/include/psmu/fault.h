@@ -4,6 +4,8 @@
  *
  * A thread whose process or pthread is gone gives up its bookings at once, and finishes
  * as the next tick begins, at the latest. Its descendants are stopped, and its name is free.
+ * Until one of that name takes its place, a call that would wait for it in vain is refused
+ * with -EPIPE.
  */
 #ifndef PSMU_FAULT_H
 #define PSMU_FAULT_H
@@ -56,10 +58,11 @@ int psmu_death_get(struct psmu_thread *self, uint64_t number, struct psmu_death_
  * @self: a direct-style thread; it needs no booking
  * @var: the variable
  *
- * From the death until the end of the tick of the reset, all calls on the variable are
- * refused with -ENOTRECOVERABLE. A variable that is not marked is left alone.
+ * From the death until the end of the tick of the reset, calls on the variable are refused
+ * with -ENOTRECOVERABLE, unless one overwrites the whole value. A variable that is not marked
+ * is left alone. A channel, a console or an input port keeps its place in its stream.
  *
- * Return: 1 if it is marked, 0 if not, or an error as from psmu_call().
+ * Return: 1 if it has been marked in this tick, 0 if not, or an error as from psmu_call().
  */
 int psmu_var_reset(struct psmu_thread *self, struct psmu_var *var);
 

@@ -75,6 +75,7 @@ enum psmu_waits {
  * @held_at: the first tick that a hold keeps from beginning, or UINT64_MAX
  * @waiting_ns: about how long ago the tick, or the wait in @waits_for, began
  * @total_deaths: processes and pthreads that it has lost
+ * @total_mistakes: calls that were refused as mistakes, those of threads that are gone too
  */
 struct psmu_domain_info {
 	const char *name;
@@ -102,6 +103,7 @@ struct psmu_domain_info {
 	uint64_t held_at;
 	uint64_t waiting_ns;
 	uint64_t total_deaths;
+	uint64_t total_mistakes;
 };
 
 /**
@@ -122,6 +124,7 @@ struct psmu_domain_info {
  * @reaping: it is paused until threads that it has spawned have ended
  * @syncing: it is queued for a turn, or paused with its offer standing
  * @dead: the domain carries on without it, and it is about to finish
+ * @mistakes: its calls that were refused as mistakes
  */
 struct psmu_thread_info {
 	const char *name;
@@ -140,6 +143,7 @@ struct psmu_thread_info {
 	bool reaping;
 	bool syncing;
 	bool dead;
+	uint32_t mistakes;
 };
 
 /**

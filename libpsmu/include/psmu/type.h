@@ -75,6 +75,13 @@ struct psmu_args {
 #define PSMU_METHOD_WAITS (1U << 1)
 /* No other method that the policy lets through meanwhile touches what it lends. */
 #define PSMU_METHOD_LENDS_APART (1U << 2)
+/*
+ * It replaces the whole value, so it mends a variable that a death has marked; the variable is
+ * first made as it was at the start. This counts only if the method blocks itself there.
+ */
+#define PSMU_METHOD_OVERWRITES (1U << 3)
+/* With PSMU_METHOD_OVERWRITES: one who borrows it must write the whole value too. */
+#define PSMU_METHOD_LENDS_BLANK (1U << 4)
 
 /**
  * struct psmu_method - one method of a type
@@ -113,6 +120,12 @@ struct psmu_method {
 #define PSMU_TYPE_AWAITS (1U << 3)
 /* Methods with PSMU_METHOD_READS may move its data about, so a death in one marks it too. */
 #define PSMU_TYPE_REARRANGES (1U << 4)
+/*
+ * Its data follows a stream, and is in order whenever psmu_object_input() waits. So that wait
+ * may end early, and psmu_var_reset() keeps the data; after a death anywhere else it calls the
+ * init hook on the data as it is.
+ */
+#define PSMU_TYPE_RESUMES (1U << 5)
 
 /**
  * struct psmu_type - a kind of variable
@@ -252,7 +265,8 @@ bool psmu_object_failed(const struct psmu_object *object);
  * differ from run to run.
  *
  * Return: the bytes read; 0 at the end; without @wait, -EAGAIN if there are none
- * yet; -ECANCELED if the domain has failed; or an error of read().
+ * yet; -ECANCELED if the domain has failed; or an error of read(). With PSMU_TYPE_RESUMES
+ * and PSMU_DOMAIN_INTERRUPTIBLE also -ETIMEDOUT or -EINTR, which the method returns as it is.
  */
 int64_t psmu_object_input(const struct psmu_object *object, int fd, void *to, size_t size,
 			  bool wait);

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: MIT */
+/* What the members keep at the start of the values, where observers can find it too. */
+#ifndef PSMU_INSPECT_ANCHOR_H
+#define PSMU_INSPECT_ANCHOR_H
+
+#include "base/heap.h"
+
+#define NR_BUCKETS 256
+/* The size of the text that PSM_OP_FAIL's cookie points at. */
+#define REASON_SIZE 1024
+#define MISTAKE_TEXT_SIZE 512
+
+/**
+ * struct domain_shared - at HEAP_ANCHOR; the same in 32-bit programs
+ * @buckets: the domain's own variables, by a hash of their names
+ * @accounts: a block for each carrier of a domain that carries on; see runtime/account.c
+ * @board: the offset of the notice board, or 0
+ * @cpu_records: the offset of the CPUs' records
+ * @reclaimed: the engine's count of departures when @accounts were last looked through
+ * @has_reason: someone has begun to write @first_reason
+ * @has_mistake: someone has begun to write @first_mistake
+ * @first_reason: for PSM_OP_FAIL, so that a lack of memory can be explained
+ * @first_mistake: for people; which thread's it is may be chance
+ */
+struct domain_shared {
+	struct block_list buckets[NR_BUCKETS];
+	struct block_list accounts;
+	__aligned_u64 board;
+	u64 cpu_records;
+	u32 reclaimed;
+	u32 has_reason;
+	u32 has_mistake;
+	char first_reason[REASON_SIZE];
+	char first_mistake[MISTAKE_TEXT_SIZE];
+};
+
+_Static_assert(HEAP_ANCHOR + sizeof(struct domain_shared) <= HEAP_FIRST_BLOCK,
+	       "it does not fit at the anchor");
+
+/* The offset of a field. */
+#define ANCHOR(field) (HEAP_ANCHOR + offsetof(struct domain_shared, field))
+
+#endif /* PSMU_INSPECT_ANCHOR_H */
