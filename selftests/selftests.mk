@@ -52,7 +52,7 @@ $(BUILD)/selftests/conformance/fixtures/everywhere: \
 $(filter-out $(call tests_in,kmod core libpsmu mpi shortage),$(TEST_PROGRAMS)): $(BUILD)/libpsmu.a
 
 # These come between the library and its resources: see shortage/inject.h.
-WRAPPED := accept4 eventfd fopen64 fork ftruncate64 heap_alloc memfd_create mmap64 munmap open64 \
+WRAPPED := accept4 eventfd fopen64 fork ftruncate64 heap_take memfd_create mmap64 munmap open64 \
 	openat64 opendir pthread_create socket socketpair \
 	$(if $(SANITIZING),aligned_alloc calloc free malloc realloc)
 $(call tests_in,shortage): $(LIBRARY_OBJECTS)

@@ -403,6 +403,7 @@ struct psm_event {
  * @serial: the engine's: names the carrier for PSM_IOC_CARRIER_STATE, and no other ever; not 0
  * @lost_name: the engine's: for PSM_EVENT_REFUSED, as the name in struct psm_death
  * @lost_levels: the engine's: the levels that go with that name
+ * @reserved4: zero
  * @reserved3: its rest is zero
  * @ops: indexed by a position modulo PSM_QUEUE_OPS
  * @events: indexed by a position modulo PSM_QUEUE_EVENTS
@@ -426,6 +427,7 @@ struct psm_queue {
 			__aligned_u64 serial;
 			char lost_name[PSM_NAME_SIZE];
 			__u32 lost_levels;
+			__u32 reserved4;
 		};
 		__u32 reserved3[26];
 	};

@@ -24,6 +24,9 @@ static bool name_memory_limits(bool locked)
 
 	any |= name_limit(RLIMIT_AS, "KiB of address space", 1024, 'v');
 	any |= name_limit(RLIMIT_DATA, "KiB of data", 1024, 'd');
+	if (sizeof(void *) < 8)
+		set_error(0, "%s; a 32-bit program has at most 4 GiB of address space",
+			  psmu_last_error());
 	return any;
 }
 

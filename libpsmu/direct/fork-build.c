@@ -65,7 +65,7 @@ void forks_abandon(struct direct *self)
 		if (!fork->spawned && fork != self->running_fork)
 			continue;
 		for (i = 0; i < fork->children.count; i++)
-			spawn_finish(&fork->children.at[i].spawn, NULL);
+			spawn_finish(&fork->children.at[i].spawn, NULL, NULL);
 		fork->spawned = false;
 	}
 	self->running_fork = NULL;

@@ -161,7 +161,7 @@ void fork_finish_children(struct psmu_fork *fork)
 	for (i = 0; i < fork->children.count; i++) {
 		struct fork_child *child = &fork->children.at[i];
 
-		child->status = spawn_finish(&child->spawn, child->result);
+		child->status = spawn_finish(&child->spawn, child->result, child->reason);
 	}
 }
 
@@ -285,7 +285,7 @@ int psmu_fork_status(const struct psmu_fork *fork, unsigned int index)
 						  "the fork has no child %u that has been joined",
 						  index));
 	child = &fork->children.at[index];
-	if (child->status < 0 && *child->spawn.reason)
-		set_error(child->status, "%s", child->spawn.reason);
+	if (child->status < 0 && *child->reason)
+		set_error(child->status, "%s", child->reason);
 	return child->status;
 }

@@ -27,6 +27,7 @@ struct fork_child {
 	size_t nr_grants;
 	int status;
 	char name[PSM_NAME_SIZE];
+	char reason[SPAWN_REASON_SIZE];
 };
 
 /**

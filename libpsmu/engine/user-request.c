@@ -318,7 +318,8 @@ static bool has_ended_unlogged(struct engine *engine, u64 position)
 	ret = user_copy_take(engine, &copy);
 	if (!ret && copy.header->core.log.head <= position) {
 		user_copy_catch_up(&copy);
-		ended = copy.board->error || !copy.header->core.census.carriers;
+		ended = copy.board->error ||
+			(copy.header->core.nr_attached && !copy.header->core.census.carriers);
 	}
 	user_copy_free(&copy);
 	return ended;

@@ -34,7 +34,7 @@ static int enter(struct engine *engine, struct engine_link *link)
 	carrier = core_carrier(engine, link);
 	if (unlikely(READ_ONCE(*link->interrupt)) &&
 	    __atomic_exchange_n(&user_carrier_of(carrier)->interrupt, 0, __ATOMIC_ACQUIRE))
-		carrier->interrupted = true;
+		psm_carrier_interrupt(core_of(engine), carrier);
 	psm_carrier_awake(carrier);
 	psm_domain_enter(core_of(engine), carrier);
 	if (unlikely(domain->core.needs_room))

@@ -51,7 +51,7 @@ static bool has_ended(struct offspring *child, const struct task *parent)
 static void offspring_free(struct offspring *child)
 {
 	if (!child->is_light)
-		spawn_finish(&child->placed.spawn, NULL);
+		spawn_finish(&child->placed.spawn, NULL, NULL);
 	free(child->frame);
 	free(child);
 }

@@ -149,7 +149,7 @@ void family_join(const struct code *code, struct task *task)
 			char *result = (char *)task->state + stmt->to.offset;
 
 			if (stmt->place != PSMU_LIGHT)
-				spawn_finish(&family->placed[placed++].spawn, result);
+				spawn_finish(&family->placed[placed++].spawn, result, NULL);
 			else
 				memcpy(result,
 				       source_of(&light_at(family, light++)->task, &stmt->from),
@@ -173,7 +173,7 @@ struct task *family_take_apart(struct task *task, const struct task *done)
 	if (family->nr_lights)
 		return &light_at(family, family->nr_lights - 1)->task;
 	while (family->nr_placed)
-		spawn_finish(&family->placed[--family->nr_placed].spawn, NULL);
+		spawn_finish(&family->placed[--family->nr_placed].spawn, NULL, NULL);
 	family_free(family);
 	task->family = NULL;
 	return NULL;

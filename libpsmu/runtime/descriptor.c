@@ -34,17 +34,24 @@ void progress_set(struct progress *progress, u64 count)
 static ssize_t move_on_socket(const struct transfer *transfer, struct iovec *piece)
 {
 	int flags = MSG_DONTWAIT | (transfer->raises_sigpipe ? 0 : MSG_NOSIGNAL), ret;
-	struct progress *progress = transfer->progress, own = { 0 };
+	struct progress *progress = transfer->progress;
 	struct mmsghdr *message;
 
-	progress = progress ?: &own;
+	if (!progress && transfer->writes)
+		return send(transfer->fd, piece->iov_base, piece->iov_len, flags);
+	if (!progress)
+		return recv(transfer->fd, piece->iov_base, piece->iov_len, MSG_DONTWAIT);
+
 	progress_set(progress, progress_of(progress));
 	message = &progress->slots[progress->current].message;
 	message->msg_hdr = (struct msghdr){ .msg_iov = piece, .msg_iovlen = 1 };
 	if (transfer->writes)
-		ret = sendmmsg(transfer->fd, message, 1, flags);
-	else
+		return sendmmsg(transfer->fd, message, 1, flags) < 0 ? -1 :
+								       (ssize_t)message->msg_len;
+	/* Unlike recv(), this reports a reset ahead of the bytes that came before it. */
+	do
 		ret = recvmmsg(transfer->fd, message, 1, MSG_DONTWAIT, NULL);
+	while (ret < 0 && errno == ECONNRESET);
 	return ret < 0 ? -1 : (ssize_t)message->msg_len;
 }
 

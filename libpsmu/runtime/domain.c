@@ -138,8 +138,8 @@ int domain_explain(struct psmu_domain *domain, int error)
 	failure = domain_failure(domain);
 	if (failure)
 		return set_error(error, "%s", failure);
-	return set_error(error, "the domain has failed, and its report cannot be had: %s",
-			 psmu_last_error());
+	return set_error(error, "the domain has failed%s, and its report cannot be had: %s",
+			 error == -EDEADLK ? " with a causality error" : "", psmu_last_error());
 }
 
 enum psmu_engine psmu_domain_engine(const struct psmu_domain *domain)

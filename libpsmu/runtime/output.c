@@ -141,7 +141,7 @@ static int hand_over_records(const struct psmu_domain *domain, const struct prin
 		if (ret < 0) {
 			errno = -ret;
 			return set_error(ret,
-					 "cannot print: the domain's output function returned: %m");
+					 "cannot print: %m, says the domain's output function");
 		}
 	}
 	return 0;

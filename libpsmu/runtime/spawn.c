@@ -278,8 +278,11 @@ static void await_process(const struct spawn *spawn)
 		continue;
 }
 
-/* Waits for the OS thread to end. Returns the body's status, or -EOWNERDEAD. */
-int spawn_finish(struct spawn *spawn, void *result)
+/*
+ * Waits for the OS thread to end. Returns the body's status, or -EOWNERDEAD. Unless it is NULL,
+ * @reason gets the child's last error if that status is negative, and is otherwise empty.
+ */
+int spawn_finish(struct spawn *spawn, void *result, char reason[SPAWN_REASON_SIZE])
 {
 	int status = -EOWNERDEAD;
 
@@ -288,7 +291,9 @@ int spawn_finish(struct spawn *spawn, void *result)
 	else if (spawn->started)
 		pthread_join(spawn->pthread, NULL);
 	spawn->started = false;
-	*spawn->reason = '\0';
+	if (reason)
+		snprintf(reason, SPAWN_REASON_SIZE, "%s",
+			 spawn->record ? spawn->record->reason : "");
 	if (!spawn->record) {
 		if (result)
 			memset(result, 0, spawn->result_size);
@@ -297,7 +302,6 @@ int spawn_finish(struct spawn *spawn, void *result)
 
 	if (spawn->record->phase == SPAWN_ADOPTED)
 		status = spawn->record->status;
-	memcpy(spawn->reason, spawn->record->reason, SPAWN_REASON_SIZE - 1);
 	if (result && spawn->result_size)
 		memcpy(result, spawn_result(spawn), spawn->result_size);
 	record_free(spawn);

@@ -19,7 +19,6 @@ struct spawn_record;
  * @result_size: the bytes that it can hand back
  * @thread_size: of a struct that begins with its struct psmu_thread
  * @body: its code, which ends with thread_exit() and returns the status
- * @reason: after spawn_finish(): the child's last error if its status is negative, or empty
  * @record: private: shared with the child
  * @started: private: there is a process or pthread to wait for
  * @lost: private: it has died, and finished in an earlier tick
@@ -36,7 +35,6 @@ struct spawn {
 	size_t result_size;
 	size_t thread_size;
 	int (*body)(struct spawn *spawn, struct psmu_thread *thread);
-	char reason[SPAWN_REASON_SIZE];
 
 	struct spawn_record *record;
 	bool started;
@@ -49,7 +47,7 @@ struct spawn {
 /* In this order; the first two return 0 or fail the domain, the last is always due. */
 int spawn_start(struct spawn *spawn);
 int spawn_confirm(struct spawn *spawn);
-int spawn_finish(struct spawn *spawn, void *result);
+int spawn_finish(struct spawn *spawn, void *result, char reason[SPAWN_REASON_SIZE]);
 
 bool spawn_ended_before(struct spawn *spawn, u64 tick);
 

@@ -56,6 +56,6 @@ for name in hello philosophers priority-queue; do
 done
 beside 32 64
 beside 64 32
-run member 32 send $((1 << 30))
-check "values beyond the address space are refused" ended 1 err "ENOMEM: cannot map the domain"
+run member 32 hoard $((1 << 33))
+check "values beyond the address space are refused" ended 1 err "address space"
 finish

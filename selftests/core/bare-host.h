@@ -39,6 +39,7 @@ static struct {
 	struct psm_domain dom;
 	struct psm_carrier carriers[NR_CARRIERS];
 	struct psm_queue queues[NR_CARRIERS];
+	bool released[NR_CARRIERS];
 	struct psm_counters counters[NR_VARS + 1];
 	struct psm_cell cells[NR_VARS + 1];
 	u64 now;
@@ -111,6 +112,8 @@ void psm_host_wake(struct psm_domain *domain, struct psm_carrier *carrier)
 
 void psm_host_release(struct psm_domain *domain, struct psm_carrier *carrier)
 {
+	if (carrier >= host.carriers && carrier < host.carriers + NR_CARRIERS)
+		host.released[carrier - host.carriers] = true;
 }
 
 bool psm_host_gives_up(struct psm_domain *domain)
@@ -179,11 +182,12 @@ static inline void host_fill_ring(u32 index)
 	host.carriers[index].event_limit = host.carriers[index].event_tail;
 }
 
-/* A new carrier in the place of one that has left, unless the domain has failed. */
+/* A new carrier in the place of one that has left, unless the core still needs that or has failed. */
 static inline void host_attach(u32 index, u32 position)
 {
-	if (psm_failed(dom))
+	if (psm_failed(dom) || !host.released[index])
 		return;
+	host.released[index] = false;
 	memset(&host.carriers[index], 0, sizeof(host.carriers[index]));
 	memset(&host.queues[index], 0, sizeof(host.queues[index]));
 	MUST(psm_carrier_add(dom, &host.carriers[index], &host.queues[index]) > 0);

@@ -154,6 +154,9 @@ static struct psm_op some_call(const struct psm_thread *thread)
 		if (one_in(16))
 			return OP(WAIT, .var = var->id, .methods = EMIT, .flags = PSM_OP_F_CHANGE,
 				  .arg = host.cells[var->id].version - below(2));
+		if (psm_recovers(dom) && one_in(8))
+			return OP(WAIT, .var = var->id, .methods = PRESENT,
+				  .flags = PSM_OP_F_REPAIR, .arg = EMIT);
 		return OP(WAIT, .var = var->id, .methods = PRESENT);
 	}
 }
@@ -247,6 +250,10 @@ static struct psm_op some_op(const struct psm_thread *thread)
 {
 	if (one_in(5000))
 		return OP(FAIL, .arg = EIO);
+	if (one_in(100))
+		return OP(MISTAKE);
+	if (thread->state == PSM_THREAD_RUNNING && one_in(30))
+		return OP(DEFER_DEATH, .cookie = some_tick());
 	if (psm_carries_on(dom) && one_in(20))
 		return OP(DISOWN, .arg = below(3), .flags = one_in(2) ? PSM_OP_F_SPAWNED : 0);
 	if (thread->state == PSM_THREAD_RUNNING)

@@ -44,7 +44,7 @@ static void change_var(const struct psm_thread *thread)
 	/* For the case that it dies before its next step. */
 	host.cells[id].lock = carrier->id;
 	host.cells[id].writing = below(2);
-	host.cells[id].damage = 0;
+	host.cells[id].damage = one_in(20) ? below(4) : 0;
 	if (!host.cells[id].waiters)
 		return;
 	host_post(carrier, OP(TOUCH, .thread = thread->id, .var = id));
@@ -166,6 +166,8 @@ static void disturb_carrier(u32 index)
 {
 	struct psm_carrier *carrier = &host.carriers[index];
 
+	MUST((psm_carrier_state(dom, carrier->serial) == PSM_CARRIER_PRESENT) == !carrier->gone ||
+	     !carrier->serial);
 	if (carrier->gone) {
 		deaf &= ~(1U << index);
 		host_attach(index, -below(PSM_QUEUE_OPS));
@@ -289,7 +291,7 @@ static void driver_begin(void)
 		config.nr_founders = below(3);
 	}
 	if (one_in(2))
-		config.flags |= PSM_CREATE_CARRY_ON;
+		config.flags |= PSM_CREATE_CARRY_ON | (one_in(4) ? 0 : PSM_CREATE_RECOVER);
 	if (one_in(8)) {
 		config.limits.threads = 2 + below(8);
 		config.limits.carriers = 2 + below(8);

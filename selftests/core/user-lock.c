@@ -15,7 +15,7 @@ static struct psmu_thread *begin(void)
 static int die_with_the_lock(struct psmu_thread *self, void *arg)
 {
 	EVENTUALLY(census(run.domain).nr_paused == 1);
-	OK(user_lock(&run.domain->engine, self->carrier->link.shared));
+	OK(user_lock(&run.domain->engine, self->carrier->link.shared_offset));
 	return raise(SIGKILL);
 }
 
@@ -35,32 +35,34 @@ TEST(dead_member_is_named_without_the_core)
 	EXPECT_EQ(-EOWNERDEAD, stop(&run));
 }
 
-/* A process that is no member takes the lock as @holder, and raises @number. */
-static pid_t hold_the_lock(u32 holder, int number)
+/* A process that is no member takes the lock, and raises @number. */
+static pid_t hold_the_lock(int number)
 {
 	pid_t pid = fork();
 
 	if (pid)
 		return pid;
-	OK(user_lock(&run.domain->engine, NULL));
-	user_domain_of(&run.domain->engine)->holder = holder;
+	OK(user_lock(&run.domain->engine, USER_HOLDER_UNKNOWN));
 	raise(number);
 	user_unlock(&run.domain->engine);
 	_exit(0);
 }
 
-TEST(dead_reader_does_no_harm)
+TEST(the_report_says_why_it_cannot_carry_on)
 {
-	begin();
-	EXPECT_EQ(-SIGKILL, reap(hold_the_lock(USER_HOLDER_READER, SIGKILL)));
-	EXPECT_EQ(0, psmu_pause(run.root));
-	EXPECT_EQ(0, stop(&run));
+	struct psmu_fork *fork = psmu_fork_create(
+		start(&run, .engine = PSMU_ENGINE_USER, .flags = PSMU_DOMAIN_CARRIES_ON));
+
+	psmu_fork_add(fork, "victim", PSMU_PROCESS, die_with_the_lock, NULL);
+	psmu_fork_add(fork, NULL, PSMU_PROCESS, sleep_meanwhile, NULL);
+	REFUSED(-EOWNERDEAD, "it held the user engine's lock", psmu_fork_run(fork));
+	REFUSED(-EOWNERDEAD, "the kernel module has no such window", stop(&run));
 }
 
 TEST(dead_writer_without_a_name_fails_the_domain)
 {
 	begin();
-	EXPECT_EQ(-SIGKILL, reap(hold_the_lock(USER_HOLDER_UNKNOWN, SIGKILL)));
+	EXPECT_EQ(-SIGKILL, reap(hold_the_lock(SIGKILL)));
 	REFUSED(-EOWNERDEAD, "a member was killed", psmu_pause(run.root));
 	EXPECT_EQ(-EOWNERDEAD, stop(&run));
 }
@@ -68,7 +70,7 @@ TEST(dead_writer_without_a_name_fails_the_domain)
 TEST(earlier_report_stands)
 {
 	psmu_fail(begin(), "first");
-	EXPECT_EQ(-SIGKILL, reap(hold_the_lock(USER_HOLDER_UNKNOWN, SIGKILL)));
+	EXPECT_EQ(-SIGKILL, reap(hold_the_lock(SIGKILL)));
 	EXPECT_EQ(-ECONNABORTED, census(run.domain).error);
 	REFUSED(-ECONNABORTED, "first", stop(&run));
 }
@@ -79,7 +81,7 @@ TEST(stopped_holder_does_not_hang_an_observer)
 	pid_t pid;
 
 	begin();
-	pid = hold_the_lock(USER_HOLDER_UNKNOWN, SIGSTOP);
+	pid = hold_the_lock(SIGSTOP);
 	ASSERT_EQ(pid, waitpid(pid, NULL, WUNTRACED));
 	REFUSED(-EBUSY, "a member that is stopped", psmu_snapshot_take(run.domain, &snapshot));
 	ASSERT_EQ(0, kill(pid, SIGCONT));

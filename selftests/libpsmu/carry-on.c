@@ -299,7 +299,7 @@ static int writer_gets(uint32_t flags, intptr_t borrowed)
 TEST(a_writer_on_a_full_queue_wakes_up)
 {
 	EXPECT_EQ(-EOWNERDEAD, writer_gets(0, 0));
-	EXPECT_EQ(-EDEADLK, writer_gets(PSMU_DOMAIN_CARRIES_ON, 0));
+	EXPECT_EQ(-EPIPE, writer_gets(PSMU_DOMAIN_CARRIES_ON, 0));
 	EXPECT_EQ(-ENOTRECOVERABLE, writer_gets(PSMU_DOMAIN_CARRIES_ON, PSMU_POP));
 }
 
@@ -317,14 +317,19 @@ static int await_the_news(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-TEST(a_death_in_a_sync_fails_the_domain)
+TEST(a_death_in_a_sync_is_survived)
 {
 	struct psmu_fork *fork = begin(PSMU_SIGNAL, 0);
 
 	psmu_fork_add(fork, "victim", PSMU_PROCESS, offer_and_die, NULL);
 	psmu_fork_add(fork, NULL, PSMU_PROCESS, await_the_news, NULL);
-	REFUSED(-EOWNERDEAD, "thread 'victim'", psmu_fork_run(fork));
-	EXPECT_EQ(-EOWNERDEAD, stop(&run));
+	EXPECT_EQ(0, psmu_fork_run(fork));
+	EXPECT_EQ(-EOWNERDEAD, psmu_fork_status(fork, 0));
+	/* Its offer has gone with it. */
+	EXPECT_EQ(1,
+		  psmu_sync(run.root, PSMU_CHOOSE(psmu_evt_transmit(psmu_chan_named("c", 0), NULL),
+						  psmu_evt_tag(psmu_evt_timeout(2), 1))));
+	EXPECT_EQ(0, stop(&run));
 }
 
 static int fatal_action(struct psmu_thread *self, void *state, void *arg)

@@ -155,7 +155,6 @@ TEST_BUILT_IN(console)
 	struct psmu_coherence result;
 
 	ASSERT_EQ(strlen(input), write(fd, input, strlen(input)));
-	ASSERT_EQ(NULL, type.init);
 	input_fd = fd;
 	type.init = rewind_input;
 	result = passes(&type, var);

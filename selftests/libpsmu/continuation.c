@@ -198,7 +198,7 @@ TEST_PLACES(it_can_close_a_cycle)
 		"these wait for each other:\n"
 		"  'parent' waits to join 'child'\n"
 		"  'child' waits to call other.read, but 'outsider' may still call other.emit\n"
-		"  'outsider' waits to call sig.read, but 'parent' may still call sig.emit",
+		"  'outsider' waits to call sig.read, but 'parent' may still call sig.emit" CYCLE_CURES,
 		psmu_last_error());
 }
 

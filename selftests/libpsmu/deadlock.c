@@ -96,7 +96,7 @@ TEST_PLACES(cycle)
 		"  'third' waits to call b.read, but 'second' may still call b.emit\n"
 		"  'second' waits to call a.read, but 'first' may still call a.emit\n"
 		"these only wait behind them:\n"
-		"  'bystander' waits to call b.read"));
+		"  'bystander' waits to call b.read" CYCLE_CURES));
 }
 
 static void build_two_writers(struct psmu_fork *fork)
@@ -116,7 +116,7 @@ TEST_PLACES(two_writers)
 		"  'left' waits to call speed.write, but 'right' may still call speed.write\n"
 		"  'right' waits to call speed.write, but 'left' may still call speed.write\n"
 		"these only wait behind them:\n"
-		"  'display' waits to call speed.read"));
+		"  'display' waits to call speed.read" CYCLE_CURES));
 }
 
 static void build_not_admissible(struct psmu_fork *fork)
@@ -161,14 +161,14 @@ static void build_two_cycles(struct psmu_fork *fork)
 
 TEST_PLACES(two_cycles_in_nested_forks)
 {
-	EXPECT_TRUE(
-		always_reports(place, build_two_cycles,
-			       "causality error in tick 0\n"
-			       "these wait for each other:\n"
-			       "  'p.0' waits to call x.write, but 'p.1' may still call x.write\n"
-			       "  'p.1' waits to call x.write, but 'p.0' may still call x.write\n"
-			       "  'q.0' waits to call y.write, but 'q.1' may still call y.write\n"
-			       "  'q.1' waits to call y.write, but 'q.0' may still call y.write"));
+	EXPECT_TRUE(always_reports(
+		place, build_two_cycles,
+		"causality error in tick 0\n"
+		"these wait for each other:\n"
+		"  'p.0' waits to call x.write, but 'p.1' may still call x.write\n"
+		"  'p.1' waits to call x.write, but 'p.0' may still call x.write\n"
+		"  'q.0' waits to call y.write, but 'q.1' may still call y.write\n"
+		"  'q.1' waits to call y.write, but 'q.0' may still call y.write" CYCLE_CURES));
 }
 
 TEST(long_report_counts_what_it_leaves_out)

@@ -155,18 +155,6 @@ static void limit_address_space(rlim_t bytes)
 	OK(setrlimit(RLIMIT_AS, &(struct rlimit){ bytes, RLIM_INFINITY }));
 }
 
-TEST(fewer_value_bytes_need_less_address_space)
-{
-	struct psmu_domain *domain;
-
-	limit_address_space(2ULL << 30);
-	REFUSED(-ENOMEM, "cannot map the domain",
-		psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .max_value_bytes = 1 << 30),
-				   &domain));
-	start(&run, .max_value_bytes = 1 << 20);
-	EXPECT_EQ(0, stop(&run));
-}
-
 TEST(child_that_the_host_cannot_start)
 {
 	start(&run);

@@ -41,7 +41,9 @@ static int call_unbooked(struct psmu_thread *self, void *arg)
 {
 	OK(psmu_pause(self));
 	REFUSED(-EPERM, "", psmu_emit_i64(self, sig, 1));
-	MUST(!strcmp(psmu_last_error(), "thread 'worker' has no booking for sig.emit in tick 1"));
+	MUST(!strcmp(
+		psmu_last_error(),
+		"thread 'worker' has no booking for sig.emit in tick 1; make one with psmu_fork_book() in its parent, or for later ticks with psmu_predict()"));
 	REFUSED(-EPERM, "sig.init", psmu_init_i64(self, sig, 1));
 	REFUSED(-EPERM, "sig.emit", psmu_wait(self, sig, PSMU_EMIT));
 	MUST(psmu_present(self, sig) == 0);

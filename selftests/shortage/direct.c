@@ -237,8 +237,7 @@ static void deadlock(void)
 		}
 		ret = psmu_fork_run(fork);
 	}
-	if (ret == -EDEADLK && (strstr(psmu_last_error(), "causality error") ||
-				(shortage->first_refused && strstr(psmu_last_error(), "deadlock"))))
+	if (ret == -EDEADLK && strstr(psmu_last_error(), "causality error"))
 		note("reported");
 	else
 		SEEN(ret);

@@ -96,7 +96,10 @@ void OWN(free)(void *ptr)
 
 /* ---- The rest ---- */
 
+struct block_request;
 struct heap;
+
+int set_memory_error(void);
 
 #define LIST(...) __VA_ARGS__
 #define WRAP(name, type, error, failure, arguments, ...)                             \
@@ -106,7 +109,8 @@ struct heap;
 		return refused(#name, error) ? (failure) : __real_##name(arguments); \
 	}
 
-WRAP(heap_alloc, uint64_t, errno, 0, LIST(heap, size), const struct heap *heap, uint64_t size)
+WRAP(heap_take, uint64_t, errno, !set_memory_error(), LIST(heap, request), struct heap *heap,
+     const struct block_request *request)
 WRAP(fork, pid_t, EAGAIN, -1, LIST(), void)
 WRAP(pthread_create, int, errno, EAGAIN, LIST(pthread, attr, fn, arg), pthread_t *pthread,
      const pthread_attr_t *attr, void *(*fn)(void *), void *arg)

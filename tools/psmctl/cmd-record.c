@@ -33,7 +33,7 @@ static enum status run_record(int argc, char **argv)
 	};
 	struct session session = { 0 };
 	const char *path = NULL;
-	struct run_size size = { 0 };
+	struct run_summary summary = { 0 };
 	enum status status;
 	FILE *file;
 
@@ -50,13 +50,14 @@ static enum status run_record(int argc, char **argv)
 		complain("cannot write %s: %s", path, strerror(errno));
 		return STATUS_TROUBLE;
 	}
-	status = record(&session, file, path, 0, &size);
+	status = record(&session, file, path, 0, &summary);
 	if (fclose(file) && !status) {
 		complain("cannot write %s: %s", path, strerror(errno));
 		status = STATUS_TROUBLE;
 	}
-	if (!status && !size.nr_domains)
+	if (!status && !summary.nr_domains)
 		complain("the command has made no domain, so there is nothing to replay");
+	mistakes_release(&summary.mistakes);
 	return status ?: (enum status)session_status(&session);
 }
 
@@ -70,8 +71,8 @@ const struct command record_command = {
 		"\n"
 		"  -o, --output FILE  where the recording goes\n"
 		"\n"
-		"The exit status is that of COMMAND, or 1 if the recording is not whole for want\n"
-		"of room. COMMAND then still runs to its end.\n",
+		"The exit status is that of COMMAND, or 1 if the recording is not whole.\n"
+		"COMMAND then still runs to its end.\n",
 	.letters = "o:",
 	.order = "+",
 	.run = run_record,

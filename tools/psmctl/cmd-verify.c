@@ -20,7 +20,8 @@
  * @nr_runs: how many there are to be
  * @seed: of the second
  * @timeout_ns: for each, or 0
- * @size: of the first
+ * @strict: a mistake is reason to fail
+ * @first: what the first has done
  * @run: the present one, from 1
  * @jitter: its $PSM_JITTER
  * @input_start: where standard input stood, or -1
@@ -35,7 +36,8 @@ struct verify {
 	u64 nr_runs;
 	u64 seed;
 	u64 timeout_ns;
-	struct run_size size;
+	bool strict;
+	struct run_summary first;
 	u64 run;
 	char jitter[64];
 	off_t input_start;
@@ -82,7 +84,7 @@ static u64 begin_run(struct verify *verify)
 	if (verify->run++)
 		snprintf(verify->jitter, sizeof(verify->jitter), "%llu:%u:%llu", seed,
 			 microseconds[seed % ARRAY_SIZE(microseconds)],
-			 verify->size.nr_steps / DISTURBED_STEPS + 1);
+			 verify->first.nr_steps / DISTURBED_STEPS + 1);
 	verify->session.jitter = verify->jitter;
 	verify->session.streams[STDOUT_FILENO] = emptied(verify->outputs[verify->run > 1]);
 	verify->session.streams[STDERR_FILENO] = emptied(verify->errors);
@@ -117,7 +119,7 @@ static u64 first_other_line(const struct verify *verify)
 static enum status run_first(struct verify *verify)
 {
 	enum status status = record(&verify->session, verify->tape, "a temporary file",
-				    begin_run(verify), &verify->size);
+				    begin_run(verify), &verify->first);
 
 	if (follow_interrupted) {
 		signal(follow_interrupted, SIG_DFL);
@@ -125,7 +127,7 @@ static enum status run_first(struct verify *verify)
 	}
 	if (status)
 		return status;
-	if (!verify->size.nr_domains) {
+	if (!verify->first.nr_domains) {
 		complain("the command has made no domain, and its exit status is %d",
 			 session_status(&verify->session));
 		return STATUS_NOT_FOUND;
@@ -176,6 +178,7 @@ static void report_text(const struct verify *verify)
 		printf("%llu runs have one outcome: %llu tick%s, and exit status %d\n", verify->run,
 		       verify->replay.nr_ticks, verify->replay.nr_ticks == 1 ? "" : "s",
 		       verify->recording.status);
+		mistakes_print(&verify->first.mistakes);
 		return;
 	}
 	raw = divergence_text(&verify->replay.divergence);
@@ -197,6 +200,7 @@ static void report_json(const struct verify *verify)
 		json_string(&json, "jitter", verify->jitter);
 	else
 		json_number(&json, "ticks", verify->replay.nr_ticks);
+	mistakes_json(&json, &verify->first.mistakes);
 	divergence_json(&json, &verify->replay.divergence);
 	json_end_object(&json);
 }
@@ -222,6 +226,9 @@ static enum status run_all(struct verify *verify, bool json)
 			 verify->jitter);
 	if (!status || status == STATUS_DIFFERS)
 		(json ? report_json : report_text)(verify);
+	if (!status && verify->strict && verify->first.mistakes.total)
+		status = STATUS_MISTAKES;
+	mistakes_release(&verify->first.mistakes);
 	free(verify->replay.divergence.what);
 	recording_close(&verify->recording);
 	return status;
@@ -233,6 +240,7 @@ static enum status run_verify(int argc, char **argv)
 		{ "runs", required_argument, NULL, 'n' },
 		{ "seed", required_argument, NULL, 's' },
 		{ "timeout", required_argument, NULL, 't' },
+		{ "strict", no_argument, NULL, 'm' },
 		{ OPTION_JSON },
 		{ OPTION_HELP },
 		{ 0 },
@@ -248,6 +256,7 @@ static enum status run_verify(int argc, char **argv)
 			verify.seed = argument_count(&verify_command, optarg, "seeds", INT64_MAX);
 		if (option == 't')
 			verify.timeout_ns = argument_seconds(&verify_command, optarg);
+		verify.strict |= option == 'm';
 		json |= option == 'j';
 	}
 	if (verify.nr_runs < 2)
@@ -258,15 +267,18 @@ static enum status run_verify(int argc, char **argv)
 
 const struct command verify_command = {
 	.name = "verify",
-	.synopsis = "[-n RUNS] [--seed N] [--timeout SECONDS] [--json] -- COMMAND [ARGUMENT...]",
+	.synopsis =
+		"[-n RUNS] [--seed N] [--timeout SECONDS] [--strict] [--json] -- COMMAND [ARGUMENT...]",
 	.summary = "see whether a command has one outcome under any schedule",
 	.help = "Runs COMMAND once as it is, and then again with the same inputs under random\n"
 		"delays. It compares each tick, the standard output and the exit status. If a run\n"
-		"differs, it names the first tick and variable, and exits with status 8.\n"
+		"differs, it names the first tick and variable, and exits with status 8. It also\n"
+		"lists the threads whose calls were refused as mistakes.\n"
 		"\n"
 		"  -n, --runs RUNS    how many in all (20)\n"
 		"  --seed N           for the delays of the second run; each later one adds 1 (1)\n"
 		"  --timeout SECONDS  kill a run that takes longer, and exit with status 7\n"
+		"  --strict           exit with status 9 if there was a mistake\n"
 		"  --json             report in JSON\n",
 	.letters = "n:",
 	.order = "+",

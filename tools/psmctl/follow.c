@@ -76,8 +76,11 @@ static void domain_free(struct followed *domain)
 }
 
 /* Returns NULL, or what is wrong. */
-static const char *domain_connect(struct followed *domain)
+static const char *domain_connect(struct followed *domain, enum tap_mode mode)
 {
+	/* A recording needs no dooms, and the file counts against a limit on the size of files. */
+	off_t size = mode == TAP_RECORD ? offsetof(struct tap_page, dooms) :
+					  sizeof(struct tap_page);
 	struct psmu_snapshot *snapshot;
 	int ends[2];
 
@@ -93,7 +96,7 @@ static const char *domain_connect(struct followed *domain)
 	domain->socket = ends[0];
 	domain->fds[0] = ends[1];
 	domain->fds[1] = memfd_create("psm-tap", MFD_CLOEXEC);
-	if (domain->fds[1] < 0 || ftruncate(domain->fds[1], sizeof(*domain->page)) ||
+	if (domain->fds[1] < 0 || ftruncate(domain->fds[1], size) ||
 	    setsockopt(domain->socket, SOL_SOCKET, SO_PASSCRED, &(int){ 1 }, sizeof(int)))
 		return strerror(errno);
 	domain->page = mmap(NULL, sizeof(*domain->page), PROT_READ | PROT_WRITE, MAP_SHARED,
@@ -111,7 +114,7 @@ static struct followed *domain_open(struct following *all, const struct tap_hell
 		free(domain);
 		return NULL;
 	}
-	fault = domain_connect(domain);
+	fault = domain_connect(domain, all->follower->session->mode);
 	if (fault) {
 		give_up(all->follower, fault);
 		domain_free(domain);

@@ -17,6 +17,7 @@ enum status {
 	STATUS_ENDED,
 	STATUS_TIMEOUT,
 	STATUS_DIFFERS,
+	STATUS_MISTAKES,
 };
 
 struct command {

@@ -9,7 +9,7 @@ struct recorder {
 	struct follower follower;
 	struct writer writer;
 	const char *name;
-	struct run_size size;
+	struct run_summary summary;
 	bool complained;
 	u64 flushed_ns;
 };
@@ -45,6 +45,17 @@ static void check_writer(struct recorder *recorder)
 	recorder->complained = true;
 }
 
+/* What comes from now on would have a gap before it. */
+static void stop_writing(struct recorder *recorder, const char *why)
+{
+	if (recorder->writer.error)
+		return;
+	writer_flush(&recorder->writer);
+	complain("%s; the recording ends here", why);
+	recorder->writer.error = ECANCELED;
+	recorder->complained = true;
+}
+
 /* How the command takes a signal is no part of the recording, which thus is cut short. */
 static void put(struct follower *follower, const struct followed *domain, struct frame frame)
 {
@@ -52,6 +63,9 @@ static void put(struct follower *follower, const struct followed *domain, struct
 
 	frame.domain = taped->number;
 	frame.tick = max_u64(frame.tick, domain->tick);
+	if (READ_ONCE(domain->page->abandoned))
+		stop_writing(recorder_of(follower),
+			     "psmctl was stopped, and the command has gone on without it");
 	if (!follow_interrupted)
 		writer_put(&recorder_of(follower)->writer, &frame);
 	check_writer(recorder_of(follower));
@@ -61,7 +75,7 @@ static void record_open(struct follower *follower, struct followed *domain)
 {
 	struct taped *taped = need(calloc(1, sizeof(*taped)));
 
-	taped->number = ++recorder_of(follower)->size.nr_domains;
+	taped->number = ++recorder_of(follower)->summary.nr_domains;
 	domain->own = taped;
 	put(follower, domain,
 	    (struct frame){
@@ -78,7 +92,8 @@ static void put_deaths(struct follower *follower, struct followed *domain,
 		const struct psm_death *death = snapshot_raw_death(snapshot, taped->nr_written);
 
 		if (!death) {
-			recorder_of(follower)->writer.error = EOVERFLOW;
+			stop_writing(recorder_of(follower),
+				     "more than 1024 processes and pthreads have died at once");
 			continue;
 		}
 		if (death->tick >= end)
@@ -101,7 +116,7 @@ static void put_tick(struct follower *follower, struct followed *domain)
 	struct taped *taped = domain->own;
 	size_t size = 0;
 
-	recorder_of(follower)->size.nr_steps += tally->nr_steps;
+	recorder_of(follower)->summary.nr_steps += tally->nr_steps;
 	tally_sort(tally);
 	for (size_t i = 0; i < tally->all.count; i++)
 		size += digest_put(bytes + size, &tally->all.at[i]->digest);
@@ -169,6 +184,8 @@ static void record_hear(struct follower *follower, struct followed *domain,
 {
 	if (heard->message.kind == TAP_INPUT)
 		record_input(follower, domain, heard);
+	if (heard->message.kind == TAP_MISTAKE)
+		mistakes_add(&recorder_of(follower)->summary.mistakes, domain, heard);
 	if (heard->message.kind == TAP_ARRIVED)
 		put(follower, domain,
 		    (struct frame){ .kind = FRAME_ARRIVAL, .words = { heard->message.who } });
@@ -230,7 +247,7 @@ static void record_close(struct follower *follower, struct followed *domain,
 }
 
 enum status record(struct session *session, FILE *file, const char *name, u64 deadline,
-		   struct run_size *size)
+		   struct run_summary *summary)
 {
 	struct recorder recorder = { .follower = { .open = record_open,
 						   .advance = record_advance,
@@ -257,6 +274,6 @@ enum status record(struct session *session, FILE *file, const char *name, u64 de
 					    .words = { session_status(session) } });
 	writer_flush(&recorder.writer);
 	check_writer(&recorder);
-	*size = recorder.size;
+	*summary = recorder.summary;
 	return recorder.writer.error ? STATUS_TROUBLE : recorder.follower.status;
 }

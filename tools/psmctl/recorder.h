@@ -2,11 +2,13 @@
 #ifndef PSMCTL_RECORDER_H
 #define PSMCTL_RECORDER_H
 
-#include "follow.h"
+#include "mistakes.h"
 
-struct run_size {
+/* mistakes_release() is due. */
+struct run_summary {
 	u32 nr_domains;
 	u64 nr_steps;
+	struct mistakes mistakes;
 };
 
 /**
@@ -15,13 +17,13 @@ struct run_size {
  * @file: for the recording
  * @name: of that, for messages
  * @deadline: on which to kill the command, or 0
- * @size: gets how much it did
+ * @summary: gets what it did
  *
  * If the file cannot be written, the command still runs to its end.
  *
  * Return: a status; a failure other than STATUS_TIMEOUT has been explained.
  */
 enum status record(struct session *session, FILE *file, const char *name, u64 deadline,
-		   struct run_size *size);
+		   struct run_summary *summary);
 
 #endif /* PSMCTL_RECORDER_H */

@@ -21,6 +21,7 @@ struct ticket {
 struct victim {
 	u64 who;
 	int pidfd;
+	bool is_pthread;
 	u64 steps;
 };
 
@@ -38,6 +39,7 @@ struct victim {
  * @tickets: the arrivals from there on that threads have asked for
  * @victims: see there
  * @after_dooms: while deaths are due, the offset after their frames; or 0
+ * @nr_doomed: the recorded deaths up to there
  * @active_ns: when the domain last did something
  * @kill_wanted: the command has asked to kill it
  * @finished: it counts in the replay's @nr_finished
@@ -61,6 +63,7 @@ struct replayed {
 	VECTOR(struct ticket) tickets;
 	VECTOR(struct victim) victims;
 	u64 after_dooms;
+	u64 nr_doomed;
 	u64 active_ns;
 	bool kill_wanted;
 	bool finished;

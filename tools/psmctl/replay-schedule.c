@@ -42,6 +42,7 @@ static void arm_dooms(struct replayed *own, struct frame *frame)
 			page->dooms[count++] = (struct tap_doom){ frame->words[0], frame->words[1],
 								  frame->flags & FRAME_FLAG };
 		own->after_dooms = frame->next;
+		own->nr_doomed++;
 	} while (replayed_frame(own, frame->next, frame) && frame->kind == FRAME_DEATH &&
 		 frame->tick == tick);
 	page->nr_dooms = count;
@@ -100,6 +101,24 @@ static void promise_arrival(struct replayed *own, const struct heard *heard)
 	send(*heard->answer, &arrival, sizeof(arrival), MSG_NOSIGNAL);
 }
 
+/* Outside the clock, nothing else keeps a thread from dying in an earlier tick than before. */
+static void tell_fate(struct replayed *own, const struct heard *heard)
+{
+	struct frame frame = { .next = own->scheduled };
+	u64 who = heard->message.who, tick = PSM_NEVER;
+
+	while (victim_of(own, who) && replayed_frame(own, frame.next, &frame)) {
+		if (frame.words[0] != who || frame.tick < own->domain->tick)
+			continue;
+		if (frame.kind == FRAME_DEATH)
+			tick = frame.tick;
+		if (frame.kind == FRAME_DEATH ||
+		    (frame.kind == FRAME_ARRIVAL && frame.tick > own->domain->tick))
+			break;
+	}
+	send(*heard->answer, &tick, sizeof(tick), MSG_NOSIGNAL);
+}
+
 static void note_carrier(struct replayed *own, const struct heard *heard)
 {
 	struct victim *victim = victim_of(own, heard->message.who);
@@ -114,7 +133,8 @@ static void note_carrier(struct replayed *own, const struct heard *heard)
 		return;
 	if (victim->pidfd >= 0)
 		close(victim->pidfd);
-	*victim = (struct victim){ heard->message.who, pidfd_open(heard->pid, 0), 0 };
+	*victim = (struct victim){ heard->message.who, pidfd_open(heard->pid, 0),
+				   heard->message.arg, 0 };
 }
 
 void schedule_hear(struct replayed *own, const struct heard *heard)
@@ -126,6 +146,8 @@ void schedule_hear(struct replayed *own, const struct heard *heard)
 	own->active_ns = now_ns();
 	if (message->kind == TAP_ASK_ARRIVAL)
 		promise_arrival(own, heard);
+	if (message->kind == TAP_ASK_FATE)
+		tell_fate(own, heard);
 	if (message->kind == TAP_CARRIER)
 		note_carrier(own, heard);
 	if (victim && (message->kind == TAP_READ || message->kind == TAP_WRITE))
@@ -155,29 +177,57 @@ static void slay(void *victim)
 		poll(&(struct pollfd){ .fd = pidfd, .events = POLLIN }, 1, DEATH_PATIENCE_MS);
 }
 
-/* Those that are still there: all, or the ones that have no step left to make. */
-static void execute(struct replayed *own, bool all)
+/* Which of the doomed to kill, if they are still there. */
+enum sentence {
+	THOSE_STUCK,
+	ALL_BUT_PTHREADS,
+	ALL,
+};
+
+/* Returns whether it has spared a pthread, which may end by itself and leave its process alive. */
+static bool execute(struct replayed *own, enum sentence whom)
 {
 	const struct tap_page *page = own->domain->page;
 	struct engine *engine = &own->domain->engine;
 	struct psmu_snapshot *snapshot;
+	bool spared = false;
 
 	if (snapshot_take(engine, &snapshot))
-		return;
+		return false;
 	for (u64 i = 0; i < page->nr_dooms && snapshot->info.outcome == PSMU_RUNNING; i++) {
 		struct victim *victim = victim_of(own, page->dooms[i].who);
 
-		if (!victim || (!all && victim->steps + 1 < page->dooms[i].steps) ||
+		if (!victim || (whom == THOSE_STUCK && victim->steps + 1 < page->dooms[i].steps) ||
 		    has_died(snapshot, victim->who, page->next_tick - 1))
 			continue;
+		if (whom == ALL_BUT_PTHREADS && victim->is_pthread)
+			spared = true;
 		/* A death with the user engine's lock would break the domain. */
-		if (!engine->ops->exclude || engine->ops->exclude(engine, slay, victim))
+		else if (!engine->ops->exclude || engine->ops->exclude(engine, slay, victim))
 			slay(victim);
 	}
 	psmu_snapshot_destroy(snapshot);
 	/* The user engine notices a death only when someone looks. */
 	if (!snapshot_take(engine, &snapshot))
 		psmu_snapshot_destroy(snapshot);
+	return spared;
+}
+
+/* All the recorded deaths so far have come. Returns whether there has been another. */
+static bool finds_new_death(struct replayed *own)
+{
+	const struct psmu_death_info *death = NULL;
+	struct psmu_snapshot *snapshot;
+
+	if (snapshot_take(&own->domain->engine, &snapshot))
+		return false;
+	if (snapshot->info.total_deaths > own->nr_doomed)
+		death = psmu_snapshot_death(snapshot, snapshot->info.total_deaths - 1);
+	if (death)
+		diverge(own->replay, own->domain, death->tick, "%s '%s' dies, and did not before",
+			death->levels ? "a descendant of thread" : "thread", death->name);
+	psmu_snapshot_destroy(snapshot);
+	return death;
 }
 
 /* An unlinked member may yet end it by leaving. */
@@ -217,21 +267,23 @@ void schedule_rest(struct replayed *own, const struct psm_board *board)
 {
 	bool reached = board->next_tick >= own->fence,
 	     between = board->waits_for != PSM_WAITS_THREADS;
+	bool quiet = now_ns() - own->active_ns > PATIENCE / 20;
 	bool silent = !own->replay->hold && now_ns() - own->active_ns > PATIENCE;
 
 	if (!reached || board->phase >= PSM_PHASE_DONE)
 		return;
 	if (own->after_dooms && between) {
-		execute(own, true);
+		if (execute(own, silent || own->replay->hold ? ALL : ALL_BUT_PTHREADS))
+			return;
 		own->scheduled = own->after_dooms;
 		own->after_dooms = 0;
 		schedule_update(own);
 	} else if (own->after_dooms && silent) {
-		execute(own, false);
+		execute(own, THOSE_STUCK);
 		own->active_ns = now_ns();
 	} else if (between && own->fence == own->recorded->nr_ticks) {
 		reach_end(own, board);
-	} else if (between && silent && !own->told_wait) {
+	} else if (between && quiet && !finds_new_death(own) && silent && !own->told_wait) {
 		complain("'%s' waits for a thread that joined or linked in tick %llu",
 			 own->domain->label, own->fence);
 		own->told_wait = true;

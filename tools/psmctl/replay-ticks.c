@@ -128,6 +128,8 @@ void ticks_give_input(struct replayed *own, const struct heard *heard)
 		send_all(*heard->answer, frame.bytes, frame.size);
 		memmove(input, input + 1, (end - input - 1) * sizeof(*input));
 		own->inputs.count--;
+	} else if (heard->message.kind == TAP_ASK_IF_INPUT) {
+		send_all(*heard->answer, &(s64){ -ENOENT }, sizeof(s64));
 	} else if (own->loose) {
 		/* It was still waiting for this when a death or a failure came. */
 		*(int *)need(vector_add(&own->parked)) = *heard->answer;

@@ -152,7 +152,8 @@ static void replay_hear(struct follower *follower, struct followed *domain,
 {
 	struct replayed *own = domain->own;
 
-	if (own->recorded && heard->message.kind == TAP_ASK_INPUT) {
+	if (own->recorded &&
+	    (heard->message.kind == TAP_ASK_INPUT || heard->message.kind == TAP_ASK_IF_INPUT)) {
 		ticks_give_input(own, heard);
 	} else if (own->recorded) {
 		schedule_hear(own, heard);
@@ -232,11 +233,31 @@ static const char *outcome_phrase(u64 outcome, u64 error)
 	return error == EDEADLK ? "deadlocks" : phrases[outcome];
 }
 
+static bool has_only_dead(const struct psmu_snapshot *snapshot)
+{
+	for (size_t i = 0; i < snapshot->info.nr_threads; i++)
+		if (!snapshot->threads[i].info.dead)
+			return false;
+	return snapshot->info.total_deaths;
+}
+
+/* With no member left alive, it is chance whether anyone lets the dead finish. */
+static bool ends_alike(const struct recorded *recorded, const struct psmu_snapshot *snapshot)
+{
+	const struct psmu_domain_info *info = &snapshot->info;
+
+	if ((u64)-info->error != recorded->error)
+		return false;
+	return info->outcome == recorded->outcome ||
+	       (has_only_dead(snapshot) &&
+		(info->outcome == PSMU_RUNNING || recorded->outcome == PSMU_RUNNING));
+}
+
 static void compare_end(struct replayed *own, const struct psmu_snapshot *snapshot)
 {
 	const struct psmu_domain_info *info = &snapshot->info;
 	const struct recorded *recorded = own->recorded;
-	bool same = info->outcome == recorded->outcome && (u64)-info->error == recorded->error;
+	bool same = ends_alike(recorded, snapshot);
 
 	/* Such a failure cuts the tick short, and would be blamed on its variables. */
 	if (!info->error || info->error == -EDEADLK)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Names need not be unique, so threads and variables refer to each other by index. */
 #include "describe.h"
+#include "inspect/snapshot.h"
 #include "show.h"
 #include "value.h"
 
@@ -34,6 +35,7 @@ static void put_thread(struct json *json, const struct psmu_thread_info *thread)
 	}
 	describe_tick(json, "wake_tick", rests ? thread->wake_tick : UINT64_MAX);
 	json_number(json, "overruns", thread->overruns);
+	json_number(json, "mistakes", thread->mistakes);
 	json_bool(json, "spawned", thread->spawned);
 	json_bool(json, "suspended", thread->suspended);
 	json_bool(json, "late", thread->late);
@@ -114,6 +116,8 @@ void show_json(const struct psmu_snapshot *snapshot)
 	json_end_array(&json);
 
 	put_deaths(&json, snapshot);
+	json_string(&json, "first_mistake",
+		    *snapshot->first_mistake ? snapshot->first_mistake : NULL);
 	describe_failure(&json, snapshot);
 	json_end_object(&json);
 }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "describe.h"
+#include "inspect/snapshot.h"
 #include "show.h"
 #include "table.h"
 #include "text.h"
@@ -105,6 +106,10 @@ static void add_notes(struct table *table, const struct psmu_thread_info *thread
 	if (thread->overruns) {
 		add_note(table, &count, "overruns: ");
 		table_append(table, "%" PRIu32, thread->overruns);
+	}
+	if (thread->mistakes) {
+		add_note(table, &count, "mistakes: ");
+		table_append(table, "%" PRIu32, thread->mistakes);
 	}
 	if (!count)
 		table_append(table, "-");
@@ -252,6 +257,11 @@ void show_text(const struct psmu_snapshot *snapshot)
 	if (domain->total_deaths && psmu_snapshot_death(snapshot, domain->total_deaths - 1)) {
 		putchar('\n');
 		show_deaths(snapshot, domain->total_deaths);
+	}
+	if (domain->total_mistakes) {
+		colour_put(COLOUR_BOLD, "\nMISTAKES\n");
+		printf("  %" PRIu64 " in all; the first:\n", domain->total_mistakes);
+		show_report(snapshot->first_mistake);
 	}
 	if (failure) {
 		colour_put(COLOUR_BOLD, "\nFAILURE\n");

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
 #include "describe.h"
 #include "why.h"
 
@@ -59,6 +61,7 @@ static void put_cycle(struct json *json, struct why *why, size_t first)
 
 void why_json(struct why *why)
 {
+	char *absence = why_absence(why);
 	struct json json = {};
 
 	json_begin_object(&json, NULL);
@@ -76,6 +79,8 @@ void why_json(struct why *why)
 			put_cycle(&json, why, i);
 	json_end_array(&json);
 
+	json_string(&json, "hint", absence);
+	free(absence);
 	describe_failure(&json, why->snapshot);
 	json_end_object(&json);
 }

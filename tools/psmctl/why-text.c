@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "colour.h"
 #include "describe.h"
@@ -183,6 +184,17 @@ static void say_cycles(struct why *why)
 		printf("  and %zu more\n", count - MAX_LINKS);
 }
 
+static void say_absence(const struct why *why)
+{
+	char *text = why_absence(why);
+
+	if (!text)
+		return;
+	putchar('\n');
+	show_report(text);
+	free(text);
+}
+
 void why_text(struct why *why)
 {
 	const struct psmu_domain_info *domain = &why->snapshot->info;
@@ -204,4 +216,5 @@ void why_text(struct why *why)
 	if (why->nr_culprits > MAX_CULPRITS)
 		printf("  and %zu more\n", why->nr_culprits - MAX_CULPRITS);
 	say_cycles(why);
+	say_absence(why);
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
 
+#include "base/error.h"
+#include "engine/door.h"
 #include "inspect/cycle.h"
 #include "psmctl.h"
 #include "why.h"
@@ -146,4 +148,16 @@ void why_release(struct why *why)
 	free(why->culprits);
 	free(why->links);
 	free(why->cycles);
+}
+
+/* Why others may not have come, to be passed to free(); NULL unless the domain waits for some. */
+char *why_absence(const struct why *why)
+{
+	const struct meeting meeting = door_meeting(&why->snapshot->raw->config);
+
+	if (why->reason != REASON_MEMBERS && why->reason != REASON_NOTHING)
+		return NULL;
+	set_error(0, "perhaps a member cannot find the domain");
+	meet_explain_absence(&meeting);
+	return need(strdup(psmu_last_error()));
 }

@@ -54,6 +54,7 @@ void why_find(struct why *why, const struct psmu_snapshot *snapshot);
 void why_release(struct why *why);
 
 /* These use up @why's cycles. */
+char *why_absence(const struct why *why);
 void why_text(struct why *why);
 void why_json(struct why *why);
 

@@ -199,6 +199,10 @@ static void wait_on(const struct psm_thread_info *self, uint32_t var)
 {
 	const struct psm_claim_info *claim;
 
+	if (one_in(4))
+		POST(self, MISTAKE);
+	if (one_in(4))
+		POST(self, DEFER_DEATH, .cookie = some_tick());
 	for_each_record(claim, claims) {
 		if (claim->thread == self->id && !one_in(20))
 			POST(self, WITHDRAW, .var = claim->var, .methods = claim->held,

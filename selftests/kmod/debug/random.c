@@ -19,7 +19,8 @@
 #define STEPS_PER_KILL 1000
 
 #define BITS(first, last) ((2ULL << (last)) - (1ULL << (first)))
-#define ALL_OPCODES BITS(PSM_OP_ADOPT, PSM_OP_DISOWN)
+#define ALL_OPCODES BITS(PSM_OP_ADOPT, PSM_OP_DEFER_DEATH)
+/* PSM_EVENT_REFUSED takes too much luck, and has a test of its own. */
 #define ALL_EVENTS BITS(PSM_EVENT_START, PSM_EVENT_TURN)
 
 /* ---- One process in one domain ---- */
@@ -105,7 +106,7 @@ static struct psm_create some_config(void)
 	config.period_ns = PICK(periods);
 	config.ticks = one_in(4) ? 1 + below(30) : 0;
 	if (one_in(2))
-		config.flags |= PSM_CREATE_CARRY_ON;
+		config.flags |= PSM_CREATE_CARRY_ON | (one_in(4) ? 0 : PSM_CREATE_RECOVER);
 	if (one_in(2)) {
 		config.flags |= PSM_CREATE_OPEN;
 		config.nr_founders = below(3);
@@ -235,7 +236,7 @@ static void harass(pid_t *leader, int stranger)
 /* On a busy machine the driver runs for longer, rather than less deep. */
 static bool reached_everything(void)
 {
-	return tally->opcodes == ALL_OPCODES && tally->events == ALL_EVENTS &&
+	return tally->opcodes == ALL_OPCODES && (tally->events & ALL_EVENTS) == ALL_EVENTS &&
 	       tally->phases == BITS(0, PSM_PHASE_FAILED) &&
 	       (tally->states | 1U << PSM_THREAD_READY | 1U << PSM_THREAD_FORKING) ==
 		       BITS(0, PSM_THREAD_QUEUED) &&
