@@ -22,7 +22,8 @@ int psm_carrier_add(struct psm_domain *dom, struct psm_carrier *carrier, struct 
 
 	carrier->id = id;
 	carrier->serial = ++dom->nr_attached * PSM_CARRIER_IDS + id;
-	WRITE_ONCE(queue->serial, carrier->serial);
+	if (psm_recovers(dom))
+		WRITE_ONCE(queue->serial, carrier->serial);
 	psm_ref_set(&carrier->queue, queue);
 	psm_list_init(&carrier->ready);
 	psm_list_init(&carrier->drain_link);

@@ -400,7 +400,8 @@ struct psm_event {
  * @tick: the engine's: the tick of the last event
  * @running: the engine's: at most this many carriers could run when it last wrote here
  * @carriers: the engine's: how many the domain had then
- * @serial: the engine's: names the carrier for PSM_IOC_CARRIER_STATE, and no other ever; not 0
+ * @serial: the engine's, with PSM_CREATE_RECOVER: names the carrier for PSM_IOC_CARRIER_STATE,
+ *	and no other ever; not 0
  * @lost_name: the engine's: for PSM_EVENT_REFUSED, as the name in struct psm_death
  * @lost_levels: the engine's: the levels that go with that name
  * @reserved4: zero

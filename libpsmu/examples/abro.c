@@ -76,7 +76,9 @@ int main(void)
 	    psmu_program_check(program, NULL, NULL))
 		errx(1, "%s", psmu_last_error());
 
-	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = ticks), &domain) ||
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = ticks,
+					 .flags = PSMU_DOMAIN_STRICT),
+			       &domain) ||
 	    psmu_program_run(psmu_domain_root(domain), program, NULL) != -ECANCELED ||
 	    psmu_domain_destroy(domain))
 		errx(1, "%s", psmu_last_error());

@@ -121,7 +121,9 @@ int main(void)
 	struct pipeline pipeline;
 	struct psmu_fork *fork;
 
-	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = FRAMES), &domain) ||
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = FRAMES,
+					 .flags = PSMU_DOMAIN_STRICT),
+			       &domain) ||
 	    make_signal(domain, "frame", sizeof(struct frame), &pipeline.frame) ||
 	    make_signal(domain, "mask", sizeof(struct mask), &pipeline.mask))
 		errx(1, "%s", psmu_last_error());

@@ -108,7 +108,9 @@ static void run(void)
 	struct psmu_thread *self;
 	struct psmu_fork *fork;
 
-	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = TICKS), &domain))
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = TICKS,
+					 .flags = PSMU_DOMAIN_STRICT),
+			       &domain))
 		errx(1, "%s", psmu_last_error());
 	fprintf(stderr, "engine: %s\n", psmu_engine_name(psmu_domain_engine(domain)));
 

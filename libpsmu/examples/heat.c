@@ -99,7 +99,8 @@ int main(void)
 	struct psmu_fork *fork;
 	struct plate plate;
 
-	if (psmu_domain_create(NULL, &domain) || make_plate(psmu_domain_root(domain), &plate))
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_STRICT), &domain) ||
+	    make_plate(psmu_domain_root(domain), &plate))
 		errx(1, "%s", psmu_last_error());
 
 	fork = psmu_fork_create(psmu_domain_root(domain));

@@ -10,7 +10,7 @@ static int sensor(struct psmu_thread *self, void *arg)
 {
 	for (int64_t value = 10; psmu_emit_i64(self, speed, value) == 0; value += 10)
 		psmu_pause(self);
-	return psmu_fail(self, "%s", psmu_last_error()); /* Does nothing once the ticks are over. */
+	return 0;
 }
 
 /* The read waits for this tick's emit, whichever process gets there first. */
@@ -26,7 +26,8 @@ int main(void)
 	struct psmu_domain *domain;
 	struct psmu_fork *fork;
 
-	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = 3), &domain) ||
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = 3, .flags = PSMU_DOMAIN_STRICT),
+			       &domain) ||
 	    psmu_var_create_i64(psmu_domain_root(domain), "speed", PSMU_SIGNAL, 0, &speed))
 		errx(1, "%s", psmu_last_error());
 
@@ -36,5 +37,4 @@ int main(void)
 	psmu_fork_book(fork, speed, PSMU_EMIT, 1); /* The sensor emits once in each tick. */
 	if (psmu_fork_run(fork) != -ECANCELED /* after 3 ticks */ || psmu_domain_destroy(domain))
 		errx(1, "%s", psmu_last_error());
-	return 0;
 }

@@ -90,7 +90,9 @@ int main(void)
 	char name[32];
 	int i;
 
-	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = GENERATIONS), &domain))
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = GENERATIONS,
+					 .flags = PSMU_DOMAIN_STRICT),
+			       &domain))
 		errx(1, "%s", psmu_last_error());
 	for (i = 0; i < CELLS; i++) {
 		snprintf(name, sizeof(name), "count %d,%d", i % WIDTH, i / WIDTH);

@@ -41,7 +41,7 @@ int main(void)
 	struct psmu_domain *domain;
 	struct psmu_fork *table;
 
-	if (psmu_domain_create(NULL, &domain))
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_STRICT), &domain))
 		errx(1, "%s", psmu_last_error());
 	table = psmu_fork_create(psmu_domain_root(domain));
 	for (int i = 0; i < SEATS; i++) {

@@ -113,7 +113,9 @@ int main(void)
 	if (psmu_coherence_check(&queue_type, opts, NULL, NULL))
 		errx(1, "%s", psmu_last_error());
 
-	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = TICKS), &domain) ||
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .ticks = TICKS,
+					 .flags = PSMU_DOMAIN_STRICT),
+			       &domain) ||
 	    psmu_var_create(psmu_domain_root(domain), "jobs", &queue_type, opts, &jobs))
 		errx(1, "%s", psmu_last_error());
 

@@ -63,7 +63,7 @@ int main(void)
 	struct psmu_fork *fork;
 	struct psmu_var *sum;
 
-	if (psmu_domain_create(NULL, &domain) ||
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_STRICT), &domain) ||
 	    psmu_var_create_i64(psmu_domain_root(domain), "sum", PSMU_SIGNAL, 0, &sum))
 		errx(1, "%s", psmu_last_error());
 

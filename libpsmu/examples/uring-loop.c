@@ -200,7 +200,7 @@ int main(void)
 	struct psmu_domain *domain;
 	struct psmu_fork *fork;
 
-	if (psmu_domain_create(NULL, &domain) ||
+	if (psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_STRICT), &domain) ||
 	    psmu_var_create_i64(psmu_domain_root(domain), "digit", PSMU_SIGNAL, 0, &digit) ||
 	    psmu_var_create_i64(psmu_domain_root(domain), "total", PSMU_SIGNAL, 0, &total))
 		errx(1, "%s", psmu_last_error());

@@ -104,7 +104,6 @@ static void describe_domain(struct psmu_snapshot *snapshot, const struct engine 
 		.held_at = raw->stop_before,
 		.waiting_ns = raw->waiting_ns,
 		.total_deaths = raw->totals.deaths,
-		.total_mistakes = raw->mistakes,
 	};
 }
 
@@ -164,7 +163,6 @@ static int describe_thread(struct psmu_snapshot *snapshot, const struct position
 	info->state = thread_state_of(raw->state);
 	info->wake_tick = raw->wake_tick;
 	info->overruns = raw->overruns;
-	info->mistakes = raw->mistakes;
 	info->spawned = raw->flags & PSM_THREAD_F_SPAWNED && raw->parent != PSM_THREAD_TOP;
 	info->suspended = raw->flags & PSM_THREAD_F_SUSPENDED;
 	info->late = raw->flags & PSM_THREAD_F_LATE;
@@ -396,4 +394,15 @@ const struct psm_death *snapshot_raw_death(const struct psmu_snapshot *snapshot,
 const char *psmu_snapshot_failure(const struct psmu_snapshot *snapshot)
 {
 	return snapshot->failure;
+}
+
+uint64_t psmu_snapshot_mistakes(const struct psmu_snapshot *snapshot,
+				const struct psmu_thread_info *thread)
+{
+	return thread ? snapshot->threads[thread->position].raw->mistakes : snapshot->raw->mistakes;
+}
+
+const char *psmu_snapshot_first_mistake(const struct psmu_snapshot *snapshot)
+{
+	return *snapshot->first_mistake ? snapshot->first_mistake : NULL;
 }

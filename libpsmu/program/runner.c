@@ -58,14 +58,20 @@ static struct task *take_earliest(struct runner *runner)
 	return task;
 }
 
-/* runner_serve() is about to return, so no other task may begin a long wait. */
-static void stall(struct runner *runner, struct task_queue *queue, struct task *task, int error)
+/* runner_serve() is about to return, so no task may begin a long wait outside the engine. */
+static void cut_waits_short(struct carrier *carrier)
 {
 	static const u64 passed;
 
+	if (carrier->stall_deadline)
+		carrier->stall_deadline = &passed;
+}
+
+static void stall(struct runner *runner, struct task_queue *queue, struct task *task, int error)
+{
 	runner->stalled = runner->stalled ?: error;
 	runner->carrier->stall = STALL_NONE;
-	runner->carrier->stall_deadline = &passed;
+	cut_waits_short(runner->carrier);
 	task_enqueue(queue, task);
 }
 
@@ -99,11 +105,20 @@ static void resume_hooks(struct runner *runner)
 
 static int report_stall(struct runner *runner)
 {
-	int error = runner->stalled;
+	int error = runner->interrupted ? -EINTR : runner->stalled;
 
+	runner->interrupted = false;
 	runner->stalled = 0;
 	runner->carrier->stall = STALL_DESCRIPTOR;
 	return error;
+}
+
+static void take_interrupt(struct runner *runner)
+{
+	if (!carrier_take_interrupt(runner->carrier, runner->carrier->stall_deadline))
+		return;
+	runner->interrupted = true;
+	cut_waits_short(runner->carrier);
 }
 
 static void take_events(struct runner *runner)
@@ -124,8 +139,7 @@ static void take_events(struct runner *runner)
 		if (event.kind != PSM_EVENT_TICK && runner->deferred.first)
 			end_deferral(runner);
 		if (event.kind == PSM_EVENT_INTERRUPT)
-			runner->interrupted |=
-				carrier_take_interrupt(carrier, carrier->stall_deadline);
+			take_interrupt(runner);
 		else
 			task_handle(runner, task ?: runner->host, event);
 	}

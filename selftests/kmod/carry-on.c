@@ -185,4 +185,38 @@ TEST(a_replacement_joins_under_the_same_name)
 	EXPECT_STREQ("b", last_death(fd).name);
 }
 
+static int carrier_state(int fd, uint64_t serial)
+{
+	return request(fd, PSM_IOC_CARRIER_STATE, &(struct psm_carrier_query){ .serial = serial });
+}
+
+TEST(a_member_can_ask_what_has_become_of_a_carrier)
+{
+	struct psm_create config = default_config();
+	struct carrier child;
+	struct domain domain;
+	uint64_t serial;
+
+	config.flags = PSM_CREATE_CARRY_ON | PSM_CREATE_RECOVER;
+	domain = start_with(config);
+	SEND(&domain.root, PSM_OP_SPAWN);
+	ASSERT_EQ(0, enter(&domain.root));
+	child = attach(domain.fd);
+	send_op(&child, (struct psm_op){ .opcode = PSM_OP_ADOPT,
+					 .flags = PSM_OP_F_SPAWNED,
+					 .thread = domain.root.thread });
+	ASSERT_EQ(PSM_EVENT_START, await(&child));
+	serial = child.queue->serial;
+	EXPECT_EQ(PSM_CARRIER_PRESENT, carrier_state(domain.fd, serial));
+	ASSERT_EQ(0, munmap(child.queue, queue_size()));
+	EXPECT_EQ(PSM_CARRIER_DEAD, carrier_state(domain.fd, serial));
+	SEND(&domain.root, PSM_OP_PAUSE, .codes = FINISH);
+	ASSERT_EQ(PSM_EVENT_TICK, await(&domain.root));
+	EXPECT_EQ(PSM_CARRIER_GONE, carrier_state(domain.fd, serial));
+
+	EXPECT_EQ(PSM_CARRIER_GONE, carrier_state(domain.fd, UINT64_MAX));
+	EXPECT_EQ(-EFAULT, request(domain.fd, PSM_IOC_CARRIER_STATE, NULL));
+	EXPECT_EQ(-EPERM, carrier_state(open_observer(domain.id), serial));
+}
+
 TEST_HARNESS_MAIN

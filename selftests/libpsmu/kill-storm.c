@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: MIT
 /*
  * Members that call, borrow, fork, sleep and unlink, and are killed at random moments,
- * from before they have made the domain on. PSM_KILLS and PSM_SEED choose the run.
+ * from before they have made the domain on; and observers that are. PSM_KILLS and PSM_SEED choose the run.
  */
+#include <fcntl.h>
+#include <libgen.h>
 #include <liburing.h>
+#include <limits.h>
 #include <psmu/borrow.h>
 #include <psmu/clock.h>
+#include <psmu/control.h>
 #include <psmu/member.h>
 #include <psmu/spawn.h>
 #include <psmu/uring.h>
@@ -393,6 +397,67 @@ TEST_F_TIMEOUT(storm, the_others_carry_on, WHOLE_RUN_SECONDS)
 	EVENTUALLY(is_gone());
 	TH_LOG("%ld kills, %ld of them with the engine's lock; %llu calls refused", self->nr_kills,
 	       nr_failed, table->resets);
+}
+
+static const struct observer {
+	const char *command;
+	const char *option;
+} observers[] = {
+	{ "show", NULL },	   { "why", "--json" },
+	{ "watch", NULL },	   { "trace", "--output=/dev/null" },
+	{ "top", "--delay=0.01" }, { "resume", NULL },
+	{ "graph", NULL },
+};
+
+static _Noreturn void run_psmctl(const struct observer *observer)
+{
+	char own_path[PATH_MAX] = "", path[PATH_MAX + 32];
+	int null = open("/dev/null", O_RDWR);
+
+	MUST(readlink("/proc/self/exe", own_path, sizeof(own_path) - 1) > 0);
+	snprintf(path, sizeof(path), "%s/../../psmctl", dirname(own_path));
+	MUST(dup2(null, STDOUT_FILENO) >= 0 && dup2(null, STDERR_FILENO) >= 0);
+	execl(path, "psmctl", observer->command, domain_name, observer->option, NULL);
+	abort();
+}
+
+/* Unlike psmctl, this spends nearly all its time on the domain. */
+static _Noreturn void look_for_ever(void)
+{
+	struct psmu_control *control;
+
+	for (OK(psmu_control_find(domain_name, NULL, &control));; is_gone())
+		OK(psmu_control_resume(control));
+}
+
+TEST_F_TIMEOUT(storm, observers_do_no_harm, WHOLE_RUN_SECONDS)
+{
+	for (int i = 0; i < NR_MEMBERS; i++) {
+		start_member(i);
+		ASSERT_TRUE(goes_on(i, 0));
+	}
+	for (long round = 0; round < self->nr_kills; round++) {
+		const struct observer *observer =
+			&observers[round / 2 % (sizeof(observers) / sizeof(*observers))];
+		pid_t pid = fork();
+		int status;
+
+		if (!pid && round % 2)
+			run_psmctl(observer);
+		if (!pid)
+			look_for_ever();
+		usleep(random() % (on_the_module() ? 300000 : 10000));
+		if (random() % 2) {
+			OK(kill(pid, SIGSTOP));
+			ASSERT_TRUE(goes_on(0, 0));
+		}
+		OK(kill(pid, SIGKILL));
+		status = reap(pid);
+		ASSERT_TRUE(status == -SIGKILL || !status)
+		TH_LOG("%s: %d", observer->command, status);
+		ASSERT_TRUE(goes_on(0, 0));
+	}
+	EXPECT_EQ(0, end_all());
 }
 
 TEST_HARNESS_MAIN

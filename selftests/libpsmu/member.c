@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Named domains. The members here are forked before they join, so they share nothing of PSM's. */
 #include <grp.h>
+#include <psmu/choice.h>
 #include <psmu/containers.h>
 #include <psmu/control.h>
 #include <psmu/member.h>
@@ -304,6 +305,69 @@ TEST(joins_race_with_the_end_of_the_domain)
 	EXPECT_EQ(0, come_and_go("c"));
 	EXPECT_EQ(0, reap(first));
 	EXPECT_EQ(0, reap(second));
+}
+
+TEST(a_link_that_times_out_gives_likely_causes)
+{
+	struct psmu_thread *self = (choose_name(), JOIN("aa", .founders = trio));
+
+	OK(psmu_set_deadline(self, &(struct timespec){ 0 }));
+	REFUSED(-ETIMEDOUT,
+		"it has 'aa'; likely causes: a program that has not started, a misspelt name, another user",
+		psmu_link(self));
+	EXPECT_NE(NULL, strstr(psmu_last_error(), "namespace"));
+	EXPECT_EQ(0, psmu_domain_destroy(domain));
+}
+
+static int await_for_ever(const char *member)
+{
+	struct psmu_thread *self = JOIN(member, .founders = trio, .ticks = 1000000);
+	struct psmu_var *never = declare(self, "never", PSMU_SIGNAL, PSMU_PRESENT);
+
+	OK(psmu_link(self));
+	if (!strcmp(member, "a"))
+		OK(psmu_sleep(self, 10));
+	else if (!strcmp(member, "b"))
+		REFUSED(-ECANCELED, "has run its 1000000 ticks",
+			psmu_await(self, never, PSMU_FOREVER));
+	else
+		REFUSED(-ECANCELED, "has run its 1000000 ticks", psmu_sync(self, psmu_evt_never()));
+	return psmu_domain_destroy(domain);
+}
+
+TEST(with_founders_and_a_last_tick_it_ends_though_all_await)
+{
+	pid_t first = (choose_name(), IN_CHILD(await_for_ever("a"))),
+	      second = IN_CHILD(await_for_ever("aa"));
+
+	EXPECT_EQ(0, await_for_ever("b"));
+	EXPECT_EQ(0, reap(first));
+	EXPECT_EQ(0, reap(second));
+}
+
+static int declare_a_frame(size_t size)
+{
+	return psmu_var_declare(psmu_domain_root(domain), "frame", PSMU_VAR,
+				PSMU_OPTS(psmu_var_opts, .value_size = size),
+				&(struct psmu_var *){ NULL });
+}
+
+TEST(a_mismatch_gives_both_values_and_the_other_member)
+{
+	struct psmu_domain *first;
+
+	choose_name();
+	JOIN("camera", .founders = ((const char *[]){ "camera", "viewer", NULL }), .ticks = 5);
+	first = domain;
+	OK(declare_a_frame(100));
+	REFUSED(-EINVAL, "'camera'",
+		TRY("viewer", .founders = ((const char *[]){ "camera", "viewer", NULL }),
+		    .ticks = 6));
+	EXPECT_TRUE(strstr(psmu_last_error(), " 5") && strstr(psmu_last_error(), " 6"));
+	JOIN("viewer", .flags = PSMU_DOMAIN_EXISTING);
+	REFUSED(-EPROTOTYPE, "'camera'", declare_a_frame(200));
+	EXPECT_TRUE(strstr(psmu_last_error(), " 100") && strstr(psmu_last_error(), " 200"));
+	EXPECT_EQ(0, psmu_domain_destroy(domain) ?: psmu_domain_destroy(first));
 }
 
 static int visit_as(uid_t uid, gid_t extra_group, uint32_t flags, int expected)

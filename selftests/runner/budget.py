@@ -38,6 +38,9 @@ ONE_THREAD = (
     "libpsmu/coherence*",
 )
 
+# Valgrind cannot run a sanitizer's programs.
+UNSANITIZED = ("examples/valgrind.sh",)
+
 # These meet what differs between kernels, or have other cases for each guest.
 BOTH_GUESTS = (
     "kmod/*",
@@ -73,6 +76,8 @@ def leaves_out(name: str, place: str, guests: list[str]) -> bool:
     """Whether PLACE does without the test NAME, in a run with these GUESTS."""
     if place == "debug":
         return not among(name, DEBUG_KERNEL) or among(name, TOO_LARGE_FOR_DEBUG)
+    if place in ("asan", "tsan") and among(name, UNSANITIZED):
+        return True
     if place == "tsan":
         return among(name, ONE_THREAD)
     if place not in guests:

@@ -173,7 +173,6 @@ void describe_domain(struct json *json, const struct psmu_domain_info *domain)
 	json_number(json, "forks", domain->total_forks);
 	json_number(json, "overruns", domain->total_overruns);
 	json_number(json, "deaths", domain->total_deaths);
-	json_number(json, "mistakes", domain->total_mistakes);
 	json_end_object(json);
 }
 

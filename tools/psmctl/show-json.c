@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Names need not be unique, so threads and variables refer to each other by index. */
 #include "describe.h"
-#include "inspect/snapshot.h"
 #include "show.h"
 #include "value.h"
 
@@ -13,7 +12,8 @@ static void put_reference(struct json *json, const char *key, const struct psmu_
 		json_null(json, key);
 }
 
-static void put_thread(struct json *json, const struct psmu_thread_info *thread)
+static void put_thread(struct json *json, const struct psmu_snapshot *snapshot,
+		       const struct psmu_thread_info *thread)
 {
 	bool rests =
 		(thread->state == PSMU_THREAD_PAUSED || thread->state == PSMU_THREAD_UNLINKED) &&
@@ -35,7 +35,7 @@ static void put_thread(struct json *json, const struct psmu_thread_info *thread)
 	}
 	describe_tick(json, "wake_tick", rests ? thread->wake_tick : UINT64_MAX);
 	json_number(json, "overruns", thread->overruns);
-	json_number(json, "mistakes", thread->mistakes);
+	json_number(json, "mistakes", psmu_snapshot_mistakes(snapshot, thread));
 	json_bool(json, "spawned", thread->spawned);
 	json_bool(json, "suspended", thread->suspended);
 	json_bool(json, "late", thread->late);
@@ -107,7 +107,7 @@ void show_json(const struct psmu_snapshot *snapshot)
 
 	json_begin_array(&json, "threads");
 	for (size_t i = 0; (thread = psmu_snapshot_thread(snapshot, i)); i++)
-		put_thread(&json, thread);
+		put_thread(&json, snapshot, thread);
 	json_end_array(&json);
 
 	json_begin_array(&json, "variables");
@@ -116,8 +116,8 @@ void show_json(const struct psmu_snapshot *snapshot)
 	json_end_array(&json);
 
 	put_deaths(&json, snapshot);
-	json_string(&json, "first_mistake",
-		    *snapshot->first_mistake ? snapshot->first_mistake : NULL);
+	json_number(&json, "mistakes", psmu_snapshot_mistakes(snapshot, NULL));
+	json_string(&json, "first_mistake", psmu_snapshot_first_mistake(snapshot));
 	describe_failure(&json, snapshot);
 	json_end_object(&json);
 }

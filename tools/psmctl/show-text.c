@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "describe.h"
-#include "inspect/snapshot.h"
 #include "show.h"
 #include "table.h"
 #include "text.h"
@@ -85,9 +84,11 @@ static const char *absence(const struct psmu_thread_info *thread, uint64_t tick)
 	return thread->wake_tick > tick + 1 ? "sleeps" : NULL;
 }
 
-static void add_notes(struct table *table, const struct psmu_thread_info *thread, uint64_t tick)
+static void add_notes(struct table *table, const struct psmu_snapshot *snapshot,
+		      const struct psmu_thread_info *thread)
 {
-	const char *why = absence(thread, tick);
+	const char *why = absence(thread, psmu_snapshot_domain(snapshot)->tick);
+	uint64_t mistakes = psmu_snapshot_mistakes(snapshot, thread);
 	size_t count = 0;
 
 	table_cell(table, "%s", "");
@@ -107,9 +108,9 @@ static void add_notes(struct table *table, const struct psmu_thread_info *thread
 		add_note(table, &count, "overruns: ");
 		table_append(table, "%" PRIu32, thread->overruns);
 	}
-	if (thread->mistakes) {
+	if (mistakes) {
 		add_note(table, &count, "mistakes: ");
-		table_append(table, "%" PRIu32, thread->mistakes);
+		table_append(table, "%" PRIu64, mistakes);
 	}
 	if (!count)
 		table_append(table, "-");
@@ -143,7 +144,7 @@ static void show_threads(const struct psmu_snapshot *snapshot)
 
 	for (size_t i = 0; (thread = psmu_snapshot_thread(snapshot, i)); i++) {
 		add_thread(table, thread);
-		add_notes(table, thread, psmu_snapshot_domain(snapshot)->tick);
+		add_notes(table, snapshot, thread);
 	}
 	table_finish(table);
 }
@@ -258,10 +259,12 @@ void show_text(const struct psmu_snapshot *snapshot)
 		putchar('\n');
 		show_deaths(snapshot, domain->total_deaths);
 	}
-	if (domain->total_mistakes) {
+	if (psmu_snapshot_mistakes(snapshot, NULL)) {
 		colour_put(COLOUR_BOLD, "\nMISTAKES\n");
-		printf("  %" PRIu64 " in all; the first:\n", domain->total_mistakes);
-		show_report(snapshot->first_mistake);
+		printf("  %" PRIu64 " in all; the first:\n",
+		       psmu_snapshot_mistakes(snapshot, NULL));
+		show_report(psmu_snapshot_first_mistake(snapshot) ?:
+								    "(it cannot be read from here)");
 	}
 	if (failure) {
 		colour_put(COLOUR_BOLD, "\nFAILURE\n");

@@ -75,7 +75,6 @@ enum psmu_waits {
  * @held_at: the first tick that a hold keeps from beginning, or UINT64_MAX
  * @waiting_ns: about how long ago the tick, or the wait in @waits_for, began
  * @total_deaths: processes and pthreads that it has lost
- * @total_mistakes: calls that were refused as mistakes, those of threads that are gone too
  */
 struct psmu_domain_info {
 	const char *name;
@@ -103,7 +102,6 @@ struct psmu_domain_info {
 	uint64_t held_at;
 	uint64_t waiting_ns;
 	uint64_t total_deaths;
-	uint64_t total_mistakes;
 };
 
 /**
@@ -124,7 +122,6 @@ struct psmu_domain_info {
  * @reaping: it is paused until threads that it has spawned have ended
  * @syncing: it is queued for a turn, or paused with its offer standing
  * @dead: the domain carries on without it, and it is about to finish
- * @mistakes: its calls that were refused as mistakes
  */
 struct psmu_thread_info {
 	const char *name;
@@ -143,7 +140,6 @@ struct psmu_thread_info {
 	bool reaping;
 	bool syncing;
 	bool dead;
-	uint32_t mistakes;
 };
 
 /**
@@ -283,6 +279,24 @@ const struct psmu_death_info *psmu_snapshot_death(const struct psmu_snapshot *sn
  * Return: the text that its members get from psmu_last_error(), or NULL.
  */
 const char *psmu_snapshot_failure(const struct psmu_snapshot *snapshot);
+
+/**
+ * psmu_snapshot_mistakes() - count the calls that were refused as mistakes
+ * @snapshot: the snapshot
+ * @thread: one of its threads; or NULL for the whole domain, with the threads that are gone
+ *
+ * Return: the count, which for a thread stops at about 4 million.
+ */
+uint64_t psmu_snapshot_mistakes(const struct psmu_snapshot *snapshot,
+				const struct psmu_thread_info *thread);
+
+/**
+ * psmu_snapshot_first_mistake() - the explanation of a mistake
+ * @snapshot: the snapshot
+ *
+ * Return: that of the first to be made, which among concurrent threads is chance; or NULL.
+ */
+const char *psmu_snapshot_first_mistake(const struct psmu_snapshot *snapshot);
 
 #ifdef __cplusplus
 }

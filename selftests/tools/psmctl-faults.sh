@@ -1,0 +1,74 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# Replays around deaths, and what psmctl says of mistakes.
+# shellcheck disable=SC2317,SC2016
+
+# shellcheck source=selftests/tools/stage.sh
+. "$(dirname "$0")/stage.sh"
+PATH=$build/selftests/tools/fixtures:$PATH
+
+# replays SCENE TICK_US WORK_US: the last recording, at that pace.
+replays()
+{
+	TICK_US=$2 WORK_US=$3 ctl replay tape -- mortals "$1"
+	ended 0 err "as recorded" && [[ -s first ]] && cmp -s out first
+}
+
+# record SCENE TICK_US WORK_US
+record()
+{
+	LIVE=1 TICK_US=$2 WORK_US=$3 ctl record -o tape -- mortals "$1"
+	cp out first
+}
+
+for scene in unlinked pthread last-tick; do
+	record $scene 2000 40000
+	check "$scene: a death that comes sooner in the replay" replays $scene 10000 0
+	check "$scene: and one that comes later" replays $scene 0 200000
+done
+record last-tick 100000 0
+check "last-tick: a death before the other leaves" replays last-tick 0 50000
+
+record crowd 0 0
+check "100 deaths in one tick" grep -q "100 dead in tick 4" first
+check "come again" replays crowd 0 0
+record sync 1000 0
+check "a death in a sync" replays sync 0 0
+record console 0 0
+check "a death with half a line" grep -qx half first
+check "leaves the same half" replays console 0 0
+
+record lost 0 20000
+ctl replay tape -- mortals lost
+check "a death that is new is a divergence" ended 8 err "thread 'worker' dies, and did not before"
+
+ctl verify -n 2 -- mortals careless
+check "verify names who has made mistakes" ended 0 out \
+	"2 by 'sensor' in 'careless', first: thread 'sensor' has no booking for speed.emit"
+ctl verify -n 2 --json -- mortals careless
+check "in JSON too" json '.mistakes == 2 and .mistaken_threads[0].thread == "sensor"'
+ctl verify -n 2 --strict -- mortals careless
+check "and with --strict it fails" ended 9 out "2 calls were refused as mistakes"
+PSM_STRICT=1 run mortals careless
+check "as the program does with PSM_STRICT" ended 1 err "a mistake, in strict mode"
+
+HELD=1 mortals careless 9>&- &
+stage=careless address=careless
+await shows '/sensor .*mistakes: 2'
+check "show counts them, and gives the first" ended 0 out "has no booking for speed.emit in tick 0"
+check "in JSON too" shows '.mistakes == 2 and [.threads[].mistakes] == [0, 2]'
+ctl kill careless
+wait
+
+"$psmctl" record -o tape -- taped ticker >ticks 2>stopped.err 9>&- &
+await grep -q '^50: ' ticks
+kill -STOP $!
+ticks=$(wc -l <ticks)
+await grep -q "^$((ticks + 5000)): " ticks
+kill -CONT $!
+await grep -q "the command has gone on without it; the recording ends here" stopped.err
+kill -TERM $!
+wait
+ctl replay tape -- taped ticker
+check "a recorder that is stopped holds nobody, and keeps what it had" ended 0 err "was cut short"
+finish
