@@ -93,7 +93,6 @@ struct engine {
  * @queue: NULL unless it is attached
  * @id: its number
  * @poll_fd: -1 until it is asked for
- * @interrupt: not 0 while an interrupt waits for the carrier to enter the engine
  * @shared: the user engine's record of it, in the view of the time
  * @shared_offset: where that is in any view
  * @bridge: the user engine's means to make @poll_fd readable
@@ -105,7 +104,6 @@ struct engine_link {
 	struct psm_queue *queue;
 	u32 id;
 	int poll_fd;
-	const u32 *interrupt;
 	void *shared;
 	u32 shared_offset;
 	struct bridge *bridge;

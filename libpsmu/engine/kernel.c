@@ -219,7 +219,6 @@ static void kernel_close(struct engine *engine)
 
 static int kernel_attach(struct engine *engine, struct engine_link *link, const char *label)
 {
-	static const u32 never;
 	const struct psm_carrier_ref none = { 0 };
 	int id = explained(engine, PSM_IOC_ATTACH, &none, "cannot attach to the domain");
 
@@ -228,7 +227,6 @@ static int kernel_attach(struct engine *engine, struct engine_link *link, const 
 	if (id < 0)
 		return id;
 	link->id = id;
-	link->interrupt = &never;
 	link->queue =
 		map(engine, PSM_OFF_QUEUE(id), page_align(PSM_QUEUE_SIZE), PROT_READ | PROT_WRITE);
 	return link->queue ? 0 : -ENOMEM;

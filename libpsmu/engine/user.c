@@ -24,7 +24,7 @@ static struct psm_carrier *core_carrier(const struct engine *engine, const struc
 }
 
 /* With the lock held. The core has read the clock already. */
-static int enter(struct engine *engine, struct engine_link *link)
+static __always_inline int enter(struct engine *engine, struct engine_link *link)
 {
 	struct user_domain *domain = engine->header;
 	struct psm_carrier *carrier;
@@ -32,7 +32,7 @@ static int enter(struct engine *engine, struct engine_link *link)
 	if (unlikely(domain->core.beat_ns > domain->last_patrol + PATROL_PERIOD / 2))
 		user_patrol_if_due(engine, domain->core.beat_ns);
 	carrier = core_carrier(engine, link);
-	if (unlikely(READ_ONCE(*link->interrupt)) &&
+	if (unlikely(READ_ONCE(user_carrier_of(carrier)->interrupt)) &&
 	    __atomic_exchange_n(&user_carrier_of(carrier)->interrupt, 0, __ATOMIC_ACQUIRE))
 		psm_carrier_interrupt(core_of(engine), carrier);
 	psm_carrier_awake(carrier);
@@ -83,7 +83,6 @@ static int attach_locked(struct engine *engine, struct engine_link *link, const 
 	user_life_begin(carrier);
 	link->id = id;
 	link->queue = queue;
-	link->interrupt = &carrier->interrupt;
 	link->shared = carrier;
 	link->shared_offset = (char *)carrier - engine->arena.base;
 	return 0;

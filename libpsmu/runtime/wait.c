@@ -159,7 +159,7 @@ int carrier_wait(struct carrier *carrier, u64 deadline)
 		return 0;
 	/* Another may take its operations for it, but only it can fetch its interrupt. */
 	if (carrier->op_submitted != carrier->op_tail && deadline && carrier->cpus &&
-	    likely(!READ_ONCE(*carrier->link.interrupt)) && wait_awake(carrier, deadline))
+	    likely(!READ_ONCE(carrier->interrupted)) && wait_awake(carrier, deadline))
 		return 0;
 
 	carrier->urgent = false;

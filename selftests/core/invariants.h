@@ -76,10 +76,17 @@ static inline u16 held_against(const struct psm_thread *thread, const struct psm
 static inline bool is_enabled(const struct psm_thread *thread, const struct psm_var *var)
 {
 	const struct psm_policy *policy = psm_ref_get(&var->policy);
+	u8 damage = thread->wait_flags & PSM_OP_F_AWAIT ? 0 : host.cells[var->id].damage;
 	unsigned int state = psm_var_state(dom, var);
 
-	if (host.cells[var->id].damage && !(thread->wait_flags & PSM_OP_F_AWAIT))
+	if (damage && thread->wait_flags & PSM_OP_F_REPAIR) {
+		if (!(thread->wait_arg & held_against(thread, var)))
+			return true;
+		if (damage == PSM_DAMAGE_DONE)
+			return false;
+	} else if (damage == PSM_DAMAGE_DONE || (damage && !psm_recovers(dom))) {
 		return true;
+	}
 	if (thread->wait_flags & PSM_OP_F_CHANGE && host.cells[var->id].version == thread->wait_arg)
 		return false;
 	return policy->admissible[state] & psm_bit(thread->wait_method) &&
@@ -359,7 +366,8 @@ static inline void check_invariants(void)
 	MUST(top->usage[PSM_LIMIT_THREADS].bound >= top->usage[PSM_LIMIT_THREADS].live);
 	for (int i = 0; i < NR_CARRIERS; i++) {
 		MUST(tally.carried[i] == host.carriers[i].nr_threads);
-		MUST(!tally.carried[i] || !host.carriers[i].gone);
+		MUST(!tally.carried[i] || !host.carriers[i].gone ||
+		     !psm_list_empty(&host.carriers[i].deferred_link));
 		MUST(host.carriers[i].event_limit - host.carriers[i].event_tail <=
 		     PSM_QUEUE_EVENTS);
 	}
