@@ -143,9 +143,11 @@ static void psm_refuse(struct psm_domain *dom, struct psm_thread *thread, struct
 	const struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 	const struct psm_loss *loss = psm_first_loss(var);
 	struct psm_queue *queue = psm_ref_get(&carrier->queue);
+	unsigned int i;
 
 	/* No other is refused until this one has read them, and waits or pauses again. */
-	memcpy(queue->lost_name, loss->name, sizeof(queue->lost_name));
+	for (i = 0; i < PSM_NAME_SIZE; i++)
+		WRITE_ONCE(queue->lost_name[i], loss->name[i]);
 	WRITE_ONCE(queue->lost_levels, loss->levels);
 	/* One whose pause has named the call must hear of the tick first. It will call again. */
 	psm_thread_wake(dom, thread,

@@ -122,6 +122,7 @@ struct psm_counters {
  * @phase: PSM_PHASE_RUNNING until the domain ends, then how it ended
  * @logs: the PSM_LOG_* kinds that are being logged
  * @departures: changes when a carrier leaves with threads, and again when those are all gone
+ * @reserved5: zero
  * @reserved0: its rest keeps what changes in each tick off this cache line
  * @beat: changes with each tick, and when the wait for its threads is over
  * @waits_for: a psm_waits
@@ -135,7 +136,10 @@ struct psm_board {
 	__u32 phase;
 	__u32 logs;
 	union {
-		__u32 departures;
+		struct {
+			__u32 departures;
+			__u32 reserved5[12];
+		};
 		__u32 reserved0[13];
 	};
 	__u32 beat;

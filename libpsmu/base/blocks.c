@@ -98,33 +98,34 @@ static struct range dirty_pages(char *const *bases, u64 block)
 	return pages;
 }
 
-static void flip_class(char *const *bases, unsigned int class)
+static void flip_class(char *const *bases, unsigned int size_class)
 {
-	put(bases, POOL(occupied) + class / 64 * sizeof(u64),
-	    blocks_pool(bases)->occupied[class / 64] ^ 1ULL << class % 64);
+	put(bases, POOL(occupied) + size_class / 64 * sizeof(u64),
+	    blocks_pool(bases)->occupied[size_class / 64] ^ 1ULL << size_class % 64);
 }
 
 static void unlist_free(char *const *bases, u64 block)
 {
 	const struct block *header = block_header(bases, block);
-	unsigned int class = class_of(size_of(bases, block));
+	unsigned int size_class = class_of(size_of(bases, block));
 	struct range pages = dirty_pages(bases, block);
 
 	put(bases,
-	    header->previous ? FIELD(header->previous, next) : POOL(free) + class * sizeof(u64),
+	    header->previous ? FIELD(header->previous, next) :
+			       POOL(free) + size_class * sizeof(u64),
 	    header->next);
 	if (header->next)
 		put(bases, FIELD(header->next, previous), header->previous);
 	else if (!header->previous)
-		flip_class(bases, class);
+		flip_class(bases, size_class);
 	add(bases, POOL(dirty), pages.start - pages.end);
 }
 
 /* Writes all of a free block's header but its @size_below. @last is BLOCK_LAST or 0. */
 static void make_free(char *const *bases, u64 block, u64 size, u64 last, struct range dirty)
 {
-	unsigned int class = class_of(size);
-	u64 next = blocks_pool(bases)->free[class];
+	unsigned int size_class = class_of(size);
+	u64 next = blocks_pool(bases)->free[size_class];
 	struct range pages;
 
 	put(bases, FIELD(block, size), size | last | BLOCK_FREE);
@@ -135,11 +136,11 @@ static void make_free(char *const *bases, u64 block, u64 size, u64 last, struct 
 
 	put(bases, FIELD(block, next), next);
 	put(bases, FIELD(block, previous), 0);
-	put(bases, POOL(free) + class * sizeof(u64), block);
+	put(bases, POOL(free) + size_class * sizeof(u64), block);
 	if (next)
 		put(bases, FIELD(next, previous), block);
 	else
-		flip_class(bases, class);
+		flip_class(bases, size_class);
 	pages = dirty_pages(bases, block);
 	add(bases, POOL(dirty), pages.end - pages.start);
 }
@@ -155,19 +156,19 @@ void blocks_add_extent(char *const *bases, u64 start, u64 size)
 static u64 find_free(char *const *bases, u64 size)
 {
 	const struct block_pool *pool = blocks_pool(bases);
-	unsigned int class = class_of(size), tries = MAX_MISFITS;
+	unsigned int size_class = class_of(size), tries = MAX_MISFITS;
 	u64 block;
 
-	for (block = pool->free[class]; block && tries--;
+	for (block = pool->free[size_class]; block && tries--;
 	     block = block_header(bases, block)->next) {
 		if (size_of(bases, block) >= size)
 			return block;
 	}
-	for (class ++; class < NR_SIZE_CLASSES; class = (class | 63) + 1) {
-		u64 larger = pool->occupied[class / 64] >> class % 64;
+	for (size_class++; size_class < NR_SIZE_CLASSES; size_class = (size_class | 63) + 1) {
+		u64 larger = pool->occupied[size_class / 64] >> size_class % 64;
 
 		if (larger)
-			return pool->free[class + __ffs64(larger)];
+			return pool->free[size_class + __ffs64(larger)];
 	}
 	return 0;
 }
@@ -325,15 +326,16 @@ static bool give_back(char *const *bases, u64 block)
 void blocks_trim(char *const *bases, u64 *refused)
 {
 	const struct block_pool *pool = blocks_pool(bases);
-	unsigned int class;
+	unsigned int size_class;
 	u64 block;
 
 	if (pool->dirty <= min_u64(max_u64(pool->used / 4, MIN_DIRTY), MAX_DIRTY) ||
 	    pool->dirty <= 2 * *refused)
 		return;
 	*refused = 0;
-	for (class = class_of(MIN_PAGE_SIZE); class < NR_SIZE_CLASSES; class ++) {
-		for (block = pool->free[class]; block; block = block_header(bases, block)->next) {
+	for (size_class = class_of(MIN_PAGE_SIZE); size_class < NR_SIZE_CLASSES; size_class++) {
+		for (block = pool->free[size_class]; block;
+		     block = block_header(bases, block)->next) {
 			if (!give_back(bases, block)) {
 				*refused = pool->dirty;
 				return;

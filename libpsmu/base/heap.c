@@ -28,6 +28,7 @@ struct heap_header {
 	u64 max_counted;
 	u64 nr_segments;
 	u64 ends[HEAP_MAX_SEGMENTS];
+
 	_Alignas(64) pthread_mutex_t lock;
 };
 

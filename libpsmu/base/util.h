@@ -33,8 +33,9 @@ typedef __s64 s64;
 #define smp_store_release(ptr, value) __atomic_store_n(ptr, value, __ATOMIC_RELEASE)
 /* Also orders a store before a later load, which neither of those does. */
 #define smp_mb() __atomic_thread_fence(__ATOMIC_SEQ_CST)
-/* Order earlier stores before later ones, and earlier loads before later ones. */
+/* Orders earlier stores before later ones. */
 #define smp_wmb() __atomic_thread_fence(__ATOMIC_RELEASE)
+/* Orders earlier loads before later ones. */
 #define smp_rmb() __atomic_thread_fence(__ATOMIC_ACQUIRE)
 #define barrier() __atomic_signal_fence(__ATOMIC_SEQ_CST)
 

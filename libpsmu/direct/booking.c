@@ -75,8 +75,10 @@ int booking_find_slowly(struct direct *self, struct psmu_var *var, struct bookin
 		return 0;
 	}
 	ret = var_check_scope(&self->thread, var);
-	if (ret)
-		return thread_blame(&self->thread, ret);
+	if (ret) {
+		thread_blame(&self->thread, ret);
+		return ret;
+	}
 	*booking = add(bookings, var);
 	return *booking ? 0 : thread_fail(&self->thread, set_memory_error());
 }

@@ -106,7 +106,7 @@ int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void
 int psmu_borrow_read(struct psmu_thread *self, struct psmu_var *var, const void **data,
 		     size_t *size)
 {
-	void *memory;
+	void *memory = NULL;
 	int ret = psmu_borrow(self, var, PSMU_READ, data ? &memory : NULL, size);
 
 	if (!ret && data)

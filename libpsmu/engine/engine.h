@@ -219,7 +219,7 @@ static inline unsigned int chunk_of(u32 var)
 /* The number of its first variable. */
 static inline u32 chunk_start(unsigned int chunk)
 {
-	return chunk ? FIRST_CHUNK_CELLS << (chunk - 1) : 0;
+	return chunk ? (FIRST_CHUNK_CELLS / 2U) << chunk % 32 : 0;
 }
 
 static inline u32 chunk_length(u32 max_variables, unsigned int chunk)

@@ -30,9 +30,11 @@ int user_map_arena(struct engine *engine, u32 size)
 
 	/* In an order that is right for a fork() at any point. */
 	engine->views[engine->nr_views] = view;
+	/* The child unmaps only views that are whole. */
 	smp_wmb();
 	engine->nr_views++;
 	engine->arena.base = view.base;
+	/* With the old size, the child would just map it once more. */
 	smp_wmb();
 	engine->arena.size = size;
 	return 0;

@@ -23,7 +23,8 @@
 #define COUNT_BITS 13
 #define LOG_FLAGS (PSM_LOG_THREADS | PSM_LOG_VALUES | PSM_LOG_BRAKE)
 
-_Static_assert(PSM_MAX_TICK < ARG_MASK && PSM_MAX_READ < 1 << COUNT_BITS, "a request is one word");
+_Static_assert(!(PSM_MAX_TICK >> ARG_BITS) && !(PSM_MAX_READ >> COUNT_BITS),
+	       "a request is one word");
 
 /* A sleeper answers at once, unless it is stopped. */
 #define ANSWER_PATIENCE (100 * NSEC_PER_MSEC)
@@ -199,6 +200,7 @@ static int await_hold(struct engine *engine, u64 deadline)
 		int ret;
 
 		WRITE_ONCE(engine->header->watched, true);
+		/* Pairs with the lock before user_unlock()'s look. A miss costs one period. */
 		smp_mb();
 		if (has_requests(engine->header))
 			ret = foresee_hold(engine);
@@ -299,6 +301,7 @@ static int copy_records(struct engine *engine, const struct psm_read_log *reques
 	count = psm_log_copy(&state.log, request, (void *)(uintptr_t)request->buffer);
 	if (count <= 0)
 		return count;
+	/* The records before the second look; pairs with the barrier in begin_changes(). */
 	smp_rmb();
 	return user_read_stable(engine, copy_log_state, &state)	 ?:
 		       psm_log_copy(&state.log, &none, NULL) < 0 ? -EOVERFLOW :

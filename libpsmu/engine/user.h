@@ -145,6 +145,7 @@ struct user_domain {
 	_Alignas(64) u32 bells[USER_NR_BELLS];
 	u64 requests_done;
 	u64 requests[USER_NR_REQUESTS];
+
 	_Alignas(128) char board[sizeof(struct psm_board)];
 };
 

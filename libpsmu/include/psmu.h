@@ -709,7 +709,8 @@ static inline int psmu_zero(struct psmu_thread *self, struct psmu_var *counter)
  * @self: the thread
  * @console: a variable in its scope
  *
- * This waits for input until the domain fails, whatever the thread's deadline.
+ * This waits for input until the domain fails. The thread's deadline and
+ * psmu_interrupt() apply only with PSMU_DOMAIN_INTERRUPTIBLE.
  *
  * Return: 0, at the end of the input too; an error of read(); or as psmu_call().
  */
@@ -726,8 +727,8 @@ static inline int psmu_fetch(struct psmu_thread *self, struct psmu_var *console)
  * @size: the bytes at @line; one more than the capacity is always enough
  *
  * Return: the line's length; -ENODATA at the end of the input; -EMSGSIZE if the
- * line was longer than the capacity; -ENOBUFS if @size is too small; or an error
- * of psmu_call().
+ * line was longer than the capacity; -EBADMSG if a thread died with a part of it;
+ * -ENOBUFS if @size is too small; or an error of psmu_call().
  */
 int psmu_read_line(struct psmu_thread *self, struct psmu_var *console, char *line, size_t size);
 
@@ -818,7 +819,8 @@ int psmu_print(struct psmu_thread *self, const void *bytes, size_t length);
  * It holds until it is changed. A call that would block past it returns
  * -ETIMEDOUT and stays pending: the thread may then only repeat that call or
  * fail the domain, and gets -EALREADY from anything else. So the clock on the
- * wall never changes a result. With a deadline in the past, calls never block.
+ * wall never changes a result. With a deadline in the past, calls never block
+ * in the engine. Waits for a descriptor or a lock need PSMU_DOMAIN_INTERRUPTIBLE.
  *
  * Return: 0 or -EINVAL.
  */

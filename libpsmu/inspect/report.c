@@ -112,7 +112,7 @@ static void print_cures(FILE *out, const struct psmu_snapshot *snapshot,
 		continue;
 	if (i < snapshot->info.nr_threads)
 		fputs("\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); "
-		      "in a feedback loop, let one thread read last tick's value (PSMU_REG, or a signal's psmu_pre())",
+		      "in a feedback loop, let one thread read last tick's value (a signal's psmu_last(), or PSMU_REG)",
 		      out);
 }
 

@@ -79,7 +79,7 @@ static void list_founders(struct charter *charter, const char *const *names)
 	const char *end = at + sizeof(charter->founder_names) - sizeof("'', ...");
 	u32 i;
 
-	for (i = 0; i < charter->config.nr_founders && at + strlen(names[i]) + 2 < end; i++)
+	for (i = 0; names && names[i] && at + strlen(names[i]) + 2 < end; i++)
 		at = stpcpy(stpcpy(stpcpy(at, i ? ", '" : "'"), names[i]), "'");
 	if (!i || i < charter->config.nr_founders)
 		stpcpy(at, i ? ", ..." : "none");

@@ -60,6 +60,7 @@ struct psmu_domain {
 	bool strict;
 	bool interruptible;
 	bool has_hidden;
+
 	VECTOR(struct psmu_var *) mapped;
 	u64 printed;
 	struct printing printing;

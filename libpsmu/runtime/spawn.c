@@ -53,15 +53,16 @@ static struct spawn_record *record_new(const struct spawn *spawn)
 {
 	void *record;
 
-	if (spawn->place != PSMU_PROCESS)
+	if (spawn->place != PSMU_PROCESS) {
 		record = calloc(1, record_size(spawn));
-	else
+	} else {
 		record = mmap(NULL, record_size(spawn), PROT_READ | PROT_WRITE,
 			      MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-	if (record && record != MAP_FAILED)
-		return record;
-	set_memory_error();
-	return NULL;
+		record = record == MAP_FAILED ? NULL : record;
+	}
+	if (!record)
+		set_memory_error();
+	return record;
 }
 
 static void record_free(struct spawn *spawn)

@@ -42,14 +42,14 @@ static void next_tick(void)
 	MUST(hears(ROOT, PSM_EVENT_TICK));
 }
 
-static int add_victim(char name)
+static int add_victim(int name)
 {
-	return psm_member_add(dom,
-			      &(struct psm_add_member){ .name = { name }, .carrier = VICTIM->id });
+	return psm_member_add(dom, &(struct psm_add_member){ .name = { (char)name },
+							     .carrier = VICTIM->id });
 }
 
 /* It is running when this returns. */
-static void victim_joins(char name, u16 methods)
+static void victim_joins(int name, u16 methods)
 {
 	host_attach(1, 0);
 	victim = add_victim(name);
@@ -64,14 +64,14 @@ static void victim_dies(void)
 	check_invariants();
 }
 
-static void lose(char name)
+static void lose(int name)
 {
 	victim_joins(name, EMIT);
 	victim_dies();
 	next_tick();
 }
 
-static void replace(char name)
+static void replace(int name)
 {
 	victim_joins(name, 0);
 	victim_sends(OP(EXIT));
@@ -103,13 +103,13 @@ TEST(ever_new_names_take_no_more_memory_and_are_not_forgotten)
 	size_t blocks;
 
 	begin();
-	for (char name = 'A'; name < 'U'; name++)
+	for (int name = 'A'; name < 'U'; name++)
 		lose(name);
 	blocks = host.nr_blocks;
-	for (char name = 'a'; name < 'u'; name++)
+	for (int name = 'a'; name < 'u'; name++)
 		lose(name);
 	EXPECT_EQ(blocks, host.nr_blocks);
-	for (char name = 'a'; name < 'u'; name++)
+	for (int name = 'a'; name < 'u'; name++)
 		replace(name);
 	EXPECT_TRUE(is_refused_for("e"));
 	host_stop();

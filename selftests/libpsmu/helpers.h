@@ -48,7 +48,7 @@
 
 /* The last line of the report of a cycle. */
 #define CYCLE_CURES \
-	"\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); in a feedback loop, let one thread read last tick's value (PSMU_REG, or a signal's psmu_pre())"
+	"\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); in a feedback loop, let one thread read last tick's value (a signal's psmu_last(), or PSMU_REG)"
 
 /* Two tests with one body, which gets the @place of its children. */
 #define TEST_PLACES(name)                                                                  \

@@ -223,10 +223,10 @@ TEST(both_ends_of_a_channel_take_turns_in_one_pthread)
 		     .value_size = LARGE, .context = PSMU_FD(ends[1]));
 	give_up_in(run.root, 0);
 	give_up_in(other.root, 0);
-	for (char mark = 'A'; mark < 'D'; mark++) {
+	for (int mark = 'A'; mark < 'D'; mark++) {
 		int pushed = -ETIMEDOUT, popped = -ETIMEDOUT;
 
-		text[0] = mark;
+		text[0] = (char)mark;
 		while (pushed == -ETIMEDOUT || popped == -ETIMEDOUT) {
 			pushed = pushed ? psmu_push(run.root, out, text, LARGE) : 0;
 			popped = popped ? psmu_pop(other.root, in, got, LARGE) : 0;

@@ -49,7 +49,9 @@ static struct psmu_thread *join(const char *member)
 
 static int own_and_sleep(struct psmu_thread *self, void *arg)
 {
-	new_var(self, "child's", PSMU_VAR, .value_size = 5000, .initial = (char[5000]){ 1 });
+	static const char initial[5000] = { 1 };
+
+	new_var(self, "child's", PSMU_VAR, .value_size = sizeof(initial), .initial = initial);
 	return psmu_sleep(self, PSMU_FOREVER);
 }
 

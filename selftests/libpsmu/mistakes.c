@@ -92,7 +92,9 @@ static int nameless(struct psmu_thread *self)
 
 static int out_of_range(struct psmu_thread *self)
 {
-	return psmu_array_read(self, array, 3, 2, (int64_t[2]){ 0 });
+	int64_t cells[2];
+
+	return psmu_array_read(self, array, 3, 2, cells);
 }
 
 static int no_event(struct psmu_thread *self)

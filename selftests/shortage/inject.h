@@ -19,6 +19,7 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 
+#include "base/error.h"
 #include "sanitizer.h"
 
 /* In shared memory: the requests of all processes are numbered together, from 1. */
@@ -98,8 +99,6 @@ void OWN(free)(void *ptr)
 
 struct block_request;
 struct heap;
-
-int set_memory_error(void);
 
 #define LIST(...) __VA_ARGS__
 #define WRAP(name, type, error, failure, arguments, ...)                             \
