@@ -113,7 +113,8 @@ static void be_a_member(unsigned int round)
 	struct psmu_thread *self;
 	char member[32];
 
-	snprintf(member, sizeof(member), "worker %u", round % 3 ? 0 : round);
+	/* Some are never replaced, so the keeper's push is refused from the first death on. */
+	snprintf(member, sizeof(member), round % 3 ? "worker" : "worker %u", round);
 	self = join(member);
 	OK(psmu_predict(self, events, PSMU_EMIT, 1) || psmu_predict(self, frame, PSMU_WRITE, 2) ||
 	   psmu_predict(self, queue, PSMU_POP, 1) || psmu_link(self));
@@ -161,9 +162,10 @@ TEST_F_TIMEOUT(deaths, of_members, SECONDS)
 		if (!pid)
 			be_a_member(round);
 		while (psmu_death_count(keeper) == round) {
-			OK(round ? psmu_withdraw(keeper, queue, PSMU_POP) : psmu_pause(keeper));
 			if (round)
 				keep_going(keeper);
+			else
+				OK(psmu_pause(keeper));
 			/* On the user engine, this finds the death without waiting for a patrol. */
 			census(domain);
 			sched_yield();
