@@ -185,7 +185,7 @@ void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
 
 	carrier->epitaph[0] = READ_ONCE(queue->epitaph[0]);
-	carrier->epitaph[1] = READ_ONCE(queue->epitaph[1]);
+	carrier->epitaph[1] = max(READ_ONCE(queue->epitaph[1]), carrier->paired_step);
 	if (!psm_failed(dom)) {
 		psm_drain_for_leave(dom, carrier);
 		if (carrier->nr_threads && !psm_failed(dom))

@@ -58,6 +58,7 @@ static inline void *psm_table_find(const struct psm_table *table, u32 id)
  * @serial: as in its queue
  * @death_tick: from its last PSM_OP_DEFER_DEATH
  * @death_thread: the number of the thread that sent that, or 0
+ * @paired_step: one more than the second word of its queue's epitaph at its last pairing, or 0
  * @epitaph: its queue's, once it is @gone
  * @id: its number
  * @nr_threads: threads that it carries
@@ -81,6 +82,7 @@ struct psm_carrier {
 	struct psm_list deferred_link;
 	u64 serial;
 	u64 death_tick;
+	u64 paired_step;
 	u64 epitaph[2];
 	u32 death_thread;
 	u32 id;
@@ -129,6 +131,7 @@ struct psm_log {
  * @killed: this tick is the last
  * @condemned: that is an observer's wish
  * @bereaved: a thread has died whose children may not have been aborted yet
+ * @turn_is_stale: a thread has died since the last turn began
  * @needs_room: the host's; see the top of the file
  * @beat_ns: when the board's beat last changed, on a coarse clock
  * @paused: threads that go on in the next tick
@@ -194,6 +197,7 @@ struct psm_domain {
 	bool killed;
 	bool condemned;
 	bool bereaved;
+	bool turn_is_stale;
 	bool needs_room;
 	u64 beat_ns;
 	struct psm_list paused;

@@ -291,6 +291,7 @@ static void psm_call_on_all(struct psm_domain *dom)
 {
 	struct psm_thread *thread = psm_top(dom);
 
+	dom->turn_is_stale = true;
 	while ((thread = psm_thread_next(thread, psm_top(dom))))
 		psm_call_on(dom, thread->id);
 }

@@ -41,8 +41,9 @@ int psm_queue(struct psm_domain *dom, struct psm_thread *thread, const struct ps
 		return -EPROTO;
 
 	thread->queued = true;
-	thread->declined = op->flags & PSM_OP_F_DECLINE;
-	if (!thread->declined)
+	/* It may have declined for the sake of one who is dead now. */
+	thread->declined = op->flags & PSM_OP_F_DECLINE && !dom->turn_is_stale;
+	if (!(op->flags & PSM_OP_F_DECLINE))
 		thread->wait_arg = dom->round;
 	thread->wait_var = 0;
 	thread->wait_flags = op->flags;
@@ -77,11 +78,24 @@ void psm_call_on(struct psm_domain *dom, u32 id)
 	}
 }
 
+/* The pairing holds, even if the thread dies before it can count that in its epitaph. */
+static void psm_note_pairing(const struct psm_thread *thread)
+{
+	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
+	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
+
+	carrier->paired_step = READ_ONCE(queue->epitaph[1]) + 1;
+}
+
 void psm_pair(struct psm_domain *dom, struct psm_thread *thread, u32 id)
 {
 	struct psm_thread *partner = psm_table_find(&dom->threads, id);
 	bool there = partner && partner->state == PSM_THREAD_QUEUED;
 
+	if (there && psm_carries_on(dom) && psm_recovers(dom)) {
+		psm_note_pairing(thread);
+		psm_note_pairing(partner);
+	}
 	if (there)
 		psm_thread_wake(dom, partner, PSM_EVENT_TURN, PSM_TURN_PAIRED);
 	else
@@ -104,6 +118,7 @@ void psm_turn_next(struct psm_domain *dom)
 	struct psm_thread *thread = psm_list_first(&dom->queue, struct psm_thread, link);
 
 	dom->round++;
+	dom->turn_is_stale = false;
 	if (thread) {
 		psm_thread_wake(dom, thread, PSM_EVENT_TURN, PSM_TURN_OWN);
 		return;

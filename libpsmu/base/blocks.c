@@ -53,8 +53,8 @@ static inline void add(char *const *bases, u64 offset, u64 amount)
 
 static void commit(char *const *bases)
 {
-	barrier();
-	WRITE_ONCE(blocks_pool(bases)->nr_changes, 0);
+	/* Pairs with the acquire in heap_settle(). */
+	smp_store_release(&blocks_pool(bases)->nr_changes, 0);
 	barrier();
 }
 

@@ -194,6 +194,17 @@ void heap_unlock(struct heap *heap)
 	pthread_mutex_unlock(&header_of(heap)->lock);
 }
 
+int heap_settle(struct heap *heap)
+{
+	/* Pairs with the store that ends a call or its undoing, in blocks.c. */
+	if (likely(!smp_load_acquire(&header_of(heap)->pool.nr_changes)))
+		return heap_sync(heap);
+	if (heap_lock(heap))
+		return -ENOMEM;
+	heap_unlock(heap);
+	return 0;
+}
+
 u64 heap_take_locked(struct heap *heap, const struct block_request *request)
 {
 	const struct heap_header *header = header_of(heap);
@@ -244,6 +255,8 @@ int heap_free_list(struct heap *heap, u64 list)
 {
 	u64 first;
 
+	if (heap_settle(heap))
+		return -ENOMEM;
 	if (!heap_list_first(heap, list))
 		return 0;
 	if (heap_lock(heap))

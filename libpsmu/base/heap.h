@@ -56,6 +56,9 @@ void heap_close(struct heap *heap);
 /* Due before following an offset that another process may have allocated. */
 int heap_sync(struct heap *heap);
 
+/* As heap_sync(), and due before walking a list that a dead process may have been changing. */
+int heap_settle(struct heap *heap);
+
 /* These return the offset of zeroed memory, aligned to 64 bytes; or 0, with the last error set. */
 u64 heap_take(struct heap *heap, const struct block_request *request);
 u64 heap_take_locked(struct heap *heap, const struct block_request *request);

@@ -3,38 +3,49 @@
 #include "base/hash.h"
 #include "choice/board.h"
 
-static void purge_list(struct engine *engine, const struct block_list *list)
+/* In a replay, one who is about to be killed counts as dead. It will not look at them again. */
+static bool is_of_the_dead(const struct psmu_thread *thread, u64 offset)
+{
+	struct engine *engine = &thread->domain->engine;
+	u64 serial = heap_block(&engine->values, offset)->tag;
+	int state = serial ? engine->ops->carrier_state(engine, serial) : -ENOENT;
+
+	if (state == PSM_CARRIER_PRESENT && thread->domain->tap &&
+	    serial != thread->carrier->serial)
+		return tap_is_doomed(thread->domain->tap, shared_at(thread, offset));
+	return state == PSM_CARRIER_DEAD || state == PSM_CARRIER_GONE;
+}
+
+static void purge_list(const struct psmu_thread *thread, const struct block_list *list)
 {
 	u64 offset, next;
 
 	for (offset = list->first; offset; offset = next) {
-		const struct block *block = heap_block(&engine->values, offset);
-		int state = block->tag ? engine->ops->carrier_state(engine, block->tag) : -ENOENT;
-
-		next = block->next;
-		if (state == PSM_CARRIER_DEAD || state == PSM_CARRIER_GONE)
-			heap_free_locked(&engine->values, offset);
+		next = heap_block(heap_of(thread), offset)->next;
+		if (is_of_the_dead(thread, offset))
+			heap_free_locked(heap_of(thread), offset);
 	}
 }
 
 static bool needs_purge(const struct psmu_thread *thread)
 {
-	return board_of(thread)->departures != READ_ONCE(thread->domain->engine.board->departures);
+	return board_of(thread)->departures !=
+		       READ_ONCE(thread->domain->engine.board->departures) ||
+	       (thread->domain->tap && tap_has_dooms(thread->domain->tap));
 }
 
 /* Takes down what the dead have pinned. Offers go first, so that no notice outlasts its own. */
 void board_purge_locked(struct psmu_thread *thread)
 {
-	struct engine *engine = &thread->domain->engine;
-	u32 departures = READ_ONCE(engine->board->departures);
+	u32 departures = READ_ONCE(thread->domain->engine.board->departures);
 	struct board *board = board_of(thread);
 	size_t i;
 
-	if (board->departures == departures)
+	if (!needs_purge(thread))
 		return;
-	purge_list(engine, &board->offers);
+	purge_list(thread, &board->offers);
 	for (i = 0; i < NR_LISTS; i++)
-		purge_list(engine, &board->lists[i]);
+		purge_list(thread, &board->lists[i]);
 	board->departures = departures;
 }
 
@@ -59,11 +70,24 @@ int board_prepare(struct psmu_thread *thread)
 
 static u64 pin(struct psmu_thread *thread, u64 list, u64 size)
 {
-	return heap_take(heap_of(thread),
-			 &(struct block_request){ .size = size,
-						  .list = list,
-						  .tag = carrier_serial(thread->carrier),
-						  .counted = true });
+	const struct block_request request = {
+		.size = size, .list = list, .tag = thread->carrier->serial, .counted = true
+	};
+	const struct psm_queue *queue = thread->carrier->link.queue;
+	u64 offset = heap_take(heap_of(thread), &request);
+
+	if (offset && thread->domain->tap)
+		memcpy(shared_at(thread, offset), queue->epitaph, sizeof(queue->epitaph));
+	return offset;
+}
+
+static void sign(struct notice *notice, const struct psmu_thread *thread)
+{
+	notice->thread = thread->id;
+	notice->is_below = !thread->name;
+	while (!thread->name)
+		thread = thread->parent;
+	memcpy(notice->name, thread->name, strnlen(thread->name, PSMU_NAME_MAX));
 }
 
 u64 offer_pin(struct psmu_thread *thread)
@@ -93,7 +117,7 @@ struct notice *notice_pin(struct psmu_thread *thread, const struct psmu_evt *eve
 	notice->chan = event->chan;
 	notice->kind = event->kind;
 	notice->serial = serial;
-	notice->thread = thread->id;
+	sign(notice, thread);
 	notice->choosy = event->kind == EVT_RECEIVE && event->accept;
 	if (event->kind == EVT_TRANSMIT || event->kind == EVT_POST)
 		memcpy(notice->message, event->message, event->chan.size);

@@ -33,6 +33,7 @@ struct board {
 
 /**
  * struct notice - one branch of an offer, a message in a mailbox, or a semaphore's count
+ * @epitaph: its carrier's, for a replay; first, as in struct offer
  * @offset: its own
  * @chan: what it is about
  * @serial: orders it among all notices; the branches of one offer share it
@@ -42,9 +43,12 @@ struct board {
  * @branch: its place in its offer
  * @thread: the engine's number for the offer's thread
  * @choosy: it receives only what a function accepts
+ * @is_below: @name is that of an ancestor
+ * @name: its thread's, for messages
  * @message: what it sends, or room for what it receives
  */
 struct notice {
+	u64 epitaph[2];
 	u64 offset;
 	struct psmu_chan chan;
 	u64 serial;
@@ -54,16 +58,20 @@ struct notice {
 	u32 branch;
 	u32 thread;
 	bool choosy;
+	bool is_below;
+	char name[PSM_NAME_SIZE];
 
 	_Alignas(16) char message[];
 };
 
 /**
  * struct offer - a sync that has found no partner
+ * @epitaph: as in struct notice
  * @chosen: the branch that a partner has paired with
  * @judged: its choosy branches have refused all messages up to this serial
  */
 struct offer {
+	u64 epitaph[2];
 	u64 chosen;
 	u64 judged;
 };

@@ -37,6 +37,12 @@ static void abandon(struct direct *self)
 	finish(self, pending_sync(self), self->thread.ended);
 }
 
+static void forget(struct direct *self)
+{
+	sync_free(&pending_sync(self)->sync);
+	free(pending_sync(self));
+}
+
 static int begin(struct direct *self, struct psmu_evt *event)
 {
 	struct direct_sync *own = malloc(sizeof(*own));
@@ -61,7 +67,7 @@ static int begin(struct direct *self, struct psmu_evt *event)
 		self->nested = pending;
 		return ret;
 	}
-	own->nested.abandon = abandon;
+	own->nested = (struct nested){ abandon, forget };
 	self->nested = &own->nested;
 	sync_queue(&own->sync);
 	return 0;

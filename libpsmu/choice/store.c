@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include <stdlib.h>
 
 #include "base/error.h"
 #include "choice/store.h"
-#include "inspect/snapshot.h"
 
 /* A walk along a store's waiters, as far as there is something for each. */
 struct line {
@@ -67,38 +65,18 @@ void store_call_waiters(struct psmu_thread *thread, const struct psmu_evt *event
 		thread_post(thread, PSM_OP_CALL_ON, .arg = line.waiter->thread);
 }
 
-/* To be passed to free(); or NULL. A message in a mailbox may have outlasted its sender. */
-static char *name_of_pinner(struct psmu_thread *thread, const struct notice *notice)
-{
-	struct psmu_snapshot *snapshot;
-	char *name = NULL;
-	size_t i;
-
-	if (!notice->offer || snapshot_take(&thread->domain->engine, &snapshot))
-		return NULL;
-	for (i = 0; !name && i < snapshot->info.nr_threads; i++) {
-		if (snapshot->threads[i].raw->id == notice->thread)
-			name = strdup(snapshot->threads[i].info.name);
-	}
-	psmu_snapshot_destroy(snapshot);
-	return name;
-}
-
 int check_same_size(struct psmu_thread *thread, const struct psmu_evt *event,
 		    const struct notice *notice)
 {
-	char *other;
-
 	if (notice->chan.size == event->chan.size)
 		return 0;
-	other = name_of_pinner(thread, notice);
-	set_error(-EINVAL,
-		  "it takes a channel's messages for %llu bytes, and another thread for %llu",
-		  (u64)event->chan.size, (u64)notice->chan.size);
-	if (other)
-		set_error(-EINVAL, "%s: '%s'", psmu_last_error(), other);
-	free(other);
-	return thread_fail(thread, -EINVAL);
+	return thread_fail(
+		thread,
+		set_error(
+			-EINVAL,
+			"it takes a channel's messages for %llu bytes, and another thread for %llu: %s'%.*s'",
+			(u64)event->chan.size, (u64)notice->chan.size,
+			notice->is_below ? "a descendant of " : "", PSMU_NAME_MAX, notice->name));
 }
 
 /* A semaphore at its initial count takes no memory. */

@@ -44,6 +44,7 @@ struct leaf {
  * @chosen: the leaf that has been chosen, or is being tried; or NULL
  * @inbox: a partner's message, until the engine has agreed
  * @judged: in a turn, what its offer's field of that name will be if it declines
+ * @counted: in a domain with a tap, its step has begun
  * @deferred: it has let choosy receivers go first once
  * @codes: those that the thread may end a later tick with
  * @flags: PSM_OP_F_ONCE if the thread must run in each tick, or 0
@@ -59,6 +60,7 @@ struct sync {
 	struct leaf *chosen;
 	void *inbox;
 	u64 judged;
+	bool counted;
 	bool deferred;
 	u64 codes;
 	u8 flags;
@@ -67,6 +69,7 @@ struct sync {
 /* unfold.c. The first uses @event up, and after it sync_end() is due in any case. */
 int sync_begin(struct sync *sync, struct psmu_thread *thread, struct psmu_evt *event);
 int sync_end(struct sync *sync, int error);
+void sync_free(struct sync *sync);
 
 /* turn.c */
 void sync_queue(struct sync *sync);

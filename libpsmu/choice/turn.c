@@ -95,6 +95,8 @@ void sync_unpin(struct sync *sync)
 
 	if (!sync->offer || engine_error(&thread->domain->engine))
 		return;
+	if (thread->domain->tap && !sync->counted)
+		tap_before_effect(thread);
 	if (heap_lock(heap)) {
 		thread_fail(thread, -ENOMEM);
 		return;
@@ -176,6 +178,9 @@ static bool go_alone(struct sync *sync, struct leaf *leaf)
 	const struct psmu_evt *event = leaf->event;
 
 	sync->chosen = leaf;
+	sync->counted = sync->thread->domain->tap;
+	if (sync->counted)
+		tap_step_begin(sync->thread, NULL);
 	sync->thread->last_alone = ++board_of(sync->thread)->serial;
 	if (is_store_take(event))
 		store_take(sync->thread, event);
@@ -249,6 +254,8 @@ static bool begin_turn(struct sync *sync)
 {
 	size_t i;
 
+	if (sync->thread->domain->tap)
+		tap_before_effect(sync->thread);
 	if (board_prepare(sync->thread))
 		return thread_fail(sync->thread, -ENOMEM);
 	sync->judged = board_of(sync->thread)->serial;

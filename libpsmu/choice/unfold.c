@@ -116,6 +116,19 @@ static u64 digest_of(const struct sync *sync)
 			  has_message ? event->chan.size : 0);
 }
 
+/* The last step of sync_end(), and all that is left to do if the thread has died. */
+void sync_free(struct sync *sync)
+{
+	size_t i = sync->nodes.count;
+
+	/* Parts first, since their parents keep them alive. */
+	while (i--)
+		psmu_evt_drop(sync->nodes.at[i].owned ? sync->nodes.at[i].event : NULL);
+	free(sync->nodes.at);
+	free(sync->leaves.at);
+	free(sync->inbox);
+}
+
 /* With an @error nothing counts as chosen. Returns that, or the result. */
 int sync_end(struct sync *sync, int error)
 {
@@ -124,7 +137,9 @@ int sync_end(struct sync *sync, int error)
 	u32 at;
 
 	sync_unpin(sync);
-	if (chose && sync->thread->domain->tap)
+	if (chose && sync->counted)
+		tap_step_end(sync->thread, TAP_CHOICE, true, digest_of(sync));
+	else if (chose && sync->thread->domain->tap)
 		tap_step(sync->thread, TAP_CHOICE, digest_of(sync));
 	for (at = chose ? sync->chosen->node : NO_NODE; at != NO_NODE;
 	     at = sync->nodes.at[at].parent)
@@ -137,12 +152,6 @@ int sync_end(struct sync *sync, int error)
 	}
 	if (chose)
 		error = run_wraps(sync);
-
-	/* Parts first, since their parents keep them alive. */
-	while (i--)
-		psmu_evt_drop(sync->nodes.at[i].owned ? sync->nodes.at[i].event : NULL);
-	free(sync->nodes.at);
-	free(sync->leaves.at);
-	free(sync->inbox);
+	sync_free(sync);
 	return error;
 }

@@ -75,8 +75,8 @@ static int borrow_end(struct direct *self, struct borrow *open)
 	if (!self->borrows.count)
 		self->thread.flags &= ~THREAD_BORROWS;
 	/* An array's parts were made one after another. */
-	for (; !ret && borrow.count--; var = var->newer)
-		ret = settle(self, var, borrow.index);
+	for (; (!ret || ret == -ENOTRECOVERABLE) && borrow.count--; var = var->newer)
+		ret = settle(self, var, borrow.index) ?: ret;
 	return ret;
 }
 

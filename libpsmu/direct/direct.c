@@ -194,6 +194,8 @@ int psmu_kill(struct psmu_thread *self)
 
 	if (ret)
 		return ret;
+	if (self->domain->tap)
+		tap_count_effect(self);
 	bookings_withdraw(direct_of(self));
 	thread_post(self, PSM_OP_NARROW, .codes = 1U << CODE_KILL);
 	carrier_submit(self->carrier);
@@ -250,14 +252,15 @@ void direct_exit(struct direct *self)
 /* Its pthread has exited, which the engine takes for a death, and its process goes on. */
 void direct_abandon(struct direct *self)
 {
+	if (self->thread.flags & THREAD_COPIED)
+		return;
 	carrier_detach(self->thread.carrier);
 	stall_watch_close(&self->watch);
+	if (self->nested)
+		self->nested->forget(self);
 	forks_abandon(self);
 	bookings_destroy(&self->bookings);
 	free(self->borrows.at);
-	/* A program's workers may still be using the variables. */
-	if (self->nested)
-		return;
 	vars_abandon(&self->thread);
 	arrays_abandon(self);
 }
@@ -290,6 +293,8 @@ int psmu_poll_fd(struct psmu_thread *self)
 	struct carrier *carrier = self->carrier;
 	int ret = direct_check_style(self);
 
+	if (!ret && self->flags & THREAD_COPIED)
+		return thread_refuse_copy(self);
 	if (!ret && carrier->link.poll_fd < 0) {
 		ret = carrier->engine->ops->open_poll(carrier->engine, &carrier->link);
 		if (!ret && self->flags & THREAD_PENDING && carrier->engine->ops->watch)

@@ -78,9 +78,13 @@ struct borrow {
 
 struct direct;
 
-/* A program or a sync that the thread is in. @abandon ends it, once the domain has failed. */
+/*
+ * A program or a sync that the thread is in. @abandon ends it, once the domain has failed.
+ * @forget only frees it, once the thread has died.
+ */
 struct nested {
 	void (*abandon)(struct direct *self);
+	void (*forget)(struct direct *self);
 };
 
 /* What psmu_poll_fd() gives with PSMU_DOMAIN_INTERRUPTIBLE; see stall.c. */

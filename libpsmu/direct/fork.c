@@ -57,7 +57,8 @@ static int child_body(struct spawn *spawn, struct psmu_thread *thread)
 	}
 	if (!status)
 		status = run_user_code(child, self);
-	direct_exit(self);
+	if (!(thread->flags & THREAD_COPIED))
+		direct_exit(self);
 	return status;
 }
 
@@ -65,6 +66,8 @@ int psmu_set_result(struct psmu_thread *self, const void *value, size_t size)
 {
 	if (direct_check_style(self))
 		return -EPERM;
+	if (self->flags & THREAD_COPIED)
+		return thread_refuse_copy(self);
 	if (size != direct_of(self)->result_size || (size && !value))
 		return thread_mistake(self, -EINVAL,
 				      "owes its parent a result of %zu bytes, not %zu",

@@ -122,7 +122,8 @@ int user_interrupt(struct engine *engine, struct engine_link *link)
 {
 	struct user_carrier *carrier = link->shared;
 
-	WRITE_ONCE(carrier->interrupt, 1);
+	/* Pairs with the exchange in enter(). */
+	smp_store_release(&carrier->interrupt, 1);
 	futex_wake_bits(turn_bell(engine->header, link->id), bit_on_bell(link->id));
 	return 0;
 }

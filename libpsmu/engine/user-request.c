@@ -129,8 +129,8 @@ void user_tidy_log(struct engine *engine)
 		madvise(engine->log_ring, LOG_RING_SIZE, MADV_REMOVE);
 		engine->header->log_is_resident = false;
 	}
-	munmap(engine->log_ring, LOG_RING_SIZE);
-	engine->log_ring = NULL;
+	/* In this order, for a fork() by another pthread. */
+	munmap(__atomic_exchange_n(&engine->log_ring, NULL, __ATOMIC_SEQ_CST), LOG_RING_SIZE);
 }
 
 /* ---- The observer's side ---- */

@@ -155,6 +155,10 @@ static void print_stall(FILE *out, const struct psmu_snapshot *snapshot)
 			fputs("sleeps for ever", out);
 	}
 	part_close(&part);
+	if (snapshot->raw->deaths.count)
+		fprintf(out,
+			"\nthey may be waiting for a thread that has died; the last was '%.*s'",
+			PSMU_NAME_MAX, snapshot->deaths[snapshot->raw->deaths.count - 1].name);
 }
 
 static void print_limit(FILE *out, const struct psm_snapshot *raw)

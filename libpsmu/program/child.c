@@ -30,6 +30,26 @@ void light_init(struct light *light, const struct runner *runner, const struct b
 		  birth->frame);
 }
 
+static void forget_after_pthread_exit(void *arg)
+{
+	struct runner *runner = arg;
+
+	if (runner->host->thread->flags & THREAD_COPIED)
+		return;
+	runner_forget(runner);
+	vars_abandon(runner->host->thread);
+	free(runner->host->state);
+}
+
+static void serve(struct runner *runner)
+{
+	pthread_cleanup_push(forget_after_pthread_exit, runner);
+	task_run(runner, runner->host);
+	while (runner_serve(runner, NO_DEADLINE) == -EINTR)
+		continue;
+	pthread_cleanup_pop(false);
+}
+
 static int host_branch(const struct placed *placed, struct psmu_thread *thread, void *state)
 {
 	const struct code *code = &placed->program->code;
@@ -42,9 +62,7 @@ static int host_branch(const struct placed *placed, struct psmu_thread *thread, 
 	if (thread_is_spawned(thread))
 		thread_post_name(thread, thread->name);
 	runner_init(&runner, placed->program, thread->carrier, thread->domain->engine.board, &task);
-	task_run(&runner, &task);
-	while (runner_serve(&runner, NO_DEADLINE) == -EINTR)
-		continue;
+	serve(&runner);
 	runner_finish(&runner);
 
 	memcpy(spawn_result(&placed->spawn), (char *)state + result->offset, result->size);
@@ -87,8 +105,11 @@ void placed_init(struct placed *placed, const struct runner *runner, const struc
 	};
 }
 
-/* The domain has failed, and no worker runs. Closes the scopes below @host, inner ones first. */
-void task_abandon(struct task *host)
+/*
+ * The domain has failed or @host @has_died, and no worker runs. Closes the scopes below it, inner
+ * ones first. For the dead, none of the program's code runs.
+ */
+void task_abandon(struct task *host, bool has_died)
 {
 	struct task *task = host, *done = NULL;
 
@@ -96,13 +117,15 @@ void task_abandon(struct task *host)
 		struct task *child = family_take_apart(task, done) ?: brood_take_apart(task, done);
 
 		done = child ? NULL : task;
-		if (!child)
+		if (!child && has_died)
+			task_forget_sync(task);
+		else if (!child)
 			task_end_sync(task, -ECANCELED);
 		if (child) {
 			child->next = task;
 			task = child;
 		} else if (task != host) {
-			vars_release(task->thread);
+			(has_died ? vars_abandon : vars_release)(task->thread);
 			task = task->next;
 		} else {
 			return;

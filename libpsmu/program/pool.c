@@ -17,6 +17,7 @@ struct worker {
  * struct pool - a host's runner and its workers
  * @host: the runner that has place 0
  * @attached: a new worker has a carrier, or an error
+ * @lock: keeps a worker from leaving while it is being interrupted
  * @stopping: an interrupt now means that the workers should end
  * @nr_workers: those that were started
  * @workers: from place 1 on
@@ -24,6 +25,7 @@ struct worker {
 struct pool {
 	struct runner *host;
 	sem_t attached;
+	pthread_mutex_t lock;
 	bool stopping;
 	u32 nr_workers;
 	struct worker workers[];
@@ -42,7 +44,9 @@ static void *worker_main(void *arg)
 	while (runner_serve(&worker->runner, NO_DEADLINE) == -EINTR && !READ_ONCE(pool->stopping))
 		continue;
 	runner_finish(&worker->runner);
+	pthread_mutex_lock(&pool->lock);
 	carrier_detach(&worker->carrier);
+	pthread_mutex_unlock(&pool->lock);
 	return NULL;
 }
 
@@ -84,7 +88,7 @@ int pool_start(struct runner *runner)
 	pool = aligned_alloc(_Alignof(struct pool), sizeof(*pool) + count * sizeof(struct worker));
 	if (!pool)
 		return thread_fail(runner->host->thread, set_memory_error());
-	*pool = (struct pool){ .host = runner };
+	*pool = (struct pool){ .host = runner, .lock = PTHREAD_MUTEX_INITIALIZER };
 	sem_init(&pool->attached, 0, 0);
 	runner->pool = pool;
 
@@ -118,8 +122,13 @@ void pool_stop(struct pool *pool)
 		return;
 	engine = pool->host->carrier->engine;
 	WRITE_ONCE(pool->stopping, true);
-	for (i = 0; i < pool->nr_workers; i++)
-		engine->ops->interrupt(engine, &pool->workers[i].carrier.link);
+	pthread_mutex_lock(&pool->lock);
+	for (i = 0; i < pool->nr_workers; i++) {
+		/* Pairs with the release in disconnect(), for one that an action has ended. */
+		if (smp_load_acquire(&pool->workers[i].carrier.link.queue))
+			engine->ops->interrupt(engine, &pool->workers[i].carrier.link);
+	}
+	pthread_mutex_unlock(&pool->lock);
 	for (i = 0; i < pool->nr_workers; i++)
 		pthread_join(pool->workers[i].pthread, NULL);
 	sem_destroy(&pool->attached);

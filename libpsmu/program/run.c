@@ -112,6 +112,14 @@ static void root_abandon(struct direct *self)
 	root_finish(self);
 }
 
+static void root_forget(struct direct *self)
+{
+	struct root_run *root = container_of(self->nested, struct root_run, nested);
+
+	runner_forget(&root->runner);
+	root_free(root);
+}
+
 static struct root_run *root_new(const struct psmu_program *program, struct direct *self,
 				 void *state)
 {
@@ -127,7 +135,7 @@ static struct root_run *root_new(const struct psmu_program *program, struct dire
 		return NULL;
 	}
 
-	root->nested.abandon = root_abandon;
+	root->nested = (struct nested){ root_abandon, root_forget };
 	task_init(&root->task, code, ROOT_BRANCH, &self->thread, state ?: root->zeros,
 		  root->task.frame);
 	root->task.predicted = NULL;

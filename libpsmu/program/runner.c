@@ -227,5 +227,15 @@ void runner_finish(struct runner *runner)
 	if (!runner->host)
 		return;
 	pool_stop(runner->pool);
-	task_abandon(runner->host);
+	task_abandon(runner->host, false);
+}
+
+/* The same when the host's pthread has exited. The workers first see its descendants out. */
+void runner_forget(struct runner *runner)
+{
+	carrier_detach(runner->carrier);
+	carrier_await_gone(runner->carrier);
+	free(runner->timers.at);
+	pool_stop(runner->pool);
+	task_abandon(runner->host, true);
 }

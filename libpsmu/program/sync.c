@@ -40,6 +40,14 @@ int task_end_sync(struct task *task, int error)
 	return error;
 }
 
+/* The task has died. */
+void task_forget_sync(struct task *task)
+{
+	if (task->sync)
+		sync_free(task->sync);
+	free(task->sync);
+}
+
 static bool begin(const struct runner *runner, struct task *task, const struct instr *instr)
 {
 	struct psmu_evt *event;

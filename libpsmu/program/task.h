@@ -160,10 +160,11 @@ bool step_sync(struct runner *runner, struct task *task, const struct instr *ins
 bool task_resume_sync(struct runner *runner, struct task *task, const struct psm_event *event,
 		      bool new_tick);
 int task_end_sync(struct task *task, int error);
+void task_forget_sync(struct task *task);
 
 /* child.c */
 struct frame *frame_new(const struct code *code, struct frame *outer, u32 first, u32 end);
-void task_abandon(struct task *host);
+void task_abandon(struct task *host, bool has_died);
 
 /* hold.c */
 u16 task_holds(const struct runner *runner, const struct task *task, u32 var);
@@ -182,6 +183,7 @@ void runner_init(struct runner *runner, const struct psmu_program *program, stru
 		 const struct psm_board *board, struct task *host);
 int runner_serve(struct runner *runner, u64 deadline);
 void runner_finish(struct runner *runner);
+void runner_forget(struct runner *runner);
 bool runner_refused(struct runner *runner, struct task *task, const struct instr *instr, int error);
 void runner_run_hooks(struct runner *runner, struct task *task);
 int runner_delay(struct runner *runner, struct task *task, u64 nanoseconds);

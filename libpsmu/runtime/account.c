@@ -17,7 +17,7 @@ u64 account_alloc(struct psmu_thread *thread, u64 size)
 	if (thread->domain->carries_on && !carrier->account) {
 		carrier->account =
 			heap_take(heap, &(struct block_request){ .list = ANCHOR(accounts),
-								 .tag = carrier_serial(carrier) });
+								 .tag = carrier->serial });
 		if (!carrier->account)
 			return 0;
 	}

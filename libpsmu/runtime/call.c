@@ -79,6 +79,8 @@ int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigne
 	if (!explained)
 		thread_error(thread, error, "called %s.%s, which returned: %m", var->name,
 			     method->name);
+	else if (error != -ENOMEM)
+		set_error(error, "%s (in %s.%s)", psmu_last_error(), var->name, method->name);
 	if (error == -ENOMEM)
 		return var_unlock_and_fail(thread, var, error);
 	var_unlock(var);
@@ -99,6 +101,14 @@ static size_t result_bytes(const struct psmu_var *var, unsigned int index,
 	return min_u64(args->result_size, (u64)ret * var->object.value_size);
 }
 
+/* A replay cannot stall where the recording did. So a death meanwhile counts as one in the method. */
+static void keep_step_open(struct psmu_thread *thread, const struct psmu_var *var, bool open)
+{
+	if (thread->in_step != open && thread->domain->carries_on && !var_is_private(thread, var))
+		thread_post(thread, PSM_OP_BUSY, .var = var->id, .arg = open);
+	thread->in_step = open;
+}
+
 int var_call_tapped(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		    const struct psmu_args *args)
 {
@@ -106,10 +116,17 @@ int var_call_tapped(struct psmu_thread *thread, struct psmu_var *var, unsigned i
 	u64 digest = hash_words(hash_u64(tap_key(var), index), args->arg, args->arg_size);
 	int ret;
 
-	tap_step_begin(thread,
-		       var_moves_data(var, &var->policy->ways[index]) ? &var->cell->writing : NULL);
+	if (thread->in_step)
+		var_set_writing(var, true);
+	else
+		tap_step_begin(thread, var_moves_data(var, &var->policy->ways[index]) ?
+					       &var->cell->writing :
+					       NULL);
 	ret = method->call(&var->object, args);
-	if ((ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) || thread->carrier->stall) {
+	keep_step_open(thread, var, thread->carrier->stall);
+	if (thread->in_step)
+		return ret;
+	if (ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
 		tap_step_undo(thread);
 		return ret;
 	}

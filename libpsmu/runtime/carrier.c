@@ -6,6 +6,8 @@
 #include "runtime/account.h"
 #include "runtime/carrier.h"
 
+#define GONE_POLL_USEC 200
+
 /* Holds each OS thread's first carrier, so that we hear when a pthread exits. */
 static pthread_key_t carriers_key;
 static pthread_once_t carriers_once = PTHREAD_ONCE_INIT;
@@ -14,6 +16,8 @@ static int carriers_key_error;
 static void disconnect(struct carrier *carrier)
 {
 	account_close(carrier);
+	/* As in carrier_post(): its leaving may lead to events. */
+	tsan_release(carrier->engine->board);
 	carrier->engine->ops->detach(carrier->engine, &carrier->link);
 	/* Pairs with the acquire in carrier_is_callers(). */
 	smp_store_release(&carrier->link.queue, NULL);
@@ -81,6 +85,7 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	if (ret)
 		return ret;
 
+	carrier->serial = carrier->link.queue->serial;
 	carrier->next = pthread_getspecific(carriers_key);
 	if (pthread_setspecific(carriers_key, carrier)) {
 		disconnect(carrier);
@@ -105,7 +110,7 @@ void carrier_detach(struct carrier *carrier)
 {
 	struct carrier *other;
 
-	if (!carrier->link.queue)
+	if (!carrier->link.queue || carrier->pid != getpid())
 		return;
 	other = pthread_getspecific(carriers_key);
 	if (other == carrier) {
@@ -116,6 +121,16 @@ void carrier_detach(struct carrier *carrier)
 		other->next = carrier->next;
 	}
 	disconnect(carrier);
+}
+
+/* For one that has left with threads: until they and their descendants are gone, or all has failed. */
+void carrier_await_gone(const struct carrier *carrier)
+{
+	struct engine *engine = carrier->engine;
+
+	while (!engine_look_for_failure(engine) &&
+	       engine->ops->carrier_state(engine, carrier->serial) > 0)
+		usleep(GONE_POLL_USEC);
 }
 
 static bool has_room(struct carrier *carrier)

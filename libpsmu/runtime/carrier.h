@@ -47,6 +47,7 @@ enum stall_kind {
  * @stall: set when one has; whoever makes the call pending clears it
  * @stalled_on: the descriptor of the last stall; negative for a lock
  * @interrupted: set by psmu_interrupt(), and cleared by the wait that it ends
+ * @serial: the engine's name for it, which no other carrier ever has
  * @account: see account.c; or 0
  * @thread: the one that it was attached for; NULL for a worker
  * @pid: its process, which tells the original from a copy made by fork()
@@ -78,6 +79,7 @@ struct carrier {
 	enum stall_kind stall;
 	struct pollfd stalled_on;
 	bool interrupted;
+	u64 serial;
 	u64 account;
 	struct psmu_thread *thread;
 	pid_t pid;
@@ -87,6 +89,7 @@ struct carrier {
 
 int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const char *label);
 void carrier_detach(struct carrier *carrier);
+void carrier_await_gone(const struct carrier *carrier);
 bool carrier_is_callers(const struct carrier *carrier);
 bool carrier_make_room(struct carrier *carrier);
 struct carrier *carrier_of_caller(const struct engine *engine);
@@ -180,11 +183,6 @@ static inline struct psm_event carrier_take_event(struct carrier *carrier)
 static inline u64 carrier_tick(const struct carrier *carrier)
 {
 	return READ_ONCE(carrier->link.queue->tick);
-}
-
-static inline u64 carrier_serial(const struct carrier *carrier)
-{
-	return carrier->link.queue->serial;
 }
 
 /* Waits outside the engine go on to their end, until @stall_deadline is set to the result again. */

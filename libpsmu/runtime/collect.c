@@ -129,7 +129,7 @@ int psmu_object_collect(const struct psmu_object *object, const struct psmu_args
 
 	if (check_collects(var))
 		return -EINVAL;
-	if (heap_sync(var->heap))
+	if (heap_settle(var->heap))
 		return verdict_give(object, -ENOMEM);
 	place = place_of(var, false);
 	heap_free(var->heap, find_array(var, place));
@@ -181,7 +181,7 @@ int psmu_object_collected(const struct psmu_object *object, bool previous, const
 	/* Any address but NULL will do for no values. */
 	array = var->collections;
 	if (collections_of(var)->counts[place])
-		array = heap_sync(var->heap) ? 0 : make_array(var, place);
+		array = heap_settle(var->heap) ? 0 : make_array(var, place);
 	if (!array)
 		return verdict_give(object, -ENOMEM);
 	*values = heap_at(var->heap, array);

@@ -96,6 +96,12 @@ static int remake(const struct psmu_var *var, u64 tick)
 	return collections_advance(var, 2) ?: var_run_init_hook(&fresh, tick);
 }
 
+/* What a call waits for on a variable that is as at first. If it is not admissible, a change. */
+static u16 first_blockers(const struct policy *policy, const struct way *way)
+{
+	return way->obstacles[0] == WAY_CLOSED ? policy->mending : way->obstacles[0];
+}
+
 /* Whether the policy puts a call before or after every call that could mend the variable. */
 static bool is_ordered_with_mending(const struct policy *policy, const struct way *way)
 {
@@ -104,7 +110,8 @@ static bool is_ordered_with_mending(const struct policy *policy, const struct wa
 	for (rest = policy->mending; rest; rest &= rest - 1) {
 		const struct way *mender = &policy->ways[__ffs64(rest)];
 
-		if (!(way->obstacles[0] & mender->bit) && !(mender->obstacles[0] & way->bit))
+		if (!(first_blockers(policy, way) & mender->bit) &&
+		    !(mender->obstacles[0] & way->bit))
 			return false;
 	}
 	return true;
@@ -140,7 +147,7 @@ int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const stru
 {
 	const struct policy *policy = var->policy;
 	bool mends = policy->mending & way->bit && attempt->extent != EXTENT_PART;
-	u16 first = way->obstacles[0] & (mends ? ALL_METHODS : policy->mending);
+	u16 first = first_blockers(policy, way) & (mends ? ALL_METHODS : policy->mending);
 	u8 damage = damage_in(var, thread->tick);
 	int ret;
 
@@ -164,6 +171,22 @@ int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const stru
 	card_of(var)->overwritten_in = thread->tick;
 	WRITE_ONCE(var->cell->damage, DAMAGE_OVERWRITTEN);
 	return 1;
+}
+
+/*
+ * With the lock held, at the end of a borrow. A death may have marked the variable meanwhile, and
+ * another thread may then have made it anew. If so, this drops the lock and refuses.
+ */
+int var_check_loan(struct psmu_thread *thread, struct psmu_var *var, const struct way *way)
+{
+	u8 damage = damage_in(var, thread->tick);
+
+	if (!damage || (damage == DAMAGE_OVERWRITTEN && is_ordered_with_mending(var->policy, way)))
+		return 0;
+	/* The borrower may have written over what is new. */
+	if (!(var_method_at(var, way->index)->flags & PSMU_METHOD_READS))
+		WRITE_ONCE(var->cell->damage, damage = PSM_DAMAGE_DONE);
+	return refuse(thread, var, damage);
 }
 
 /* As psmu_var_reset(), for a variable in the thread's scope. */

@@ -68,18 +68,21 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 			      var_method_at(var, index)->name);
 }
 
-/* Returns 0, or the thread has ended. */
+/* Returns 0; -ENOTRECOVERABLE, with the borrow over and of no effect; or the thread has ended. */
 int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 	       struct attempt *attempt)
 {
 	const struct psmu_method *method = var_method_at(var, index);
+	bool only_reads = method->flags & PSMU_METHOD_READS && !method->settle;
 	bool locked = var_lends_alone(var, index);
 	int ret = thread_check(thread);
 	const u64 *deadline;
 
 	if (ret && locked)
 		var_unlock(var);
-	if (ret || (method->flags & PSMU_METHOD_READS && !method->settle))
+	/* The borrower's reads come before this look; pairs with the lock in var_reset(). */
+	smp_rmb();
+	if (ret || (only_reads && likely(!READ_ONCE(var->cell->damage))))
 		return ret;
 	/* A release cannot be left pending. */
 	deadline = carrier_forbid_stalls(thread->carrier);
@@ -87,8 +90,11 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 	thread->carrier->stall_deadline = deadline;
 	if (ret)
 		return ret;
-	var_set_writing(var, true);
+	var_set_writing(var, !only_reads);
 	note_borrow(thread, var, index, false);
+	if (unlikely(READ_ONCE(var->cell->damage)) &&
+	    var_check_loan(thread, var, &var->policy->ways[index]))
+		return -ENOTRECOVERABLE;
 	if (method->settle)
 		method->settle(&var->object);
 	return var_leave(thread, var, &var->policy->ways[index], attempt);

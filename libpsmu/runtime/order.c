@@ -132,7 +132,7 @@ int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *c
 
 	*sorted = NULL;
 	*count = 0;
-	if (heap_sync(heap))
+	if (heap_settle(heap))
 		return -ENOMEM;
 	for (offset = heap_list_first(heap, list); offset; offset = heap_block(heap, offset)->next)
 		length++;

@@ -5,6 +5,7 @@
 #include <stdio_ext.h>
 #include <stdlib.h>
 #include <unistd.h>
+#include <wchar.h>
 
 #include "base/error.h"
 #include "base/hash.h"
@@ -54,15 +55,47 @@ static int await_room(struct engine *engine, struct carrier *carrier)
 	return 0;
 }
 
-/* What the program has left in stdout's buffer comes first. stdio drops it if a write fails. */
+/*
+ * Writes a part of what stdout has buffered, without waiting. Returns 0 or a negative errno.
+ * fflush() would block, or drop the rest after EAGAIN or a signal handler. Only glibc lets us
+ * take the bytes ourselves. Elsewhere there is room for PIPE_BUF bytes, the usual buffer.
+ */
+static int drain_some(const struct transfer *out)
+{
+#ifdef __GLIBC__
+	/* For a file, which never makes us wait, stdio keeps the position. */
+	if (lseek(out->fd, 0, SEEK_CUR) < 0 && fwide(stdout, 0) < 0) {
+		ssize_t count, pending;
+
+		flockfile(stdout);
+		pending = stdout->_IO_write_ptr - stdout->_IO_write_base;
+		count = pending ? descriptor_move(out, stdout->_IO_write_base, pending) : 0;
+		if (count > 0) {
+			memmove(stdout->_IO_write_base, stdout->_IO_write_base + count,
+				pending - count);
+			stdout->_IO_write_ptr -= count;
+		}
+		funlockfile(stdout);
+		return count < 0 ? (int)count : 0;
+	}
+#endif
+	if (!descriptor_is_ready(out, 0))
+		return -EAGAIN;
+	return fflush(stdout) ? -errno : 0;
+}
+
+/* What the program has left in stdout's buffer comes first. */
 static int flush_buffer(struct engine *engine, struct carrier *carrier)
 {
-	int ret;
+	const struct transfer out = standard_output();
+	int ret = 0;
 
-	if (!__fpending(stdout) || fileno(stdout) < 0)
-		return 0;
-	ret = await_room(engine, carrier);
-	return ret ?: fflush(stdout) && errno != EAGAIN && errno != EINTR ? -errno : 0;
+	while (!ret && out.fd >= 0 && __fpending(stdout)) {
+		ret = drain_some(&out);
+		if (ret == -EAGAIN || ret == -EINTR)
+			ret = await_room(engine, carrier);
+	}
+	return ret;
 }
 
 /* Before a fflush() of ours. */

@@ -115,7 +115,7 @@ static u64 find_or_add(struct psmu_thread *thread, const struct psmu_var *wanted
 		shape_of(wanted, &entry->shape);
 		entry->initial = initial;
 		copy_initial(entry->initial_bytes, &wanted->object);
-		entry->maker = carrier_serial(thread->carrier);
+		entry->maker = thread->carrier->serial;
 		entry->visible_from = PSM_NEVER;
 		heap_set_tag(heap, offset, 0);
 	}
@@ -195,7 +195,7 @@ static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
 {
 	struct engine *engine = &thread->domain->engine;
 	struct entry *entry = heap_at(&engine->values, offset);
-	int ret = heap_sync(&engine->values);
+	int ret = heap_settle(&engine->values);
 
 	wanted->card = heap_list_first(&engine->values, block_children(offset));
 	if (!ret && wanted->card)
@@ -220,7 +220,7 @@ static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
 static int await_maker(struct psmu_thread *thread, struct entry *entry)
 {
 	struct engine *engine = &thread->domain->engine;
-	u64 own = carrier_serial(thread->carrier);
+	u64 own = thread->carrier->serial;
 
 	for (;;) {
 		u64 maker = READ_ONCE(entry->maker);

@@ -159,7 +159,9 @@ static void *child_main(void *arg)
 	pthread_cleanup_push(child_end, child);
 	carrier_jitter(&child->carrier);
 	clear_error();
-	keep_status(record, spawn->body(spawn, &child->thread));
+	ret = spawn->body(spawn, &child->thread);
+	if (!(child->thread.flags & THREAD_COPIED))
+		keep_status(record, ret);
 	pthread_cleanup_pop(true);
 	return NULL;
 }

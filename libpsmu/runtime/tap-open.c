@@ -56,12 +56,12 @@ static int await_welcome(int socket, int *fds, size_t nr_fds)
 		ret = meet_receive(socket, &welcome, sizeof(welcome), fds, nr_fds,
 				   now_ns() + TAP_LOOK_NS);
 		if (ret == -ETIMEDOUT)
-			looks = !listens() && tap_peer_is_stopped(socket) ? looks + 1 : 0;
+			looks = !tap_replays() && tap_peer_is_stopped(socket) ? looks + 1 : 0;
 	} while (ret == -ETIMEDOUT && looks < TAP_STOPPED_LOOKS);
 	return ret;
 }
 
-/* Returns the call's socket, or -ECONNREFUSED. */
+/* Returns the call's socket; -ETIMEDOUT if psmctl is stopped; or -ECONNREFUSED. */
 static int call(const struct engine *engine, enum tap_role role, int *fds, size_t nr_fds)
 {
 	const struct meeting meeting = { TAP_MEETING, session(), NO_GROUP };
@@ -76,8 +76,13 @@ static int call(const struct engine *engine, enum tap_role role, int *fds, size_
 			      await_welcome(socket, fds, nr_fds);
 		if (!ret)
 			return socket;
+		/* A recorder must know that it has missed something. */
+		if (ret == -ETIMEDOUT)
+			meet_send(socket, "", 1, NULL, 0);
 		close(socket);
 	}
+	if (ret == -ETIMEDOUT)
+		return ret;
 	errno = -ret;
 	return set_error(
 		-ECONNREFUSED, TAP_VARIABLE
@@ -105,7 +110,7 @@ int tap_open(struct engine *engine, struct tap **tap)
 	}
 	ret = call(engine, TAP_MEMBER, fds, ARRAY_SIZE(fds));
 	if (ret < 0)
-		return ret;
+		return ret == -ETIMEDOUT ? 0 : ret;
 	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, fds[1], 0);
 	close(fds[1]);
 	*tap = page == MAP_FAILED ? NULL : malloc(sizeof(**tap));

@@ -7,6 +7,8 @@
  * tap_welcome and, for a recording or a replay, two descriptors: a packet socket that
  * all members of the domain share, and a struct tap_page to map.
  *
+ * A caller that will not wait for a stopped psmctl sends one more byte, and hangs up.
+ *
  * Since they share it, the messages of one tick all come before those of the next.
  */
 #ifndef PSMU_RUNTIME_TAP_PROTOCOL_H
@@ -98,11 +100,15 @@ struct tap_arrival {
 	__aligned_u64 ticket;
 };
 
-/* The carrier @who is to die before the step after number @steps, or @inside that one. */
+/*
+ * The carrier @who is to die before the step after number @steps, or @inside that one. With
+ * @exact, a sync has counted from when it took effect, and so have a kill and a failure.
+ */
 struct tap_doom {
 	__aligned_u64 who;
 	__aligned_u64 steps;
-	__aligned_u64 inside;
+	u32 inside;
+	u32 exact;
 };
 
 /**

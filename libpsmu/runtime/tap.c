@@ -92,19 +92,56 @@ void tap_carrier(struct psmu_thread *thread)
 		tell(thread->domain->tap, &message, NULL, 0);
 }
 
-static void meet_doom(const struct tap *tap, const u64 *epitaph, bool inside)
+/* Whether a replay has deaths to come in this tick. */
+bool tap_has_dooms(const struct tap *tap)
+{
+	/* Pairs with the release in psmctl. */
+	return smp_load_acquire(&tap->page->next_tick) == READ_ONCE(tap->engine->board->next_tick);
+}
+
+/* Returns the doom of a carrier that has made all its steps, or NULL. */
+static const struct tap_doom *find_doom(const struct tap *tap, const u64 epitaph[2])
 {
 	const struct tap_page *page = tap->page;
-	u64 i;
+	u64 i, count = tap_has_dooms(tap) ? page->nr_dooms : 0;
 
-	/* Pairs with the release in psmctl. */
-	if (smp_load_acquire(&page->next_tick) != READ_ONCE(tap->engine->board->next_tick))
-		return;
-	for (i = 0; i < page->nr_dooms; i++) {
-		if (page->dooms[i].who == epitaph[0] && page->dooms[i].steps <= epitaph[1] &&
-		    (!inside || page->dooms[i].inside))
-			kill(getpid(), SIGKILL);
+	for (i = 0; i < count; i++) {
+		if (page->dooms[i].who == epitaph[0] && page->dooms[i].steps <= epitaph[1])
+			return &page->dooms[i];
 	}
+	return NULL;
+}
+
+static void meet_doom(const struct tap *tap, const u64 epitaph[2], bool inside)
+{
+	const struct tap_doom *doom = find_doom(tap, epitaph);
+
+	if (doom && (!inside || doom->inside))
+		kill(getpid(), SIGKILL);
+}
+
+/* Whether the carrier with this epitaph died before it could have any more effect. */
+bool tap_is_doomed(const struct tap *tap, const u64 epitaph[2])
+{
+	const struct tap_doom *doom = find_doom(tap, epitaph);
+
+	return doom && doom->exact;
+}
+
+/* For what others could notice before it counts as a step. */
+void tap_before_effect(struct psmu_thread *thread)
+{
+	if (tap_is_doomed(thread->domain->tap, thread->carrier->link.queue->epitaph))
+		kill(getpid(), SIGKILL);
+}
+
+/* The same, for what takes effect at once. */
+void tap_count_effect(struct psmu_thread *thread)
+{
+	u64 *epitaph = thread->carrier->link.queue->epitaph;
+
+	tap_before_effect(thread);
+	WRITE_ONCE(epitaph[1], epitaph[1] + 1);
 }
 
 /* A step that changes a variable gives its cell's @writing, which is set here. */

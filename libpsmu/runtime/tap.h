@@ -42,6 +42,10 @@ int tap_announce(const struct engine *engine, enum tap_role role);
 
 /* tap.c; the domain has a tap. */
 void tap_carrier(struct psmu_thread *thread);
+bool tap_has_dooms(const struct tap *tap);
+bool tap_is_doomed(const struct tap *tap, const u64 epitaph[2]);
+void tap_before_effect(struct psmu_thread *thread);
+void tap_count_effect(struct psmu_thread *thread);
 void tap_step_begin(struct psmu_thread *thread, u16 *writing);
 void tap_step_undo(struct psmu_thread *thread);
 void tap_step_end(struct psmu_thread *thread, const char *name, bool writes, u64 digest);

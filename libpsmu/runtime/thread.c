@@ -301,6 +301,8 @@ int psmu_fail(struct psmu_thread *self, const char *fmt, ...)
 		return thread_check(self);
 	if (self->flags & THREAD_COPIED)
 		return thread_refuse_copy(self);
+	if (self->domain->tap && self->carrier->link.queue)
+		tap_count_effect(self);
 	va_start(args, fmt);
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);

@@ -49,6 +49,7 @@
  * @nr_eager: how many of @vars have a tick hook that cannot wait
  * @tap_steps: counts its steps, in a domain with a tap
  * @aborted: 0, or the enum psm_abort that it was told of
+ * @in_step: in a domain with a tap, a method has stalled, and its step goes on with the repeat
  * @free_to_link: it is unlinked, and no tick waits for it
  */
 struct psmu_thread {
@@ -81,6 +82,7 @@ struct psmu_thread {
 	u32 nr_eager;
 	u32 tap_steps;
 	u8 aborted;
+	bool in_step;
 	bool free_to_link;
 };
 

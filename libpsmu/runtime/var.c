@@ -183,22 +183,30 @@ static u64 ticks_ended(const struct psmu_thread *thread)
 									     thread->tick;
 }
 
+/* Nobody could repeat it. After a failure, another OS thread than the owner's may run it. */
+static void run_term_hook(const struct psmu_var *var)
+{
+	struct carrier *carrier = carrier_of_caller(var->engine);
+	const u64 *deadline = carrier ? carrier_forbid_stalls(carrier) : NULL;
+
+	var->policy->type->term(&var->object);
+	if (carrier)
+		carrier->stall_deadline = deadline;
+}
+
 static void var_release(struct psmu_thread *owner, struct psmu_var *var)
 {
 	const struct policy *policy = var->policy;
 	u64 behind = ticks_ended(owner) - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT);
 	bool marked = !var->shared && READ_ONCE(var->cell->damage) &&
 		      var_is_marked(var, owner->tick);
-	const u64 *deadline;
 
 	if (policy->type->term && !marked) {
 		/* The hook sees the same whether or not ticks are put off. */
 		if (policy->lazy && behind && !engine_error(var->engine))
 			var_run_tick_hook(var, behind);
 		verdict_take(&var->object);
-		deadline = carrier_forbid_stalls(owner->carrier);
-		policy->type->term(&var->object);
-		owner->carrier->stall_deadline = deadline;
+		run_term_hook(var);
 		if (verdict_take(&var->object))
 			thread_fail(owner, -ECONNABORTED);
 	}

@@ -90,6 +90,7 @@ struct attempt;
 bool var_is_marked(const struct psmu_var *var, u64 tick);
 int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const struct way *way,
 		    struct attempt *attempt, bool runs);
+int var_check_loan(struct psmu_thread *thread, struct psmu_var *var, const struct way *way);
 int var_refuse_for_loss(const struct psmu_thread *thread, const struct psmu_var *var,
 			unsigned int index);
 int var_reset(struct psmu_thread *thread, struct psmu_var *var);

@@ -157,7 +157,12 @@ static int console_fetch(const struct psmu_object *object, const struct psmu_arg
 		else
 			ret = refill(object);
 	}
-	return ret;
+	if (!ret || ret == -ETIMEDOUT || ret == -EINTR || ret == -ECONNABORTED)
+		return ret;
+	errno = -ret;
+	return psmu_object_refuse(
+		object, ret, "cannot read descriptor %d: %m%s", descriptor(object),
+		ret == -EBADF ? "; it must be open for reading in each process that fetches" : "");
 }
 
 /* Zeros to the end, so that nothing of an older line is left in a thread's state. */
@@ -167,7 +172,9 @@ static int console_read(const struct psmu_object *object, const struct psmu_args
 	size_t length = status > 0 ? (size_t)status : 0;
 
 	if (length >= args->result_size)
-		return -ENOBUFS;
+		return psmu_object_refuse(object, -ENOBUFS,
+					  "has a line that needs %zu bytes, not %zu", length + 1,
+					  args->result_size);
 	memcpy(args->result, line_of(object), length);
 	memset((char *)args->result + length, 0, args->result_size - length);
 	return 0;

@@ -109,7 +109,10 @@ const struct psmu_type *psmu_type_mvar(void)
 
 static int ivar_put(const struct psmu_object *object, const struct psmu_args *args)
 {
-	return *is_full(object) ? -EEXIST : mvar_put(object, args);
+	if (*is_full(object))
+		return psmu_object_refuse(object, -EEXIST,
+					  "has its value already, and takes only one");
+	return mvar_put(object, args);
 }
 
 static void *ivar_lend_empty(const struct psmu_object *object, size_t *size)

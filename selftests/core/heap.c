@@ -220,6 +220,11 @@ TEST(a_kill_at_any_instant_loses_nothing)
 		usleep(random_next(&seed) % 500);
 		OK(kill(pid, SIGKILL));
 		ASSERT_EQ(-SIGKILL, reap(pid));
+		OK(heap_settle(&heap));
+		for (u64 child = heap_list_first(&heap, block_children(parent)); child;
+		     child = heap_block(&heap, child)->next)
+			ASSERT_FALSE(block_is_free(heap_block(&heap, child)));
+		ASSERT_EQ(0, blocks_pool(heap.bases)->nr_changes);
 		churn(parent, seed, 50);
 		heap_free(&heap, parent);
 		ASSERT_EQ(before, in_use());

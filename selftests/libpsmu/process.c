@@ -6,6 +6,7 @@
 #include <psmu/fault.h>
 #include <psmu/member.h>
 #include <psmu/port.h>
+#include <psmu/program.h>
 #include <pthread.h>
 #include <sys/ioctl.h>
 #include <sys/time.h>
@@ -129,10 +130,13 @@ static void start_timer(void (*handler)(int))
 static int print_lines(void)
 {
 	struct psmu_thread *self = begin();
+	static char buffer[1 << 20];
 
+	/* The first half goes through stdio, and is more than a pipe takes. */
+	OK(setvbuf(stdout, buffer, _IOFBF, sizeof(buffer)));
 	start_timer(do_nothing);
 	for (int i = 0; i < LINES; i++) {
-		OK(psmu_printf(self, LINE, i));
+		MUST((i < LINES / 2 ? printf(LINE, i) : psmu_printf(self, LINE, i)) >= 0);
 		if (i % 1000 == 999)
 			OK(psmu_pause(self));
 	}
@@ -322,6 +326,34 @@ TEST(a_plain_fork_cannot_use_its_copy_of_a_thread)
 	EXPECT_EQ(0, stop(&run));
 }
 
+/* The sanitizers' own pthreads would keep such a copy alive. */
+#if !SANITIZED
+static int fork_and_let_the_copy_end(struct psmu_thread *self, void *exits)
+{
+	pid_t pid = fork();
+
+	if (!pid && *(const bool *)exits)
+		pthread_exit(NULL);
+	if (!pid)
+		return 5;
+	MUST(waitpid(pid, NULL, 0) == pid);
+	return psmu_pause(self) ?: 7;
+}
+
+TEST_PLACES(the_end_of_that_copy_leaves_the_thread_alone)
+{
+	struct psmu_fork *fork = psmu_fork_create(start(&run));
+	static bool exits;
+
+	psmu_fork_add(fork, NULL, place, fork_and_let_the_copy_end, &exits);
+	for (int i = 0; i < 2; i++, exits = true) {
+		ASSERT_EQ(0, psmu_fork_run(fork));
+		EXPECT_EQ(7, psmu_fork_status(fork, 0));
+	}
+	EXPECT_EQ(0, stop(&run));
+}
+#endif
+
 static int use_own_variable(struct psmu_thread *self, void *var)
 {
 	int64_t value;
@@ -349,6 +381,58 @@ TEST(a_pthread_that_exits_outlasts_its_children)
 		ASSERT_EQ(0, psmu_fork_run(fork));
 	EXPECT_EQ(10, census(run.domain).total_deaths);
 	EXPECT_EQ(0, stop(&run));
+}
+
+static _Thread_local bool is_host;
+
+static int exit_if_host(struct psmu_thread *self, void *state, void *arg)
+{
+	if (is_host)
+		pthread_exit(NULL);
+	return 0;
+}
+
+static int become_host(struct psmu_thread *self, void *state, void *arg)
+{
+	is_host = true;
+	return 0;
+}
+
+static int run_program(struct psmu_thread *self, void *program)
+{
+	return psmu_program_run(self, program, NULL);
+}
+
+static int count_pthreads(void)
+{
+	DIR *tasks = opendir("/proc/self/task");
+	int count = 0;
+
+	while (readdir(tasks))
+		count++;
+	closedir(tasks);
+	return count;
+}
+
+TEST(so_does_one_in_a_program_with_workers)
+{
+	struct psmu_fork *fork = psmu_fork_create(start(&run, .flags = PSMU_DOMAIN_CARRIES_ON));
+	struct psmu_program *p = psmu_program_create(PSMU_OPTS(psmu_program_opts, .workers = 3));
+	struct psmu_stmt *branch =
+		PSMU_SEQ(p, PSMU_PAUSE(p), PSMU_ACTION(p, exit_if_host, NULL), PSMU_PAUSE(p));
+	int before;
+
+	OK(psmu_program_compile(p, PSMU_SEQ(p, PSMU_ACTION(p, become_host, NULL),
+					    PSMU_PAR(p, branch, branch, branch, branch))));
+	psmu_fork_add(fork, NULL, PSMU_PTHREAD, run_program, p);
+	ASSERT_EQ(0, psmu_fork_run(fork));
+	before = count_pthreads();
+	for (int i = 0; i < 10; i++)
+		ASSERT_EQ(0, psmu_fork_run(fork));
+	EXPECT_EQ(11, census(run.domain).total_deaths);
+	EVENTUALLY(count_pthreads() <= before);
+	EXPECT_EQ(0, stop(&run));
+	psmu_program_destroy(p);
 }
 
 TEST_HARNESS_MAIN

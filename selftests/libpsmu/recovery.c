@@ -178,6 +178,40 @@ TEST(a_letter_goes_to_the_next_in_line)
 	EXPECT_EQ(0, stop(&run));
 }
 
+static int offer_for_ever(struct psmu_thread *self, void *arg)
+{
+	return psmu_transmit(self, psmu_chan_named("offer", 0), NULL);
+}
+
+static bool kill_in_this_turn(const void *message, void *pid)
+{
+	if (!census(run.domain).total_deaths)
+		OK(kill(*(_Atomic pid_t *)pid, SIGKILL));
+	EVENTUALLY(census(run.domain).total_deaths);
+	return false;
+}
+
+TEST(so_it_does_if_the_death_comes_in_that_one_s_turn)
+{
+	struct psmu_mailbox jobs = { psmu_chan_named("jobs", sizeof(int)) };
+	struct psmu_fork *first = psmu_fork_create(begin()), *other = psmu_fork_create(run.root);
+	void *pid = shared(sizeof(pid_t));
+	int job = 9;
+
+	add(first, "first", pick_up_a_job, pid, -1);
+	add(other, NULL, offer_for_ever, NULL, -1);
+	OK(psmu_fork_spawn(first) || psmu_fork_spawn(other) || psmu_sleep(run.root, 2));
+	OK(psmu_fork_suspend(first) || psmu_pause(run.root) || psmu_post(run.root, jobs, &job));
+	job = 0;
+	EXPECT_EQ(0, psmu_sync(run.root,
+			       PSMU_CHOOSE(psmu_evt_pick_up(jobs, &job),
+					   psmu_evt_receive_if(psmu_chan_named("offer", 0), NULL,
+							       kill_in_this_turn, pid))));
+	EXPECT_EQ(9, job);
+	EXPECT_EQ(3, psmu_tick(run.root));
+	EXPECT_EQ(0, psmu_kill(run.root) ?: stop(&run));
+}
+
 static bool mortal;
 
 static int init_or_die(const struct psmu_object *object)
@@ -268,6 +302,36 @@ TEST(a_whole_write_mends_and_readers_wait_for_it)
 	}
 }
 
+static int borrow_the_box_and_die(struct psmu_thread *self, void *arg)
+{
+	OK(psmu_borrow(self, var, PSMU_PUT, &(void *){ NULL }, NULL));
+	return raise(SIGKILL);
+}
+
+static int put_late(struct psmu_thread *self, void *arg)
+{
+	usleep(2000);
+	return psmu_put_i64(self, var, 8);
+}
+
+static int take_at_once(struct psmu_thread *self, void *arg)
+{
+	return (int)get_i64(self, var, PSMU_TAKE);
+}
+
+TEST(a_put_mends_for_a_take_in_the_same_tick)
+{
+	struct psmu_fork *fork = psmu_fork_create(begin());
+
+	var = new_var(run.root, "box", PSMU_MVAR, .kind = PSMU_I64);
+	ASSERT_EQ(-EOWNERDEAD, run_one(borrow_the_box_and_die, NULL, PSMU_PUT));
+	add(fork, NULL, take_at_once, NULL, PSMU_TAKE);
+	add(fork, "worker", put_late, NULL, PSMU_PUT);
+	EXPECT_EQ(0, psmu_fork_run(fork));
+	EXPECT_EQ(8, psmu_fork_status(fork, 0));
+	EXPECT_EQ(0, stop(&run));
+}
+
 TEST(a_part_of_an_array_is_mended_only_as_a_whole)
 {
 	int64_t cells[4] = { 1, 2, 3, 4 }, read[4];
@@ -283,6 +347,48 @@ TEST(a_part_of_an_array_is_mended_only_as_a_whole)
 	EXPECT_EQ(0, psmu_array_write(run.root, array, 1, 3, cells));
 	EXPECT_EQ(0, psmu_array_read(run.root, array, 0, 4, read));
 	EXPECT_EQ(0, memcmp(read + 1, cells, 3 * sizeof(*cells)));
+	EXPECT_EQ(0, stop(&run));
+}
+
+static int borrow_a_place_and_die(struct psmu_thread *self, void *step)
+{
+	EVENTUALLY(*(atomic_int *)step == 1);
+	OK(psmu_borrow(self, var, PSMU_PUSH, &(void *){ NULL }, NULL));
+	return raise(SIGKILL);
+}
+
+static int borrow_the_oldest(struct psmu_thread *self, void *step)
+{
+	OK(psmu_borrow(self, var, PSMU_POP, &(void *){ NULL }, NULL));
+	*(atomic_int *)step = 1;
+	EVENTUALLY(*(atomic_int *)step == 2);
+	return psmu_release(self, var);
+}
+
+static int reset_meanwhile(struct psmu_thread *self, void *step)
+{
+	EVENTUALLY(census(run.domain).total_deaths);
+	MUST(psmu_var_reset(self, var) == 1);
+	*(atomic_int *)step = 2;
+	return 0;
+}
+
+TEST(a_borrow_that_a_reset_has_overtaken_is_refused_at_its_release)
+{
+	struct psmu_fork *fork = psmu_fork_create(begin());
+	void *step = shared(sizeof(atomic_int));
+
+	var = new_var(run.root, "queue", PSMU_FIFO, .kind = PSMU_I64, .capacity = 4);
+	OK(psmu_push_i64(run.root, var, 42));
+	add(fork, NULL, borrow_a_place_and_die, step, PSMU_PUSH);
+	add(fork, NULL, borrow_the_oldest, step, PSMU_POP);
+	add(fork, NULL, reset_meanwhile, step, -1);
+	ASSERT_EQ(0, psmu_fork_run(fork));
+	EXPECT_EQ(-ENOTRECOVERABLE, psmu_fork_status(fork, 1));
+	EXPECT_EQ(1, psmu_var_reset(run.root, var));
+	OK(psmu_pause(run.root) || psmu_push_i64(run.root, var, 7));
+	EXPECT_EQ(7, get_i64(run.root, var, PSMU_POP));
+	EXPECT_EQ(-EPIPE, psmu_pop_i64(run.root, var, &(int64_t){ 0 }));
 	EXPECT_EQ(0, stop(&run));
 }
 

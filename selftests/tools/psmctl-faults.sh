@@ -32,11 +32,16 @@ check "last-tick: a death before the other leaves" replays last-tick 0 50000
 record crowd 0 0
 check "100 deaths in one tick" grep -q "100 dead in tick 4" first
 check "come again" replays crowd 0 0
-record sync 1000 0
-check "a death in a sync" replays sync 0 0
+for scene in sync before-sync offer before-kill; do
+	record $scene 1000 0
+	check "$scene: what the dead did not get to do stays undone" replays $scene 0 0
+done
 record console 0 0
 check "a death with half a line" grep -qx half first
 check "leaves the same half" replays console 0 0
+IMPATIENT=1 record console 0 0
+check "also between two tries of a call that times out" grep -qx half first
+IMPATIENT=1 check "and in the replay of that" replays console 0 0
 
 record lost 0 20000
 ctl replay tape -- mortals lost
@@ -71,4 +76,15 @@ kill -TERM $!
 wait
 ctl replay tape -- taped ticker
 check "a recorder that is stopped holds nobody, and keeps what it had" ended 0 err "was cut short"
+
+mkfifo go
+"$psmctl" record -o tape -- sh -c 'echo up; read -r _ <go; taped ticker 3' >ticks 2>err 9>&- &
+await grep -q up ticks
+kill -STOP $!
+echo >go
+await grep -q '^2: ' ticks
+kill -CONT $!
+wait $!
+status=$?
+check "nor does one that is stopped before the domain is made" ended 1 err "has gone on without it"
 finish

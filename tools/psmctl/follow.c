@@ -125,11 +125,23 @@ static struct followed *domain_open(struct following *all, const struct tap_hell
 	return domain;
 }
 
+static bool has_lost_patience(struct follower *follower, int call)
+{
+	bool lost = recv(call, &(char){ 0 }, 1, MSG_DONTWAIT) > 0;
+
+	follower->left_behind |= lost;
+	return lost;
+}
+
 static void take_call(struct following *all, const struct caller *caller)
 {
 	const struct tap_hello *hello = &caller->hello;
 	struct followed *domain = NULL;
 
+	if (has_lost_patience(all->follower, caller->socket)) {
+		close(caller->socket);
+		return;
+	}
 	for (size_t i = 0; i < all->domains.count; i++)
 		if (all->domains.at[i]->engine.id == hello->id &&
 		    all->domains.at[i]->engine.ops->kind == hello->engine)
@@ -274,6 +286,7 @@ static void await_news(struct following *all, bool ended)
 	while (nr_members--) {
 		if (!fds[nr_members].revents)
 			continue;
+		has_lost_patience(all->follower, fds[nr_members].fd);
 		close(fds[nr_members].fd);
 		all->members.at[nr_members].domain->nr_members--;
 		all->members.at[nr_members] = all->members.at[--all->members.count];

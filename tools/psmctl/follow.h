@@ -55,6 +55,7 @@ struct heard {
  * @session: the command
  * @period_ms: the most between two calls of @rest
  * @deadline: on which to give up, or 0
+ * @left_behind: a member has gone on without us, as we were stopped
  * @done: set by any of the above, to give up
  * @status: set with @done, or by follow(), if something has failed
  */
@@ -70,6 +71,7 @@ struct follower {
 	struct session *session;
 	int period_ms;
 	u64 deadline;
+	bool left_behind;
 	bool done;
 	enum status status;
 };

@@ -56,6 +56,13 @@ static void stop_writing(struct recorder *recorder, const char *why)
 	recorder->complained = true;
 }
 
+static void check_whole(struct recorder *recorder)
+{
+	if (recorder->follower.left_behind)
+		stop_writing(recorder,
+			     "psmctl was stopped, and the command has gone on without it");
+}
+
 /* How the command takes a signal is no part of the recording, which thus is cut short. */
 static void put(struct follower *follower, const struct followed *domain, struct frame frame)
 {
@@ -63,9 +70,8 @@ static void put(struct follower *follower, const struct followed *domain, struct
 
 	frame.domain = taped->number;
 	frame.tick = max_u64(frame.tick, domain->tick);
-	if (READ_ONCE(domain->page->abandoned))
-		stop_writing(recorder_of(follower),
-			     "psmctl was stopped, and the command has gone on without it");
+	follower->left_behind |= READ_ONCE(domain->page->abandoned);
+	check_whole(recorder_of(follower));
 	if (!follow_interrupted)
 		writer_put(&recorder_of(follower)->writer, &frame);
 	check_writer(recorder_of(follower));
@@ -101,7 +107,7 @@ static void put_deaths(struct follower *follower, struct followed *domain,
 		taped->loose |= death->tick <= domain->tick;
 		put(follower, domain,
 		    (struct frame){ .kind = FRAME_DEATH,
-				    .flags = death->damaging ? FRAME_FLAG : 0,
+				    .flags = DEATH_EXACT | (death->damaging ? FRAME_FLAG : 0),
 				    .tick = death->tick,
 				    .words = { death->epitaph[0], death->epitaph[1] },
 				    .bytes = death->name,
@@ -268,6 +274,7 @@ enum status record(struct session *session, FILE *file, const char *name, u64 de
 		return STATUS_TROUBLE;
 	}
 	follow(&recorder.follower);
+	check_whole(&recorder);
 	if (!recorder.follower.status && !follow_interrupted)
 		writer_put(&recorder.writer,
 			   &(struct frame){ .kind = FRAME_EXIT,

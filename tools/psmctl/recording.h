@@ -27,6 +27,8 @@ enum frame_kind {
 
 /* FRAME_DEATH: inside a step. FRAME_TICK: timing has had a hand in it. FRAME_END: from outside. */
 #define FRAME_FLAG 1
+/* FRAME_DEATH: see struct tap_doom. */
+#define DEATH_EXACT 2
 /* FRAME_CONTROL */
 #define CONTROL_STEPS 1
 #define CONTROL_KILLS 2

@@ -40,13 +40,14 @@ static void arm_dooms(struct replayed *own, struct frame *frame)
 	do {
 		if (count < TAP_MAX_DOOMS)
 			page->dooms[count++] = (struct tap_doom){ frame->words[0], frame->words[1],
-								  frame->flags & FRAME_FLAG };
+								  frame->flags & FRAME_FLAG,
+								  frame->flags & DEATH_EXACT };
 		own->after_dooms = frame->next;
 		own->nr_doomed++;
 	} while (replayed_frame(own, frame->next, frame) && frame->kind == FRAME_DEATH &&
 		 frame->tick == tick);
 	page->nr_dooms = count;
-	/* Pairs with the acquire in meet_doom(). */
+	/* Pairs with the acquire in tap_has_dooms(). */
 	smp_store_release(&page->next_tick, tick + 1);
 }
 

@@ -155,7 +155,8 @@ char *why_absence(const struct why *why)
 {
 	const struct meeting meeting = door_meeting(&why->snapshot->raw->config);
 
-	if (why->reason != REASON_MEMBERS && why->reason != REASON_NOTHING)
+	if (!(why->snapshot->raw->config.flags & PSM_CREATE_OPEN) ||
+	    (why->reason != REASON_MEMBERS && why->reason != REASON_NOTHING))
 		return NULL;
 	set_error(0, "perhaps a member cannot find the domain");
 	meet_explain_absence(&meeting);
