@@ -80,7 +80,7 @@ int pool_start(struct runner *runner)
 {
 	u32 count = runner->program->workers - 1;
 	struct pool *pool;
-	int ret = 0;
+	int ret = 0, cancel_state;
 
 	/* Only a host can lack a pool, since every lightweight thread comes after it. */
 	if (runner->pool || !count)
@@ -92,8 +92,11 @@ int pool_start(struct runner *runner)
 	sem_init(&pool->attached, 0, 0);
 	runner->pool = pool;
 
+	/* Or a worker might run that the pool does not know of. */
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
 	while (!ret && pool->nr_workers < count)
 		ret = add_worker(pool);
+	pthread_setcancelstate(cancel_state, NULL);
 	return ret ? thread_fail(runner->host->thread, -ENOMEM) : 0;
 }
 

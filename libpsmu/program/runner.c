@@ -220,14 +220,26 @@ int runner_serve(struct runner *runner, u64 deadline)
 	}
 }
 
+static void release(struct runner *runner, bool has_died)
+{
+	int cancel_state;
+
+	/* A cancellation would lead to runner_forget(), with half of this done. */
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+	free(runner->timers.at);
+	runner->timers.at = NULL;
+	if (runner->host) {
+		pool_stop(runner->pool);
+		runner->pool = NULL;
+		task_abandon(runner->host, has_died);
+	}
+	pthread_setcancelstate(cancel_state, NULL);
+}
+
 /* Leaves nothing of the runner, or of the threads below its host. */
 void runner_finish(struct runner *runner)
 {
-	free(runner->timers.at);
-	if (!runner->host)
-		return;
-	pool_stop(runner->pool);
-	task_abandon(runner->host, false);
+	release(runner, false);
 }
 
 /* The same when the host's pthread has exited. The workers first see its descendants out. */
@@ -235,7 +247,5 @@ void runner_forget(struct runner *runner)
 {
 	carrier_detach(runner->carrier);
 	carrier_await_gone(runner->carrier);
-	free(runner->timers.at);
-	pool_stop(runner->pool);
-	task_abandon(runner->host, true);
+	release(runner, true);
 }
