@@ -10,6 +10,8 @@
 #include "engine/door.h"
 
 #define GREETING_MAGIC 0x50534d02U
+/* A member that turns us away hangs up too, and for ever. */
+#define MAX_RENEWALS 1000
 #define RETRY_USEC 1000
 #define WORD_BITS (8 * (unsigned int)sizeof(long))
 
@@ -301,8 +303,8 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 }
 
 /*
- * Returns the listening socket, or 0 for one who only looks; -ENOENT; -EAGAIN if it is worth
- * another try; or an error.
+ * Returns the listening socket, or 0 for one who only looks; -ENOENT; -ECONNRESET if the
+ * domain has just ended; -EAGAIN if it is worth another try for another reason; or an error.
  */
 static int knock(struct engine *engine, const struct meeting *meeting, enum psmu_engine kind,
 		 struct charter *charter, enum door_mode mode, u64 deadline)
@@ -319,7 +321,7 @@ static int knock(struct engine *engine, const struct meeting *meeting, enum psmu
 			   deadline);
 	close(socket);
 	if (ret == -ECONNRESET || ret == -ETIMEDOUT)
-		return -EAGAIN;
+		return ret == -ETIMEDOUT ? -EAGAIN : ret;
 	errno = -ret;
 	ret = ret ? meet_error(meeting) : check_greeting(&greeting, kind, charter, mode);
 	if (ret == -EPROTO)
@@ -369,7 +371,7 @@ int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *cha
 	       enum door_mode mode, u64 deadline, struct door **door)
 {
 	const struct meeting meeting = door_meeting(&charter->config);
-	int listener, ret = engine_choose(kind);
+	int listener, ret = engine_choose(kind), renewals = MAX_RENEWALS;
 
 	if (ret < 0)
 		return ret;
@@ -378,8 +380,11 @@ int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *cha
 		listener = knock(engine, &meeting, kind, charter, mode, deadline);
 		if (listener == -ENOENT && mode == DOOR_JOIN_OR_CREATE)
 			listener = found(engine, &meeting, kind, charter);
-		if (listener != -EAGAIN)
+		if (listener != -EAGAIN && listener != -ECONNRESET)
 			break;
+		/* Those who have hung up were not stopped, and the next domain has others. */
+		if (listener == -ECONNRESET && renewals-- > 0)
+			deadline = now_ns() + DOOR_PATIENCE;
 		if (now_ns() >= deadline)
 			return set_error(-ETIMEDOUT,
 					 "no member of domain '%s' answers; are they stopped?",
