@@ -171,12 +171,13 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 		return thread_blame(
 			thread,
 			set_error(-EPERM, "only the OS thread that made a domain can destroy it"));
-	/* The others may have freed its shared memory already. */
+	if (root->carrier.link.queue && direct_check_style(thread))
+		return -EPERM;
+
+	/* Its pthread has exited, and the others may have freed its shared memory already. */
 	if (!root->carrier.link.queue &&
 	    (domain->carries_on || thread->flags & THREAD_IN_PROGRAM)) {
 		direct_abandon(&root->direct);
-	} else if (direct_check_style(thread)) {
-		return -EPERM;
 	} else {
 		direct_exit(&root->direct);
 		output_close(thread);

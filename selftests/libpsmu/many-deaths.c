@@ -135,6 +135,14 @@ static void keep_going(struct psmu_thread *self)
 					 psmu_evt_timeout(1))) >= 0);
 }
 
+/* On the user engine a snapshot finds the death, which a patrol would do only 40 ms later. */
+static void *notice_death(void *pid)
+{
+	MUST(reap(*(const pid_t *)pid) == -SIGKILL);
+	census(domain);
+	return NULL;
+}
+
 FIXTURE(deaths)
 {
 	unsigned int count;
@@ -158,19 +166,19 @@ TEST_F_TIMEOUT(deaths, of_members, SECONDS)
 	OK(psmu_predict(keeper, queue, PSMU_PUSH, 1) || psmu_link(keeper));
 	for (unsigned int round = 0; round < self->count; round++) {
 		pid_t pid = fork();
+		pthread_t reaper;
 
 		if (!pid)
 			be_a_member(round);
+		OK(pthread_create(&reaper, NULL, notice_death, &pid));
 		while (psmu_death_count(keeper) == round) {
 			if (round)
 				keep_going(keeper);
 			else
 				OK(psmu_pause(keeper));
-			/* On the user engine, this finds the death without waiting for a patrol. */
-			census(domain);
-			sched_yield();
+			usleep(100);
 		}
-		ASSERT_EQ(-SIGKILL, reap(pid));
+		OK(pthread_join(reaper, NULL));
 		if (round == self->count / 10)
 			self->early = memory();
 	}
