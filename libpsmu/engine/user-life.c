@@ -108,6 +108,7 @@ void user_patrol_locked(struct engine *engine)
 	bool any = false;
 	u32 id;
 
+	engine->header->nr_unseen = 0;
 	for (id = 1; id <= core_of(engine)->carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(core_of(engine), id);
 
@@ -119,6 +120,39 @@ void user_patrol_locked(struct engine *engine)
 	/* It may have died between the unlock and its wakes. */
 	if (any)
 		user_wake_all(engine->header);
+}
+
+/* Unlike has_died(), this leaves the mark. */
+static bool looks_dead(const struct user_carrier *carrier)
+{
+	pthread_mutex_t copy;
+
+	memcpy(&copy, &carrier->life, sizeof(copy));
+	return user_mutex_is_abandoned(&copy);
+}
+
+/*
+ * With the lock held, for a sleeper whose patrol may be due. Returns whether it should put that
+ * off, since many are being killed. It could be next, and to see to them holds the lock for long.
+ */
+bool user_deaths_go_on(struct engine *engine, u64 now)
+{
+	struct user_domain *domain = engine->header;
+	u32 id, count = 0;
+
+	if (!(domain->core.config.flags & PSM_CREATE_CARRY_ON) ||
+	    now - domain->last_patrol < PATROL_GAP)
+		return domain->nr_unseen;
+	for (id = 1; id <= core_of(engine)->carriers.last; id++) {
+		struct psm_carrier *carrier = psm_carrier_find(core_of(engine), id);
+
+		count += carrier && looks_dead(user_carrier_of(carrier));
+	}
+	/* It only rises, and only as far as there are carriers, so this ends. */
+	domain->nr_unseen = count > 1 && count > domain->nr_unseen ? count : 0;
+	if (domain->nr_unseen)
+		WRITE_ONCE(domain->last_patrol, now);
+	return domain->nr_unseen;
 }
 
 void user_patrol_if_due(struct engine *engine, u64 now)

@@ -166,14 +166,17 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 {
 	struct user_domain *domain = engine->header;
 	struct user_carrier *carrier = link->shared;
-	u64 now;
+	u64 now, patrol = NO_DEADLINE;
 	int ret;
 
 	ret = enter(engine, link);
 	if (ret || psm_queue_has_event(link->queue))
 		return ret;
 	now = now_ns();
-	user_patrol_if_due(engine, now);
+	if (user_deaths_go_on(engine, now))
+		patrol = now + PATROL_PERIOD;
+	else
+		user_patrol_if_due(engine, now);
 	ret = engine_error(engine);
 	if (ret || psm_queue_has_event(link->queue))
 		return ret;
@@ -192,7 +195,7 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 	} else if (domain->core.alarm_ns && domain->keeper == link->id) {
 		*until = min_u64(*until, domain->core.alarm_ns);
 	}
-	*until = min_u64(*until, next_patrol(engine, link->id, now));
+	*until = min_u64(*until, min_u64(patrol, next_patrol(engine, link->id, now)));
 	return -EAGAIN;
 }
 

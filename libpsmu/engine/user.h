@@ -96,6 +96,7 @@ struct user_wake {
  * @broken: @core may be half changed, or some member cannot run it
  * @core: the domain
  * @last_patrol: when someone last looked for dead carriers
+ * @nr_unseen: the dead carriers at the last patrol, if that was put off; or 0
  * @nr_asleep: carriers that are
  * @kept_ns: the core's alarm that the carrier @keeper sleeps until, or 0
  * @keeper: its number
@@ -130,6 +131,7 @@ struct user_domain {
 	struct psm_domain core;
 
 	u64 last_patrol;
+	u32 nr_unseen;
 	u32 nr_asleep;
 	u64 kept_ns;
 	u32 keeper;
@@ -224,6 +226,7 @@ bool user_mutex_is_abandoned(pthread_mutex_t *mutex);
 void user_catch_up(struct engine *engine);
 void user_carrier_leave(struct engine *engine, u32 id);
 void user_patrol_locked(struct engine *engine);
+bool user_deaths_go_on(struct engine *engine, u64 now);
 void user_patrol_if_due(struct engine *engine, u64 now);
 
 /* user.c */
