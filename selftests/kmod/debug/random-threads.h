@@ -288,9 +288,10 @@ static void run_thread(const struct psm_thread_info *self)
 static void answer(struct carrier *carrier, struct psm_event event)
 {
 	const struct psm_thread_info *self = find_thread(event.thread);
+	uint32_t last = me.config.flags & PSM_CREATE_RECOVER ? PSM_EVENT_REFUSED : PSM_EVENT_TURN;
 
 	/* Only a queue that has been scribbled on has other kinds. */
-	MUST(me.reckless || (event.kind && event.kind <= PSM_EVENT_TURN));
+	MUST(me.reckless || (event.kind && event.kind <= last));
 	if (!me.reckless)
 		tally->events |= 1U << event.kind;
 	if (!self || event.kind == PSM_EVENT_INTERRUPT)
