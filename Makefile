@@ -9,6 +9,9 @@ make install-dkms
 make deb       Debian packages, in BUILD/deb
 make bench     race PSM against its peers; narrow it with WORKLOADS=NAME... or ENGINE=user|kernel
 make test      every test; narrow it with TESTS=NAME..., ENGINE=user|kernel or KERNEL=6.1
+make test-kernels
+               the module on Linux 5.10, the newest, PREEMPT_RT and arm64; SHORT=1 for a part
+make arm64     the library, programs and tests for the arm64 guest, in BUILD/arm64
 make fuzz      each fuzzer for FUZZ_SECONDS (15); choose with FUZZ=NAME...
 make coverage  the share of the core's branches that its tests take
 make test-debug
@@ -72,7 +75,7 @@ SONAME := libpsmu.so.0
 LIBRARY_SOURCES := $(wildcard kmod/core/*.c) \
 	$(filter-out libpsmu/examples/% libpsmu/mpi/%,$(wildcard libpsmu/*/*.c))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
-LIBRARY_CPPFLAGS := -Ilibpsmu -Ilibpsmu/engine -Ikmod
+LIBRARY_CPPFLAGS := -DPSMU__LIBRARY -Ilibpsmu -Ilibpsmu/engine -Ikmod
 
 includes += $(if $(filter $(LIBRARY_SOURCES),$1),$(LIBRARY_CPPFLAGS))
 $(LIBRARY_OBJECTS): ALL_CFLAGS += -fPIC -fno-semantic-interposition -fno-strict-aliasing

@@ -1,15 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a user may take: the cap on kernel memory, the core's allocations under it, and CPU time. */
+#include <linux/freezer.h>
+#include <linux/mm.h>
 #include <linux/moduleparam.h>
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/uidgid.h>
 
+#include "compat.h"
 #include "driver.h"
 
 /* A domain draws on its account in steps of this size. */
 #define PSM_CREDIT_STEP SZ_16K
+/* A domain keeps this much of what the core has freed. */
+#define PSM_MAX_SPARE_BYTES SZ_4M
+
+/* Kernel workers spend one part in this many of a CPU on one user, taken over that window. */
+#define PSM_WORKER_SHARE 100
+#define PSM_WORKER_WINDOW_NS (2 * NSEC_PER_SEC)
+/* For one request of a task that has been killed, or of a kernel thread. */
+#define PSM_SHORT_REQUEST_NS NSEC_PER_SEC
+/* Suspend gives up after 20 seconds. */
+#define PSM_FREEZER_PATIENCE_NS (2 * NSEC_PER_SEC)
 
 static unsigned int user_memory_kb = SZ_1G / SZ_1K;
 module_param(user_memory_kb, uint, 0644);
@@ -21,13 +34,15 @@ MODULE_PARM_DESC(request_ms,
 		 "CPU time for one request, in milliseconds, past which its domain fails");
 
 /**
- * struct psm_account - the memory of one user's domains
+ * struct psm_account - what one user's domains have taken
  * @bytes: charged at present
+ * @worker_paid_ns: when the user's share will have paid for the time of kernel workers
  * @uid: the user
  * @nr_domains: those that refer to it, under psm_accounts_lock
  */
 struct psm_account {
 	atomic64_t bytes;
+	atomic64_t worker_paid_ns;
 	kuid_t uid;
 	unsigned int nr_domains;
 };
@@ -63,15 +78,46 @@ struct psm_account *psm_account_get(kuid_t uid)
 	return account;
 }
 
+static void psm_account_free(struct psm_account *account)
+{
+	WARN_ON_ONCE(atomic64_read(&account->bytes));
+	xa_erase(&psm_accounts, __kuid_val(account->uid));
+	kfree(account);
+}
+
+/* One that owes time stays, or closing every domain would clear the debt. */
 void psm_account_put(struct psm_account *account)
 {
 	mutex_lock(&psm_accounts_lock);
-	if (!--account->nr_domains) {
-		WARN_ON_ONCE(atomic64_read(&account->bytes));
-		xa_erase(&psm_accounts, __kuid_val(account->uid));
-		kfree(account);
-	}
+	if (!--account->nr_domains && !psm_worker_delay(account))
+		psm_account_free(account);
 	mutex_unlock(&psm_accounts_lock);
+}
+
+void psm_accounts_exit(void)
+{
+	struct psm_account *account;
+	unsigned long uid;
+
+	xa_for_each(&psm_accounts, uid, account)
+		psm_account_free(account);
+}
+
+/* Returns how many nanoseconds it is until a kernel worker may act for this user again. */
+u64 psm_worker_delay(struct psm_account *account)
+{
+	s64 delay = atomic64_read(&account->worker_paid_ns) - ktime_get_ns() - PSM_WORKER_WINDOW_NS;
+
+	return max_t(s64, delay, 0);
+}
+
+void psm_charge_worker(struct psm_account *account, u64 ns)
+{
+	s64 now = ktime_get_ns(), old = atomic64_read(&account->worker_paid_ns);
+
+	while (!atomic64_try_cmpxchg(&account->worker_paid_ns, &old,
+				     max(old, now) + ns * PSM_WORKER_SHARE))
+		continue;
 }
 
 static u64 psm_user_cap(void)
@@ -110,26 +156,75 @@ void psm_uncharge(struct psm_account *account, size_t bytes)
 	atomic64_sub(bytes, &account->bytes);
 }
 
+/* Returns NULL if objects of this size are not kept. Under KASAN, reuse would hide mistakes. */
+static void **psm_spares_of(struct psm_kdomain *kdom, size_t size)
+{
+	if (IS_ENABLED(CONFIG_KASAN) || size - 1 >= PSM_SPARE_MAX_SIZE)
+		return NULL;
+	return &kdom->spares[(size - 1) / PSM_SPARE_STEP];
+}
+
+static size_t psm_object_cost(size_t size)
+{
+	return psm_kmalloc_size(round_up(size, PSM_SPARE_STEP));
+}
+
+void psm_spares_free(struct psm_kdomain *kdom)
+{
+	size_t i;
+
+	for (i = 0; i < ARRAY_SIZE(kdom->spares); i++) {
+		while (kdom->spares[i]) {
+			void **spare = kdom->spares[i];
+
+			kdom->spares[i] = *spare;
+			kvfree(spare);
+			psm_host_relax();
+		}
+	}
+	kdom->credit += kdom->spare_bytes;
+	kdom->spare_bytes = 0;
+}
+
+/* Returns whether the domain's credit now covers @cost. */
+static bool psm_draw_credit(struct psm_kdomain *kdom, size_t cost)
+{
+	size_t more = round_up(cost - kdom->credit, PSM_CREDIT_STEP);
+
+	if (cost <= kdom->credit)
+		return true;
+	if (!psm_charge(kdom->account, more))
+		return false;
+	kdom->credit += more;
+	return true;
+}
+
 /*
- * What the core frees becomes the domain's credit, and returns to the account
- * only when the domain goes. So one that forks and joins in every tick does not
- * touch the account, which other domains share, after the first.
+ * What the core frees is kept as a spare or becomes the domain's credit, and returns to the
+ * account only when the domain goes. So one that forks and joins in every tick touches
+ * neither the allocator nor the account, which other domains share, after the first.
  */
 void *psm_host_alloc(struct psm_domain *dom, size_t size)
 {
 	struct psm_kdomain *kdom = to_kdomain(dom);
-	size_t cost = kmalloc_size_roundup(size);
+	void **spares = psm_spares_of(kdom, size);
+	size_t cost = psm_object_cost(size);
 	void *ptr;
 
 	lockdep_assert_held(&kdom->lock);
-	if (cost > kdom->credit) {
-		size_t more = round_up(cost - kdom->credit, PSM_CREDIT_STEP);
-
-		if (!psm_charge(kdom->account, more))
-			return NULL;
-		kdom->credit += more;
+	if (spares && *spares) {
+		ptr = *spares;
+		*spares = *(void **)ptr;
+		kdom->spare_bytes -= cost;
+		return memset(ptr, 0, size);
 	}
-	ptr = kvzalloc(size, PSM_GFP);
+
+	if (!psm_draw_credit(kdom, cost)) {
+		psm_spares_free(kdom);
+		if (!psm_draw_credit(kdom, cost))
+			return NULL;
+	}
+	ptr = kvzalloc(spares ? round_up(size, PSM_SPARE_STEP) : size, PSM_GFP);
 	if (ptr)
 		kdom->credit -= cost;
 	return ptr;
@@ -138,24 +233,44 @@ void *psm_host_alloc(struct psm_domain *dom, size_t size)
 void psm_host_free(struct psm_domain *dom, void *ptr, size_t size)
 {
 	struct psm_kdomain *kdom = to_kdomain(dom);
+	void **spares = psm_spares_of(kdom, size);
+	size_t cost = psm_object_cost(size);
 
 	lockdep_assert_held(&kdom->lock);
-	kdom->credit += kmalloc_size_roundup(size);
-	kvfree(ptr);
+	if (spares && kdom->spare_bytes < PSM_MAX_SPARE_BYTES) {
+		*(void **)ptr = *spares;
+		*spares = ptr;
+		kdom->spare_bytes += cost;
+	} else {
+		kdom->credit += cost;
+		kvfree(ptr);
+	}
+}
+
+/* The core cannot stop half way, and a task must not freeze with its callers' locks held. */
+static bool psm_holds_up_freezer(struct psm_kdomain *kdom)
+{
+	if (!freezing(current))
+		return false;
+	if (!kdom->freezing_ns)
+		kdom->freezing_ns = ktime_get_ns();
+	return ktime_get_ns() - kdom->freezing_ns > PSM_FREEZER_PATIENCE_NS;
 }
 
 /*
- * CPU time, so that being preempted or throttled does not count. One who has been
- * killed gets a second, since a domain that carries on should not fail for that.
+ * The limits are on CPU time, so that being preempted or throttled does not count. One who has
+ * been killed gets some too, since a domain that carries on should not fail for that.
  */
 bool psm_host_gives_up(struct psm_domain *dom)
 {
 	struct psm_kdomain *kdom = to_kdomain(dom);
 	u64 now = READ_ONCE(current->se.sum_exec_runtime) + 1;
+	u64 limit = (u64)READ_ONCE(request_ms) * NSEC_PER_MSEC;
 
 	lockdep_assert_held(&kdom->lock);
 	if (!kdom->toil_ns)
 		kdom->toil_ns = now;
-	return now - kdom->toil_ns > (u64)READ_ONCE(request_ms) * NSEC_PER_MSEC ||
-	       (now - kdom->toil_ns > NSEC_PER_SEC && fatal_signal_pending(current));
+	if (fatal_signal_pending(current) || current->flags & PF_KTHREAD)
+		limit = min_t(u64, limit, PSM_SHORT_REQUEST_NS);
+	return now - kdom->toil_ns > limit || psm_holds_up_freezer(kdom);
 }

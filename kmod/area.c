@@ -6,6 +6,7 @@
 #include <linux/pagemap.h>
 #include <linux/shmem_fs.h>
 
+#include "compat.h"
 #include "driver.h"
 
 /* No element straddles two pages, which need not be neighbours in the kernel. */
@@ -27,7 +28,7 @@ void psm_area_init(struct psm_area *area, size_t size, struct psm_account *accou
  */
 int psm_area_use_shmem(struct psm_area *area, const char *name)
 {
-	struct file *file = shmem_file_setup(name, area->nr_pages << PAGE_SHIFT, VM_NORESERVE);
+	struct file *file = psm_shmem_file(name, area->nr_pages << PAGE_SHIFT);
 
 	if (IS_ERR(file))
 		return PTR_ERR(file);

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A carrier's life, and waking those who wait on it. */
+#include <linux/anon_inodes.h>
+#include <linux/file.h>
 #include <linux/gfp.h>
 #include <linux/mm.h>
+#include <linux/module.h>
 #include <linux/pid.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
@@ -9,6 +12,8 @@
 #include "driver.h"
 
 #define PSM_CARRIER_COST (sizeof(struct psm_kcarrier) + PSM_QUEUE_BYTES)
+/* In a domain's @carriers: its queue has not been mapped yet. */
+#define PSM_UNMAPPED XA_MARK_0
 
 static_assert(sizeof(struct psm_queue) <= PSM_QUEUE_SIZE);
 
@@ -27,6 +32,7 @@ static struct psm_kcarrier *psm_kcarrier_new(struct psm_kdomain *kdom)
 
 	kc->kdom = kdom;
 	kc->pid = get_pid(task_tgid(current));
+	kc->prio = MAX_PRIO;
 	refcount_set(&kc->refs, 1);
 	INIT_LIST_HEAD(&kc->woken_link);
 	init_waitqueue_head(&kc->wait);
@@ -49,51 +55,175 @@ void psm_kcarrier_put(struct psm_kcarrier *kc)
 	kfree(kc);
 }
 
-/* Returns the new carrier's number, or a negative errno. */
-int psm_kcarrier_attach(struct psm_kdomain *kdom)
-{
-	struct psm_kcarrier *kc = psm_kcarrier_new(kdom);
-	int id;
-
-	if (!kc)
-		return -ENOMEM;
-
-	mutex_lock(&kdom->lock);
-	id = psm_carrier_add(&kdom->core, &kc->core, kc->queue);
-	if (id > 0)
-		list_add_tail(&kc->unmapped_link, &kdom->unmapped);
-	else
-		psm_kcarrier_put(kc);
-	psm_kdomain_unlock(kdom);
-	return id;
-}
-
 /* This may free @kc. */
-void psm_kcarrier_leave(struct psm_kcarrier *kc)
+static void psm_kcarrier_leave(struct psm_kcarrier *kc)
 {
 	struct psm_kdomain *kdom = kc->kdom;
 
 	lockdep_assert_held(&kdom->lock);
-	list_del_init(&kc->unmapped_link);
 	list_del_init(&kc->woken_link);
 	psm_kcarrier_heard(kc);
-	WRITE_ONCE(kc->gone, true);
 	psm_host_wake(&kdom->core, &kc->core);
 	psm_carrier_leave(&kdom->core, &kc->core);
+}
+
+/* Returns its number, or a negative errno after it has dropped the caller's reference. */
+static int psm_kcarrier_add(struct psm_kcarrier *kc)
+{
+	struct psm_kdomain *kdom = kc->kdom;
+	int id = psm_carrier_add(&kdom->core, &kc->core, kc->queue);
+	int ret;
+
+	if (id < 0) {
+		psm_kcarrier_put(kc);
+		return id;
+	}
+	xa_lock(&kdom->carriers);
+	ret = __xa_insert(&kdom->carriers, id, kc, PSM_GFP);
+	if (!ret)
+		__xa_set_mark(&kdom->carriers, id, PSM_UNMAPPED);
+	xa_unlock(&kdom->carriers);
+	if (ret) {
+		WRITE_ONCE(kc->gone, true);
+		psm_kcarrier_leave(kc);
+	}
+	return ret ?: id;
+}
+
+/* Returns the new carrier's number, or a negative errno. */
+int psm_kcarrier_attach(struct psm_kdomain *kdom)
+{
+	struct psm_kcarrier *kc = psm_kcarrier_new(kdom);
+	int ret;
+
+	if (!kc)
+		return -ENOMEM;
+	ret = psm_kdomain_lock(kdom);
+	if (ret) {
+		psm_kcarrier_put(kc);
+		return ret;
+	}
+	ret = psm_kcarrier_add(kc);
+	psm_kdomain_unlock(kdom);
+	return ret;
+}
+
+/* The domain's lock is not needed. Whoever takes or drops it next tells the core. */
+static void psm_kcarrier_depart(struct psm_kcarrier *kc)
+{
+	struct psm_kdomain *kdom = kc->kdom;
+
+	lockdep_assert_held(&kdom->carriers.xa_lock);
+	__xa_erase(&kdom->carriers, kc->core.id);
+	WRITE_ONCE(kc->gone, true);
+	/* Its full barrier pairs with the one in psm_kdomain_kick(). */
+	llist_add(&kc->departed_link, &kdom->departed);
+}
+
+void psm_kcarrier_leave_departed(struct psm_kdomain *kdom)
+{
+	struct llist_node *first = llist_reverse_order(llist_del_all(&kdom->departed));
+	struct psm_kcarrier *kc, *next;
+
+	llist_for_each_entry_safe(kc, next, first, departed_link) {
+		psm_kcarrier_leave(kc);
+		psm_host_relax();
+	}
 }
 
 /* End the carriers that @pid, or with NULL anyone, has attached and not mapped. */
 void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid)
 {
-	struct psm_kcarrier *kc, *next;
+	struct psm_kcarrier *kc;
+	unsigned long id;
 
-	mutex_lock(&kdom->lock);
-	list_for_each_entry_safe(kc, next, &kdom->unmapped, unmapped_link) {
-		if (!pid || kc->pid == pid)
-			psm_kcarrier_leave(kc);
+	xa_for_each_marked(&kdom->carriers, id, kc, PSM_UNMAPPED) {
+		xa_lock(&kdom->carriers);
+		/* Only under the lock does the entry keep the carrier alive. */
+		kc = xa_load(&kdom->carriers, id);
+		if (xa_get_mark(&kdom->carriers, id, PSM_UNMAPPED) && (!pid || kc->pid == pid))
+			psm_kcarrier_depart(kc);
+		xa_unlock(&kdom->carriers);
 		cond_resched();
 	}
-	psm_kdomain_unlock(kdom);
+	psm_kdomain_kick(kdom);
+}
+
+/*
+ * A VMA is closed under mmap_lock, where neither a wait for the domain nor the core's work
+ * belongs. The last fput() of a file is put off until its task leaves the kernel or exits,
+ * which is the right time and the right task to charge.
+ */
+static int psm_reaper_release(struct inode *inode, struct file *file)
+{
+	struct psm_kcarrier *kc = file->private_data;
+	struct psm_kdomain *kdom;
+	struct file *member_file;
+
+	if (!kc)
+		return 0;
+	kdom = kc->kdom;
+	member_file = kc->mapped_file;
+	/* No signal could end the wait of a task that is exiting already. */
+	if (current->flags & (PF_EXITING | PF_KTHREAD) || psm_kdomain_lock(kdom))
+		psm_kdomain_kick(kdom);
+	else
+		psm_kdomain_unlock(kdom);
+	psm_kcarrier_put(kc);
+	fput(member_file);
+	return 0;
+}
+
+static const struct file_operations psm_reaper_fops = {
+	.owner = THIS_MODULE,
+	.release = psm_reaper_release,
+};
+
+/**
+ * psm_kcarrier_map() - the calling process maps a carrier's queue
+ * @kdom: the domain, whose lock is not taken
+ * @id: any number
+ *
+ * Return: the carrier, which lives until psm_kcarrier_unmap(); or an error pointer.
+ */
+struct psm_kcarrier *psm_kcarrier_map(struct psm_kdomain *kdom, u32 id)
+{
+	struct file *reaper = anon_inode_getfile("[psm-reaper]", &psm_reaper_fops, NULL, O_RDONLY);
+	struct psm_kcarrier *kc;
+
+	if (IS_ERR(reaper))
+		return ERR_CAST(reaper);
+
+	xa_lock(&kdom->carriers);
+	kc = xa_load(&kdom->carriers, id);
+	if (!kc) {
+		kc = ERR_PTR(-ENOENT);
+	} else if (!xa_get_mark(&kdom->carriers, id, PSM_UNMAPPED)) {
+		kc = ERR_PTR(-EBUSY);
+	} else if (kc->pid != task_tgid(current)) {
+		kc = ERR_PTR(-EPERM);
+	} else {
+		__xa_clear_mark(&kdom->carriers, id, PSM_UNMAPPED);
+		reaper->private_data = psm_kcarrier_get(kc);
+		kc->reaper = reaper;
+	}
+	xa_unlock(&kdom->carriers);
+
+	if (IS_ERR(kc))
+		fput(reaper);
+	return kc;
+}
+
+/* Its last mapping has gone. @file is the members', which keeps the domain until the core knows. */
+void psm_kcarrier_unmap(struct psm_kcarrier *kc, struct file *file)
+{
+	struct xarray *carriers = &kc->kdom->carriers;
+
+	kc->mapped_file = get_file(file);
+	xa_lock(carriers);
+	psm_kcarrier_depart(kc);
+	xa_unlock(carriers);
+	fput(kc->reaper);
 }
 
 /*
@@ -119,8 +249,15 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 	 */
 	if (test_and_set_bit_lock(0, &kc->wake_queued))
 		return;
-	kc->wake_next = kdom->to_wake;
-	kdom->to_wake = psm_kcarrier_get(kc);
+	kc->wake_next = NULL;
+	psm_kcarrier_get(kc);
+	if (psm_prio_is_realtime(kc->prio) &&
+	    (!kdom->wake_first || kc->prio < kdom->wake_first->prio))
+		swap(kc, kdom->wake_first);
+	if (kc) {
+		kc->wake_next = kdom->to_wake;
+		kdom->to_wake = kc;
+	}
 }
 
 /*

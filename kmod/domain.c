@@ -5,7 +5,6 @@
 #include <linux/file.h>
 #include <linux/memcontrol.h>
 #include <linux/nsproxy.h>
-#include <linux/shmem_fs.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/user_namespace.h>
@@ -26,11 +25,12 @@ static void psm_kdomain_release(struct kobject *kobj)
 
 	psm_alarm_destroy(kdom);
 	/* Nobody is left to contend, but the core's hooks assert the lock. */
-	mutex_lock(&kdom->lock);
+	rt_mutex_lock(&kdom->lock);
 	if (kdom->board)
 		psm_domain_destroy(&kdom->core);
-	mutex_unlock(&kdom->lock);
-	mutex_destroy(&kdom->lock);
+	psm_spares_free(kdom);
+	rt_mutex_unlock(&kdom->lock);
+	xa_destroy(&kdom->carriers);
 
 	if (kdom->values)
 		fput(kdom->values);
@@ -44,7 +44,7 @@ static void psm_kdomain_release(struct kobject *kobj)
 	kfree(kdom);
 }
 
-static const struct kobj_type psm_domain_ktype = {
+static PSM_KTYPE_CONST struct kobj_type psm_domain_ktype = {
 	.release = psm_kdomain_release,
 	.sysfs_ops = &kobj_sysfs_ops,
 	.default_groups = psm_domain_groups,
@@ -90,9 +90,10 @@ static struct psm_kdomain *psm_kdomain_new(const struct psm_create *config)
 	if (!kdom)
 		goto uncharge;
 
-	mutex_init(&kdom->lock);
+	rt_mutex_init(&kdom->lock);
 	INIT_LIST_HEAD(&kdom->woken);
-	INIT_LIST_HEAD(&kdom->unmapped);
+	xa_init_flags(&kdom->carriers, XA_FLAGS_ACCOUNT);
+	init_llist_head(&kdom->departed);
 	init_waitqueue_head(&kdom->wait);
 	psm_alarm_init(kdom);
 	kdom->group = psm_config_group(config);
@@ -117,7 +118,7 @@ static int psm_kdomain_fill(struct psm_kdomain *kdom, const struct psm_create *c
 	struct file *values;
 	int ret;
 
-	values = shmem_file_setup("psm-values", PAGE_ALIGN(config->values_size), VM_NORESERVE);
+	values = psm_shmem_file("psm-values", PAGE_ALIGN(config->values_size));
 	if (IS_ERR(values))
 		return PTR_ERR(values);
 	kdom->values = values;
@@ -129,7 +130,10 @@ static int psm_kdomain_fill(struct psm_kdomain *kdom, const struct psm_create *c
 	kdom->tally = psm_area_at(&kdom->cell_area, 0);
 	if (!kdom->board || !kdom->tally)
 		return -ENOMEM;
-	mutex_lock(&kdom->lock);
+	if (config->flags & PSM_CREATE_RECOVER)
+		kdom->board->features = PSM_FEATURES;
+	/* Nobody else can reach it yet. */
+	rt_mutex_lock(&kdom->lock);
 	ret = psm_domain_init(&kdom->core, config, kdom->board);
 	psm_kdomain_unlock(kdom);
 	return ret;
@@ -233,32 +237,4 @@ struct psm_kdomain *psm_kdomain_open(u32 id)
 		return ERR_PTR(ret);
 	}
 	return kdom;
-}
-
-/* Drop the lock, and then wake all for whom the core had news. */
-void psm_kdomain_unlock(struct psm_kdomain *kdom)
-{
-	struct psm_kcarrier *to_wake = kdom->to_wake;
-	u32 phase = kdom->core.phase;
-	bool ended = phase >= PSM_PHASE_DONE && phase != kdom->announced_phase;
-	bool held = kdom->core.waits_for == PSM_WAITS_STEP &&
-		    kdom->board->beat != kdom->announced_beat;
-
-	lockdep_assert_held(&kdom->lock);
-	if (kdom->core.alarm_ns != kdom->armed_ns)
-		psm_alarm_update(kdom, false);
-	kdom->to_wake = NULL;
-	kdom->toil_ns = 0;
-	if (held)
-		kdom->announced_beat = kdom->board->beat;
-	if (ended) {
-		/* Pairs with the acquire in psm_poll(): the board says so too. */
-		smp_store_release(&kdom->announced_phase, phase);
-	}
-	mutex_unlock(&kdom->lock);
-
-	if (to_wake)
-		psm_kcarrier_wake_list(to_wake);
-	if (ended || held)
-		wake_up_all(&kdom->wait);
 }

@@ -4,9 +4,9 @@
  *
  * Locks, outermost first:
  *
- *	an io_uring's uring_lock
- *	mmap_lock		so nothing below may touch user memory
- *	psm_kdomain.lock
+ *	an io_uring's uring_lock, or an epoll set's mutex
+ *	psm_kdomain.lock	never with mmap_lock, so user memory is copied outside it
+ *	psm_kdomain.alarm.wait.lock
  *	psm_kcarrier.wait.lock
  *
  * Domains share only the registry of ids and their owner's account. Neither is
@@ -18,9 +18,12 @@
 #include <linux/fs.h>
 #include <linux/hrtimer.h>
 #include <linux/kobject.h>
-#include <linux/mutex.h>
+#include <linux/kthread.h>
+#include <linux/llist.h>
 #include <linux/poll.h>
 #include <linux/refcount.h>
+#include <linux/rtmutex.h>
+#include <linux/sched/prio.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
@@ -52,33 +55,70 @@ struct psm_area {
 	struct file *file;
 };
 
+/* The core's objects of up to this size are kept for reuse, by multiples of the step. */
+#define PSM_SPARE_MAX_SIZE 1024
+#define PSM_SPARE_STEP 32
+
+/**
+ * struct psm_alarm - what makes somebody call the core at the time that it has asked for
+ * @armed_ns: that time, when @timer was last set; under the domain's lock
+ * @top_prio: the highest priority that a member has had, as in task_struct; likewise
+ * @silenced: @timer must not be set again; likewise
+ * @due: the time has come, and the core has not been called since
+ * @timer: sets @due
+ * @wait: the tasks that @timer wakes
+ * @fallback: calls the core if none of them does
+ * @waker: on PREEMPT_RT, a thread at @top_prio, once that is a real-time one
+ * @waker_setup: starts @waker and sets its priority
+ * @wake_rt: wakes @wait from @waker
+ * @wake_normal: wakes @wait on PREEMPT_RT while there is no @waker
+ *
+ * Timer and work items hold no reference, and are cancelled when the domain goes.
+ */
+struct psm_alarm {
+	u64 armed_ns;
+	int top_prio;
+	bool silenced;
+	bool due;
+	struct hrtimer timer;
+	wait_queue_head_t wait;
+	struct delayed_work fallback;
+	struct kthread_worker *waker;
+	struct work_struct waker_setup;
+	struct kthread_work wake_rt;
+	struct work_struct wake_normal;
+};
+
 /**
  * struct psm_kdomain - a domain in the kernel
  * @member_file: the file that created it, or NULL once that is released
  * @board: the first page of @board_area
  * @tally: at the start of @cell_area
- * @lock: serialises the core, and guards the fields from here to @unmapped
+ * @lock: serialises the core, and guards the fields from here to @spare_bytes
  * @to_wake: carriers to wake when @lock is dropped
+ * @wake_first: the one with the highest real-time priority, which is kept off that list
+ * @waking: the holder is waking real-time tasks; read without the lock
  * @woken: the carriers that are unheard, and some that have been
  * @nr_unheard: the number of the former
  * @announced_unheard: that number, when @tally was last set
  * @announced_phase: PSM_PHASE_RUNNING, or the end that pollers have been told of
  * @announced_beat: the board's, when waiters were last told of a hold
- * @armed_ns: the core's alarm, when @alarm was last set
  * @toil_ns: the CPU time that the holder had used when the core first asked, or 0
- * @silenced: @alarm must not be set again
+ * @freezing_ns: when the holder was first found wanted by the freezer, or 0
  * @core: the engine's state
  * @credit: bytes charged to @account that the core does not use at present
- * @unmapped: carriers whose queue has not been mapped yet
+ * @spares: by size, the objects that the core has freed; each points to the next
+ * @spare_bytes: what they cost
+ * @carriers: those that have not departed, by number; mmap() finds them here without @lock
+ * @departed: carriers that have ended, of which the core has yet to hear
  * @wait: pollers of the files that are tied to it, and those who wait for a hold
- * @alarm: queues @alarm_work
- * @alarm_work: lets the clock go on; holds no reference, and is cancelled at the end
+ * @alarm: lets the clock go on
  * @group: may observe it, if this is valid
  * @board_area: the mapping at PSM_OFF_BOARD
  * @cell_area: the mapping at PSM_OFF_CELLS
  * @values: the shmem file behind PSM_OFF_VALUES
  * @account: its creator's
- * @memcg: its creator's; pays for what @alarm_work allocates
+ * @memcg: its creator's; pays for what the alarm's fallback allocates
  * @cred: its creator's
  * @ipc_ns: its creator's
  * @id: its number in the registry and in sysfs
@@ -94,23 +134,26 @@ struct psm_kdomain {
 	struct psm_board *board;
 	struct psm_tally *tally;
 
-	struct mutex lock ____cacheline_aligned_in_smp;
+	struct rt_mutex lock ____cacheline_aligned_in_smp;
 	struct psm_kcarrier *to_wake;
+	struct psm_kcarrier *wake_first;
+	bool waking;
 	struct list_head woken;
 	u32 nr_unheard;
 	u32 announced_unheard;
 	u32 announced_phase;
 	u32 announced_beat;
-	u64 armed_ns;
 	u64 toil_ns;
-	bool silenced;
+	u64 freezing_ns;
 	struct psm_domain core;
 	size_t credit;
-	struct list_head unmapped;
+	void *spares[PSM_SPARE_MAX_SIZE / PSM_SPARE_STEP];
+	size_t spare_bytes;
 
+	struct xarray carriers;
+	struct llist_head departed;
 	wait_queue_head_t wait;
-	struct hrtimer alarm;
-	struct work_struct alarm_work;
+	struct psm_alarm alarm;
 	kgid_t group;
 	struct psm_area board_area;
 	struct psm_area cell_area;
@@ -128,13 +171,17 @@ struct psm_kdomain {
  * @cmd: set under the domain's lock, and cleared just before the CQE is posted
  * @entry: on the carrier's @wait; whoever takes it off, under that queue's
  *	lock, has the right to complete @cmd
+ * @alarm_entry: on the wait queue of a periodic domain's alarm
+ * @deadline: of @timer, or KTIME_MAX
  * @timer: ends the wait with @timeout_result
  * @timeout_result: a negative errno
- * @result: for the CQE
+ * @result: for the CQE, or PSM_PENDING if it has only been woken to help
  */
 struct psm_command {
 	struct io_uring_cmd *cmd;
 	struct wait_queue_entry entry;
+	struct wait_queue_entry alarm_entry;
+	ktime_t deadline;
 	struct hrtimer timer;
 	int timeout_result;
 	int result;
@@ -146,16 +193,19 @@ struct psm_command {
  * @kdom: its domain, which whoever has one of @refs must keep alive too
  * @queue: PSM_QUEUE_BYTES shared with user space
  * @refs: the core's, and one for each sleeper, waker, command and descriptor
- * @gone: @core.gone, for readers without the lock
+ * @gone: it has departed; set before @core.gone, and read without the lock
+ * @prio: of the task that has last entered for it, as in task_struct; under the domain's lock
  * @wake_queued: bit 0 is set while it is on a list of carriers to wake
  * @wake_next: the next on that list
  * @wait: sleepers, pollers and @command
  * @mappings: VMAs of @queue; more than one only while mremap() is being refused
  * @unheard: it has been woken, and has not entered or been gathered since
  * @woken_link: on the domain's @woken; both are under its lock
- * @unmapped_link: on the domain's @unmapped, under its lock
+ * @departed_link: on the domain's @departed
+ * @reaper: while @queue is mapped, a file whose release has the core see the departure
+ * @mapped_file: the members' file, held from the departure until that release
  * @pid: the process that attached it
- * @command: see there
+ * @command: its io_uring command
  *
  * A carrier leaves its domain when @mappings drops to zero, which is how the
  * death of a process is seen. The structure and @queue stay until @refs does,
@@ -167,13 +217,16 @@ struct psm_kcarrier {
 	struct psm_queue *queue;
 	refcount_t refs;
 	bool gone;
+	int prio;
 	unsigned long wake_queued;
 	struct psm_kcarrier *wake_next;
 	wait_queue_head_t wait;
 	refcount_t mappings;
 	bool unheard;
 	struct list_head woken_link;
-	struct list_head unmapped_link;
+	struct llist_node departed_link;
+	struct file *reaper;
+	struct file *mapped_file;
 	struct pid *pid;
 	struct psm_command command;
 };
@@ -210,12 +263,41 @@ static inline struct psm_kdomain *psm_member_domain(struct file *file)
 	return psm_is_member(kdom, file) ? kdom : ERR_PTR(-EPERM);
 }
 
+static inline bool psm_prio_is_realtime(int prio)
+{
+	return prio < MAX_RT_PRIO;
+}
+
+static inline bool psm_caller_is_realtime(void)
+{
+	return psm_prio_is_realtime(current->normal_prio);
+}
+
+static inline bool psm_kdomain_is_periodic(const struct psm_kdomain *kdom)
+{
+	return kdom->core.config.clock == PSM_CLOCK_PERIODIC;
+}
+
 /* account.c */
 struct psm_account *psm_account_get(kuid_t uid);
 void psm_account_put(struct psm_account *account);
 bool psm_charge(struct psm_account *account, size_t bytes);
 bool psm_charge_snapshot(struct psm_account *account, size_t bytes);
 void psm_uncharge(struct psm_account *account, size_t bytes);
+void psm_accounts_exit(void);
+u64 psm_worker_delay(struct psm_account *account);
+void psm_charge_worker(struct psm_account *account, u64 ns);
+void psm_spares_free(struct psm_kdomain *kdom);
+
+/* alarm.c */
+int psm_alarms_init(void);
+void psm_alarms_exit(void);
+void psm_alarm_init(struct psm_kdomain *kdom);
+void psm_alarm_destroy(struct psm_kdomain *kdom);
+ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool keeper);
+void psm_alarm_answered(struct psm_kdomain *kdom);
+void psm_alarm_raise_priority(struct psm_kdomain *kdom, int prio);
+void psm_alarm_add_waiter(struct psm_kdomain *kdom, struct wait_queue_entry *entry);
 
 /* area.c */
 void psm_area_init(struct psm_area *area, size_t size, struct psm_account *account);
@@ -227,8 +309,10 @@ void *psm_area_at(struct psm_area *area, size_t offset);
 /* carrier.c */
 int psm_kcarrier_attach(struct psm_kdomain *kdom);
 void psm_kcarrier_put(struct psm_kcarrier *kc);
-void psm_kcarrier_leave(struct psm_kcarrier *kc);
+struct psm_kcarrier *psm_kcarrier_map(struct psm_kdomain *kdom, u32 id);
+void psm_kcarrier_unmap(struct psm_kcarrier *kc, struct file *file);
 void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid);
+void psm_kcarrier_leave_departed(struct psm_kdomain *kdom);
 void psm_kcarrier_wake_list(struct psm_kcarrier *kc);
 
 /* The result holds until the lock is dropped. */
@@ -247,19 +331,13 @@ static inline struct psm_kcarrier *psm_kcarrier_get(struct psm_kcarrier *kc)
 	return kc;
 }
 
-/* clock.c */
-int psm_clocks_init(void);
-void psm_clocks_exit(void);
-void psm_alarm_init(struct psm_kdomain *kdom);
-void psm_alarm_destroy(struct psm_kdomain *kdom);
-ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool keeper);
+/* control.c */
 int psm_control(struct psm_kdomain *kdom, const struct psm_control *request);
 
 /* domain.c */
 struct psm_kdomain *psm_kdomain_create(const struct psm_create *config, struct file *file);
 struct psm_kdomain *psm_kdomain_open(u32 id);
 void psm_kdomain_abandon(struct psm_kdomain *kdom);
-void psm_kdomain_unlock(struct psm_kdomain *kdom);
 
 static inline void psm_kdomain_get(struct psm_kdomain *kdom)
 {
@@ -277,6 +355,7 @@ ktime_t psm_enter_deadline(const struct psm_enter *request);
 int psm_enter_locked(struct psm_kcarrier *kc, u32 flags);
 int psm_enter_result(const struct psm_kcarrier *kc);
 int psm_enter(struct psm_kdomain *kdom, const struct psm_enter *request);
+int psm_interrupt_locked(struct psm_kdomain *kdom, u32 carrier);
 int psm_interrupt(struct psm_kdomain *kdom, const struct psm_carrier_ref *request);
 
 /* gather.c */
@@ -302,6 +381,13 @@ static inline void psm_kcarrier_heard(struct psm_kcarrier *kc)
 
 /* ioctl.c */
 long psm_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
+
+/* lock.c */
+int psm_kdomain_lock(struct psm_kdomain *kdom);
+bool psm_kdomain_trylock(struct psm_kdomain *kdom);
+void psm_kdomain_unlock(struct psm_kdomain *kdom);
+void psm_kdomain_kick(struct psm_kdomain *kdom);
+void psm_kdomain_help(struct psm_kdomain *kdom);
 
 /* mmap.c */
 int psm_mmap(struct file *file, struct vm_area_struct *vma);

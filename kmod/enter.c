@@ -35,12 +35,23 @@ int psm_enter_result(const struct psm_kcarrier *kc)
 	return psm_queue_has_event(kc->queue) ? 0 : PSM_PENDING;
 }
 
+static void psm_note_priority(struct psm_kcarrier *kc)
+{
+	/* A worker of io_uring stands in for the member, and need not have its priority. */
+	if (current->flags & PF_IO_WORKER && !psm_caller_is_realtime())
+		return;
+	kc->prio = current->normal_prio;
+	psm_alarm_raise_priority(kc->kdom, kc->prio);
+}
+
 /* Returns the request's result, or PSM_PENDING if it has to wait for one. */
 int psm_enter_locked(struct psm_kcarrier *kc, u32 flags)
 {
 	int ret;
 
 	lockdep_assert_held(&kc->kdom->lock);
+	if (unlikely(kc->prio != current->normal_prio))
+		psm_note_priority(kc);
 	ret = psm_gather_and_enter(kc);
 	if (ret || !(flags & PSM_ENTER_WAIT))
 		return ret;
@@ -55,14 +66,20 @@ static int psm_sleep_result(const struct psm_kcarrier *kc)
 	return ret == PSM_PENDING && READ_ONCE(kc->core.noticed) ? 0 : ret;
 }
 
+/* Returns PSM_PENDING if the domain's alarm is due, which the caller has to see to. */
 static int psm_sleep(struct psm_kcarrier *kc, ktime_t deadline, u64 slack)
 {
+	DEFINE_WAIT_FUNC(alarm_entry, default_wake_function);
+	struct psm_kdomain *kdom = kc->kdom;
+	bool periodic = psm_kdomain_is_periodic(kdom);
 	bool expired = false;
 	DEFINE_WAIT(entry);
 	int ret;
 
+	if (periodic)
+		psm_alarm_add_waiter(kdom, &alarm_entry);
 	for (;;) {
-		/* The barrier in here pairs with the one in psm_host_wake(). */
+		/* The barrier in here pairs with those in psm_host_wake() and psm_alarm_expire(). */
 		prepare_to_wait(&kc->wait, &entry, TASK_INTERRUPTIBLE);
 		ret = psm_sleep_result(kc);
 		if (ret != PSM_PENDING)
@@ -71,6 +88,8 @@ static int psm_sleep(struct psm_kcarrier *kc, ktime_t deadline, u64 slack)
 			ret = expired ? -ETIMEDOUT : -ERESTARTSYS;
 			break;
 		}
+		if (READ_ONCE(kdom->alarm.due))
+			break;
 
 		if (deadline == KTIME_MAX)
 			schedule();
@@ -83,6 +102,10 @@ static int psm_sleep(struct psm_kcarrier *kc, ktime_t deadline, u64 slack)
 			break;
 	}
 	finish_wait(&kc->wait, &entry);
+	if (periodic)
+		remove_wait_queue(&kdom->alarm.wait, &alarm_entry);
+	if (ret != PSM_PENDING)
+		psm_kdomain_help(kdom);
 	return ret;
 }
 
@@ -93,7 +116,7 @@ static void psm_pass_cpu(struct psm_kcarrier *next)
 	psm_kcarrier_put(next);
 }
 
-/* Returns PSM_PENDING if it has slept until the clock's alarm, and should be repeated. */
+/* Drops the lock. Returns PSM_PENDING if it has slept until the alarm, and should be repeated. */
 static int psm_enter_once(struct psm_kdomain *kdom, const struct psm_enter *request)
 {
 	ktime_t deadline, alarm = KTIME_MAX;
@@ -101,7 +124,6 @@ static int psm_enter_once(struct psm_kdomain *kdom, const struct psm_enter *requ
 	struct psm_kcarrier *kc;
 	int ret;
 
-	mutex_lock(&kdom->lock);
 	kc = psm_kcarrier_find(kdom, request->carrier);
 	if (kc)
 		psm_carrier_awake(&kc->core);
@@ -131,25 +153,36 @@ static int psm_enter_once(struct psm_kdomain *kdom, const struct psm_enter *requ
 
 int psm_enter(struct psm_kdomain *kdom, const struct psm_enter *request)
 {
-	int ret = psm_enter_check(request) ?: PSM_PENDING;
+	int ret = psm_enter_check(request) ?: psm_kdomain_lock(kdom);
 
-	while (ret == PSM_PENDING)
-		ret = psm_enter_once(kdom, request);
+	if (ret)
+		return ret;
+	while ((ret = psm_enter_once(kdom, request)) == PSM_PENDING) {
+		/* The operations have been taken, so a signal now interrupts the wait itself. */
+		if (psm_kdomain_lock(kdom))
+			return -ERESTARTSYS;
+	}
 	return ret;
 }
 
 /* In a failed domain this does nothing, as no wait lasts there. */
+int psm_interrupt_locked(struct psm_kdomain *kdom, u32 carrier)
+{
+	struct psm_kcarrier *kc = psm_kcarrier_find(kdom, carrier);
+
+	if (!kc)
+		return -ENOENT;
+	psm_carrier_interrupt(&kdom->core, &kc->core);
+	return 0;
+}
+
 int psm_interrupt(struct psm_kdomain *kdom, const struct psm_carrier_ref *request)
 {
-	struct psm_kcarrier *kc;
+	int ret = request->flags ? -EINVAL : psm_kdomain_lock(kdom);
 
-	if (request->flags)
-		return -EINVAL;
-
-	mutex_lock(&kdom->lock);
-	kc = psm_kcarrier_find(kdom, request->carrier);
-	if (kc)
-		psm_carrier_interrupt(&kdom->core, &kc->core);
+	if (ret)
+		return ret;
+	ret = psm_interrupt_locked(kdom, request->carrier);
 	psm_kdomain_unlock(kdom);
-	return kc ? 0 : -ENOENT;
+	return ret;
 }

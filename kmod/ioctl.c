@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The ioctls: each copies its argument in before it takes the domain's lock. */
 #include <linux/cred.h>
+#include <linux/mm.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
@@ -106,9 +107,11 @@ static int psm_ioctl_add_policy(struct psm_kdomain *kdom, void __user *argp)
 	if (IS_ERR(policy))
 		return PTR_ERR(policy);
 
-	mutex_lock(&kdom->lock);
-	ret = psm_policy_add(&kdom->core, policy);
-	psm_kdomain_unlock(kdom);
+	ret = psm_kdomain_lock(kdom);
+	if (!ret) {
+		ret = psm_policy_add(&kdom->core, policy);
+		psm_kdomain_unlock(kdom);
+	}
 	kfree(policy);
 	return ret;
 }
@@ -121,7 +124,9 @@ static int psm_ioctl_add_var(struct psm_kdomain *kdom, void __user *argp)
 	if (copy_from_user(&request, argp, sizeof(request)))
 		return -EFAULT;
 
-	mutex_lock(&kdom->lock);
+	ret = psm_kdomain_lock(kdom);
+	if (ret)
+		return ret;
 	ret = psm_var_add(&kdom->core, &request);
 	psm_kdomain_unlock(kdom);
 	return ret;
@@ -135,7 +140,9 @@ static int psm_ioctl_add_member(struct psm_kdomain *kdom, void __user *argp)
 	if (copy_from_user(&request, argp, sizeof(request)))
 		return -EFAULT;
 
-	mutex_lock(&kdom->lock);
+	ret = psm_kdomain_lock(kdom);
+	if (ret)
+		return ret;
 	ret = psm_member_add(&kdom->core, &request);
 	psm_kdomain_unlock(kdom);
 	return ret;
@@ -149,7 +156,9 @@ static int psm_ioctl_carrier_state(struct psm_kdomain *kdom, void __user *argp)
 	if (copy_from_user(&request, argp, sizeof(request)))
 		return -EFAULT;
 
-	mutex_lock(&kdom->lock);
+	ret = psm_kdomain_lock(kdom);
+	if (ret)
+		return ret;
 	ret = psm_carrier_state(&kdom->core, request.serial);
 	psm_kdomain_unlock(kdom);
 	return ret;
@@ -169,54 +178,65 @@ static int psm_ioctl_control(struct file *file, void __user *argp)
 	return psm_control(kdom, &request);
 }
 
-/* Returns @size bytes that are charged to the domain's account, or NULL. */
-static struct psm_snapshot *psm_take_snapshot(struct psm_kdomain *kdom, u64 size)
+/* Sets *@size to the room needed. Returns 0 if that was no more than @room, and else -ENOSPC. */
+static int psm_take_snapshot(struct psm_kdomain *kdom, struct psm_snapshot *snapshot, u64 room,
+			     u64 *size)
 {
-	struct psm_snapshot *snapshot;
+	int ret = psm_kdomain_lock(kdom);
 
-	lockdep_assert_held(&kdom->lock);
-	if (size > INT_MAX || !psm_charge_snapshot(kdom->account, size))
-		return NULL;
-	snapshot = kvzalloc(size, PSM_GFP);
-	if (!snapshot) {
-		psm_uncharge(kdom->account, size);
-		return NULL;
+	if (ret)
+		return ret;
+	psm_domain_catch_up(&kdom->core);
+	*size = psm_snapshot_size(&kdom->core);
+	if (*size <= room) {
+		psm_snapshot_fill(&kdom->core, snapshot);
+		snapshot->id = kdom->id;
+		snapshot->owner = from_kuid_munged(current_user_ns(), kdom->cred->euid);
 	}
-	psm_snapshot_fill(&kdom->core, snapshot);
-	snapshot->id = kdom->id;
-	snapshot->owner = from_kuid_munged(current_user_ns(), kdom->cred->euid);
-	return snapshot;
+	psm_kdomain_unlock(kdom);
+	return *size <= room ? 0 : -ENOSPC;
+}
+
+/*
+ * The buffer is allocated outside the lock, since that may have to wait for the observer's
+ * cgroup. It gets some room to spare, as the domain may grow meanwhile.
+ */
+static int psm_copy_snapshot(struct psm_kdomain *kdom, const struct psm_inspect *request, u64 *size)
+{
+	u64 room = min_t(u64, *size + *size / 4, request->size);
+	struct psm_snapshot *snapshot;
+	int ret = -ENOMEM;
+
+	if (room > INT_MAX || !psm_charge_snapshot(kdom->account, room))
+		return ret;
+	snapshot = kvzalloc(room, PSM_GFP);
+	if (snapshot)
+		ret = psm_take_snapshot(kdom, snapshot, room, size);
+	if (!ret && copy_to_user(u64_to_user_ptr(request->buffer), snapshot, *size))
+		ret = -EFAULT;
+	kvfree(snapshot);
+	psm_uncharge(kdom->account, room);
+	return ret;
 }
 
 static int psm_ioctl_inspect(struct file *file, struct psm_inspect __user *argp)
 {
 	struct psm_kdomain *kdom = psm_file_domain(file);
-	struct psm_snapshot *snapshot = NULL;
 	struct psm_inspect request;
-	int ret = 0;
 	u64 size;
+	int ret;
 
 	if (!kdom)
 		return -EBADFD;
 	if (copy_from_user(&request, argp, sizeof(request)))
 		return -EFAULT;
 
-	if (mutex_lock_killable(&kdom->lock))
-		return -EINTR;
-	psm_domain_catch_up(&kdom->core);
-	size = psm_snapshot_size(&kdom->core);
-	if (size <= request.size)
-		snapshot = psm_take_snapshot(kdom, size);
-	psm_kdomain_unlock(kdom);
-
-	if (snapshot) {
-		if (copy_to_user(u64_to_user_ptr(request.buffer), snapshot, size))
-			ret = -EFAULT;
-		kvfree(snapshot);
-		psm_uncharge(kdom->account, size);
-	} else {
-		ret = size > request.size ? -ENOSPC : -ENOMEM;
-	}
+	ret = psm_take_snapshot(kdom, NULL, 0, &size);
+	/* The room grows by a quarter each time, so this ends. */
+	while (ret == -ENOSPC && size <= request.size)
+		ret = psm_copy_snapshot(kdom, &request, &size);
+	if (ret == -ERESTARTNOINTR)
+		return ret;
 	return put_user(size, &argp->size) ?: ret;
 }
 
@@ -239,7 +259,7 @@ static int psm_ioctl_read_log(struct file *file, struct psm_read_log __user *arg
 	if (!records)
 		return -ENOMEM;
 
-	ret = mutex_lock_killable(&kdom->lock);
+	ret = psm_kdomain_lock(kdom);
 	if (!ret) {
 		ret = psm_log_read(&kdom->core, &request, records);
 		psm_kdomain_unlock(kdom);

@@ -4,6 +4,7 @@
 #include <linux/module.h>
 #include <linux/sched/signal.h>
 
+#include "compat.h"
 #include "driver.h"
 
 static int psm_open(struct inode *inode, struct file *file)
@@ -46,7 +47,7 @@ static const struct file_operations psm_fops = {
 	.compat_ioctl = compat_ptr_ioctl,
 	.mmap = psm_mmap,
 	.poll = psm_poll,
-	.uring_cmd = PTR_IF(IS_ENABLED(CONFIG_IO_URING), psm_uring_cmd),
+	PSM_URING_FOPS
 };
 
 static struct miscdevice psm_device = {
@@ -60,12 +61,12 @@ static int __init psm_module_init(void)
 {
 	int ret;
 
-	ret = psm_clocks_init();
+	ret = psm_alarms_init();
 	if (ret)
 		return ret;
 	ret = misc_register(&psm_device);
 	if (ret)
-		goto exit_clocks;
+		goto exit_alarms;
 	ret = psm_sysfs_init(psm_device.this_device);
 	if (ret)
 		goto deregister;
@@ -73,8 +74,8 @@ static int __init psm_module_init(void)
 
 deregister:
 	misc_deregister(&psm_device);
-exit_clocks:
-	psm_clocks_exit();
+exit_alarms:
+	psm_alarms_exit();
 	return ret;
 }
 module_init(psm_module_init);
@@ -84,7 +85,8 @@ static void __exit psm_module_exit(void)
 {
 	psm_sysfs_exit();
 	misc_deregister(&psm_device);
-	psm_clocks_exit();
+	psm_alarms_exit();
+	psm_accounts_exit();
 }
 module_exit(psm_module_exit);
 

@@ -70,8 +70,7 @@ static int psm_mmap_shmem(struct file *shmem, pgoff_t start, struct vm_area_stru
 	/* As above, and here that may be gigabytes. */
 	psm_vm_flags_mod(vma, VM_DONTDUMP, 0);
 	vma->vm_pgoff -= start;
-	vma_set_file(vma, shmem);
-	return psm_vfs_mmap(shmem, vma);
+	return psm_mmap_other_file(vma, shmem);
 }
 
 /* mremap() opens a second VMA before it asks us, and closes it when we refuse. */
@@ -86,13 +85,9 @@ static void psm_queue_open(struct vm_area_struct *vma)
 static void psm_queue_close(struct vm_area_struct *vma)
 {
 	struct psm_kcarrier *kc = vma->vm_private_data;
-	struct psm_kdomain *kdom = kc->kdom;
 
-	if (!refcount_dec_and_test(&kc->mappings))
-		return;
-	mutex_lock(&kdom->lock);
-	psm_kcarrier_leave(kc);
-	psm_kdomain_unlock(kdom);
+	if (refcount_dec_and_test(&kc->mappings))
+		psm_kcarrier_unmap(kc, vma->vm_file);
 }
 
 static int psm_queue_may_split(struct vm_area_struct *vma, unsigned long addr)
@@ -100,7 +95,7 @@ static int psm_queue_may_split(struct vm_area_struct *vma, unsigned long addr)
 	return -EINVAL;
 }
 
-static int psm_queue_mremap(struct vm_area_struct *vma)
+static int psm_queue_mremap(PSM_MREMAP_PARAMETERS)
 {
 	return -EINVAL;
 }
@@ -120,46 +115,32 @@ static vm_fault_t psm_queue_fault(struct vm_fault *vmf)
 static const struct vm_operations_struct psm_queue_vm_ops = {
 	.open = psm_queue_open,
 	.close = psm_queue_close,
-	.may_split = psm_queue_may_split,
+	.PSM_MAY_SPLIT = psm_queue_may_split,
 	.mremap = psm_queue_mremap,
 	.fault = psm_queue_fault,
 };
 
-/*
- * Nothing may fail once the carrier counts as mapped, since the VMA is not
- * closed if ->mmap() fails. If the system call fails later, it is.
- */
-static int psm_queue_bind(struct psm_kcarrier *kc, struct vm_area_struct *vma)
+static int psm_mmap_queue(struct psm_kdomain *kdom, struct vm_area_struct *vma)
 {
-	lockdep_assert_held(&kc->kdom->lock);
-	if (list_empty(&kc->unmapped_link))
-		return -EBUSY;
-	if (kc->pid != task_tgid(current))
-		return -EPERM;
+	pgoff_t offset = vma->vm_pgoff - PSM_PGOFF(PSM_OFF_QUEUE(0));
+	struct psm_kcarrier *kc;
 
-	list_del_init(&kc->unmapped_link);
+	if (offset % PSM_PGOFF(PSM_QUEUE_STRIDE) || vma_pages(vma) != PSM_PGOFF(PSM_QUEUE_BYTES))
+		return -EINVAL;
+	kc = psm_kcarrier_map(kdom, offset / PSM_PGOFF(PSM_QUEUE_STRIDE));
+	if (IS_ERR(kc))
+		return PTR_ERR(kc);
+
+	/*
+	 * Nothing may fail from here on, since the VMA is not closed if ->mmap() fails.
+	 * If the system call fails later, it is.
+	 */
 	refcount_set(&kc->mappings, 1);
 	/* VM_IO keeps MADV_DOFORK from clearing VM_DONTCOPY. */
 	psm_vm_flags_mod(vma, VM_DONTCOPY | VM_IO | VM_DONTEXPAND | VM_DONTDUMP, 0);
 	vma->vm_private_data = kc;
 	vma->vm_ops = &psm_queue_vm_ops;
 	return 0;
-}
-
-static int psm_mmap_queue(struct psm_kdomain *kdom, struct vm_area_struct *vma)
-{
-	pgoff_t offset = vma->vm_pgoff - PSM_PGOFF(PSM_OFF_QUEUE(0));
-	struct psm_kcarrier *kc;
-	int ret;
-
-	if (offset % PSM_PGOFF(PSM_QUEUE_STRIDE) || vma_pages(vma) != PSM_PGOFF(PSM_QUEUE_BYTES))
-		return -EINVAL;
-
-	mutex_lock(&kdom->lock);
-	kc = psm_kcarrier_find(kdom, offset / PSM_PGOFF(PSM_QUEUE_STRIDE));
-	ret = kc ? psm_queue_bind(kc, vma) : -ENOENT;
-	psm_kdomain_unlock(kdom);
-	return ret;
 }
 
 int psm_mmap(struct file *file, struct vm_area_struct *vma)

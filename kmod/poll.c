@@ -32,8 +32,11 @@ static __poll_t psm_carrier_poll(struct file *file, poll_table *table)
 	struct psm_kcarrier *kc = file->private_data;
 
 	poll_wait(file, &kc->wait, table);
-	/* Pairs with the barrier in psm_host_wake(). */
+	if (psm_kdomain_is_periodic(kc->kdom))
+		poll_wait(file, &kc->kdom->alarm.wait, table);
+	/* Pairs with the barriers in psm_host_wake() and psm_alarm_expire(). */
 	smp_mb();
+	psm_kdomain_help(kc->kdom);
 	if (psm_enter_result(kc) == PSM_PENDING)
 		return 0;
 	return READ_ONCE(kc->gone) ? EPOLLHUP : EPOLLIN | EPOLLRDNORM;
@@ -65,7 +68,9 @@ int psm_poll_fd(struct psm_kdomain *kdom, u32 carrier)
 	struct psm_kcarrier *kc;
 	int fd;
 
-	mutex_lock(&kdom->lock);
+	fd = psm_kdomain_lock(kdom);
+	if (fd)
+		return fd;
 	kc = psm_kcarrier_find(kdom, carrier);
 	if (kc)
 		psm_kcarrier_get(kc);

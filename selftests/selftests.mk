@@ -97,6 +97,16 @@ sanitized-asan sanitized-tsan: sanitized-%:
 		CFLAGS='-O1 -gline-tables-only -fno-omit-frame-pointer $(sanitize_$*)' \
 		library programs test-programs
 
+# ---- For the arm64 guest, in $(BUILD)/arm64 ----
+
+ARM64_TARGETS ?= library programs test-programs
+
+arm64:
+	$(Q)folder=$$(tools/setup/kernel arm64) && tools=$$folder/headers/usr/bin/aarch64-linux-gnu && \
+		$(MAKE) BUILD=$(BUILD)/arm64 CROSS=1 CC="$$tools-gcc --sysroot=$$folder/root" \
+		AR=$$tools-ar OBJCOPY=$$tools-objcopy MPICC= NCURSES='-lncursesw -ltinfo' \
+		$(ARM64_TARGETS)
+
 # ---- Running ----
 
 test-programs: $(filter-out $(if $(SANITIZING),$(call tests_in,kmod)),$(TEST_PROGRAMS))
@@ -110,8 +120,18 @@ include selftests/compat/compat.mk
 # own module, so the running kernel's is not needed.
 test:
 	$(Q)tools/setup/packages test
-	$(Q)$(MAKE) $(JOBS) library programs test-programs
+	$(Q)$(MAKE) $(JOBS) library programs test-programs $(filter arm64,$(KERNEL) $(PSM_KERNEL))
 	$(Q)$(run_tests) $(TESTS)
+
+SHORT_RUN := $(filter-out 0,$(SHORT))
+# All that selftests/compat/cross-replay needs.
+SHORT_ARM64 := $(addprefix $(BUILD)/arm64/,psmctl selftests/compat/fixtures/recorded)
+
+test-kernels:
+	$(Q)tools/setup/packages test kernels
+	$(Q)$(MAKE) $(JOBS) library programs test-programs arm64 \
+		$(if $(SHORT_RUN),ARM64_TARGETS='$(SHORT_ARM64)')
+	$(Q)$(run_tests) --further-kernels $(if $(SHORT_RUN),--short) $(TESTS)
 
 # What test-debug needs beyond the build of "make test", so that the two can overlap.
 debug-builds:
@@ -125,4 +145,4 @@ test-debug:
 		$(if $(SANITIZER)$(filter user,$(ENGINE)),,library programs test-programs)
 	$(Q)$(run_tests) --debug $(SANITIZER:%=--sanitizer %) $(TESTS)
 
-.PHONY: debug-builds test test-debug test-programs sanitized-asan sanitized-tsan
+.PHONY: arm64 debug-builds test test-debug test-kernels test-programs sanitized-asan sanitized-tsan

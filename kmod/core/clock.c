@@ -12,15 +12,23 @@ static bool psm_is_periodic(const struct psm_domain *dom)
 	return dom->config.clock == PSM_CLOCK_PERIODIC;
 }
 
-/* For a tick from @epoch_tick on. One that is too far off gets PSM_NEVER. */
+static u64 psm_interval(const struct psm_domain *dom)
+{
+	return dom->config.interval_ns ?: dom->config.period_ns;
+}
+
+/* A tick that is too far off gets PSM_NEVER, and one from before time began gets 1. */
 static u64 psm_due_time(const struct psm_domain *dom, u64 tick)
 {
+	bool past = tick < dom->epoch_tick;
+	u64 ticks = past ? dom->epoch_tick - tick : tick - dom->epoch_tick;
 	u64 time;
 
-	if (check_mul_overflow(tick - dom->epoch_tick, dom->config.period_ns, &time) ||
-	    check_add_overflow(time, dom->epoch_ns, &time))
-		return PSM_NEVER;
-	return time;
+	if (check_mul_overflow(ticks, psm_interval(dom), &time))
+		return past ? 1 : PSM_NEVER;
+	if (past)
+		return time < dom->epoch_ns ? dom->epoch_ns - time : 1;
+	return check_add_overflow(time, dom->epoch_ns, &time) ? PSM_NEVER : time;
 }
 
 /* The first tick whose time has not come. */
@@ -28,7 +36,7 @@ static u64 psm_first_undue(const struct psm_domain *dom, u64 now)
 {
 	if (now < dom->epoch_ns)
 		return dom->epoch_tick;
-	return dom->epoch_tick + div64_u64(now - dom->epoch_ns, dom->config.period_ns) + 1;
+	return dom->epoch_tick + div64_u64(now - dom->epoch_ns, psm_interval(dom)) + 1;
 }
 
 /* Time in which the domain was set up or held is not made up for. */
@@ -54,12 +62,17 @@ static u64 psm_clock_stop(const struct psm_domain *dom)
 }
 
 /* The tick in which a thread that links now goes on. An idle clock is only seemingly behind. */
-u64 psm_clock_arrival(const struct psm_domain *dom)
+u64 psm_clock_arrival(struct psm_domain *dom)
 {
+	u64 stop = psm_clock_stop(dom);
+
 	if (!psm_is_periodic(dom) ||
 	    (dom->waits_for != PSM_WAITS_CLOCK && dom->waits_for != PSM_WAITS_NOTHING))
 		return dom->next_tick;
-	return max(dom->next_tick, min(psm_first_undue(dom, psm_host_now()), psm_clock_stop(dom)));
+	/* A clock that does not catch up has got no further than its next busy tick. */
+	if (dom->config.flags & PSM_OVERRUN_FLAGS)
+		stop = min(stop, psm_rest_next(dom));
+	return max(dom->next_tick, min(psm_first_undue(dom, psm_host_now()), stop));
 }
 
 /* Blames the thread that the clock has waited for last. */
@@ -74,23 +87,111 @@ void psm_clock_overrun(struct psm_domain *dom)
 		thread->overruns++;
 }
 
+/* The first thread that keeps the next tick from beginning, or 0. */
+static u32 psm_straggler(struct psm_domain *dom)
+{
+	struct psm_thread *thread = psm_ref_get(&dom->hook_thread);
+
+	if (thread)
+		return thread->id;
+	thread = psm_top(dom);
+	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
+		if (thread->state == PSM_THREAD_RUNNING || thread->state == PSM_THREAD_READY ||
+		    thread->late)
+			return thread->id;
+	}
+	return 0;
+}
+
+static void psm_fail_overrun(struct psm_domain *dom, u32 thread, u64 late_ns)
+{
+	dom->last_thread = thread;
+	psm_clock_overrun(dom);
+	psm_fail(dom, (struct psm_failure){ .error = ETIME,
+					    .cause = PSM_CAUSE_OVERRUN,
+					    .thread = thread,
+					    .cookie = late_ns });
+}
+
+/* With PSM_CREATE_OVERRUN_FAIL, the others must not have to wait until a late tick ends. */
+void psm_clock_enforce(struct psm_domain *dom)
+{
+	u64 now;
+
+	if (!dom->overrun_ns || dom->overrun_ns == PSM_NEVER || psm_has_ended(dom))
+		return;
+	now = psm_host_now();
+	if (now > dom->overrun_ns)
+		psm_fail_overrun(dom, psm_straggler(dom), now - dom->overrun_ns);
+	else
+		dom->alarm_ns = dom->overrun_ns + 1;
+}
+
 /* A tick and its hooks are over. Does nothing the second time. */
 static void psm_clock_judge(struct psm_domain *dom, u64 now)
 {
-	if (dom->next_tick <= 1 && dom->waits_for != PSM_WAITS_CLOCK &&
-	    dom->waits_for != PSM_WAITS_NOTHING)
-		psm_clock_restart(dom, now);
-	if (dom->overrun_ns && now > dom->overrun_ns)
-		psm_clock_overrun(dom);
+	u64 deadline = dom->overrun_ns;
+
 	dom->overrun_ns = 0;
+	if (dom->next_tick <= 1 && dom->waits_for != PSM_WAITS_CLOCK &&
+	    dom->waits_for != PSM_WAITS_NOTHING) {
+		psm_clock_restart(dom, now);
+		return;
+	}
+	/* A tool that has stopped the clock is no fault of the members. */
+	if (dom->waits_for == PSM_WAITS_TOOL && dom->config.flags & PSM_OVERRUN_FLAGS)
+		psm_clock_restart(dom, now);
+	if (!deadline || now <= deadline)
+		return;
+	if (dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
+		psm_fail_overrun(dom, dom->last_thread, now - deadline);
+		return;
+	}
+	psm_clock_overrun(dom);
+	if (dom->config.flags & PSM_CREATE_OVERRUN_SLIP)
+		psm_clock_restart(dom, now);
 }
 
-/* A tick that begins when its successor is due already gets one period, not to be blamed for that. */
-static void psm_clock_begin(struct psm_domain *dom, u64 now)
+/* The next tick is due. Returns whether it begins. */
+static bool psm_clock_begin(struct psm_domain *dom, u64 now)
 {
+	u64 late = now - min(now, psm_due_time(dom, dom->next_tick));
+
+	if (dom->config.flags & PSM_CREATE_OVERRUN_FAIL && dom->next_tick &&
+	    late >= psm_interval(dom)) {
+		psm_fail_overrun(dom, 0, late);
+		return false;
+	}
+	/* Every wake-up is a little late, and that must not add up. */
+	if (dom->config.flags & PSM_CREATE_OVERRUN_SLIP && late > psm_interval(dom) / 2)
+		psm_clock_restart(dom, now);
+
 	dom->overrun_ns = psm_due_time(dom, dom->next_tick + 1);
+	/* One that begins when its successor is due gets one interval, not to be blamed for that. */
 	if (dom->overrun_ns <= now)
-		dom->overrun_ns = now + dom->config.period_ns;
+		dom->overrun_ns = now + psm_interval(dom);
+	/* Programs set things up in tick 0, which may take as long as it likes. */
+	if (!dom->next_tick)
+		dom->overrun_ns = 0;
+	return true;
+}
+
+/* Ticks that were due stay so. The next comes the new interval after the last of them. */
+static void psm_clock_set_interval(struct psm_domain *dom, u64 interval_ns)
+{
+	u64 now, tick, last;
+
+	if (!psm_is_periodic(dom))
+		return;
+	now = psm_host_now();
+	tick = psm_first_undue(dom, now);
+	last = tick ? min(now, psm_due_time(dom, tick - 1)) : now;
+	dom->config.interval_ns = interval_ns;
+	dom->epoch_tick = tick;
+	/* A tick that is running keeps the time that it was given. */
+	dom->epoch_ns = max(max(now, dom->overrun_ns), last + psm_interval(dom));
+	if (dom->overrun_ns && tick == dom->next_tick)
+		dom->overrun_ns = dom->epoch_ns;
 }
 
 static enum psm_verdict psm_clock_wait(struct psm_domain *dom, enum psm_waits reason, u64 alarm_ns)
@@ -128,8 +229,11 @@ enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 	if (!dom->next_tick && (dom->nr_founders < dom->config.nr_founders || dom->nr_late ||
 				psm_list_empty(&dom->paused)))
 		return psm_clock_wait(dom, PSM_WAITS_MEMBERS, 0);
-	if (psm_is_periodic(dom))
+	if (psm_is_periodic(dom)) {
 		psm_clock_judge(dom, now);
+		if (psm_failed(dom))
+			return PSM_VERDICT_WAIT;
+	}
 
 	busy = psm_rest_next(dom);
 	if (busy == PSM_NEVER && end == PSM_NEVER && !psm_has_visitors(dom))
@@ -158,11 +262,15 @@ enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 	}
 
 	psm_rest_call_due(dom);
+	if (dom->nr_late && psm_is_periodic(dom) && dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
+		psm_fail_overrun(dom, psm_straggler(dom),
+				 now - min(now, psm_due_time(dom, dom->next_tick)));
+		return PSM_VERDICT_WAIT;
+	}
 	if (dom->nr_late)
 		return psm_clock_wait(dom, PSM_WAITS_LINK, 0);
-	if (psm_is_periodic(dom))
-		psm_clock_begin(dom, now);
-	return PSM_VERDICT_BEGIN;
+	return !psm_is_periodic(dom) || psm_clock_begin(dom, now) ? PSM_VERDICT_BEGIN :
+								    PSM_VERDICT_WAIT;
 }
 
 /* Needs no lock. Whether psm_domain_control() would find it valid. */
@@ -174,11 +282,13 @@ bool psm_control_ok(const struct psm_control *request)
 		return request->arg <= PSM_MAX_TICK || request->arg == PSM_NEVER;
 	if (request->command == PSM_CONTROL_STEP)
 		return request->arg <= PSM_MAX_TICK;
+	if (request->command == PSM_CONTROL_INTERVAL)
+		return request->arg && request->arg <= PSM_MAX_PERIOD_NS;
 	return request->command <= PSM_CONTROL_KILL && !request->arg;
 }
 
 /**
- * psm_domain_control() - hold, step, resume, fence or kill a domain from outside
+ * psm_domain_control() - act on the clock from outside the ticks
  * @dom: the domain
  * @request: a private copy of what user space sent
  *
@@ -203,6 +313,8 @@ int psm_domain_control(struct psm_domain *dom, const struct psm_control *request
 		dom->stop_before = PSM_NEVER;
 	else if (request->command == PSM_CONTROL_FENCE)
 		dom->fence = request->arg;
+	else if (request->command == PSM_CONTROL_INTERVAL)
+		psm_clock_set_interval(dom, request->arg);
 	else
 		dom->condemned = true;
 	dom->killed |= dom->condemned;

@@ -178,7 +178,7 @@ struct psm_log {
  * @claim_bits: log2 of the number of buckets
  * @nr_claims: claims in them
  * @failure: once it is set, nothing else changes, so that reports agree
- * @config: as created
+ * @config: as created, but for PSM_CONTROL_INTERVAL
  *
  * The host embeds this in its own structure.
  */

@@ -3,7 +3,8 @@
 #include "steps.h"
 
 #define PSM_CREATE_FLAGS \
-	(PSM_CREATE_OPEN | PSM_CREATE_GROUP | PSM_CREATE_CARRY_ON | PSM_CREATE_RECOVER)
+	(PSM_CREATE_OPEN | PSM_CREATE_GROUP | PSM_CREATE_CARRY_ON | PSM_CREATE_RECOVER | \
+	 PSM_OVERRUN_FLAGS)
 
 static bool psm_limit_ok(u64 limit, u64 highest)
 {
@@ -14,7 +15,8 @@ static bool psm_config_clock_ok(const struct psm_create *config)
 {
 	return config->clock <= PSM_CLOCK_STEPPED && config->period_ns <= PSM_MAX_PERIOD_NS &&
 	       (config->period_ns || config->clock != PSM_CLOCK_PERIODIC) &&
-	       config->ticks <= PSM_MAX_TICK;
+	       config->ticks <= PSM_MAX_TICK &&
+	       (config->flags & PSM_OVERRUN_FLAGS) != PSM_OVERRUN_FLAGS;
 }
 
 static bool psm_config_members_ok(const struct psm_create *config)
@@ -262,6 +264,8 @@ void psm_settle(struct psm_domain *dom)
 	while (psm_toil(dom) && psm_settle_step(dom))
 		continue;
 	dom->actor = 0;
+	if (unlikely(dom->config.flags & PSM_CREATE_OVERRUN_FAIL))
+		psm_clock_enforce(dom);
 	if (psm_failed(dom))
 		return;
 

@@ -533,9 +533,12 @@ enum psm_verdict {
 	PSM_VERDICT_STALL,
 };
 
+#define PSM_OVERRUN_FLAGS (PSM_CREATE_OVERRUN_SLIP | PSM_CREATE_OVERRUN_FAIL)
+
 void psm_clock_init(struct psm_domain *dom);
-u64 psm_clock_arrival(const struct psm_domain *dom);
+u64 psm_clock_arrival(struct psm_domain *dom);
 void psm_clock_overrun(struct psm_domain *dom);
+void psm_clock_enforce(struct psm_domain *dom);
 enum psm_verdict psm_clock_advance(struct psm_domain *dom);
 
 /* claim.c */

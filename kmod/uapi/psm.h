@@ -116,12 +116,16 @@ struct psm_counters {
 	__u32 reserved[15];
 };
 
+/* The module takes io_uring commands. */
+#define PSM_FEATURE_URING_CMD (1U << 0)
+
 /**
  * struct psm_board - what the engine publishes to all members
  * @error: 0, or the positive errno that the domain has failed with
  * @phase: PSM_PHASE_RUNNING until the domain ends, then how it ended
  * @logs: the PSM_LOG_* kinds that are being logged
  * @departures: changes when a carrier leaves with threads, and again when those are all gone
+ * @features: with PSM_CREATE_RECOVER, PSM_FEATURE_*; never changes
  * @reserved5: zero
  * @reserved0: its rest keeps what changes in each tick off this cache line
  * @beat: changes with each tick, and when the wait for its threads is over
@@ -138,7 +142,8 @@ struct psm_board {
 	union {
 		struct {
 			__u32 departures;
-			__u32 reserved5[12];
+			__u32 features;
+			__u32 reserved5[11];
 		};
 		__u32 reserved0[13];
 	};
@@ -398,7 +403,9 @@ struct psm_event {
  * @event_head: the carrier's: events read
  * @reserved1: zero
  * @epitaph: the carrier's: kept if it dies
- * @reserved2: keeps the two writers on separate cache lines
+ * @deadline: the carrier's: for PSM_URING_WAIT(), as in struct psm_enter, or PSM_NEVER
+ * @reserved5: zero
+ * @reserved2: its rest keeps the two writers on separate cache lines
  * @op_head: the engine's: operations read
  * @event_tail: the engine's: events written
  * @tick: the engine's: the tick of the last event
@@ -421,7 +428,13 @@ struct psm_queue {
 	__u32 event_head;
 	__u32 reserved1;
 	__aligned_u64 epitaph[2];
-	__u32 reserved2[26];
+	union {
+		struct {
+			__aligned_u64 deadline;
+			__u32 reserved5[24];
+		};
+		__u32 reserved2[26];
+	};
 	__u32 op_head;
 	__u32 event_tail;
 	__aligned_u64 tick;
@@ -491,6 +504,10 @@ enum psm_clock {
  * PSM_EVENT_REFUSED to those who wait for a dead one.
  */
 #define PSM_CREATE_RECOVER (1U << 3)
+/* A periodic clock that has fallen behind goes on from the present, and does not catch up. */
+#define PSM_CREATE_OVERRUN_SLIP (1U << 4)
+/* A periodic clock that falls behind fails the domain. Not together with the flag above. */
+#define PSM_CREATE_OVERRUN_FAIL (1U << 5)
 
 /**
  * struct psm_create - argument of PSM_IOC_CREATE
@@ -504,7 +521,10 @@ enum psm_clock {
  * @clock: a psm_clock
  * @nr_founders: in an open domain, how many members tick 0 waits for by name
  * @group: with PSM_CREATE_GROUP, one of the caller's
- * @reserved: zero
+ * @reserved0: zero
+ * @interval_ns: zero; in a snapshot, the argument of the last PSM_CONTROL_INTERVAL
+ * @reserved1: zero
+ * @reserved: the former name of those three
  */
 struct psm_create {
 	char name[PSM_NAME_SIZE];
@@ -517,7 +537,14 @@ struct psm_create {
 	__u32 clock;
 	__u32 nr_founders;
 	__u32 group;
-	__u32 reserved[7];
+	union {
+		struct {
+			__u32 reserved0;
+			__u64 interval_ns;
+			__u32 reserved1[4];
+		} __attribute__((packed));
+		__u32 reserved[7];
+	};
 };
 
 /**
@@ -602,6 +629,7 @@ struct psm_add_member {
  * @PSM_CONTROL_KILL: end the domain after this tick
  * @PSM_CONTROL_WAIT: block until it is held between ticks, or until time @arg
  * @PSM_CONTROL_FENCE: apart from any hold, begin no tick from @arg on; or PSM_NEVER
+ * @PSM_CONTROL_INTERVAL: a periodic clock's ticks come @arg ns apart, whatever its period
  */
 enum psm_control_command {
 	PSM_CONTROL_HOLD,
@@ -610,6 +638,7 @@ enum psm_control_command {
 	PSM_CONTROL_KILL,
 	PSM_CONTROL_WAIT,
 	PSM_CONTROL_FENCE,
+	PSM_CONTROL_INTERVAL,
 };
 
 /**
@@ -771,6 +800,7 @@ struct psm_read_log {
  * @PSM_CAUSE_PROTOCOL: an operation with opcode @detail was wrong; EPROTO
  * @PSM_CAUSE_REPORTED: @thread sent PSM_OP_FAIL with @cookie
  * @PSM_CAUSE_STALL: nothing could ever wake a thread again; EDEADLK
+ * @PSM_CAUSE_OVERRUN: the tick after was due @cookie ns ago, and waited for @thread if any; ETIME
  */
 enum psm_cause {
 	PSM_CAUSE_NONE,
@@ -781,6 +811,7 @@ enum psm_cause {
 	PSM_CAUSE_PROTOCOL,
 	PSM_CAUSE_REPORTED,
 	PSM_CAUSE_STALL,
+	PSM_CAUSE_OVERRUN,
 };
 
 struct psm_failure {
@@ -823,7 +854,7 @@ struct psm_section {
 
 /**
  * struct psm_snapshot - a domain at one instant
- * @config: as it was created
+ * @config: as it was created, but for its interval_ns
  * @id: its number
  * @owner: the user who created it
  * @phase: a psm_phase
@@ -997,5 +1028,7 @@ struct psm_claim_info {
 /* Values of cmd_op in IORING_OP_URING_CMD, with the ioctl's payload. */
 #define PSM_URING_ENTER PSM_IOC_ENTER
 #define PSM_URING_INTERRUPT PSM_IOC_INTERRUPT
+/* PSM_URING_ENTER with PSM_ENTER_WAIT and the queue's deadline. It has no payload. */
+#define PSM_URING_WAIT(carrier) ((__u32)PSM_IOC_TYPE << 16 | (carrier))
 
 #endif /* _UAPI_LINUX_PSM_H */

@@ -21,6 +21,7 @@
  * @nr_segments: only rises
  * @ends: by segment, its end's distance from the start of the first
  * @lock: robust; guards @pool, and the adding of segments
+ * @boosts: see struct heap
  */
 struct heap_header {
 	struct block_pool pool;
@@ -29,6 +30,7 @@ struct heap_header {
 	u64 nr_segments;
 	u64 ends[HEAP_MAX_SEGMENTS];
 
+	_Alignas(64) struct boosts boosts;
 	_Alignas(64) pthread_mutex_t lock;
 };
 
@@ -95,6 +97,8 @@ int heap_open(struct heap *heap)
 	if (!base)
 		return -ENOMEM;
 	install(heap, 0, base, MIN_SEGMENT);
+	if (!heap->boosts)
+		heap->boosts = &header_of(heap)->boosts;
 	return 0;
 }
 
@@ -107,6 +111,9 @@ int heap_create(struct heap *heap, u64 max_counted)
 	header = header_of(heap);
 	if (robust_mutex_init(&header->lock))
 		return -ENOMEM;
+	/* A private heap has only one user. */
+	if (heap->file.fd >= 0)
+		boosts_init(heap->boosts);
 	header->max_counted = max_counted;
 	header->ends[0] = MIN_SEGMENT;
 	header->nr_segments = 1;
@@ -175,12 +182,13 @@ int heap_lock(struct heap *heap)
 	while (unlikely(ret == EBUSY || ret == ETIMEDOUT)) {
 		if (heap->failed && READ_ONCE(*heap->failed))
 			return set_error(-ENOMEM, "the domain has failed");
-		ret = mutex_lock_until(lock, now_ns() + LOCK_PATIENCE);
+		ret = mutex_lock_boosting(lock, heap->boosts, now_ns() + LOCK_PATIENCE);
 	}
 	if (unlikely(ret == EOWNERDEAD))
 		pthread_mutex_consistent(lock);
 	if (unlikely(heap_sync(heap))) {
 		pthread_mutex_unlock(lock);
+		boosts_end(heap->boosts);
 		return -ENOMEM;
 	}
 	if (unlikely(header_of(heap)->pool.nr_changes))
@@ -192,6 +200,7 @@ void heap_unlock(struct heap *heap)
 {
 	blocks_trim(heap->bases, &heap->refused);
 	pthread_mutex_unlock(&header_of(heap)->lock);
+	boosts_end(heap->boosts);
 }
 
 int heap_settle(struct heap *heap)

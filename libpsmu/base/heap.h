@@ -12,6 +12,7 @@
 #define PSMU_BASE_HEAP_H
 
 #include "base/blocks.h"
+#include "base/boost.h"
 #include "base/fd.h"
 
 /* Each is at least a quarter as large as all before it, so these reach past 1 TiB. */
@@ -29,6 +30,7 @@
  * @extends_file: @file is only as long as the heap has made it
  * @read_only: the caller is an observer, who may use only heap_range()
  * @failed: if not NULL, a wait for the lock ends when this word is not 0
+ * @boosts: for the lock; the heap's own, unless the caller has set another before it is mapped
  * @refused: for blocks_trim(); under the lock
  * @sizes: of the mappings at @bases
  */
@@ -40,12 +42,13 @@ struct heap {
 	bool extends_file;
 	bool read_only;
 	const u32 *failed;
+	struct boosts *boosts;
 	u64 refused;
 	size_t sizes[HEAP_MAX_SEGMENTS];
 };
 
 /*
- * The caller has set the fields from @file to @failed, and zeroed the others. Functions that
+ * The caller has set the fields from @file to @boosts, and zeroed the others. Functions that
  * return an int give 0, or -ENOMEM with the last error set.
  */
 int heap_create(struct heap *heap, u64 max_counted);

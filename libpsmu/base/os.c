@@ -24,17 +24,47 @@
 /* For the program's code, if a locked stack of the usual size would pass the limit. */
 #define LOCKED_STACK_SIZE (512UL << 10)
 
-u64 now_ns(void)
+/* From Linux 5.14 on. */
+#ifndef FUTEX_LOCK_PI2
+#define FUTEX_LOCK_PI2 13
+#endif
+
+static inline u64 read_clock(clockid_t clock)
 {
 	struct timespec now;
 
-	clock_gettime(CLOCK_MONOTONIC, &now);
+	clock_gettime(clock, &now);
 	return now.tv_sec * NSEC_PER_SEC + now.tv_nsec;
+}
+
+u64 now_ns(void)
+{
+	return read_clock(CLOCK_MONOTONIC);
+}
+
+/* The calling OS thread's. */
+u64 cpu_time_ns(void)
+{
+	return read_clock(CLOCK_THREAD_CPUTIME_ID);
+}
+
+/* For a function that knows only the wall clock. That can be set, so the wait should be short. */
+static u64 to_wall_clock(u64 deadline)
+{
+	return read_clock(CLOCK_REALTIME) + deadline - min_u64(deadline, now_ns());
+}
+
+static struct __kernel_timespec to_kernel_timespec(u64 ns)
+{
+	return (struct __kernel_timespec){ .tv_sec = (s64)(ns / NSEC_PER_SEC),
+					   .tv_nsec = (s64)(ns % NSEC_PER_SEC) };
 }
 
 struct timespec to_timespec(u64 ns)
 {
-	return (struct timespec){ .tv_sec = (time_t)(ns / NSEC_PER_SEC),
+	u64 most = sizeof(time_t) < sizeof(ns) ? INT32_MAX : INT64_MAX;
+
+	return (struct timespec){ .tv_sec = (time_t)min_u64(ns / NSEC_PER_SEC, most),
 				  .tv_nsec = (long)(ns % NSEC_PER_SEC) };
 }
 
@@ -54,8 +84,7 @@ int to_deadline(const struct timespec *time, u64 *ns)
 /* Returns 0 or -errno; -EAGAIN if *@word is not as @expected. */
 int futex_wait_bits(u32 *word, u32 expected, u32 bits, u64 deadline)
 {
-	struct __kernel_timespec until = { .tv_sec = (s64)(deadline / NSEC_PER_SEC),
-					   .tv_nsec = (s64)(deadline % NSEC_PER_SEC) };
+	struct __kernel_timespec until = to_kernel_timespec(deadline);
 
 	return syscall(SYS_FUTEX, word, FUTEX_WAIT_BITSET, expected,
 		       deadline == NO_DEADLINE ? NULL : &until, NULL, bits) ?
@@ -78,6 +107,37 @@ void futex_wake_bits(u32 *word, u32 bits)
 bool futex_wake(u32 *word, int count)
 {
 	return syscall(SYS_FUTEX, word, FUTEX_WAKE, count, NULL, NULL, 0) > 0;
+}
+
+/* Blocks until the task whose id is in *@word hands it over. Returns 0 or -errno. */
+int futex_lock_pi(u32 *word, u64 deadline)
+{
+	struct __kernel_timespec until = to_kernel_timespec(deadline);
+
+	if (!syscall(SYS_FUTEX, word, FUTEX_LOCK_PI2, 0, &until, NULL, 0))
+		return 0;
+	if (errno != ENOSYS)
+		return -errno;
+	until = to_kernel_timespec(to_wall_clock(deadline));
+	return syscall(SYS_FUTEX, word, FUTEX_LOCK_PI, 0, &until, NULL, 0) ? -errno : 0;
+}
+
+void futex_unlock_pi(u32 *word)
+{
+	syscall(SYS_FUTEX, word, FUTEX_UNLOCK_PI, 0, NULL, NULL, 0);
+}
+
+/* The calling OS thread's, or 0 for an ordinary one. musl has no functions for these calls. */
+unsigned int realtime_priority(void)
+{
+	long policy = syscall(SYS_sched_getscheduler, 0) & ~SCHED_RESET_ON_FORK;
+	struct sched_param param;
+
+	if (policy == SCHED_DEADLINE)
+		return DEADLINE_PRIORITY;
+	if ((policy != SCHED_FIFO && policy != SCHED_RR) || syscall(SYS_sched_getparam, 0, &param))
+		return 0;
+	return param.sched_priority;
 }
 
 unsigned int usable_cpus(void)
@@ -141,6 +201,52 @@ int robust_mutex_init(pthread_mutex_t *mutex)
 		"this system has no robust mutexes; a sandbox must allow set_robust_list()");
 }
 
+/* Each C library has the futex at another place, but as the first word with the holder's id. */
+static size_t find_futex_index(void)
+{
+	const size_t count = sizeof(pthread_mutex_t) / sizeof(u32);
+	pthread_mutex_t mutex;
+	size_t index = 0;
+	u32 tid = gettid();
+
+	if (robust_mutex_init(&mutex) || pthread_mutex_trylock(&mutex))
+		return 0;
+	while (index < count && ((u32 *)&mutex)[index] != tid)
+		index++;
+	pthread_mutex_unlock(&mutex);
+	pthread_mutex_destroy(&mutex);
+	return index % count;
+}
+
+/* The futex that the kernel marks. */
+u32 *robust_mutex_word(pthread_mutex_t *mutex)
+{
+	/* One more than the index, once that is known. */
+	static size_t known;
+
+	if (!READ_ONCE(known))
+		WRITE_ONCE(known, find_futex_index() + 1);
+	return (u32 *)mutex + READ_ONCE(known) - 1;
+}
+
+/* In the holder's own PID namespace; 0 if it is free, or its holder has died. */
+pid_t robust_mutex_holder(pthread_mutex_t *mutex)
+{
+	return (pid_t)(READ_ONCE(*robust_mutex_word(mutex)) & FUTEX_TID_MASK);
+}
+
+/* One for the pthreads of a process, with priority inheritance if the system has that. */
+void inheriting_mutex_init(pthread_mutex_t *mutex)
+{
+	pthread_mutexattr_t attr;
+
+	pthread_mutexattr_init(&attr);
+	if (pthread_mutexattr_setprotocol(&attr, PTHREAD_PRIO_INHERIT) ||
+	    pthread_mutex_init(mutex, &attr))
+		pthread_mutex_init(mutex, NULL);
+	pthread_mutexattr_destroy(&attr);
+}
+
 /* Returns as pthread_mutex_clocklock(). */
 int mutex_lock_until(pthread_mutex_t *mutex, u64 deadline)
 {
@@ -151,10 +257,14 @@ int mutex_lock_until(pthread_mutex_t *mutex, u64 deadline)
 	while ((ret = pthread_mutex_trylock(mutex)) == EBUSY && now_ns() < deadline)
 		sched_yield();
 	return ret == EBUSY ? ETIMEDOUT : ret;
-#else
+#elif defined(__GLIBC__)
 	struct timespec until = to_timespec(deadline);
 
 	return pthread_mutex_clocklock(mutex, CLOCK_MONOTONIC, &until);
+#else
+	struct timespec until = to_timespec(to_wall_clock(deadline));
+
+	return pthread_mutex_timedlock(mutex, &until);
 #endif
 }
 

@@ -16,6 +16,7 @@
 #define NO_DEADLINE UINT64_MAX
 
 u64 now_ns(void);
+u64 cpu_time_ns(void);
 struct timespec to_timespec(u64 ns);
 int to_deadline(const struct timespec *time, u64 *ns);
 
@@ -24,7 +25,13 @@ void futex_wait(u32 *word, u32 expected, u64 deadline);
 int futex_wait_bits(u32 *word, u32 expected, u32 bits, u64 deadline);
 void futex_wake_bits(u32 *word, u32 bits);
 bool futex_wake(u32 *word, int count);
+int futex_lock_pi(u32 *word, u64 deadline);
+void futex_unlock_pi(u32 *word);
 
+/* As from realtime_priority(), for SCHED_DEADLINE. */
+#define DEADLINE_PRIORITY 100
+
+unsigned int realtime_priority(void);
 unsigned int usable_cpus(void);
 u64 namespace_id(const char *kind);
 pid_t pid_as_seen(pid_t pid, u64 namespace);
@@ -37,6 +44,9 @@ u64 page_align(u64 size);
 bool memory_is_locked(void);
 
 int robust_mutex_init(pthread_mutex_t *mutex);
+u32 *robust_mutex_word(pthread_mutex_t *mutex);
+pid_t robust_mutex_holder(pthread_mutex_t *mutex);
+void inheriting_mutex_init(pthread_mutex_t *mutex);
 int mutex_lock_until(pthread_mutex_t *mutex, u64 deadline);
 
 /* For pthreads that run only our code, and those that also call the program's. */

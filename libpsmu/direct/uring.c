@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* The two halves of each blocking call, with an io_uring request between them. */
-#include <linux/io_uring.h>
-#include <poll.h>
 #include <psmu/uring.h>
 
 #include "base/error.h"
 #include "direct/fork.h"
+#include "engine/sqe.h"
 #include "runtime/try.h"
 
 static void make_nop(struct io_uring_sqe *sqe)
@@ -33,10 +32,7 @@ static int prep_until(struct io_uring_sqe *sqe, struct direct *self, u64 deadlin
 	carrier_submit(carrier);
 	if (carrier->engine->ops->watch)
 		carrier->engine->ops->watch(&carrier->link, NO_DEADLINE);
-	sqe->opcode = IORING_OP_POLL_ADD;
-	sqe->fd = fd;
-	/* The 16-bit field is right in either byte order. */
-	sqe->poll_events = POLLIN;
+	sqe_prep_poll(sqe, fd);
 	return 0;
 }
 

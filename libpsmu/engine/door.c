@@ -227,6 +227,13 @@ static const char *carry_on_name(const struct psm_create *config)
 	return config->flags & PSM_CREATE_CARRY_ON ? "the flag" : "no flag";
 }
 
+static const char *overrun_name(const struct psm_create *config)
+{
+	if (config->flags & PSM_CREATE_OVERRUN_SLIP)
+		return "PSMU_DOMAIN_OVERRUN_SLIPS";
+	return config->flags & PSM_CREATE_OVERRUN_FAIL ? "PSMU_DOMAIN_OVERRUN_FAILS" : "no flag";
+}
+
 static int check_founders(const struct charter *own, const struct charter *theirs)
 {
 	if (own->config.nr_founders == theirs->config.nr_founders &&
@@ -262,6 +269,7 @@ static int check_agreement(const struct charter *own, const struct charter *thei
 	}
 	return check_same(theirs, "another clock", clock_name(a), clock_name(b)) ?:
 		       check_founders(own, theirs)				 ?:
+		       check_same(theirs, "another choice for overruns", overrun_name(a), overrun_name(b)) ?:
 		       check_same(theirs, "another choice of PSMU_DOMAIN_CARRIES_ON",
 				  carry_on_name(a), carry_on_name(b));
 }

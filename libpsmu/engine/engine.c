@@ -115,6 +115,8 @@ int engine_adopt(struct engine *engine, enum psmu_engine kind, const int fds[NR_
 	ret = ret ?: engine->ops->adopt(engine, config);
 	if (ret)
 		engine->ops->close(engine);
+	else if (!observer)
+		boosts_admit(engine->values.boosts);
 	return ret;
 }
 

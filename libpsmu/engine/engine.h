@@ -93,6 +93,7 @@ struct engine {
  * @queue: NULL unless it is attached
  * @id: its number
  * @poll_fd: -1 until it is asked for
+ * @timed: the kernel engine's, without io_uring commands: an epoll set of @poll_fd and a timer
  * @shared: the user engine's record of it, in the view of the time
  * @shared_offset: where that is in any view
  * @bridge: the user engine's means to make @poll_fd readable
@@ -104,6 +105,11 @@ struct engine_link {
 	struct psm_queue *queue;
 	u32 id;
 	int poll_fd;
+	struct {
+		int epoll;
+		int timer;
+		bool is_open;
+	} timed;
 	void *shared;
 	u32 shared_offset;
 	struct bridge *bridge;

@@ -2,7 +2,6 @@
 /* The kernel engine: requests to /dev/psm. */
 #include <dirent.h>
 #include <fcntl.h>
-#include <linux/io_uring.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -10,7 +9,7 @@
 
 #include "base/error.h"
 #include "base/vector.h"
-#include "engine/engine.h"
+#include "engine/kernel.h"
 
 #define DEVICE "/dev/psm"
 #define DOMAINS "/sys/class/misc/psm/domains"
@@ -229,26 +228,21 @@ static int kernel_attach(struct engine *engine, struct engine_link *link, const 
 	link->id = id;
 	link->queue =
 		map(engine, PSM_OFF_QUEUE(id), page_align(PSM_QUEUE_SIZE), PROT_READ | PROT_WRITE);
-	return link->queue ? 0 : -ENOMEM;
+	if (!link->queue)
+		return -ENOMEM;
+	/* mlockall() passes over this mapping, so its pages would be faulted in during some tick. */
+	for (size_t at = 0; at < sizeof(*link->queue); at += MIN_PAGE_SIZE)
+		(void)READ_ONCE(((char *)link->queue)[at]);
+	return 0;
 }
 
 static void kernel_detach(struct engine *engine, struct engine_link *link)
 {
 	(void)engine;
+	kernel_close_timed_poll(link);
 	if (link->poll_fd >= 0)
 		close(link->poll_fd);
 	munmap(link->queue, page_align(PSM_QUEUE_SIZE));
-}
-
-static struct psm_enter wait_request(const struct engine_link *link, u64 deadline)
-{
-	struct psm_enter enter = { .carrier = link->id, .flags = PSM_ENTER_WAIT };
-
-	if (deadline != NO_DEADLINE) {
-		enter.flags |= PSM_ENTER_DEADLINE;
-		enter.deadline = deadline;
-	}
-	return enter;
 }
 
 static int kernel_submit(struct engine *engine, struct engine_link *link)
@@ -260,8 +254,12 @@ static int kernel_submit(struct engine *engine, struct engine_link *link)
 
 static int kernel_wait(struct engine *engine, struct engine_link *link, u64 deadline, bool notice)
 {
-	struct psm_enter enter = wait_request(link, deadline);
+	struct psm_enter enter = { .carrier = link->id, .flags = PSM_ENTER_WAIT };
 
+	if (deadline != NO_DEADLINE) {
+		enter.flags |= PSM_ENTER_DEADLINE;
+		enter.deadline = deadline;
+	}
 	enter.flags |= notice ? PSM_ENTER_NOTICE : 0;
 	return explained(engine, PSM_IOC_ENTER, &enter, DEVICE);
 }
@@ -344,18 +342,6 @@ static int kernel_open_poll(struct engine *engine, struct engine_link *link)
 		return fd;
 	link->poll_fd = fd_above_stdio(fd);
 	return link->poll_fd < 0 ? set_system_error("cannot make a descriptor to poll") : 0;
-}
-
-static int kernel_prep_wait(struct engine *engine, struct engine_link *link, u64 deadline,
-			    struct io_uring_sqe *sqe)
-{
-	const struct psm_enter enter = wait_request(link, deadline);
-
-	sqe->opcode = IORING_OP_URING_CMD;
-	sqe->fd = engine->file.fd;
-	sqe->cmd_op = PSM_URING_ENTER;
-	memcpy((char *)sqe + offsetof(struct io_uring_sqe, cmd), &enter, sizeof(enter));
-	return 0;
 }
 
 const struct engine_ops kernel_engine = {

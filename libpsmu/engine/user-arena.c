@@ -10,7 +10,7 @@
 #include "engine/user.h"
 
 /* Change the middle number whenever a structure in the arena does. */
-#define MAGIC (0x50534dULL << 40 | 8ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
+#define MAGIC (0x50534dULL << 40 | 9ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
 
 #define CELL_BYTES (sizeof(struct psm_counters) + sizeof(struct psm_cell))
 
@@ -44,6 +44,7 @@ static int map_first_view(struct engine *engine)
 {
 	if (user_map_arena(engine, ARENA_FIRST_SIZE))
 		return -ENOMEM;
+	engine->values.boosts = &user_domain_of(engine)->boosts;
 	engine->header = user_domain_of(engine);
 	engine->board = (struct psm_board *)engine->header->board;
 	engine->failure_note = engine->header->note;

@@ -4,6 +4,7 @@
  * but not our descriptors, so a pthread sleeps on the one and writes the other.
  * Only carriers that ask for a descriptor or use io_uring have such a pthread.
  */
+#include <sched.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -19,6 +20,8 @@
  * @lock: guards the fields below, and the eventfd's value
  * @changed: signalled with @orders
  * @deadline: of the next watch
+ * @priority: the real-time one that it has been given, or 0; only the carrier uses this
+ * @priority_ns: when the carrier's was last compared with that
  * @orders: there is a new @deadline, or @closing is set
  * @watching: it is in the engine, where @changed does not reach it
  * @closing: it must end
@@ -30,6 +33,8 @@ struct bridge {
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
 	u64 deadline;
+	unsigned int priority;
+	u64 priority_ns;
 	bool orders;
 	bool watching;
 	bool closing;
@@ -71,8 +76,8 @@ int bridge_open(struct engine *engine, struct engine_link *link)
 		return set_memory_error();
 	*bridge = (struct bridge){ .engine = engine,
 				   .link = link,
-				   .lock = PTHREAD_MUTEX_INITIALIZER,
 				   .changed = PTHREAD_COND_INITIALIZER };
+	inheriting_mutex_init(&bridge->lock);
 	link->poll_fd = fd_above_stdio(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
 	ret = link->poll_fd < 0 ?
 		      -errno :
@@ -109,10 +114,30 @@ static void bridge_order(struct bridge *bridge, u64 deadline, bool closing)
 		pthread_cond_signal(&bridge->changed);
 }
 
+/* It stands in for the carrier, which may have changed its priority since it started us. */
+static void follow_priority(struct bridge *bridge)
+{
+	struct sched_param param = { 0 };
+	u64 now = now_ns();
+	unsigned int priority;
+
+	if (bridge->priority_ns && now - bridge->priority_ns < PRIORITY_LIFETIME)
+		return;
+	bridge->priority_ns = now;
+	priority = realtime_priority();
+	if (priority == bridge->priority)
+		return;
+	bridge->priority = priority;
+	param.sched_priority = (int)min_u64(priority, DEADLINE_PRIORITY - 1);
+	pthread_setschedparam(bridge->pthread, priority ? SCHED_FIFO : SCHED_OTHER, &param);
+}
+
 void bridge_watch(struct engine_link *link, u64 deadline)
 {
-	if (link->bridge)
-		bridge_order(link->bridge, deadline, false);
+	if (!link->bridge)
+		return;
+	follow_priority(link->bridge);
+	bridge_order(link->bridge, deadline, false);
 }
 
 void bridge_close(struct engine_link *link)

@@ -19,6 +19,7 @@
 /* It asks for this many times what the last copy took. */
 #define PAUSE_FACTOR 3
 #define MIN_PAUSE_NS (20 * NSEC_PER_MSEC)
+#define MIN_REALTIME_PAUSE_NS (2 * NSEC_PER_MSEC)
 #define MAX_PAUSE_NS NSEC_PER_SEC
 
 static bool holder_has_died(const struct user_domain *domain)
@@ -67,6 +68,36 @@ bool user_is_unchanged(const struct engine *engine, u32 sequence)
 	return READ_ONCE(engine->header->sequence) == sequence;
 }
 
+/* For real-time members only our CPU time counts, since we copy at their priority. */
+static u64 copy_clock(bool realtime)
+{
+	return realtime ? cpu_time_ns() : now_ns();
+}
+
+/* Returns the microseconds that it has asked for. */
+static u32 ask_for_pause(struct user_domain *domain, u64 copy_ns, bool realtime)
+{
+	u64 least = realtime ? MIN_REALTIME_PAUSE_NS : MIN_PAUSE_NS;
+	u32 pause_us = min_u64(max_u64(PAUSE_FACTOR * copy_ns, least), MAX_PAUSE_NS) / NSEC_PER_USEC;
+	bool is_known = namespace_id("pid") == domain->boosts.pid_namespace;
+
+	WRITE_ONCE(domain->pauser, is_known ? gettid() : 0);
+	/* Pairs with the acquire in pause_for_observer(). */
+	smp_store_release(&domain->pause_us, pause_us);
+	return pause_us;
+}
+
+static void end_pause(struct user_domain *domain, u32 pause_us)
+{
+	pid_t self = gettid();
+
+	/* Another observer may have asked since. Then no member may start to wait for us. */
+	try_cmpxchg(&domain->pauser, &self, 0);
+	if (try_cmpxchg(&domain->pause_us, &pause_us, 0))
+		futex_wake(&domain->pause_us, INT32_MAX);
+	boosts_end(&domain->boosts);
+}
+
 /**
  * user_read_stable() - read from a domain without its lock
  * @engine: the domain
@@ -83,22 +114,19 @@ int user_read_stable(struct engine *engine, user_copy_fn copy, void *arg)
 	int tries, ret = 0;
 
 	for (tries = 1; tries <= MAX_TRIES; tries++) {
+		bool realtime = READ_ONCE(domain->top_priority);
 		u64 start;
 
 		ret = await_quiet(engine, &sequence);
-		start = now_ns();
+		start = copy_clock(realtime);
 		ret = ret ?: copy(engine, sequence, arg);
 		if (ret || user_is_unchanged(engine, sequence))
 			break;
-		if (tries < TRIES_WITHOUT_PAUSE)
-			continue;
-		pause_us = min_u64(max_u64(PAUSE_FACTOR * (now_ns() - start), MIN_PAUSE_NS),
-				   MAX_PAUSE_NS) /
-			   NSEC_PER_USEC;
-		WRITE_ONCE(domain->pause_us, pause_us);
+		if (tries >= TRIES_WITHOUT_PAUSE)
+			pause_us = ask_for_pause(domain, copy_clock(realtime) - start, realtime);
 	}
-	if (pause_us && try_cmpxchg(&domain->pause_us, &pause_us, 0))
-		futex_wake(&domain->pause_us, INT32_MAX);
+	if (pause_us)
+		end_pause(domain, pause_us);
 	if (tries > MAX_TRIES)
 		return set_error(-EBUSY,
 				 "domain %llu changes faster than it can be read; try again",

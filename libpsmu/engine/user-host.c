@@ -45,6 +45,7 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 	struct user_domain *domain = user_domain_around(dom);
 	struct user_wake wake = { carrier->id / CARRIERS_PER_BELL, bit_on_bell(carrier->id) };
 	u32 *asleep = &user_carrier_of(carrier)->asleep, *bell;
+	u32 priority = user_carrier_of(carrier)->priority;
 	unsigned int i;
 
 	if (!*asleep)
@@ -54,6 +55,10 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 	domain->nr_asleep--;
 	WRITE_ONCE(*asleep, 0);
 	bell = turn_bell(domain, carrier->id);
+	if (unlikely(priority > domain->first_priority)) {
+		domain->first_wake = carrier->id;
+		domain->first_priority = priority;
+	}
 
 	for (i = 0; i < domain->nr_wakes && domain->wakes[i].bell != wake.bell; i++)
 		continue;
@@ -150,6 +155,7 @@ void user_break(struct user_domain *domain, int error, const char *note)
 void user_holder_died(struct user_domain *domain)
 {
 	pthread_mutex_consistent(&domain->lock);
+	WRITE_ONCE(domain->waking, false);
 	if (domain->sequence % 2)
 		user_break(domain, EOWNERDEAD, "");
 	else
@@ -173,14 +179,34 @@ void user_end_changes(struct user_domain *domain)
 	smp_store_release(&domain->sequence, (domain->sequence + 1) & ~1U);
 }
 
-/* An observer is copying the arena. It may never say that it is done. */
+static bool is_pausing(void *domain, pid_t observer)
+{
+	const struct user_domain *paused = domain;
+
+	return READ_ONCE(paused->pause_us) && READ_ONCE(paused->pauser) == observer;
+}
+
+/*
+ * An observer is copying the arena. It may never say that it is done. Real-time members wait
+ * for it only if it can run at their priority.
+ */
 static void pause_for_observer(struct user_domain *domain)
 {
-	u32 asked = READ_ONCE(domain->pause_us);
-	u64 until = now_ns() + asked * NSEC_PER_USEC;
+	/* Pairs with the release in ask_for_pause(). */
+	u32 asked = smp_load_acquire(&domain->pause_us);
+	u64 until;
 
-	while (asked && READ_ONCE(domain->pause_us) == asked && now_ns() < until)
-		futex_wait(&domain->pause_us, asked, until);
+	if (!asked)
+		return;
+	until = now_ns() + asked * NSEC_PER_USEC;
+	WRITE_ONCE(domain->top_priority, max_u64(domain->top_priority, realtime_priority()));
+	while (READ_ONCE(domain->pause_us) == asked && now_ns() < until) {
+		if (!domain->top_priority)
+			futex_wait(&domain->pause_us, asked, until);
+		else if (!boost_holder(&domain->boosts, READ_ONCE(domain->pauser), is_pausing,
+				       domain, until))
+			break;
+	}
 	try_cmpxchg(&domain->pause_us, &asked, 0);
 }
 
@@ -215,6 +241,13 @@ static inline int locked(struct engine *engine, int lock_result, u32 holder)
 	return 0;
 }
 
+static int await_lock(struct user_domain *domain)
+{
+	if (READ_ONCE(domain->boosts.nr_used) || realtime_priority())
+		return mutex_lock_boosting(&domain->lock, &domain->boosts, NO_DEADLINE);
+	return pthread_mutex_lock(&domain->lock);
+}
+
 /* Always takes the lock. Returns the domain's error if the core must be left alone. */
 int user_lock(struct engine *engine, u32 holder)
 {
@@ -225,34 +258,45 @@ int user_lock(struct engine *engine, u32 holder)
 	while ((ret = pthread_mutex_trylock(lock)) == EBUSY && spins--)
 		cpu_relax();
 	if (ret == EBUSY)
-		ret = pthread_mutex_lock(lock);
+		ret = await_lock(engine->header);
 	return locked(engine, ret, holder);
 }
 
 /* The same, or -EBUSY without the lock. */
 int user_lock_until(struct engine *engine, u64 deadline)
 {
-	int ret = mutex_lock_until(&engine->header->lock, deadline);
+	int ret = mutex_lock_boosting(&engine->header->lock, &engine->header->boosts, deadline);
 
 	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, USER_HOLDER_UNKNOWN);
 }
 
-/* There is no timer but a sleeper's time-out. The one that we rouse sets its own to the alarm. */
+/*
+ * There is no timer but a sleeper's time-out. The one that we rouse sets its own to the alarm.
+ * It should have the highest priority, or a task that delays it would delay its betters too.
+ */
 void user_find_keeper(struct engine *engine)
 {
+	struct user_domain *domain = engine->header;
 	struct psm_domain *dom = core_of(engine);
+	bool is_kept = dom->alarm_ns == domain->kept_ns;
+	struct user_carrier *best = NULL;
 	u32 id;
 
-	if (!dom->alarm_ns || dom->alarm_ns == engine->header->kept_ns)
+	if (!dom->alarm_ns || (is_kept && (domain->keeper_priority == domain->top_priority ||
+					   domain->offered_ns == dom->alarm_ns)))
 		return;
+	domain->offered_ns = dom->alarm_ns;
 	for (id = 1; id <= dom->carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(dom, id);
+		struct user_carrier *own = carrier ? user_carrier_of(carrier) : NULL;
 
-		if (carrier && user_carrier_of(carrier)->asleep) {
-			psm_host_wake(dom, carrier);
-			return;
-		}
+		if (own && own->asleep && (!best || own->priority > best->priority))
+			best = own;
+		if (best && best->priority == domain->top_priority)
+			break;
 	}
+	if (best && (!is_kept || best->priority > domain->keeper_priority))
+		psm_host_wake(dom, &best->core);
 }
 
 /* With the lock held. The core may have stopped short for want of room; see user_make_room(). */
@@ -262,6 +306,29 @@ void user_finish_changes(struct engine *engine)
 		user_make_room(engine, 0);
 		psm_domain_ring(core_of(engine));
 	}
+}
+
+/*
+ * One that we wake may preempt us, and the rest would then wait for as long as it runs. So if
+ * any of several is real-time, all are woken under the lock. The highest goes first, and lends
+ * us its priority by asking for the lock.
+ */
+static noinline void wake_under_lock(struct user_domain *domain)
+{
+	u32 first = domain->first_wake, i;
+
+	domain->first_wake = 0;
+	domain->first_priority = 0;
+	if (domain->nr_wakes == 1 && domain->wakes[0].carriers == bit_on_bell(first))
+		return;
+	/* From here on our death does no harm. */
+	user_end_changes(domain);
+	WRITE_ONCE(domain->waking, true);
+	futex_wake_bits(&domain->bells[first / CARRIERS_PER_BELL], bit_on_bell(first));
+	for (i = 0; i < min_u64(domain->nr_wakes, USER_MAX_WAKES); i++)
+		futex_wake_bits(&domain->bells[domain->wakes[i].bell], domain->wakes[i].carriers);
+	domain->nr_wakes = 0;
+	WRITE_ONCE(domain->waking, false);
 }
 
 /* If we die before the wakes, the next patrol makes up for them. */
@@ -280,6 +347,8 @@ void user_unlock(struct engine *engine)
 	held = READ_ONCE(domain->watched) && psm_board_held(engine->board) <= 0;
 	if (held)
 		WRITE_ONCE(domain->watched, false);
+	if (unlikely(domain->first_wake))
+		wake_under_lock(domain);
 	nr_wakes = min_u64(domain->nr_wakes, USER_MAX_WAKES);
 	for (i = 0; i < nr_wakes; i++)
 		wakes[i] = domain->wakes[i];
@@ -291,4 +360,6 @@ void user_unlock(struct engine *engine)
 		futex_wake_bits(&domain->bells[wakes[i].bell], wakes[i].carriers);
 	if (held)
 		futex_wake((u32 *)&engine->board->beat, INT_MAX);
+	/* Last, so that the wakes have had any priority that was lent to us. */
+	boosts_end(&domain->boosts);
 }

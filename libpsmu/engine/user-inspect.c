@@ -136,5 +136,6 @@ int user_exclude(struct engine *engine, void (*function)(void *arg), void *arg)
 		return user_refuse_busy(engine);
 	function(arg);
 	pthread_mutex_unlock(&engine->header->lock);
+	boosts_end(&engine->header->boosts);
 	return 0;
 }

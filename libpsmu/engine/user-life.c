@@ -15,23 +15,14 @@
 
 /*
  * A pthread that calls exec() takes its process's id before the kernel looks for mutexes that
- * are held under its id. So it holds a second one under that. Each C library has the futex at
- * another place, but as the first word with the holder's id.
+ * are held under its id. So it holds a second one under that.
  */
-static void watch_exec(struct user_carrier *carrier, pid_t tid)
+static void watch_exec(struct user_carrier *carrier)
 {
-	u32 *word = (u32 *)&carrier->exec_watch, *end = (u32 *)(&carrier->exec_watch + 1);
-
 	robust_mutex_init(&carrier->exec_watch);
 	(void)pthread_mutex_trylock(&carrier->exec_watch);
-	while (word < end && *word != (u32)tid)
-		word++;
-	if (word == end) {
-		pthread_mutex_unlock(&carrier->exec_watch);
-		return;
-	}
-	*word = carrier->pid;
-	carrier->exec_word = word;
+	carrier->exec_word = robust_mutex_word(&carrier->exec_watch);
+	*carrier->exec_word = carrier->pid;
 }
 
 /* With the domain's lock held, by the carrier's OS thread. */
@@ -41,7 +32,7 @@ void user_life_begin(struct user_carrier *carrier)
 	robust_mutex_init(&carrier->life);
 	(void)pthread_mutex_trylock(&carrier->life);
 	if (gettid() != carrier->pid)
-		watch_exec(carrier, gettid());
+		watch_exec(carrier);
 }
 
 /* The same, and through the same view. */

@@ -6,13 +6,12 @@
  * and they take turns, so that an idle domain costs little at any size. In a
  * busy one, whoever begins a tick patrols when it is due.
  */
-#include <linux/io_uring.h>
-#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/error.h"
+#include "engine/sqe.h"
 #include "engine/user.h"
 
 #define PATROL_PERIOD_PER_SLEEPER (8 * NSEC_PER_MSEC)
@@ -161,6 +160,17 @@ static void user_serve(struct engine *engine, struct engine_link *link)
 	user_unlock(engine);
 }
 
+/* With the lock held, by the OS thread that is about to sleep for @carrier. */
+static void note_priority(struct user_domain *domain, struct user_carrier *carrier, u64 now)
+{
+	if (carrier->priority_ns && now - carrier->priority_ns < PRIORITY_LIFETIME)
+		return;
+	carrier->priority_ns = now;
+	WRITE_ONCE(carrier->priority, realtime_priority());
+	if (carrier->priority > domain->top_priority)
+		WRITE_ONCE(domain->top_priority, carrier->priority);
+}
+
 /* With the lock held. Returns -EAGAIN if it must sleep, and sets until when. */
 static int wait_locked(struct engine *engine, struct engine_link *link, u64 *until)
 {
@@ -188,10 +198,13 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 
 	domain->nr_asleep += !carrier->asleep;
 	WRITE_ONCE(carrier->asleep, 1);
-	if (domain->core.alarm_ns && domain->core.alarm_ns != domain->kept_ns &&
-	    domain->core.alarm_ns <= *until) {
+	note_priority(domain, carrier, now);
+	if (domain->core.alarm_ns && domain->core.alarm_ns <= *until &&
+	    (domain->core.alarm_ns != domain->kept_ns ||
+	     carrier->priority > domain->keeper_priority)) {
 		*until = domain->kept_ns = domain->core.alarm_ns;
 		domain->keeper = link->id;
+		domain->keeper_priority = carrier->priority;
 	} else if (domain->core.alarm_ns && domain->keeper == link->id) {
 		*until = min_u64(*until, domain->core.alarm_ns);
 	}
@@ -221,6 +234,11 @@ static int sleep_until(struct engine *engine, struct engine_link *link, u64 dead
 			return engine_error(engine) ?: ret;
 
 		user_sleep(engine, link, until);
+		if (unlikely(READ_ONCE(engine->header->waking)) && READ_ONCE(carrier->priority)) {
+			/* We may have preempted the waker; see wake_under_lock(). */
+			user_lock(engine, link->shared_offset);
+			user_unlock(engine);
+		}
 		if (psm_queue_has_event(link->queue) || READ_ONCE(carrier->core.noticed))
 			return 0;
 	}
@@ -300,10 +318,7 @@ static int user_prep_wait(struct engine *engine, struct engine_link *link, u64 d
 	if (ret)
 		return ret;
 	bridge_watch(link, deadline);
-	sqe->opcode = IORING_OP_POLL_ADD;
-	sqe->fd = link->poll_fd;
-	/* The 16-bit field is right in either byte order. */
-	sqe->poll_events = POLLIN;
+	sqe_prep_poll(sqe, link->poll_fd);
 	return 0;
 }
 

@@ -38,6 +38,8 @@
 #define USER_NR_REQUESTS 256
 
 #define PATROL_PERIOD (40 * NSEC_PER_MSEC)
+/* A task's priority takes a system call to read, so it is believed for this long. */
+#define PRIORITY_LIFETIME (10 * NSEC_PER_MSEC)
 /* How long to wait for a member that has stopped inside the engine. */
 #define LOCK_PATIENCE NSEC_PER_SEC
 
@@ -46,6 +48,8 @@
  * @core: guarded by the domain's lock
  * @asleep: set and cleared under that lock; it waits for that on its bell
  * @interrupt: set without the lock by psmu_interrupt(), and cleared under it
+ * @priority: from realtime_priority(), when it last went to sleep; set under the lock
+ * @priority_ns: when that was read, or 0
  * @pid: its process
  * @pid_namespace: in which @pid holds
  * @viewed_pid: @pid, as the taker of snapshot number @view sees it
@@ -59,6 +63,8 @@ struct user_carrier {
 	struct psm_carrier core;
 	u32 asleep;
 	u32 interrupt;
+	u32 priority;
+	u64 priority_ns;
 	pid_t pid;
 	u64 pid_namespace;
 	pid_t viewed_pid;
@@ -93,6 +99,9 @@ struct user_wake {
  * @asked: what observers want of the next holder; they set bits without the lock
  * @pause_us: a futex, set by an observer: the next holder should wait up to this long
  * @nr_wakes: the length of @wakes
+ * @first_wake: the carrier in @wakes with the highest real-time priority, or 0
+ * @first_priority: that priority
+ * @waking: the holder is waking real-time carriers; they read this without the lock
  * @broken: @core may be half changed, or some member cannot run it
  * @core: the domain
  * @last_patrol: when someone last looked for dead carriers
@@ -100,6 +109,10 @@ struct user_wake {
  * @nr_asleep: carriers that are
  * @kept_ns: the core's alarm that the carrier @keeper sleeps until, or 0
  * @keeper: its number
+ * @keeper_priority: its priority
+ * @top_priority: the highest that a member has had; observers read it without the lock
+ * @offered_ns: the last alarm that was offered to the sleeper with the highest priority
+ * @pauser: set with @pause_us: that observer's task, or 0 if it is in another PID namespace
  * @view: counts the snapshots
  * @watched: set without the lock by an observer who sleeps on the board's beat
  * @log_is_resident: the log's records may take up memory
@@ -108,6 +121,7 @@ struct user_wake {
  * @refused: for blocks_trim()
  * @chunks: the offsets of the counters of each chunk of variables; their cells follow them
  * @note: the engine's @failure_note
+ * @boosts: for all of the domain's locks; here, since observers too can write to the arena
  * @bells: futexes, which change with each wake; they work when the core is broken too
  * @requests_done: how many of @requests there have been that are carried out
  * @requests: a ring that observers fill without the lock; see user-request.c
@@ -127,6 +141,9 @@ struct user_domain {
 	u32 asked;
 	u32 pause_us;
 	u16 nr_wakes;
+	u16 first_wake;
+	u8 first_priority;
+	bool waking;
 	bool broken;
 	struct psm_domain core;
 
@@ -135,6 +152,10 @@ struct user_domain {
 	u32 nr_asleep;
 	u64 kept_ns;
 	u32 keeper;
+	u32 keeper_priority;
+	u32 top_priority;
+	u64 offered_ns;
+	pid_t pauser;
 	u32 view;
 	bool watched;
 	bool log_is_resident;
@@ -144,6 +165,7 @@ struct user_domain {
 	u32 chunks[NR_CELL_CHUNKS];
 	char note[512];
 
+	_Alignas(64) struct boosts boosts;
 	_Alignas(64) u32 bells[USER_NR_BELLS];
 	u64 requests_done;
 	u64 requests[USER_NR_REQUESTS];

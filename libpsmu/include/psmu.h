@@ -44,6 +44,19 @@ extern "C" {
 /* The longest name of a domain, thread or variable, in bytes. */
 #define PSMU_NAME_MAX 47
 
+/* With 32-bit glibc, struct timespec has one of two layouts, as _TIME_BITS chooses. */
+#if defined(__GLIBC__) && defined(__TIMESIZE) && !defined(PSMU__LIBRARY)
+#if __TIMESIZE == 32 && defined(__USE_TIME_BITS64)
+#pragma redefine_extname psmu_channel_open psmu_channel_open_time64
+#pragma redefine_extname psmu_control_wait psmu_control_wait_time64
+#pragma redefine_extname psmu_set_deadline psmu_set_deadline_time64
+#elif __TIMESIZE == 32
+#pragma redefine_extname psmu_channel_open psmu_channel_open_time32
+#pragma redefine_extname psmu_control_wait psmu_control_wait_time32
+#pragma redefine_extname psmu_set_deadline psmu_set_deadline_time32
+#endif
+#endif
+
 #define PSMU__PRINTF(fmt, args) __attribute__((__format__(__printf__, fmt, args)))
 
 /**
@@ -152,6 +165,10 @@ enum psmu_clock {
 #define PSMU_DOMAIN_STRICT (1U << 4)
 /* This member's waits for descriptors and for a variable's lock keep to deadlines and interrupts. */
 #define PSMU_DOMAIN_INTERRUPTIBLE (1U << 5)
+/* A periodic clock that has fallen behind goes on at its normal rate, and does not catch up. */
+#define PSMU_DOMAIN_OVERRUN_SLIPS (1U << 6)
+/* A tick that has not ended when the next is due fails the domain with -ETIME. */
+#define PSMU_DOMAIN_OVERRUN_FAILS (1U << 7)
 
 /**
  * struct psmu_domain_opts - how to make a domain; zero means the default

@@ -9,6 +9,7 @@
 /* The size of the text that PSM_OP_FAIL's cookie points at. */
 #define REASON_SIZE 1024
 #define MISTAKE_TEXT_SIZE 512
+#define NR_FIRST_TASKS 256
 
 /**
  * struct domain_shared - at HEAP_ANCHOR; the same in 32-bit programs
@@ -16,6 +17,8 @@
  * @accounts: a block for each carrier of a domain that carries on; see runtime/account.c
  * @board: the offset of the notice board, or 0
  * @cpu_records: the offset of the CPUs' records
+ * @all_tasks: the offset of a table like @first_tasks for the other carriers, or 0
+ * @first_tasks: by a carrier's number, the id of its task; see runtime/lock.c
  * @reclaimed: the engine's count of departures when @accounts were last looked through
  * @has_reason: someone has begun to write @first_reason
  * @has_mistake: someone has begun to write @first_mistake
@@ -27,6 +30,8 @@ struct domain_shared {
 	struct block_list accounts;
 	__aligned_u64 board;
 	u64 cpu_records;
+	u64 all_tasks;
+	s32 first_tasks[NR_FIRST_TASKS];
 	u32 reclaimed;
 	u32 has_reason;
 	u32 has_mistake;

@@ -236,6 +236,22 @@ static void print_death(FILE *out, const struct psmu_snapshot *snapshot)
 		      out);
 }
 
+static void print_overrun(FILE *out, const struct psmu_snapshot *snapshot)
+{
+	const struct psm_snapshot *raw = snapshot->raw;
+	u64 interval_ns = raw->config.interval_ns ?: raw->config.period_ns;
+
+	if (raw->failure.thread) {
+		print_culprit(out, snapshot, true);
+		fputs(" was not done when the next tick was due", out);
+	} else {
+		fprintf(out, "after tick %llu no member could run until %g ms after the next was due",
+			raw->tick, (double)raw->failure.cookie / NSEC_PER_MSEC);
+	}
+	fprintf(out, "; a tick has %g ms, and the domain has PSMU_DOMAIN_OVERRUN_FAILS",
+		(double)interval_ns / NSEC_PER_MSEC);
+}
+
 static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, struct engine *engine)
 {
 	const struct psm_failure *failure = &snapshot->raw->failure;
@@ -245,6 +261,9 @@ static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, struct
 		return print_deadlock(out, snapshot);
 	case PSM_CAUSE_STALL:
 		print_stall(out, snapshot);
+		break;
+	case PSM_CAUSE_OVERRUN:
+		print_overrun(out, snapshot);
 		break;
 	case PSM_CAUSE_LIMIT:
 		print_limit(out, snapshot->raw);

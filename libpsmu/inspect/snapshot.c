@@ -402,6 +402,15 @@ uint64_t psmu_snapshot_mistakes(const struct psmu_snapshot *snapshot,
 	return thread ? snapshot->threads[thread->position].raw->mistakes : snapshot->raw->mistakes;
 }
 
+double psmu_snapshot_speed(const struct psmu_snapshot *snapshot)
+{
+	const struct psm_create *config = &snapshot->raw->config;
+
+	if (config->clock != PSM_CLOCK_PERIODIC)
+		return 0;
+	return config->interval_ns ? (double)config->period_ns / (double)config->interval_ns : 1;
+}
+
 const char *psmu_snapshot_first_mistake(const struct psmu_snapshot *snapshot)
 {
 	return *snapshot->first_mistake ? snapshot->first_mistake : NULL;

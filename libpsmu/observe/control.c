@@ -52,7 +52,7 @@ static int command(struct psmu_control *control, enum psm_control_command which,
 
 	if (which == PSM_CONTROL_KILL && tap_announce(&control->engine, TAP_KILLER))
 		return 0;
-	if (which != PSM_CONTROL_KILL && !control->has_stepped) {
+	if (which != PSM_CONTROL_KILL && which != PSM_CONTROL_INTERVAL && !control->has_stepped) {
 		tap_announce(&control->engine, TAP_STEPPER);
 		control->has_stepped = true;
 	}
@@ -92,6 +92,19 @@ int psmu_control_wait(struct psmu_control *control, const struct timespec *deadl
 int psmu_control_resume(struct psmu_control *control)
 {
 	return command(control, PSM_CONTROL_RESUME, 0);
+}
+
+int psmu_control_set_speed(struct psmu_control *control, double speed)
+{
+	struct psmu_snapshot *snapshot;
+	int ret = snapshot_take(&control->engine, &snapshot);
+	u64 interval_ns;
+
+	if (ret)
+		return ret;
+	ret = interval_at_speed(snapshot->info.period_ns, speed, &interval_ns);
+	psmu_snapshot_destroy(snapshot);
+	return ret ?: command(control, PSM_CONTROL_INTERVAL, interval_ns);
 }
 
 int psmu_control_kill(struct psmu_control *control)

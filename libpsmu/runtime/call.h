@@ -122,7 +122,8 @@ static inline void var_unlock(struct psmu_var *var)
 	/* As var_set_writing(). */
 	barrier();
 	WRITE_ONCE(cell->writing, false);
-	lock_drop(&cell->lock);
+	if (unlikely(lock_drop(&cell->lock)))
+		lock_wake(var->engine, &cell->lock);
 }
 
 /* Asks the type. Returns the state, or -EINVAL. */

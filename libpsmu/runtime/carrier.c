@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <sched.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "runtime/account.h"
-#include "runtime/carrier.h"
+#include "runtime/lock.h"
 
 #define GONE_POLL_USEC 200
 
@@ -54,7 +53,7 @@ static void make_key(void)
 /* Most waits for a periodic clock are long. Under SCHED_DEADLINE a yield costs a period. */
 static bool sleeps_at_once(const struct psmu_domain *domain)
 {
-	return domain->periodic || (sched_getscheduler(0) & ~SCHED_RESET_ON_FORK) == SCHED_DEADLINE;
+	return domain->periodic || realtime_priority() == DEADLINE_PRIORITY;
 }
 
 /* @carrier must outlast a pthread_exit(), which detaches it. */
@@ -81,9 +80,14 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	if (carriers_key_error)
 		return set_error(-carriers_key_error,
 				 "the process has no pthread key or memory left");
+	boosts_admit(engine->values.boosts);
 	ret = engine->ops->attach(engine, &carrier->link, label);
 	if (ret)
 		return ret;
+	if (lock_name_holder(domain, carrier->link.id)) {
+		disconnect(carrier);
+		return -ENOMEM;
+	}
 
 	carrier->serial = carrier->link.queue->serial;
 	carrier->next = pthread_getspecific(carriers_key);

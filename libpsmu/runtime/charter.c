@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* From a domain's options to what the engine needs, and its members must agree on. */
+#include <float.h>
 #include <stdio.h>
 
 #include "base/error.h"
@@ -12,9 +13,10 @@
 #define DEFAULT_DEPTH (1U << 12)
 #define DEFAULT_VALUE_BYTES (sizeof(long) == 8 ? 1ULL << 32 : 1ULL << 26)
 
+#define OVERRUN_FLAGS (PSMU_DOMAIN_OVERRUN_SLIPS | PSMU_DOMAIN_OVERRUN_FAILS)
 #define DOMAIN_FLAGS                                                                              \
 	(PSMU_DOMAIN_GROUP | PSMU_DOMAIN_EXISTING | PSMU_DOMAIN_EVICTS | PSMU_DOMAIN_CARRIES_ON | \
-	 PSMU_DOMAIN_STRICT | PSMU_DOMAIN_INTERRUPTIBLE)
+	 PSMU_DOMAIN_STRICT | PSMU_DOMAIN_INTERRUPTIBLE | OVERRUN_FLAGS)
 #define MIN_WATCHDOG_NS NSEC_PER_MSEC
 
 static int check_limit(const char *name, u64 value, u64 highest)
@@ -58,8 +60,30 @@ static int take_clock(struct psm_create *config, const struct psmu_domain_opts *
 		return set_error(-EINVAL, "the domain's clock is unknown");
 	if (config->clock == PSM_CLOCK_PERIODIC && !opts->period_ns)
 		return set_error(-EINVAL, "a periodic clock needs a period_ns");
+	if ((opts->flags & OVERRUN_FLAGS) == OVERRUN_FLAGS)
+		return set_error(
+			-EINVAL,
+			"choose one of PSMU_DOMAIN_OVERRUN_SLIPS and PSMU_DOMAIN_OVERRUN_FAILS");
 	return check_limit("ticks", opts->ticks, PSM_MAX_TICK) ||
 	       check_limit("period_ns", opts->period_ns, PSM_MAX_PERIOD_NS);
+}
+
+/* The real time between two ticks, for PSM_CONTROL_INTERVAL. Returns 0 or -EINVAL. */
+int interval_at_speed(u64 period_ns, double speed, u64 *interval_ns)
+{
+	double interval = (double)period_ns / speed;
+
+	if (!(speed > 0 && speed <= DBL_MAX))
+		return set_error(-EINVAL, "a clock's speed must be a positive number, not %g",
+				 speed);
+	if (period_ns && (interval < 1 || interval > PSM_MAX_PERIOD_NS))
+		return set_error(
+			-EINVAL,
+			"at speed %g a period of %llu ns would take %s; from 1 ns to 39 hours is possible",
+			speed, period_ns, interval < 1 ? "too little time" : "too long");
+	/* A clock without a period ignores it. */
+	*interval_ns = period_ns ? (u64)(2 * interval + 1) / 2 : 1;
+	return 0;
 }
 
 static int check_watchdog(const struct psmu_domain_opts *opts)
@@ -137,7 +161,9 @@ int charter_make(struct charter *charter, const char *name, const struct psmu_do
 	config->abi = PSM_ABI_VERSION;
 	config->flags = PSM_CREATE_RECOVER | (name ? PSM_CREATE_OPEN : 0) |
 			(opts->flags & PSMU_DOMAIN_GROUP ? PSM_CREATE_GROUP : 0) |
-			(opts->flags & PSMU_DOMAIN_CARRIES_ON ? PSM_CREATE_CARRY_ON : 0);
+			(opts->flags & PSMU_DOMAIN_CARRIES_ON ? PSM_CREATE_CARRY_ON : 0) |
+			(opts->flags & PSMU_DOMAIN_OVERRUN_SLIPS ? PSM_CREATE_OVERRUN_SLIP : 0) |
+			(opts->flags & PSMU_DOMAIN_OVERRUN_FAILS ? PSM_CREATE_OVERRUN_FAIL : 0);
 	config->group = opts->group;
 	charter->seed = opts->seed;
 	return 0;

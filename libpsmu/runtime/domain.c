@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <psmu/clock.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -17,12 +18,14 @@ static int connect_engine(struct psmu_domain *domain, struct charter *charter,
 			  deadline, &domain->door);
 }
 
-/* The first member to come here makes them. Returns NULL, with the last error set, if it cannot. */
-static struct cpu_record *find_cpu_records(struct psmu_domain *domain)
+/*
+ * The block whose offset is at @anchor, which the first member to come here makes. Returns NULL,
+ * with the last error set, if it cannot.
+ */
+void *domain_shared_block(struct psmu_domain *domain, u64 *anchor, u64 size)
 {
 	struct heap *values = &domain->engine.values;
-	u64 *anchor = &domain_shared(domain)->cpu_records;
-	u64 size = NR_CPU_RECORDS * sizeof(struct cpu_record), known = READ_ONCE(*anchor);
+	u64 known = READ_ONCE(*anchor);
 
 	if (!known) {
 		u64 ours = heap_alloc(values, 0, size);
@@ -72,7 +75,8 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 	domain->max_value_bytes = charter.config.limits.value_bytes;
 	domain->output = opts->output;
 	domain->output_context = opts->output_context;
-	domain->cpu_records = find_cpu_records(domain);
+	domain->cpu_records = domain_shared_block(domain, &domain_shared(domain)->cpu_records,
+						  NR_CPU_RECORDS * sizeof(struct cpu_record));
 	ret = domain->cpu_records ? tap_open(&domain->engine, &domain->tap) : -ENOMEM;
 	/* What a watchdog did is in the recording. */
 	if (!ret && !tap_replays())
@@ -140,6 +144,22 @@ int domain_explain(struct psmu_domain *domain, int error)
 		return set_error(error, "%s", failure);
 	return set_error(error, "the domain has failed%s, and its report cannot be had: %s",
 			 error == -EDEADLK ? " with a causality error" : "", psmu_last_error());
+}
+
+int psmu_domain_set_speed(struct psmu_domain *domain, double speed)
+{
+	struct psm_control request = { .command = PSM_CONTROL_INTERVAL };
+	struct engine *engine = &domain->engine;
+	u64 interval_ns;
+	int ret = interval_at_speed(domain->period_ns, speed, &interval_ns);
+
+	if (ret)
+		return ret;
+	request.arg = interval_ns;
+	ret = engine->ops->control(engine, &request);
+	if (ret == -ESHUTDOWN)
+		return set_error(ret, "the domain has ended");
+	return ret && engine_error(engine) ? domain_explain(domain, ret) : ret;
 }
 
 enum psmu_engine psmu_domain_engine(const struct psmu_domain *domain)

@@ -76,12 +76,14 @@ struct psmu_domain {
 
 /* charter.c */
 int charter_make(struct charter *charter, const char *name, const struct psmu_domain_opts *opts);
+int interval_at_speed(u64 period_ns, double speed, u64 *interval_ns);
 
 /* domain.c */
 int domain_open(struct psmu_domain *domain, const char *name, const char *member,
 		const struct psmu_domain_opts *opts, u64 deadline);
 int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given);
 void domain_close(struct psmu_domain *domain);
+void *domain_shared_block(struct psmu_domain *domain, u64 *anchor, u64 size);
 int domain_explain(struct psmu_domain *domain, int error);
 
 static inline struct domain_shared *domain_shared(const struct psmu_domain *domain)

@@ -10,6 +10,6 @@ compat-programs:
 	$(Q)$(MAKE) BUILD=$(BUILD)/32 CFLAGS='-m32 -O1' LDFLAGS= TEST_LIBS=-lm \
 		$(COMPAT_PROGRAMS:%=$(BUILD)/32/%)
 
-test-programs: $(if $(SANITIZING),,compat-programs)
+test-programs: $(if $(SANITIZING)$(CROSS),,compat-programs)
 
 .PHONY: compat-programs

@@ -7,6 +7,8 @@ A test that is not named here runs natively, under both sanitizers and in one gu
 import zlib
 from fnmatch import fnmatchcase
 
+from runner.guests import USER
+
 # The percentage of its seeds or cases that a test takes, and which part of them.
 # The parts are apart from each other.
 EFFORT = {"6.1": (4, 0), "6.12": (4, 1), "debug": (1, 8), "asan": (5, 2), "tsan": (5, 3)}
@@ -67,9 +69,34 @@ DEBUG_KERNEL = (
 # It would take a third of that guest's time, and both others run it.
 TOO_LARGE_FOR_DEBUG = ("kmod/limits",)
 
+# What "make test-kernels" runs.
+FURTHER_KERNELS = (
+    *BOTH_GUESTS,
+    "compat/cross-replay",
+    "examples/multirate.sh",
+    "examples/outputs.sh",
+    "libpsmu/memory",
+    "libpsmu/overrun",
+    "realtime/*",
+    "release/kept.sh",
+    "tools/psmctl-control.sh",
+    "tools/psmctl-replay.sh",
+)
+# And with SHORT=1, by place: what is most likely to break there alone.
+SHORT = {
+    "5.10": ("kmod/features", "kmod/mappings", "libpsmu/uring"),
+    "newest": ("kmod/features", "kmod/mappings", "kmod/uring-contention"),
+    "rt": ("realtime/inversion",),
+    "cross": ("compat/cross-replay",),
+}
+
 
 def among(name: str, patterns: tuple[str, ...]) -> bool:
     return any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def further_kernels_run(name: str, place: str, short: bool) -> bool:
+    return among(name, SHORT.get(place, ()) if short else FURTHER_KERNELS)
 
 
 def leaves_out(name: str, place: str, guests: list[str]) -> bool:
@@ -82,7 +109,7 @@ def leaves_out(name: str, place: str, guests: list[str]) -> bool:
         return among(name, ONE_THREAD)
     if place not in guests:
         return False
-    if among(name, NO_MODULE):
+    if among(name, NO_MODULE) and not place.endswith(USER):
         return True
     if among(name, BOTH_GUESTS) or place not in PAIR or not set(PAIR) <= set(guests):
         return False

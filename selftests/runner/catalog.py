@@ -13,7 +13,7 @@ class Test:
     program: Path
     # The engines that it runs on. With none it tests a tool, and runs once.
     engines: tuple[str, ...]
-    # The one guest that has what it needs, if others do not.
+    # The one guest that has what it needs, if others do not. A test without engines starts it.
     only_kernel: str = ""
 
 
@@ -33,6 +33,8 @@ def find(top: Path) -> list[Test]:
         tests.append(Test(f"kmod/{source.stem}", program, ("kernel",), "debug"))
     for source in sorted([*top.glob("selftests/*/selftest"), *top.glob("tools/*/selftest")]):
         tests.append(Test(f"{source.parent.name}/selftest", source, ()))
+    for source in sorted(top.glob("selftests/compat/cross-replay")):
+        tests.append(Test(f"compat/{source.name}", source, (), "arm64"))
     return tests
 
 

@@ -61,7 +61,6 @@ $(LINT)/checkpatch/%.ok: % .checkpatch.conf tools/lint/checkpatch-user.ignore | 
 	$(passed)
 
 # The module builds for several kernels, and this is the one place to compare versions.
-$(call stamps,checkpatch,kmod/compat.h): private IGNORES := LINUX_VERSION_CODE CONSTANT_COMPARISON
 # It takes a C++ template's brackets for operators.
 $(call stamps,checkpatch,libpsmu/include/psmu/program.h libpsmu/include/psmu/choice.h): private IGNORES := SPACING
 # And a lambda's return for that of the macro's user.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <ctype.h>
+#include <float.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
@@ -36,6 +37,19 @@ uint64_t argument_count(const struct command *command, const char *word, const c
 		usage_error(command, "'%s' is not a number of %s from 1 to %" PRIu64, word, what,
 			    most);
 	return count;
+}
+
+double argument_factor(const struct command *command, const char *word)
+{
+	char *text = argument_trim(word), *end;
+	double factor = strtod(text, &end);
+	bool valid = !*end && !text[strspn(text, "0123456789.eE+-")] && factor > 0 &&
+		     factor <= DBL_MAX;
+
+	free(text);
+	if (!valid)
+		usage_error(command, "'%s' is not a positive number, such as 2 or 0.5", word);
+	return factor;
 }
 
 uint64_t argument_seconds(const struct command *command, const char *word)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* psmctl hold, step, resume and kill: give the clock an order, and see it carried out. */
+/* psmctl hold, step, resume, speed and kill: give the clock an order, and see it carried out. */
 #include <ctype.h>
 #include <inttypes.h>
 #include <psmu/control.h>
@@ -18,6 +18,7 @@
 struct order {
 	const struct command *command;
 	uint64_t ticks;
+	double speed;
 	uint64_t deadline;
 	bool json;
 	struct address address;
@@ -35,6 +36,12 @@ static bool starts_with_count(int argc, char **argv)
 	return number || optind + 1 < argc;
 }
 
+/* Whether the order's effect is something to wait for. */
+static bool takes_time(const struct command *command)
+{
+	return command != &resume_command && command != &speed_command;
+}
+
 static const char *parse(struct order *order, int argc, char **argv)
 {
 	static const struct option options[] = {
@@ -44,7 +51,7 @@ static const char *parse(struct order *order, int argc, char **argv)
 	int option;
 
 	while ((option = next_option(command, argc, argv,
-				     options + (command == &resume_command))) >= 0) {
+				     options + !takes_time(command))) >= 0) {
 		if (option == 'j')
 			order->json = true;
 		else
@@ -52,6 +59,10 @@ static const char *parse(struct order *order, int argc, char **argv)
 	}
 	if (command == &step_command && optind < argc && starts_with_count(argc, argv))
 		order->ticks = argument_count(command, argv[optind++], "ticks", PSM_MAX_TICK);
+	if (command == &speed_command && optind == argc)
+		usage_error(command, "give a speed, such as 2 or 0.5");
+	if (command == &speed_command)
+		order->speed = argument_factor(command, argv[optind++]);
 	return argument_domain(command, argc, argv);
 }
 
@@ -63,6 +74,8 @@ static int give(const struct order *order)
 		return psmu_control_step(order->control, order->ticks);
 	if (order->command == &resume_command)
 		return psmu_control_resume(order->control);
+	if (order->command == &speed_command)
+		return psmu_control_set_speed(order->control, order->speed);
 	return psmu_control_kill(order->control);
 }
 
@@ -118,6 +131,7 @@ static void report_json(const struct psmu_snapshot *snapshot)
 
 	json_begin_object(&json, NULL);
 	describe_domain(&json, &snapshot->info);
+	describe_speed(&json, snapshot);
 	describe_failure(&json, snapshot);
 	json_end_object(&json);
 }
@@ -131,6 +145,8 @@ static void report_text(const struct order *order)
 		printf("%s in tick %" PRIu64 "\n", outcome_name(domain->outcome), domain->tick);
 	else if (domain->waits_for == PSMU_WAITS_STEP)
 		printf("held before tick %" PRIu64 "\n", domain->held_at);
+	else if (order->command == &speed_command)
+		printf("running at %g times real time\n", psmu_snapshot_speed(order->snapshot));
 	else
 		puts("running");
 	if (domain->outcome == PSMU_FAILED)
@@ -145,7 +161,10 @@ static enum status explain_refusal(struct order *order)
 	if (!status && order->snapshot->info.outcome != PSMU_RUNNING) {
 		status = lookup_ended(&order->snapshot->info);
 	} else if (!status) {
-		complain("cannot %s %s: %s", order->command->name, order->address.text, error);
+		complain("cannot %s %s: %s",
+			 order->command == &speed_command ? "set the speed of" :
+							    order->command->name,
+			 order->address.text, error);
 		status = STATUS_TROUBLE;
 	}
 	free(error);
@@ -156,9 +175,14 @@ static enum status carry_out(struct order *order)
 {
 	enum status status = STATUS_OK;
 
+	if (order->command == &speed_command && !psmu_snapshot_speed(order->snapshot)) {
+		complain("%s has a %s clock, and only a periodic one has a speed",
+			 order->address.text, clock_name(order->snapshot->info.clock));
+		return STATUS_TROUBLE;
+	}
 	if (give(order))
 		return explain_refusal(order);
-	if (order->command != &resume_command)
+	if (takes_time(order->command))
 		status = await_effect(order);
 	status = status ?: look_again(order);
 	if (status)
@@ -169,7 +193,7 @@ static enum status carry_out(struct order *order)
 	else
 		report_text(order);
 	/* What a domain does once it is resumed is its own affair. */
-	if (order->snapshot->info.outcome == PSMU_FAILED && order->command != &resume_command)
+	if (order->snapshot->info.outcome == PSMU_FAILED && takes_time(order->command))
 		return STATUS_ENDED;
 	return STATUS_OK;
 }
@@ -205,6 +229,11 @@ static enum status run_step(int argc, char **argv)
 static enum status run_resume(int argc, char **argv)
 {
 	return control(&resume_command, argc, argv);
+}
+
+static enum status run_speed(int argc, char **argv)
+{
+	return control(&speed_command, argc, argv);
 }
 
 static enum status run_kill(int argc, char **argv)
@@ -244,6 +273,16 @@ const struct command resume_command = {
 	.help = "Lets the clock run again. A periodic one does not make up for the hold.\n"
 		"\n" LOOKUP_HELP "\n" OPTIONS_HELP,
 	.run = run_resume,
+};
+
+const struct command speed_command = {
+	.name = "speed",
+	.synopsis = "[--json] FACTOR [DOMAIN]",
+	.summary = "run a periodic clock faster or slower than real time",
+	.help = "From the next tick on, the clock runs at FACTOR times real time: 2 is twice\n"
+		"as fast, and 0.1 is slow motion. What the domain computes does not change.\n"
+		"\n" LOOKUP_HELP "\n" OPTIONS_HELP,
+	.run = run_speed,
 };
 
 const struct command kill_command = {

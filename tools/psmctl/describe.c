@@ -176,6 +176,14 @@ void describe_domain(struct json *json, const struct psmu_domain_info *domain)
 	json_end_object(json);
 }
 
+void describe_speed(struct json *json, const struct psmu_snapshot *snapshot)
+{
+	char text[32];
+
+	snprintf(text, sizeof(text), "%.15g", psmu_snapshot_speed(snapshot));
+	json_literal(json, "speed", psmu_snapshot_speed(snapshot) ? text : "null");
+}
+
 void describe_failure(struct json *json, const struct psmu_snapshot *snapshot)
 {
 	const char *report = psmu_snapshot_failure(snapshot);

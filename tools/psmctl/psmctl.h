@@ -44,6 +44,7 @@ extern const struct command trace_command;
 extern const struct command hold_command;
 extern const struct command step_command;
 extern const struct command resume_command;
+extern const struct command speed_command;
 extern const struct command kill_command;
 extern const struct command record_command;
 extern const struct command replay_command;

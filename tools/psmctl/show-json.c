@@ -116,6 +116,7 @@ void show_json(const struct psmu_snapshot *snapshot)
 	json_end_array(&json);
 
 	put_deaths(&json, snapshot);
+	describe_speed(&json, snapshot);
 	json_number(&json, "mistakes", psmu_snapshot_mistakes(snapshot, NULL));
 	json_string(&json, "first_mistake", psmu_snapshot_first_mistake(snapshot));
 	describe_failure(&json, snapshot);

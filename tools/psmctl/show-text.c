@@ -45,7 +45,7 @@ static void add_period(struct table *table, uint64_t period)
 	table_cell(table, "%" PRIu64 " %s", period, units[unit]);
 }
 
-static void show_clock(const struct psmu_domain_info *domain)
+static void show_clock(const struct psmu_domain_info *domain, double speed)
 {
 	static const char *const titles[] = { "CLOCK",	 "PERIOD",   "WAITS FOR",
 					      "HELD AT", "OVERRUNS", NULL };
@@ -53,6 +53,8 @@ static void show_clock(const struct psmu_domain_info *domain)
 
 	table_cell(table, "%s", clock_name(domain->clock));
 	add_period(table, domain->period_ns);
+	if (speed && speed != 1)
+		table_append(table, ", at speed %g", speed);
 	table_cell(table, "%s", waits_name(domain) ?: "-");
 	if (domain->held_at == UINT64_MAX)
 		table_cell(table, "-");
@@ -246,7 +248,7 @@ void show_text(const struct psmu_snapshot *snapshot)
 
 	show_summary(domain);
 	putchar('\n');
-	show_clock(domain);
+	show_clock(domain, psmu_snapshot_speed(snapshot));
 	if (domain->nr_threads) {
 		putchar('\n');
 		show_threads(snapshot);

@@ -60,6 +60,8 @@ static void say_reason(const struct why *why)
 	case REASON_CLOCK:
 		say("the next tick waits for its time; the period is %s",
 		    duration_of(domain->period_ns).text);
+		if (psmu_snapshot_speed(why->snapshot) != 1)
+			say(", at speed %g", psmu_snapshot_speed(why->snapshot));
 		break;
 	case REASON_STEP:
 		say_hold(domain);

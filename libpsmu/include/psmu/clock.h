@@ -28,6 +28,19 @@ extern "C" {
 uint64_t psmu_time(const struct psmu_thread *self);
 
 /**
+ * psmu_domain_set_speed() - run a periodic clock faster or slower than real time
+ * @domain: the domain
+ * @speed: 2 is twice as fast, so that a tick begins every half period; 1 is the default
+ *
+ * This holds for all members, from the next tick on, and any of them may call it at any time.
+ * Logical time does not change. It does nothing to a free or stepped clock.
+ *
+ * Return: 0; -EINVAL unless @speed is positive, and leaves from 1 ns to 39 hours between two
+ * ticks; -ESHUTDOWN if the domain has ended; or the error that it has failed with.
+ */
+int psmu_domain_set_speed(struct psmu_domain *domain, double speed);
+
+/**
  * psmu_sleep() - pause for several ticks, without being woken in them
  * @self: the thread
  * @ticks: 1 is psmu_pause(), and 0 does nothing. PSMU_FOREVER lasts until the

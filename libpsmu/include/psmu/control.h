@@ -78,6 +78,15 @@ int psmu_control_wait(struct psmu_control *control, const struct timespec *deadl
 int psmu_control_resume(struct psmu_control *control);
 
 /**
+ * psmu_control_set_speed() - change the clock's speed as psmu_domain_set_speed() does
+ * @control: the handle
+ * @speed: as a multiple of real time
+ *
+ * Return: 0, -EINVAL, or as psmu_control_snapshot().
+ */
+int psmu_control_set_speed(struct psmu_control *control, double speed);
+
+/**
  * psmu_control_kill() - end the domain as psmu_kill() does
  * @control: the handle
  *

@@ -291,6 +291,14 @@ uint64_t psmu_snapshot_mistakes(const struct psmu_snapshot *snapshot,
 				const struct psmu_thread_info *thread);
 
 /**
+ * psmu_snapshot_speed() - how fast a periodic clock is set to run
+ * @snapshot: the snapshot
+ *
+ * Return: a multiple of real time, as for psmu_domain_set_speed(); 0 for any other clock.
+ */
+double psmu_snapshot_speed(const struct psmu_snapshot *snapshot);
+
+/**
  * psmu_snapshot_first_mistake() - the explanation of a mistake
  * @snapshot: the snapshot
  *
