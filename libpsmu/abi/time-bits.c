@@ -8,6 +8,7 @@
 #include <psmu/port.h>
 
 #include "base/error.h"
+#include "base/util.h"
 
 #if defined(__GLIBC__) && __TIMESIZE == 32
 

@@ -71,12 +71,23 @@ int meet_error(const struct meeting *meeting)
 	return set_system_error(what);
 }
 
+/* Only for a better message than a peer's refusal, so with too many groups it says yes. */
+static bool is_in_group(gid_t group)
+{
+	gid_t groups[MAX_GROUPS];
+	int count = getgroups(MAX_GROUPS, groups);
+	bool found = count < 0 || group == getegid();
+
+	while (count-- > 0)
+		found |= groups[count] == group;
+	return found;
+}
+
 static int open_socket(const struct meeting *meeting)
 {
 	int fd;
 
-	if (meeting->group != NO_GROUP && meeting->group != getegid() &&
-	    !group_member(meeting->group))
+	if (meeting->group != NO_GROUP && !is_in_group(meeting->group))
 		return set_error(-EACCES, "%s '%s' is for group %u, which this process is not in",
 				 meeting->kind, meeting->name, meeting->group);
 	fd = fd_above_stdio(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <limits.h>
 #include <link.h>
 #include <linux/futex.h>
 #include <linux/time_types.h>

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include <stdlib.h>
+#include <stdint.h>
 #include <string.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "base/vector.h"
 
@@ -13,7 +14,8 @@ void *vector_grow(void *pointer_to_array, size_t *count, size_t *capacity, size_
 	if (*count == *capacity) {
 		size_t more = *capacity + *capacity / 2 + 4;
 
-		array = reallocarray(array, more, size);
+		array = more > SIZE_MAX / size ? NULL :
+						 cached_realloc(array, *count * size, more * size);
 		if (!array) {
 			set_memory_error();
 			return NULL;

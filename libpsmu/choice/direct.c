@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A sync in a direct-style thread. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "choice/sync.h"
 #include "direct/direct.h"
@@ -23,7 +22,7 @@ static int finish(struct direct *self, struct direct_sync *own, int error)
 	self->deadline = NO_DEADLINE;
 	error = sync_end(&own->sync, error);
 	self->deadline = deadline;
-	free(own);
+	cached_free(own);
 	return error;
 }
 
@@ -40,12 +39,12 @@ static void abandon(struct direct *self)
 static void forget(struct direct *self)
 {
 	sync_free(&pending_sync(self)->sync);
-	free(pending_sync(self));
+	cached_free(pending_sync(self));
 }
 
 static int begin(struct direct *self, struct psmu_evt *event)
 {
-	struct direct_sync *own = malloc(sizeof(*own));
+	struct direct_sync *own = cached_malloc(sizeof(*own));
 	u64 deadline = self->deadline;
 	int ret;
 

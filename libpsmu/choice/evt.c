@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The constructors of events and of channels. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "base/hash.h"
 #include "choice/evt.h"
@@ -59,7 +58,7 @@ void psmu_evt_drop(struct psmu_evt *event)
 {
 	struct psmu_evt *dead = NULL;
 
-	for (put(event, &dead); (event = dead); free(event)) {
+	for (put(event, &dead); (event = dead); cached_free(event)) {
 		dead = event->next_dead;
 		while (event->nr_parts)
 			put(event->parts[--event->nr_parts], &dead);
@@ -77,7 +76,7 @@ static struct psmu_evt *make(const char *fault, enum evt_kind kind, struct psmu_
 	for (i = 0; i < count; i++)
 		whole &= parts[i] != NULL;
 	if (whole && !fault)
-		event = calloc(1, sizeof(*event) + count * sizeof(struct psmu_evt *) + extra);
+		event = cached_calloc(1, sizeof(*event) + count * sizeof(struct psmu_evt *) + extra);
 	if (!event) {
 		for (i = 0; i < count; i++)
 			psmu_evt_drop(parts[i]);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The user's functions in an event: guards before the choice, and wraps after it. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "base/hash.h"
 #include "choice/sync.h"
@@ -63,7 +62,7 @@ static int make_inbox(struct sync *sync)
 		if (sync->leaves.at[i].event->kind == EVT_RECEIVE)
 			size = max_u64(size, sync->leaves.at[i].event->chan.size);
 	}
-	sync->inbox = size ? malloc(size) : NULL;
+	sync->inbox = size ? cached_malloc(size) : NULL;
 	return size && !sync->inbox ? set_memory_error() : 0;
 }
 
@@ -82,7 +81,7 @@ int sync_begin(struct sync *sync, struct psmu_thread *thread, struct psmu_evt *e
 		if (stack.nodes.at[stack.nodes.count].owned)
 			psmu_evt_drop(stack.nodes.at[stack.nodes.count].event);
 	}
-	free(stack.nodes.at);
+	cached_free(stack.nodes.at);
 
 	/* A guard may have paused. */
 	sync->start = thread->tick;
@@ -124,9 +123,9 @@ void sync_free(struct sync *sync)
 	/* Parts first, since their parents keep them alive. */
 	while (i--)
 		psmu_evt_drop(sync->nodes.at[i].owned ? sync->nodes.at[i].event : NULL);
-	free(sync->nodes.at);
-	free(sync->leaves.at);
-	free(sync->inbox);
+	cached_free(sync->nodes.at);
+	cached_free(sync->leaves.at);
+	cached_free(sync->inbox);
 }
 
 /* With an @error nothing counts as chosen. Returns that, or the result. */

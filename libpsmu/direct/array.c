@@ -3,8 +3,8 @@
 #include <psmu/array.h>
 #include <psmu/borrow.h>
 #include <stdio.h>
-#include <stdlib.h>
 
+#include "base/cache.h"
 #include "direct/fork.h"
 #include "runtime/account.h"
 
@@ -113,7 +113,7 @@ static int fill(struct psmu_array *array, const struct psmu_type *type,
 	copy_opts(&opts, sizeof(opts), given, "psmu_var_opts");
 	opts.size = sizeof(opts);
 	if (opts.initial) {
-		initial = malloc(bytes_of(array, array->part_cells) + 1);
+		initial = cached_malloc(bytes_of(array, array->part_cells) + 1);
 		if (!initial)
 			return thread_fail(&array->owner->thread, set_memory_error());
 		for (i = 0; i < array->part_cells; i++)
@@ -121,7 +121,7 @@ static int fill(struct psmu_array *array, const struct psmu_type *type,
 		opts.initial = initial;
 	}
 	ret = add_parts(array, type, &opts);
-	free(initial);
+	cached_free(initial);
 	return ret;
 }
 
@@ -162,7 +162,7 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 	ret = measure(self, name, type, opts, &head);
 	if (ret < 0)
 		return thread_blame_if_mistake(self, ret);
-	made = malloc(sizeof(*made) + ret * sizeof(struct psmu_var *));
+	made = cached_malloc(sizeof(*made) + ret * sizeof(struct psmu_var *));
 	if (!made)
 		return thread_fail(self, set_memory_error());
 	*made = head;
@@ -182,7 +182,7 @@ static void array_free(struct psmu_array *array)
 	/* After a failure others may still be at it. */
 	if (!engine_error(&array->owner->thread.domain->engine))
 		heap_free(heap_of(array), array->offset);
-	free(array);
+	cached_free(array);
 }
 
 int psmu_array_destroy(struct psmu_thread *self, struct psmu_array *array)

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A thread counts its own calls. The engine hears only when a count reaches 0. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "direct/direct.h"
 
@@ -19,7 +18,7 @@ static struct booking **slot_of(struct booking **slots, u32 mask, const struct p
 static int grow(struct bookings *bookings)
 {
 	u32 i, mask = bookings->slots ? 2 * bookings->mask + 1 : FIRST_SLOTS - 1;
-	struct booking **slots = calloc(mask + 1UL, sizeof(struct booking *));
+	struct booking **slots = cached_calloc(mask + 1UL, sizeof(struct booking *));
 
 	if (!slots)
 		return -ENOMEM;
@@ -27,7 +26,7 @@ static int grow(struct bookings *bookings)
 		if (bookings->slots[i])
 			*slot_of(slots, mask, bookings->slots[i]->var) = bookings->slots[i];
 	}
-	free(bookings->slots);
+	cached_free(bookings->slots);
 	bookings->slots = slots;
 	bookings->mask = mask;
 	return 0;
@@ -40,7 +39,7 @@ static struct booking *add(struct bookings *bookings, struct psmu_var *var)
 
 	if ((!bookings->slots || 2 * bookings->count >= bookings->mask) && grow(bookings))
 		return NULL;
-	booking = calloc(1, sizeof(*booking) +
+	booking = cached_calloc(1, sizeof(*booking) +
 				    var->policy->table.nr_methods * sizeof(booking->calls[0]));
 	if (!booking)
 		return NULL;
@@ -112,7 +111,7 @@ void booking_forget(struct direct *self, const struct psmu_var *var)
 
 	if (!slot || !*slot)
 		return;
-	free(*slot);
+	cached_free(*slot);
 	*slot = NULL;
 	bookings->count--;
 	for (at = slot - bookings->slots; (booking = bookings->slots[++at & bookings->mask]);) {
@@ -159,8 +158,8 @@ void bookings_destroy(struct bookings *bookings)
 	u32 i;
 
 	for (i = 0; bookings->slots && i <= bookings->mask; i++)
-		free(bookings->slots[i]);
-	free(bookings->slots);
+		cached_free(bookings->slots[i]);
+	cached_free(bookings->slots);
 }
 
 /* In a domain that carries on, the engine must know all that others might wait for in vain. */

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* The borrows that a thread has open, and what they forbid it. */
 #include <psmu/borrow.h>
-#include <stdlib.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "direct/direct.h"
 
@@ -142,5 +142,5 @@ void borrows_destroy(struct direct *self)
 	}
 	while (self->borrows.count)
 		borrow_end(self, vector_last(&self->borrows));
-	free(self->borrows.at);
+	cached_free(self->borrows.at);
 }

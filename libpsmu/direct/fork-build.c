@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include <psmu/extend.h>
 #include <stdio.h>
-#include <stdlib.h>
 
+#include "base/cache.h"
 #include "direct/fork.h"
 
 struct psmu_fork *psmu_fork_create(struct psmu_thread *self)
@@ -11,7 +11,7 @@ struct psmu_fork *psmu_fork_create(struct psmu_thread *self)
 
 	if (direct_check_style(self))
 		return NULL;
-	fork = calloc(1, sizeof(*fork));
+	fork = cached_calloc(1, sizeof(*fork));
 	if (!fork) {
 		thread_fail(self, set_memory_error());
 		return NULL;
@@ -38,11 +38,11 @@ void psmu_fork_destroy(struct psmu_fork *fork)
 		continue;
 	*link = fork->older;
 
-	free(fork->children.at);
-	free(fork->grants.at);
-	free(fork->kept.at);
-	free(fork->mistake.text);
-	free(fork);
+	cached_free(fork->children.at);
+	cached_free(fork->grants.at);
+	cached_free(fork->kept.at);
+	cached_free(fork->mistake.text);
+	cached_free(fork);
 }
 
 void forks_destroy(struct direct *self)

@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "inspect/snapshot.h"
 
@@ -23,15 +24,15 @@ char *name_of_child(const char *parent, bool spawned, u64 index)
 {
 	char mark = spawned ? '+' : '.';
 	size_t length = strlen(parent);
-	char *name;
-	int ret;
+	size_t size = min_u64(length, NAME_HEAD + NAME_TAIL) + sizeof("...+18446744073709551615");
+	char *name = cached_malloc(size);
 
-	if (length <= NAME_HEAD + NAME_TAIL)
-		ret = asprintf(&name, "%s%c%llu", parent, mark, index);
-	else
-		ret = asprintf(&name, "%.*s...%s%c%llu", NAME_HEAD, parent,
-			       parent + length - NAME_TAIL, mark, index);
-	return ret < 0 ? NULL : name;
+	if (name && length <= NAME_HEAD + NAME_TAIL)
+		snprintf(name, size, "%s%c%llu", parent, mark, index);
+	else if (name)
+		snprintf(name, size, "%.*s...%s%c%llu", NAME_HEAD, parent,
+			 parent + length - NAME_TAIL, mark, index);
+	return name;
 }
 
 static const void *record(const struct psm_snapshot *raw, const struct psm_section *section,

@@ -7,6 +7,7 @@
  */
 #include <stdlib.h>
 
+#include "base/cache.h"
 #include "program/child.h"
 
 /**
@@ -52,8 +53,8 @@ static void offspring_free(struct offspring *child)
 {
 	if (!child->is_light)
 		spawn_finish(&child->placed.spawn, NULL, NULL);
-	free(child->frame);
-	free(child);
+	cached_free(child->frame);
+	cached_free(child);
 }
 
 static struct offspring *youngest(const struct brood *brood)
@@ -89,20 +90,20 @@ static struct offspring *offspring_new(const struct runner *runner, struct task 
 	struct offspring *child;
 
 	if (!task->brood)
-		task->brood = calloc(1, sizeof(*task->brood));
+		task->brood = cached_calloc(1, sizeof(*task->brood));
 	if (!task->brood)
 		return NULL;
 	if (task->brood->all.count >= task->brood->sweep_at)
 		sweep(task);
 
-	child = calloc(1, sizeof(*child) + runner->program->state_size);
+	child = cached_calloc(1, sizeof(*child) + runner->program->state_size);
 	if (!child)
 		return NULL;
 	if (spawn->stmt->has_locals)
 		child->frame = frame_new(runner->code, task->frame, par->first_var, par->end_var);
 	if ((spawn->stmt->has_locals && !child->frame) || !vector_add(&task->brood->all)) {
-		free(child->frame);
-		free(child);
+		cached_free(child->frame);
+		cached_free(child);
 		return NULL;
 	}
 	*vector_last(&task->brood->all) = child;
@@ -232,8 +233,8 @@ void brood_free(struct task *task)
 		return;
 	while (youngest(task->brood))
 		free_youngest(task->brood);
-	free(task->brood->all.at);
-	free(task->brood);
+	cached_free(task->brood->all.at);
+	cached_free(task->brood);
 	task->brood = NULL;
 }
 

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* Setting up a child in each of the places, and taking a tree of them down after a failure. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "program/child.h"
 
 /* For the code's variables from @first to before @end. To be passed to free(); or NULL. */
 struct frame *frame_new(const struct code *code, struct frame *outer, u32 first, u32 end)
 {
-	struct frame *frame = malloc(sizeof(*frame) + (end - first) * sizeof(struct psmu_var *));
+	struct frame *frame = cached_malloc(sizeof(*frame) + (end - first) * sizeof(struct psmu_var *));
 	u32 i;
 
 	if (!frame)
@@ -38,7 +37,7 @@ static void forget_after_pthread_exit(void *arg)
 		return;
 	runner_forget(runner);
 	vars_abandon(runner->host->thread);
-	free(runner->host->state);
+	cached_free(runner->host->state);
 }
 
 static void serve(struct runner *runner)
@@ -73,14 +72,14 @@ static int placed_body(struct spawn *spawn, struct psmu_thread *thread)
 {
 	const struct placed *placed = container_of(spawn, struct placed, spawn);
 	size_t size = placed->program->state_size;
-	void *state = malloc(size ?: 1);
+	void *state = cached_malloc(size ?: 1);
 	int completion = PSM_CODE_FINISH;
 
 	if (state)
 		completion = host_branch(placed, thread, memcpy(state, placed->state, size));
 	else
 		thread_fail(thread, set_memory_error());
-	free(state);
+	cached_free(state);
 	thread_exit(thread, completion);
 	return 0;
 }

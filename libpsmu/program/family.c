@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The children of a parallel statement, from the fork to the join. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "program/child.h"
 
 /**
@@ -27,20 +26,20 @@ static struct light *light_at(const struct family *family, u32 index)
 
 static void family_free(struct family *family)
 {
-	free(family->lights);
-	free(family->placed);
-	free(family);
+	cached_free(family->lights);
+	cached_free(family->placed);
+	cached_free(family);
 }
 
 static struct family *family_new(const struct par *par, size_t state_size)
 {
-	struct family *family = calloc(1, sizeof(*family));
+	struct family *family = cached_calloc(1, sizeof(*family));
 
 	if (!family)
 		return NULL;
 	family->stride = align_up(sizeof(struct light) + state_size, _Alignof(struct light));
-	family->lights = calloc(par->nr_light ?: 1, family->stride);
-	family->placed = calloc(par->nr_placed ?: 1, sizeof(*family->placed));
+	family->lights = cached_calloc(par->nr_light ?: 1, family->stride);
+	family->placed = cached_calloc(par->nr_placed ?: 1, sizeof(*family->placed));
 	if (family->lights && family->placed)
 		return family;
 	family_free(family);

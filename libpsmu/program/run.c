@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A program inside a direct-style thread, which lends it its bookings and gets them back. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "direct/fork.h"
 #include "program/task.h"
 
@@ -70,9 +69,9 @@ static void hand_over(const struct psmu_program *program, struct direct *self)
 
 static void root_free(struct root_run *root)
 {
-	free(root->task.frame);
-	free(root->zeros);
-	free(root);
+	cached_free(root->task.frame);
+	cached_free(root->zeros);
+	cached_free(root);
 }
 
 /* Returns what psmu_program_run() does. */
@@ -124,12 +123,12 @@ static struct root_run *root_new(const struct psmu_program *program, struct dire
 				 void *state)
 {
 	const struct code *code = &program->code;
-	struct root_run *root = calloc(1, sizeof(*root));
+	struct root_run *root = cached_calloc(1, sizeof(*root));
 
 	if (!root)
 		return NULL;
 	root->task.frame = frame_new(code, NULL, 0, code->vars.count);
-	root->zeros = state ? NULL : calloc(1, program->state_size + 1UL);
+	root->zeros = state ? NULL : cached_calloc(1, program->state_size + 1UL);
 	if (!root->task.frame || (!state && !root->zeros)) {
 		root_free(root);
 		return NULL;

@@ -5,6 +5,7 @@
  */
 #include <stdlib.h>
 
+#include "base/cache.h"
 #include "choice/sync.h"
 #include "program/build.h"
 #include "program/task.h"
@@ -36,7 +37,7 @@ int task_end_sync(struct task *task, int error)
 	task->sync = NULL;
 	task->queued = false;
 	error = sync_end(sync, error);
-	free(sync);
+	cached_free(sync);
 	return error;
 }
 
@@ -45,7 +46,7 @@ void task_forget_sync(struct task *task)
 {
 	if (task->sync)
 		sync_free(task->sync);
-	free(task->sync);
+	cached_free(task->sync);
 }
 
 static bool begin(const struct runner *runner, struct task *task, const struct instr *instr)
@@ -53,7 +54,7 @@ static bool begin(const struct runner *runner, struct task *task, const struct i
 	struct psmu_evt *event;
 	int ret;
 
-	task->sync = malloc(sizeof(*task->sync));
+	task->sync = cached_malloc(sizeof(*task->sync));
 	if (!task->sync)
 		return task_fail(task, instr, set_memory_error());
 	event = instr->stmt->make(task->thread, task_state(runner, task), instr->stmt->arg);

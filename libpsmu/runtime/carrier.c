@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <unistd.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/account.h"
 #include "runtime/lock.h"
@@ -15,6 +16,7 @@ static int carriers_key_error;
 static void disconnect(struct carrier *carrier)
 {
 	account_close(carrier);
+	cache_close();
 	/* As in carrier_post(): its leaving may lead to events. */
 	tsan_release(carrier->engine->board);
 	carrier->engine->ops->detach(carrier->engine, &carrier->link);
@@ -84,6 +86,7 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	ret = engine->ops->attach(engine, &carrier->link, label);
 	if (ret)
 		return ret;
+	cache_open();
 	if (lock_name_holder(domain, carrier->link.id)) {
 		disconnect(carrier);
 		return -ENOMEM;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Values that a variable keeps in program order, for this tick and the last. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/order.h"
 #include "runtime/var.h"
@@ -162,7 +161,7 @@ static u64 make_array(const struct psmu_var *var, unsigned int place)
 	array = heap_take(var->heap, &request);
 	for (i = 0; array && i < count; i++)
 		memcpy(heap_at(var->heap, array + i * size), record_bytes(records[i]), size);
-	free(records);
+	cached_free(records);
 	if (array)
 		heap_set_tag(var->heap, array, ARRAY_WHOLE);
 	return array;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* The built-in ways to combine numbers, and vectors of them. */
 #include <math.h>
-#include <stdlib.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/var.h"
 
@@ -93,7 +93,7 @@ int combine_identity(const struct psmu_object *object, enum psmu_op op, void **v
 
 	if (!memchr_inv(identity, 0, size) || !object->value_size)
 		return 0;
-	*value = malloc(object->value_size);
+	*value = cached_malloc(object->value_size);
 	if (!*value)
 		return set_memory_error();
 	for (at = 0; at < object->value_size; at += size)

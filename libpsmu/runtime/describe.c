@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Checking the description of a variable, and of a call on it. */
 #include <stdio.h>
-#include <stdlib.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/var.h"
 
@@ -114,7 +114,7 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts)
 {
 	if (!opts || var->object.initial != opts->initial)
-		free((void *)var->object.initial);
+		cached_free((void *)var->object.initial);
 	var->object.initial = NULL;
 }
 

@@ -5,6 +5,7 @@
  * a terminal may have less room than we write.
  */
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <limits.h>
 #include <linux/major.h>
 #include <poll.h>
@@ -12,6 +13,7 @@
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -57,9 +59,9 @@ static ssize_t move_on_socket(const struct transfer *transfer, struct iovec *pie
 
 static ssize_t move_with_flags(int fd, bool writes, const struct iovec *piece, int flags)
 {
+	/* musl has no functions for these. Both halves of the position say "the present one". */
 	if (flags)
-		return writes ? pwritev2(fd, piece, 1, -1, flags) :
-				preadv2(fd, piece, 1, -1, flags);
+		return syscall(writes ? SYS_pwritev2 : SYS_preadv2, fd, piece, 1, -1L, -1L, flags);
 	return writes ? write(fd, piece->iov_base, piece->iov_len) :
 			read(fd, piece->iov_base, piece->iov_len);
 }

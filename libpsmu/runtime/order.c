@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/order.h"
 
@@ -112,9 +111,8 @@ int records_copy(struct heap *heap, u64 list, struct heap *from, u64 from_list, 
 }
 
 /* No key is the beginning of another. */
-static int compare_records(const void *left, const void *right)
+static int compare_records(const struct record *a, const struct record *b)
 {
-	const struct record *a = *(struct record *const *)left, *b = *(struct record *const *)right;
 	u64 i, length = min_u64(a->key_length, b->key_length);
 
 	for (i = 0; i < length; i++) {
@@ -122,6 +120,24 @@ static int compare_records(const void *left, const void *right)
 			return compare_u64(a->key[i], b->key[i]);
 	}
 	return 0;
+}
+
+/* With room for half as many in @spare. glibc's qsort() would allocate that. */
+static void merge_sort(struct record **records, size_t count, struct record **spare)
+{
+	size_t half = count / 2, left = 0, right = half, to = 0;
+
+	if (!half)
+		return;
+	merge_sort(records, half, spare);
+	merge_sort(records + half, count - half, spare);
+	memcpy(spare, records, half * sizeof(struct record *));
+	while (left < half) {
+		if (right < count && compare_records(records[right], spare[left]) < 0)
+			records[to++] = records[right++];
+		else
+			records[to++] = spare[left++];
+	}
 }
 
 /* Nobody is adding to @list. Returns 0 or -ENOMEM; *@sorted is to be passed to free(). */
@@ -136,7 +152,7 @@ int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *c
 		return -ENOMEM;
 	for (offset = heap_list_first(heap, list); offset; offset = heap_block(heap, offset)->next)
 		length++;
-	*sorted = calloc(length + 1, sizeof(struct record *));
+	*sorted = cached_calloc(length + length / 2 + 1, sizeof(struct record *));
 	if (!*sorted)
 		return set_memory_error();
 
@@ -145,6 +161,6 @@ int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *c
 		if (!heap_block(heap, offset)->tag)
 			(*sorted)[(*count)++] = heap_at(heap, offset);
 	}
-	qsort(*sorted, *count, sizeof(struct record *), compare_records);
+	merge_sort(*sorted, *count, *sorted + length);
 	return 0;
 }

@@ -3,10 +3,10 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdio_ext.h>
-#include <stdlib.h>
 #include <unistd.h>
 #include <wchar.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "base/hash.h"
 #include "runtime/account.h"
@@ -216,7 +216,7 @@ int output_flush(struct psmu_thread *root)
 			return ret;
 		ret = ret ? explain(ret) : 0;
 	}
-	free(printing->records);
+	cached_free(printing->records);
 	*printing = (struct printing){ 0 };
 
 	if (!ret && !engine_error(&domain->engine))

@@ -2,8 +2,8 @@
 #include <psmu/clock.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 
+#include "base/cache.h"
 #include "base/error.h"
 #include "base/hash.h"
 #include "inspect/snapshot.h"
@@ -35,21 +35,23 @@ char *thread_name(const struct psmu_thread *thread)
 
 	while (!named->name)
 		named = named->parent;
-	line = calloc(thread->depth - named->depth + 1, sizeof(struct psmu_thread *));
+	line = cached_calloc(thread->depth - named->depth + 1, sizeof(struct psmu_thread *));
 	if (!line)
 		return NULL;
 	for (; thread != named; thread = thread->parent)
 		line[count++] = thread;
 
-	name = strdup(named->name);
+	name = cached_malloc(strlen(named->name) + 1);
+	if (name)
+		stpcpy(name, named->name);
 	while (name && count--) {
 		char *parent = name;
 
 		name = name_of_child(parent, thread_is_spawned(line[count]),
 				     thread_place(line[count]));
-		free(parent);
+		cached_free(parent);
 	}
-	free(line);
+	cached_free(line);
 	return name;
 }
 
@@ -63,7 +65,7 @@ int thread_error(const struct psmu_thread *thread, int error, const char *fmt, .
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);
 	set_error(error, "thread '%s' %s", name ?: "?", text);
-	free(name);
+	cached_free(name);
 	return error;
 }
 
@@ -81,7 +83,7 @@ int thread_adopt(struct psmu_thread *thread, struct carrier *carrier)
 	char *name = thread_name(thread);
 	int ret = name ? carrier_attach(carrier, thread->domain, name) : set_memory_error();
 
-	free(name);
+	cached_free(name);
 	if (ret)
 		return ret;
 	thread_attach_to(thread, carrier);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A variable's scope: entering it, the ticks in it, and leaving it. */
-#include <stdlib.h>
-
+#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/account.h"
 #include "runtime/call.h"
@@ -101,12 +100,12 @@ static void free_var(struct psmu_var *var)
 	/* After a failure others may still be at it, or have died half way. */
 	if (!var->shared && !engine_error(var->engine))
 		heap_free(var->heap, var->card);
-	free(var);
+	cached_free(var);
 }
 
 static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var *description)
 {
-	struct psmu_var *var = malloc(sizeof(*var));
+	struct psmu_var *var = cached_malloc(sizeof(*var));
 
 	if (!var)
 		return NULL;
@@ -166,7 +165,7 @@ int var_map(struct psmu_thread *thread, const struct psmu_var *description,
 		return thread_fail(thread, set_memory_error());
 	var->object.initial = NULL;
 	if (heap_sync(var->heap) || find_cell(var)) {
-		free(var);
+		cached_free(var);
 		return thread_fail(thread, -ENOMEM);
 	}
 	enter_scope(thread, var);
@@ -249,7 +248,7 @@ void vars_abandon(struct psmu_thread *owner)
 		struct psmu_var *var = owner->vars;
 
 		owner->vars = var->older;
-		free(var);
+		cached_free(var);
 	}
 }
 

@@ -8,6 +8,11 @@
 #include <psmu/type.h>
 #include <string.h>
 
+/* glibc has this, and musl has not. */
+#ifndef __always_inline
+#define __always_inline inline __attribute__((__always_inline__))
+#endif
+
 /* Most values are one number, and a pure signal's have no bytes and no address. */
 static inline void copy_value(const struct psmu_object *object, void *to, const void *from)
 {

@@ -136,9 +136,8 @@ static int64_t integer_at(const void *value, size_t index, enum psmu_kind kind)
 }
 
 /* Two values never have one key, so what follows it decides nothing. */
-static int compare_values(const void *a, const void *b, void *context)
+static int compare_values(const void *a, const void *b, const struct psmu_object *object)
 {
-	const struct psmu_object *object = context;
 	size_t i, unit = object->kind == PSMU_I64 ? sizeof(int64_t) : sizeof(int32_t);
 
 	if (object->kind != PSMU_I64 && object->kind != PSMU_I32)
@@ -150,6 +149,50 @@ static int compare_values(const void *a, const void *b, void *context)
 				       1;
 	}
 	return 0;
+}
+
+static void swap_values(char *a, char *b, size_t size)
+{
+	uint64_t word;
+
+	for (; size >= sizeof(word); size -= sizeof(word), a += sizeof(word), b += sizeof(word)) {
+		memcpy(&word, a, sizeof(word));
+		memcpy(a, b, sizeof(word));
+		memcpy(b, &word, sizeof(word));
+	}
+	while (size--) {
+		char byte = a[size];
+
+		a[size] = b[size];
+		b[size] = byte;
+	}
+}
+
+static void sift_down(const struct psmu_object *object, char *heap, size_t root, size_t count)
+{
+	size_t child, size = object->value_size;
+
+	for (; (child = 2 * root + 1) < count; root = child) {
+		if (child + 1 < count &&
+		    compare_values(heap + child * size, heap + (child + 1) * size, object) < 0)
+			child++;
+		if (compare_values(heap + root * size, heap + child * size, object) >= 0)
+			return;
+		swap_values(heap + root * size, heap + child * size, size);
+	}
+}
+
+/* A heapsort, since glibc's qsort() allocates, which a steady tick must not. */
+static void sort_values(const struct psmu_object *object, char *values, size_t count)
+{
+	size_t root;
+
+	for (root = count / 2; root--;)
+		sift_down(object, values, root, count);
+	while (count > 1) {
+		swap_values(values, values + --count * object->value_size, object->value_size);
+		sift_down(object, values, 0, count);
+	}
 }
 
 static void *set_lend(const struct psmu_object *object, size_t *size)
@@ -164,8 +207,7 @@ static void *set_lend(const struct psmu_object *object, size_t *size)
 	/* Newest first, so that each is still found. This spares the slots that were never used. */
 	for (i = set->count; i--;)
 		*slot_of(object, value_at(object, i)) = 0;
-	qsort_r(value_at(object, 0), set->count, object->value_size, compare_values,
-		(void *)object);
+	sort_values(object, value_at(object, 0), set->count);
 	for (i = 0; i < set->count; i++)
 		*slot_of(object, value_at(object, i)) = i + 1;
 	set->nr_sorted = set->count;
@@ -195,7 +237,7 @@ static int64_t set_view(const struct psmu_object *object, void *to, size_t room)
 	size_t shown = room / object->value_size < count ? room / object->value_size : count;
 	int64_t size = view_bytes(to, room, value_at(object, 0), count * object->value_size);
 
-	qsort_r(to, shown, object->value_size, compare_values, (void *)object);
+	sort_values(object, to, shown);
 	return size;
 }
 

@@ -54,6 +54,10 @@ check "the programs are 32-bit ones" is_32_bit "$build/32/examples/hello"
 for name in hello philosophers priority-queue; do
 	check "$name" prints "$name"
 done
+for name in deadline deadline-time64; do
+	run timeout 120 "$build/32/selftests/compat/fixtures/$name"
+	check "$name: deadlines are kept" ended 0 out "time_t has $([[ $name == *64 ]] && echo 64 || echo 32) bits"
+done
 beside 32 64
 beside 64 32
 run member 32 hoard $((1 << 33))

@@ -147,6 +147,9 @@ static void control(void)
 	if (one_in(4))
 		request = (struct psm_control){ .command = PSM_CONTROL_FENCE,
 						.arg = one_in(2) ? some_tick() : PSM_NEVER };
+	if (one_in(8))
+		request = (struct psm_control){ .command = PSM_CONTROL_INTERVAL,
+						.arg = one_in(4) ? odd_number() : PERIOD << below(3) >> 1 };
 	psm_domain_control(dom, &request);
 }
 
@@ -292,6 +295,8 @@ static void driver_begin(void)
 	}
 	if (one_in(2))
 		config.flags |= PSM_CREATE_CARRY_ON | (one_in(4) ? 0 : PSM_CREATE_RECOVER);
+	if (one_in(3))
+		config.flags |= one_in(4) ? PSM_CREATE_OVERRUN_FAIL : PSM_CREATE_OVERRUN_SLIP;
 	if (one_in(8)) {
 		config.limits.threads = 2 + below(8);
 		config.limits.carriers = 2 + below(8);

@@ -269,7 +269,7 @@ static inline void check_thread(const struct psm_thread *thread, struct tally *t
 /* If no thread can run, the domain names something outside that it waits for. */
 static inline void check_progress(void)
 {
-	MUST(!dom->alarm_ns || !dom->census.running);
+	MUST(!dom->alarm_ns || !dom->census.running || dom->config.flags & PSM_CREATE_OVERRUN_FAIL);
 	if (dom->census.running || psm_ref_get(&dom->hook_thread))
 		return;
 	MUST(!dom->census.blocked && psm_list_empty(&dom->ending));

@@ -3,7 +3,7 @@
 #include <sched.h>
 #include <sys/stat.h>
 
-#include "helpers.h"
+#include "endless.h"
 
 #define CAP "/sys/module/psm/parameters/user_memory_kb"
 #define REQUEST_MS "/sys/module/psm/parameters/request_ms"
@@ -42,21 +42,6 @@ FIXTURE_TEARDOWN(memory)
 {
 }
 
-static struct psm_create largest_config(void)
-{
-	struct psm_create config = default_config();
-
-	config.values_size = PSM_MAX_VALUES_SIZE;
-	config.limits = (struct psm_limits){
-		.threads = PSM_MAX_THREADS,
-		.carriers = PSM_MAX_CARRIERS,
-		.variables = PSM_MAX_VARIABLES,
-		.depth = PSM_MAX_DEPTH,
-		.value_bytes = PSM_MAX_VALUE_BYTES,
-	};
-	return config;
-}
-
 /* Fork threads on the root's own carrier, each with one claim. */
 static int fork_light(const struct carrier *root, int count)
 {
@@ -83,45 +68,6 @@ static int finish_light(const struct carrier *root)
 			MUST(enter_wait(root) == 0);
 	} while (event.kind <= PSM_EVENT_START);
 	return event.kind;
-}
-
-static uint32_t next_thread(const struct carrier *root)
-{
-	struct psm_event event;
-
-	while (!(event = take_event(root)).kind)
-		MUST(enter(root) == 0);
-	return event.thread;
-}
-
-/* Queues hooks that would take minutes to put in order: each is compared with thousands, from far below. */
-static void ask_for_endless_work(struct carrier *root)
-{
-	const int wide = 20000, deep = 8000;
-	uint32_t first, leaves[100];
-
-	SEND(root, PSM_OP_FORK, .arg = 2);
-	for (int i = 0; i <= wide; i++)
-		SEND(root, PSM_OP_CHILD, .arg = root->id, .codes = FINISH);
-	MUST(join(root) == 0);
-	first = next_thread(root);
-	for (int i = 0; i < wide; i++) {
-		root->thread = next_thread(root);
-		SEND(root, PSM_OP_HOOK, .arg = PSM_HOOK_ALWAYS);
-	}
-	root->thread = first;
-	for (int level = 0; level < deep; level++) {
-		SEND(root, PSM_OP_SPAWN, .arg = root->id);
-		root->thread = next_thread(root);
-	}
-	for (size_t i = 0; i < ARRAY_SIZE(leaves); i++) {
-		SEND(root, PSM_OP_SPAWN, .arg = root->id);
-		leaves[i] = next_thread(root);
-	}
-	for (size_t i = 0; i < ARRAY_SIZE(leaves); i++) {
-		root->thread = leaves[i];
-		SEND(root, PSM_OP_HOOK, .arg = PSM_HOOK_ALWAYS);
-	}
 }
 
 TEST_F_TIMEOUT(memory, a_request_has_only_so_much_time, SLOW_SECONDS)

@@ -2,6 +2,7 @@
 /* The io_uring commands, on each kind of ring. */
 #include <liburing.h>
 #include <pthread.h>
+#include <sys/eventfd.h>
 
 #include "helpers.h"
 
@@ -316,6 +317,57 @@ TEST_F(uring, races)
 	}
 	detach(&target);
 	ASSERT_EQ(0, pthread_join(thread, NULL));
+}
+
+TEST_F(uring, a_wait_without_payload_takes_its_deadline_from_the_queue)
+{
+	const struct carrier *root = &self->domain.root;
+	const struct psm_enter junk = { .carrier = -1, .flags = -1, .deadline = 1 };
+	uint32_t wait = PSM_URING_WAIT(root->id);
+	int ret;
+
+	root->queue->deadline = now() + 10 * MS;
+	EXPECT_EQ(-ETIMEDOUT, run(self, root->fd, wait, junk));
+	EXPECT_LE(root->queue->deadline, now());
+
+	root->queue->deadline = PSM_NEVER;
+	send_pause(root);
+	ret = run(self, root->fd, wait, junk);
+	EXPECT_EQ(0, ret);
+	EXPECT_EQ(PSM_EVENT_TICK, take_event(root).kind);
+	EXPECT_EQ(-ENOENT, run(self, root->fd, PSM_URING_WAIT(root->id + 1), junk));
+}
+
+/* A command behind a poll. Before it is issued, every SQE of the ring names another carrier. */
+static int run_linked(FIXTURE_DATA(uring) * self, uint32_t command, uint32_t carrier, uint32_t other)
+{
+	int trigger = eventfd(0, 0), fd = self->domain.fd;
+	struct io_uring_sqe *sqe = io_uring_get_sqe(&self->ring);
+
+	io_uring_prep_poll_add(sqe, trigger, POLLIN);
+	sqe->flags |= IOSQE_IO_LINK;
+	submit(self, fd, command, (struct psm_enter){ .carrier = carrier });
+	for (int i = 0; i < 8; i++)
+		MUST(run(self, fd, PSM_URING_ENTER, (struct psm_enter){ .carrier = other }) == 0);
+	MUST(eventfd_write(trigger, 1) == 0 && completion(self) == POLLIN);
+	return completion(self);
+}
+
+TEST_F(uring, a_linked_command_is_right_or_refused)
+{
+	const struct carrier *root = &self->domain.root;
+	struct carrier other = attach(self->domain.fd);
+	int ret = run_linked(self, PSM_URING_INTERRUPT, root->id, other.id);
+
+	EXPECT_TRUE(!ret || (ret == -ESTALE && !self->sqe_flags));
+	EXPECT_EQ(ret ? 0 : PSM_EVENT_INTERRUPT, take_event(root).kind);
+	EXPECT_EQ(0, take_event(&other).kind);
+
+	root->queue->deadline = PSM_NEVER;
+	send_pause(root);
+	EXPECT_EQ(0, run_linked(self, PSM_URING_WAIT(root->id), 0, other.id));
+	EXPECT_EQ(PSM_EVENT_TICK, take_event(root).kind);
+	detach(&other);
 }
 
 TEST(a_polled_ring_is_refused)

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Pauses, waits and joins as io_uring requests. */
 #include <liburing.h>
+#include <poll.h>
 #include <psmu/uring.h>
+#include <sys/eventfd.h>
 
 #include "helpers.h"
 
@@ -300,6 +302,33 @@ TEST(pending_request_does_not_hide_a_death)
 	REFUSED(-EOWNERDEAD, "'victim'", psmu_fork_run(fork));
 	EXPECT_EQ(0, psmu_fork_status(fork, 1));
 	EXPECT_EQ(-EOWNERDEAD, stop(&run));
+}
+
+/* Some kernels read such a request's SQE only when its turn comes. */
+TEST(a_pause_that_is_linked_behind_another_request)
+{
+	struct psmu_thread *self = start(&run);
+	struct io_uring_sqe *sqe;
+	struct io_uring_cqe *cqe;
+	int trigger = eventfd(0, 0);
+
+	open_ring();
+	sqe = io_uring_get_sqe(&ring);
+	io_uring_prep_poll_add(sqe, trigger, POLLIN);
+	sqe->flags |= IOSQE_IO_LINK;
+	OK(psmu_uring_prep_pause(next_sqe(), self));
+	ASSERT_EQ(2, io_uring_submit(&ring));
+	memset(ring.sq.sqes, 0xff, ring.sq.ring_entries * sizeof(*sqe));
+
+	OK(eventfd_write(trigger, 1));
+	OK(io_uring_wait_cqe(&ring, &cqe));
+	EXPECT_EQ(POLLIN, cqe->res);
+	io_uring_cqe_seen(&ring, cqe);
+	EXPECT_EQ(0, complete(self));
+	EXPECT_EQ(1, psmu_tick(self));
+	io_uring_queue_exit(&ring);
+	close(trigger);
+	EXPECT_EQ(0, stop(&run));
 }
 
 TEST_HARNESS_MAIN

@@ -66,8 +66,8 @@ DEBUG_KERNEL = (
     "libpsmu/determinism",
     "libpsmu/fork",
 )
-# It would take a third of that guest's time, and both others run it.
-TOO_LARGE_FOR_DEBUG = ("kmod/limits",)
+# Each would take a third of that guest's time, and both others run them.
+TOO_LARGE_FOR_DEBUG = ("kmod/contention", "kmod/limits", "kmod/uring-contention")
 
 # What "make test-kernels" runs.
 FURTHER_KERNELS = (

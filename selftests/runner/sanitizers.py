@@ -7,6 +7,10 @@ NAMES = ("asan", "tsan")
 CANNOT_RUN = (
     # Its 32-bit programs are built without sanitizers.
     "compat/32-bit.sh",
+    "compat/libc.sh",
+    # A sanitizer allocates, and has locks of its own without priority inheritance.
+    "realtime/inversion",
+    "realtime/steady",
     # A sanitizer makes system calls of its own, which is all that this looks for.
     "libpsmu/no-syscall",
     # It measures memory, of which a sanitizer takes much. conformance/scale.sh is as large.

@@ -46,8 +46,25 @@ periodic  1500 us  threads  -  1
 END
 show_table THREAD
 check "the overrun as text" ended 0 out "overruns: 1"
+ctl speed 0.25 "$address"
+check "a speed is set" ended 0 out "running at 0.25 times real time"
+show_table CLOCK
+check "and shown" ended 0 out "1500 us, at speed 0.25"
+ctl speed --json ' 2e0' "$address"
+check "as JSON" json '[.speed, .period_ns] == [2, 1500000]'
+ctl speed 1e7 "$address"
+check "one that the period cannot have is refused" ended 1 err "too little time"
+for word in 0 nan inf 2x 1,5 0x2 ''; do
+	ctl speed "$word" "$address"
+	check "'$word' is no speed" ended 2 err "is not a positive number"
+done
+ctl show --json "$address"
+check "and none of those has changed it" json '.speed == 2'
 
-start stepped bench '.clock == "stepped"'
+start stepped bench '.clock == "stepped" and .speed == null'
+ctl speed 2 "$address"
+check "only a periodic clock has a speed" ended 1 err "has a stepped clock"
+ctl show --json "$address"
 check "a hold" json '.held_at == 1'
 show_table CLOCK
 check "the hold as text" printed <<END

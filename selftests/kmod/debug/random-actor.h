@@ -20,7 +20,7 @@
 struct tally {
 	_Atomic uint64_t domains, steps, operations, commands, records, kills, deaths, crashes;
 	_Atomic uint64_t opcodes, events, states, phases;
-	_Atomic uint64_t causes[PSM_CAUSE_STALL + 1];
+	_Atomic uint64_t causes[PSM_CAUSE_OVERRUN + 1];
 };
 
 /* What a snapshot does not say about a thread. */

@@ -23,6 +23,9 @@ static void steer(int fd)
 	case 3:
 		args = (struct psm_control){ .command = PSM_CONTROL_WAIT, .arg = soon() };
 		break;
+	case 4:
+		args = (struct psm_control){ .command = PSM_CONTROL_INTERVAL, .arg = below(MS) };
+		break;
 	default:
 		break;
 	}

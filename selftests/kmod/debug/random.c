@@ -111,6 +111,8 @@ static struct psm_create some_config(void)
 		config.flags |= PSM_CREATE_OPEN;
 		config.nr_founders = below(3);
 	}
+	if (one_in(3))
+		config.flags |= one_in(4) ? PSM_CREATE_OVERRUN_FAIL : PSM_CREATE_OVERRUN_SLIP;
 	return config;
 }
 
