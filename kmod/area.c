@@ -58,7 +58,7 @@ static struct page *psm_area_alloc(struct psm_area *area, unsigned long index)
 	struct page *page;
 
 	if (!area->file)
-		return alloc_page(PSM_GFP | __GFP_ZERO);
+		return alloc_page(PSM_GFP_MAPPED);
 	page = shmem_read_mapping_page(area->file->f_mapping, index);
 	return IS_ERR(page) ? NULL : page;
 }

@@ -9,6 +9,7 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "driver.h"
 
 #define PSM_CARRIER_COST (sizeof(struct psm_kcarrier) + PSM_QUEUE_BYTES)
@@ -26,7 +27,7 @@ static struct psm_kcarrier *psm_kcarrier_new(struct psm_kdomain *kdom)
 	kc = kzalloc(sizeof(*kc), PSM_GFP);
 	if (!kc)
 		goto uncharge;
-	kc->queue = alloc_pages_exact(PSM_QUEUE_BYTES, PSM_GFP | __GFP_ZERO);
+	kc->queue = alloc_pages_exact(PSM_QUEUE_BYTES, PSM_GFP_MAPPED);
 	if (!kc->queue)
 		goto free;
 

@@ -23,6 +23,13 @@
 
 /* ---- Memory ---- */
 
+/* For pages that user space maps. Before 5.11, one that is charged to a cgroup has no mapcount. */
+#ifdef PSM_HAVE_KMEMCG_PAGE_TYPE
+#define PSM_GFP_MAPPED ((PSM_GFP & ~__GFP_ACCOUNT) | __GFP_ZERO)
+#else
+#define PSM_GFP_MAPPED (PSM_GFP | __GFP_ZERO)
+#endif
+
 #ifdef PSM_HAVE_MAY_SPLIT
 #define PSM_MAY_SPLIT may_split
 #else

@@ -35,6 +35,7 @@ uring=io_uring/cmd.h
 feature CONST_KTYPE declares kobject.h 'kobject_init\([^)]*const struct kobj_type'
 feature HRTIMER_SETUP declares hrtimer.h 'hrtimer_setup\('
 feature KMALLOC_SIZE_ROUNDUP declares slab.h 'kmalloc_size_roundup\('
+feature KMEMCG_PAGE_TYPE declares page-flags.h PG_kmemcg
 feature KTHREAD_RUN_WORKER declares kthread.h 'define kthread_run_worker\('
 feature MAY_SPLIT declares mm.h '\(\*may_split\)'
 feature MREMAP_FLAGS declares mm.h '\(\*mremap\)\([^)]*flags'

@@ -20,7 +20,7 @@
 
 #define MARK "SeCrEt#"
 #define RW (PROT_READ | PROT_WRITE)
-#define SLOTS_SIZE (8 * page_size())
+#define SLOTS_SIZE page_align(32768)
 #define CHILDREN 20
 
 static void fill(void *memory, size_t size)

@@ -3,6 +3,7 @@
 #include <liburing.h>
 
 #include "helpers.h"
+#include "kernel-version.h"
 
 static int interrupt_by_command(const struct carrier *carrier)
 {
@@ -30,7 +31,6 @@ TEST(commands_work_just_where_the_board_says_so)
 	struct psm_create config = default_config();
 	const struct psm_board *board;
 	struct domain domain;
-	int major, minor;
 	bool has_commands;
 
 	config.flags = PSM_CREATE_RECOVER;
@@ -41,8 +41,7 @@ TEST(commands_work_just_where_the_board_says_so)
 	EXPECT_EQ(has_commands ? PSM_EVENT_INTERRUPT : 0, take_event(&domain.root).kind);
 
 	/* A test for a feature that had stopped matching would go unnoticed otherwise. */
-	ASSERT_EQ(2, sscanf(read_file("/proc/sys/kernel/osrelease"), "%d.%d", &major, &minor));
-	EXPECT_TRUE(has_commands || major * 100 + minor < 601);
+	EXPECT_TRUE(has_commands || !kernel_is_at_least(6, 1));
 }
 
 TEST_HARNESS_MAIN

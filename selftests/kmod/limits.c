@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "endless.h"
+#include "kernel-version.h"
 
 #define CAP "/sys/module/psm/parameters/user_memory_kb"
 #define REQUEST_MS "/sys/module/psm/parameters/request_ms"
@@ -264,21 +265,26 @@ static long cgroup_bytes(void)
 TEST_F_TIMEOUT(memory, the_cgroup_pays_for_shared_pages, SLOW_SECONDS)
 {
 	static const uint64_t areas[] = { PSM_OFF_BOARD, PSM_OFF_CELLS, PSM_OFF_VALUES };
+	/* Before, a page of the kernel's that is charged cannot be mapped: board and queues. */
+	const bool charges_all = kernel_is_at_least(5, 11);
 	const long size = 4 << 20;
 	long before;
 	int fd;
 
 	enter_cgroup();
 	fd = start_with(largest_config()).fd;
-	for (size_t i = 0; i < ARRAY_SIZE(areas); i++) {
+	for (size_t i = !charges_all; i < ARRAY_SIZE(areas); i++) {
 		char *area = map(fd, areas[i], size, PROT_READ);
 
 		before = cgroup_bytes();
-		ASSERT_EQ(0, madvise(area, size, MADV_POPULATE_READ));
+		for (long at = 0; at < size; at += (long)page_size())
+			__atomic_load_n(&area[at], __ATOMIC_SEQ_CST);
 		/* The kernel charges in batches. */
 		EXPECT_LT(size / 2, cgroup_bytes() - before);
 	}
 
+	if (!charges_all)
+		return;
 	before = cgroup_bytes();
 	for (int i = 0; i < size / PSM_QUEUE_SIZE; i++)
 		ASSERT_LT(0, carrier_request(fd, PSM_IOC_ATTACH, 0));

@@ -9,6 +9,7 @@
 #include <sys/syscall.h>
 
 #include "helpers.h"
+#include "kernel-version.h"
 
 #define NR_DOMAINS 3
 #define TICKS 100
@@ -203,7 +204,8 @@ static void by_ring(void)
 
 static void by_deferring_ring(void)
 {
-	serve_by_ring(IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN);
+	/* An older kernel has no such ring, and gets another test of the plain one. */
+	serve_by_ring(kernel_is_at_least(6, 1) ? IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN : 0);
 }
 
 /* ---- Neither ---- */

@@ -84,7 +84,7 @@ static struct kernel_counter open_kernel_counter(void)
 		snprintf(text, sizeof(text), "/sys/kernel/tracing/events/kmem/%s/id",
 			 allocators[counter.count]);
 		file = fopen(text, "r");
-		if (!file)
+		if (!file && (perror(text), 1))
 			break;
 		MUST(fgets(text, sizeof(text), file) && !fclose(file));
 		attr.config = strtoull(text, NULL, 10);
@@ -279,7 +279,10 @@ static void expect_steady(struct __test_metadata *_metadata, uint64_t period_ns)
 		printf("# process %d: %" PRIu64 " calls of malloc(), %" PRIu64 " faults, %" PRIu64
 		       " allocations in the kernel\n",
 		       i, used[i].mallocs, used[i].faults, used[i].kmallocs);
-		EXPECT_EQ(0, used[i].mallocs + used[i].faults + used[i].kmallocs);
+		EXPECT_EQ(0, used[i].mallocs + used[i].faults);
+		/* io_uring allocates for itself: requests, and a worker once the lock is busy. */
+		if (way != URING || i > 1)
+			EXPECT_EQ(0, used[i].kmallocs);
 	}
 }
 

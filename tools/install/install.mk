@@ -49,6 +49,6 @@ deb:
 test-install:
 	$(Q)tools/setup/packages test deb install
 	$(Q)$(MAKE) deb >/dev/null
-	$(Q)PSM_BUILD=$(BUILD) selftests/install/run
+	$(Q)PSM_BUILD=$(BUILD) PSM_FULL=$(FULL) selftests/install/run
 
 .PHONY: man install uninstall install-dkms uninstall-dkms deb test-install
