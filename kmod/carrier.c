@@ -126,7 +126,8 @@ void psm_kcarrier_leave_departed(struct psm_kdomain *kdom)
 	struct llist_node *first = llist_reverse_order(llist_del_all(&kdom->departed));
 	struct psm_kcarrier *kc, *next;
 
-	llist_for_each_entry_safe(kc, next, first, departed_link) {
+	llist_for_each_entry_safe(kc, next, first, departed_link)
+	{
 		psm_kcarrier_leave(kc);
 		psm_host_relax();
 	}
@@ -138,7 +139,8 @@ void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid)
 	struct psm_kcarrier *kc;
 	unsigned long id;
 
-	xa_for_each_marked(&kdom->carriers, id, kc, PSM_UNMAPPED) {
+	xa_for_each_marked(&kdom->carriers, id, kc, PSM_UNMAPPED)
+	{
 		xa_lock(&kdom->carriers);
 		/* Only under the lock does the entry keep the carrier alive. */
 		kc = xa_load(&kdom->carriers, id);

@@ -38,17 +38,15 @@ static int psm_release(struct inode *inode, struct file *file)
 	return 0;
 }
 
-static const struct file_operations psm_fops = {
-	.owner = THIS_MODULE,
-	.open = psm_open,
-	.flush = psm_flush,
-	.release = psm_release,
-	.unlocked_ioctl = psm_ioctl,
-	.compat_ioctl = compat_ptr_ioctl,
-	.mmap = psm_mmap,
-	.poll = psm_poll,
-	PSM_URING_FOPS
-};
+static const struct file_operations psm_fops = { .owner = THIS_MODULE,
+						 .open = psm_open,
+						 .flush = psm_flush,
+						 .release = psm_release,
+						 .unlocked_ioctl = psm_ioctl,
+						 .compat_ioctl = compat_ptr_ioctl,
+						 .mmap = psm_mmap,
+						 .poll = psm_poll,
+						 PSM_URING_FOPS };
 
 static struct miscdevice psm_device = {
 	.minor = MISC_DYNAMIC_MINOR,

@@ -2,7 +2,7 @@
 /* A domain's life, and the loop that draws the consequences of operations. */
 #include "steps.h"
 
-#define PSM_CREATE_FLAGS \
+#define PSM_CREATE_FLAGS                                                                 \
 	(PSM_CREATE_OPEN | PSM_CREATE_GROUP | PSM_CREATE_CARRY_ON | PSM_CREATE_RECOVER | \
 	 PSM_OVERRUN_FLAGS)
 

@@ -41,41 +41,41 @@ static const struct timespec *to_own(struct timespec *own, s64 seconds, s32 nano
 
 #define TO_OWN(own, time) ((time) ? to_own(own, (time)->tv_sec, (time)->tv_nsec) : NULL)
 
-#define DEFINE_VARIANTS(bits)                                                                     \
-	int psmu_set_deadline_time##bits(struct psmu_thread *self,                                \
-					 const struct timespec##bits *deadline);                  \
-	int psmu_control_wait_time##bits(struct psmu_control *control,                            \
-					 const struct timespec##bits *deadline);                  \
-	int psmu_channel_open_time##bits(const char *name, const struct psmu_type *end,           \
-					 const struct psmu_channel_opts *given);                  \
-                                                                                                  \
-	int psmu_set_deadline_time##bits(struct psmu_thread *self,                                \
-					 const struct timespec##bits *deadline)                   \
-	{                                                                                         \
-		struct timespec own;                                                              \
-                                                                                                  \
-		return psmu_set_deadline(self, TO_OWN(&own, deadline));                           \
-	}                                                                                         \
-                                                                                                  \
-	int psmu_control_wait_time##bits(struct psmu_control *control,                            \
-					 const struct timespec##bits *deadline)                   \
-	{                                                                                         \
-		struct timespec own;                                                              \
-                                                                                                  \
-		return psmu_control_wait(control, TO_OWN(&own, deadline));                        \
-	}                                                                                         \
-                                                                                                  \
-	int psmu_channel_open_time##bits(const char *name, const struct psmu_type *end,           \
-					 const struct psmu_channel_opts *given)                   \
-	{                                                                                         \
-		struct psmu_channel_opts opts;                                                    \
-		struct timespec own;                                                              \
-                                                                                                  \
-		if (copy_opts(&opts, sizeof(opts), given, "psmu_channel_opts"))                   \
-			return -EINVAL;                                                           \
-		opts.size = sizeof(opts);                                                         \
-		opts.deadline = TO_OWN(&own, (const struct timespec##bits *)opts.deadline);       \
-		return psmu_channel_open(name, end, &opts);                                       \
+#define DEFINE_VARIANTS(bits)                                                               \
+	int psmu_set_deadline_time##bits(struct psmu_thread *self,                          \
+					 const struct timespec##bits *deadline);            \
+	int psmu_control_wait_time##bits(struct psmu_control *control,                      \
+					 const struct timespec##bits *deadline);            \
+	int psmu_channel_open_time##bits(const char *name, const struct psmu_type *end,     \
+					 const struct psmu_channel_opts *given);            \
+                                                                                            \
+	int psmu_set_deadline_time##bits(struct psmu_thread *self,                          \
+					 const struct timespec##bits *deadline)             \
+	{                                                                                   \
+		struct timespec own;                                                        \
+                                                                                            \
+		return psmu_set_deadline(self, TO_OWN(&own, deadline));                     \
+	}                                                                                   \
+                                                                                            \
+	int psmu_control_wait_time##bits(struct psmu_control *control,                      \
+					 const struct timespec##bits *deadline)             \
+	{                                                                                   \
+		struct timespec own;                                                        \
+                                                                                            \
+		return psmu_control_wait(control, TO_OWN(&own, deadline));                  \
+	}                                                                                   \
+                                                                                            \
+	int psmu_channel_open_time##bits(const char *name, const struct psmu_type *end,     \
+					 const struct psmu_channel_opts *given)             \
+	{                                                                                   \
+		struct psmu_channel_opts opts;                                              \
+		struct timespec own;                                                        \
+                                                                                            \
+		if (copy_opts(&opts, sizeof(opts), given, "psmu_channel_opts"))             \
+			return -EINVAL;                                                     \
+		opts.size = sizeof(opts);                                                   \
+		opts.deadline = TO_OWN(&own, (const struct timespec##bits *)opts.deadline); \
+		return psmu_channel_open(name, end, &opts);                                 \
 	}
 
 DEFINE_VARIANTS(32)

@@ -76,7 +76,8 @@ static struct psmu_evt *make(const char *fault, enum evt_kind kind, struct psmu_
 	for (i = 0; i < count; i++)
 		whole &= parts[i] != NULL;
 	if (whole && !fault)
-		event = cached_calloc(1, sizeof(*event) + count * sizeof(struct psmu_evt *) + extra);
+		event = cached_calloc(1,
+				      sizeof(*event) + count * sizeof(struct psmu_evt *) + extra);
 	if (!event) {
 		for (i = 0; i < count; i++)
 			psmu_evt_drop(parts[i]);

@@ -39,8 +39,8 @@ static struct booking *add(struct bookings *bookings, struct psmu_var *var)
 
 	if ((!bookings->slots || 2 * bookings->count >= bookings->mask) && grow(bookings))
 		return NULL;
-	booking = cached_calloc(1, sizeof(*booking) +
-				    var->policy->table.nr_methods * sizeof(booking->calls[0]));
+	booking = cached_calloc(1, sizeof(*booking) + var->policy->table.nr_methods *
+							      sizeof(booking->calls[0]));
 	if (!booking)
 		return NULL;
 	booking->var = var;

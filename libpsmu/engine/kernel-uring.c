@@ -50,7 +50,8 @@ static int prep_poll(struct engine *engine, struct engine_link *link, u64 deadli
 	/* A time of 0 would disarm it. */
 	if (deadline != NO_DEADLINE)
 		timerfd_settime(link->timed.timer, TFD_TIMER_ABSTIME,
-				&(struct itimerspec){ .it_value = to_timespec(deadline ?: 1) }, NULL);
+				&(struct itimerspec){ .it_value = to_timespec(deadline ?: 1) },
+				NULL);
 	/* A failed domain makes the descriptor readable. */
 	ret = engine->ops->submit(engine, link);
 	if (ret && !engine_error(engine))

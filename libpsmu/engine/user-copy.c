@@ -78,7 +78,8 @@ static u64 copy_clock(bool realtime)
 static u32 ask_for_pause(struct user_domain *domain, u64 copy_ns, bool realtime)
 {
 	u64 least = realtime ? MIN_REALTIME_PAUSE_NS : MIN_PAUSE_NS;
-	u32 pause_us = min_u64(max_u64(PAUSE_FACTOR * copy_ns, least), MAX_PAUSE_NS) / NSEC_PER_USEC;
+	u32 pause_us =
+		min_u64(max_u64(PAUSE_FACTOR * copy_ns, least), MAX_PAUSE_NS) / NSEC_PER_USEC;
 	bool is_known = namespace_id("pid") == domain->boosts.pid_namespace;
 
 	WRITE_ONCE(domain->pauser, is_known ? gettid() : 0);

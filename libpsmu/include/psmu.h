@@ -10,6 +10,7 @@
  *	-EDEADLK	nothing can run: a causality error, or all sleep for good
  *	-EOWNERDEAD	a member died
  *	-EDQUOT		the domain passed one of its limits
+ *	-ETIME		a tick was late, with PSMU_DOMAIN_OVERRUN_FAILS
  *	-ECONNABORTED	a member called psmu_fail()
  *	-ENOMEM		the host ran out of memory, which fails the domain
  *

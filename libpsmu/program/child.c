@@ -6,7 +6,8 @@
 /* For the code's variables from @first to before @end. To be passed to free(); or NULL. */
 struct frame *frame_new(const struct code *code, struct frame *outer, u32 first, u32 end)
 {
-	struct frame *frame = cached_malloc(sizeof(*frame) + (end - first) * sizeof(struct psmu_var *));
+	struct frame *frame =
+		cached_malloc(sizeof(*frame) + (end - first) * sizeof(struct psmu_var *));
 	u32 i;
 
 	if (!frame)

@@ -34,6 +34,9 @@ void tap_amend(struct charter *charter)
 		charter->tap = hash_bytes(HASH_START, session(), strlen(session()));
 	if (*session() == TAP_REPLAY && charter->config.clock == PSM_CLOCK_PERIODIC)
 		charter->config.clock = PSM_CLOCK_FREE;
+	/* How long a tick takes in a replay says nothing about the run. */
+	if (tap_replays() && charter->config.flags & PSM_CREATE_OVERRUN_FAIL)
+		charter->config.flags ^= PSM_CREATE_OVERRUN_FAIL | PSM_CREATE_OVERRUN_SLIP;
 }
 
 /* Whether the psmctl at the other end of @call has been stopped, by a signal or a debugger. */

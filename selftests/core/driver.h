@@ -149,7 +149,8 @@ static void control(void)
 						.arg = one_in(2) ? some_tick() : PSM_NEVER };
 	if (one_in(8))
 		request = (struct psm_control){ .command = PSM_CONTROL_INTERVAL,
-						.arg = one_in(4) ? odd_number() : PERIOD << below(3) >> 1 };
+						.arg = one_in(4) ? odd_number() :
+								   PERIOD << below(3) >> 1 };
 	psm_domain_control(dom, &request);
 }
 

@@ -339,7 +339,8 @@ TEST_F(uring, a_wait_without_payload_takes_its_deadline_from_the_queue)
 }
 
 /* A command behind a poll. Before it is issued, every SQE of the ring names another carrier. */
-static int run_linked(FIXTURE_DATA(uring) * self, uint32_t command, uint32_t carrier, uint32_t other)
+static int run_linked(FIXTURE_DATA(uring) * self, uint32_t command, uint32_t carrier,
+		      uint32_t other)
 {
 	int trigger = eventfd(0, 0), fd = self->domain.fd;
 	struct io_uring_sqe *sqe = io_uring_get_sqe(&self->ring);

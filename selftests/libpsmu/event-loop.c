@@ -205,7 +205,9 @@ static void by_ring(void)
 static void by_deferring_ring(void)
 {
 	/* An older kernel has no such ring, and gets another test of the plain one. */
-	serve_by_ring(kernel_is_at_least(6, 1) ? IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN : 0);
+	serve_by_ring(kernel_is_at_least(6, 1) ?
+			      IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN :
+			      0);
 }
 
 /* ---- Neither ---- */

@@ -40,7 +40,8 @@ static int hang_in_tick_1(struct psmu_thread *self, void *arg)
 static int be_told(struct psmu_thread *self, void *arg)
 {
 	REFUSED(-ETIME, "in tick 1 thread 'slow' (pid ", psmu_sleep(self, 2));
-	MUST(strstr(psmu_last_error(), "was not done when the next tick was due; a tick has 500 ms"));
+	MUST(strstr(psmu_last_error(),
+		    "was not done when the next tick was due; a tick has 500 ms"));
 	*released = true;
 	return 0;
 }
@@ -114,10 +115,9 @@ TEST(members_must_make_one_choice)
 	char name[32];
 
 	REFUSED(-EINVAL, "choose one of",
-		psmu_domain_create(
-			PSMU_OPTS(psmu_domain_opts,
-				  .flags = PSMU_DOMAIN_OVERRUN_SLIPS | PSMU_DOMAIN_OVERRUN_FAILS),
-			&first));
+		psmu_domain_create(PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_OVERRUN_SLIPS |
+									PSMU_DOMAIN_OVERRUN_FAILS),
+				   &first));
 	snprintf(name, sizeof(name), "overrun-%d", getpid());
 	OK(psmu_domain_join(name, "a",
 			    PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_OVERRUN_SLIPS),

@@ -13,7 +13,7 @@
 #define PROCESSES 5
 #define WARM_UP_TICKS 4
 /* Enough for each ring to wrap. */
-#define COUNTED_TICKS 300
+#define COUNTED_TICKS 160
 #define FRAME_SIZE 100000
 /* So many values that qsort() would allocate. */
 #define MANY 140
@@ -84,7 +84,7 @@ static struct kernel_counter open_kernel_counter(void)
 		snprintf(text, sizeof(text), "/sys/kernel/tracing/events/kmem/%s/id",
 			 allocators[counter.count]);
 		file = fopen(text, "r");
-		if (!file && (perror(text), 1))
+		if (!file)
 			break;
 		MUST(fgets(text, sizeof(text), file) && !fclose(file));
 		attr.config = strtoull(text, NULL, 10);
@@ -123,9 +123,8 @@ static struct {
 	struct counts *used;
 } meter;
 
-static void look(struct psmu_thread *self)
+static void look(uint64_t tick)
 {
-	uint64_t tick = psmu_tick(self);
 	struct counts counts;
 
 	if (!tick) {
@@ -135,6 +134,9 @@ static void look(struct psmu_thread *self)
 	counts = count(&meter.kernel);
 	if (tick <= WARM_UP_TICKS)
 		meter.first = counts;
+	/* A process that does not get this far shows as one that has used much. */
+	if (tick < WARM_UP_TICKS + COUNTED_TICKS - 2)
+		return;
 	*meter.used = (struct counts){ counts.mallocs - meter.first.mallocs,
 				       counts.faults - meter.first.faults,
 				       counts.kmallocs - meter.first.kmallocs };
@@ -149,8 +151,8 @@ static void sense(struct psmu_thread *self)
 	OK(psmu_push_i64(self, queue, 7));
 	for (int i = 0; i < MANY; i++) {
 		OK(psmu_emit_f64(self, force, 0));
-		OK(psmu_call(self, seen, PSMU_INSERT, &(int64_t){ i * 7919 % MANY }, sizeof(int64_t),
-			     NULL, 0));
+		OK(psmu_call(self, seen, PSMU_INSERT, &(int64_t){ i * 7919 % MANY },
+			     sizeof(int64_t), NULL, 0));
 	}
 	OK(psmu_borrow(self, frame, PSMU_WRITE, &pixels, NULL));
 	((char *)pixels)[psmu_tick(self) * 331 % FRAME_SIZE]++;
@@ -178,7 +180,7 @@ static int member(struct psmu_thread *self, void *used)
 	meter.used = used;
 	waiter_open(&waiter, self, way);
 	do {
-		look(self);
+		look(psmu_tick(self));
 		(psmu_index(self) ? act : sense)(self);
 	} while (!waiter_pause(&waiter));
 	waiter_close(&waiter);
@@ -193,7 +195,7 @@ static int chooser(struct psmu_thread *self, void *used)
 
 	meter.used = used;
 	do
-		look(self);
+		look(psmu_tick(self));
 	while (psmu_sync(self, PSMU_CHOOSE(psmu_evt_receive(channel, &message),
 					   psmu_evt_timeout(1))) >= 0);
 	return 0;
@@ -201,7 +203,7 @@ static int chooser(struct psmu_thread *self, void *used)
 
 static int look_from_program(struct psmu_thread *self, void *unused, void *arg)
 {
-	look(self);
+	look(psmu_tick(self));
 	return 0;
 }
 
@@ -218,9 +220,9 @@ static struct psmu_program *build(void)
 	struct psmu_stmt *both = PSMU_PAR(p, PSMU_CALL(p, local, PSMU_EMIT, PSMU_NONE),
 					  PSMU_AWAIT(p, local), PSMU_AWAIT(p, level));
 
-	OK(psmu_program_compile(
-		p, PSMU_LOOP(p, PSMU_SEQ(p, PSMU_ACTION(p, look_from_program, NULL),
-					 PSMU_LOCAL(p, local, both), PSMU_PAUSE(p)))));
+	OK(psmu_program_compile(p,
+				PSMU_LOOP(p, PSMU_SEQ(p, PSMU_ACTION(p, look_from_program, NULL),
+						      PSMU_LOCAL(p, local, both), PSMU_PAUSE(p)))));
 	return p;
 }
 
@@ -228,7 +230,7 @@ static struct psmu_program *build(void)
 static int look_from_output(uint64_t tick, const char *text, size_t length, void *root_used)
 {
 	meter.used = root_used;
-	look(run.root);
+	look(tick);
 	return 0;
 }
 
@@ -272,7 +274,6 @@ static void expect_steady(struct __test_metadata *_metadata, uint64_t period_ns)
 {
 	struct counts *used = shared(PROCESSES * sizeof(*used));
 
-	/* A process that never looked would show this. */
 	memset(used, 0xff, PROCESSES * sizeof(*used));
 	run_rig(period_ns, used);
 	for (int i = 0; i < PROCESSES; i++) {

@@ -122,6 +122,10 @@ kill -TERM $!
 wait $!
 run psm replay tape -- taped ticker
 check "a recording that was interrupted" ended 0 err "the recording was cut short"
+run psm record -o tape -- taped late
+check "a run that fails for an overrun" ended 1 err "in tick 2 thread 'main'"
+run psm replay tape -- taped late
+check "replays up to that tick" ended 0 err "2 ticks are as recorded, and there the run failed"
 
 run psm verify -n 3 -- "$build/examples/two-emitters"
 check "verify confirms one outcome" ended 0 out "3 runs have one outcome"

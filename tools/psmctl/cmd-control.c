@@ -50,8 +50,7 @@ static const char *parse(struct order *order, int argc, char **argv)
 	const struct command *command = order->command;
 	int option;
 
-	while ((option = next_option(command, argc, argv,
-				     options + !takes_time(command))) >= 0) {
+	while ((option = next_option(command, argc, argv, options + !takes_time(command))) >= 0) {
 		if (option == 'j')
 			order->json = true;
 		else

@@ -21,7 +21,9 @@ static void report_text(const struct replay *replay)
 	}
 	complain("%llu tick%s as recorded%s", replay->nr_ticks,
 		 replay->nr_ticks == 1 ? " is" : "s are",
-		 recording->whole ? "" : ", and there the recording was cut short");
+		 recording->overran ? ", and there the run failed for an overrun" :
+		 recording->whole   ? "" :
+				      ", and there the recording was cut short");
 	if (recording->whole && status != recording->status)
 		complain("the command's exit status is %d, and was %d", status, recording->status);
 }

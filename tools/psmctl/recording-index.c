@@ -162,6 +162,20 @@ static int check_head(struct reader *reader)
 	return 0;
 }
 
+static void cut_at_overruns(struct recording *recording)
+{
+	for (size_t i = 0; i < recording->domains.count; i++) {
+		struct recorded *domain = &recording->domains.at[i];
+
+		if (!domain->ended || domain->error != ETIME)
+			continue;
+		domain->ended = false;
+		domain->nr_ticks--;
+		recording->overran = true;
+		recording->whole = false;
+	}
+}
+
 int recording_open(struct recording *recording, int fd)
 {
 	struct frame frame = { .next = RECORDING_HEAD_SIZE };
@@ -180,10 +194,13 @@ int recording_open(struct recording *recording, int fd)
 			return set_error(-EBADMSG,
 					 "it is corrupt: it goes on after its end, at byte %llu",
 					 frame.offset);
-		if (ret == -ENODATA || (ret == -EBADMSG && was_lost(reader, &frame)))
-			return 0;
+		if (ret == -ENODATA || (ret == -EBADMSG && was_lost(reader, &frame))) {
+			ret = 0;
+			break;
+		}
 		ret = ret ?: take(recording, &frame);
 	}
+	cut_at_overruns(recording);
 	return ret;
 }
 

@@ -132,12 +132,16 @@ struct recorded {
 	bool taken;
 };
 
-/* Unless it is @whole, it was cut short, and has no @status. */
+/*
+ * Unless it is @whole, it was cut short, and has no @status. If a domain @overran and failed for
+ * that, which no replay can repeat, it counts as cut short before that tick.
+ */
 struct recording {
 	struct reader reader;
 
 	VECTOR(struct recorded) domains;
 	bool whole;
+	bool overran;
 	int status;
 };
 

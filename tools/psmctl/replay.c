@@ -55,7 +55,7 @@ void replayed_finish(struct replayed *own)
 	own->finished = true;
 	own->replay->nr_finished++;
 	own->replay->nr_ticks += own->recorded->nr_ticks;
-	if (!own->recorded->ended)
+	if (!own->recorded->ended || own->replay->recording->overran)
 		stop_if_finished(own->replay);
 }
 
