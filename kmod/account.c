@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a user may take: the cap on kernel memory, the core's allocations under it, and CPU time. */
+#include <linux/delay.h>
 #include <linux/freezer.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
@@ -21,6 +22,9 @@
 #define PSM_WORKER_WINDOW_NS (2 * NSEC_PER_SEC)
 /* For one request of a task that has been killed, or of a kernel thread. */
 #define PSM_SHORT_REQUEST_NS NSEC_PER_SEC
+/* A long request sleeps for a moment after each stretch of this length. */
+#define PSM_REST_PERIOD_NS (10 * NSEC_PER_MSEC)
+#define PSM_REST_US 20
 /* Suspend gives up after 20 seconds. */
 #define PSM_FREEZER_PATIENCE_NS (2 * NSEC_PER_SEC)
 
@@ -37,12 +41,14 @@ MODULE_PARM_DESC(request_ms,
  * struct psm_account - what one user's domains have taken
  * @bytes: charged at present
  * @worker_paid_ns: when the user's share will have paid for the time of kernel workers
+ * @has_worker: bit 0 is set while a kernel worker acts for the user
  * @uid: the user
  * @nr_domains: those that refer to it, under psm_accounts_lock
  */
 struct psm_account {
 	atomic64_t bytes;
 	atomic64_t worker_paid_ns;
+	unsigned long has_worker;
 	kuid_t uid;
 	unsigned int nr_domains;
 };
@@ -85,6 +91,14 @@ static void psm_account_free(struct psm_account *account)
 	kfree(account);
 }
 
+/* Returns how many nanoseconds it is until a kernel worker may act for this user again. */
+static u64 psm_worker_delay(struct psm_account *account)
+{
+	s64 delay = atomic64_read(&account->worker_paid_ns) - ktime_get_ns() - PSM_WORKER_WINDOW_NS;
+
+	return max_t(s64, delay, 0);
+}
+
 /* One that owes time stays, or closing every domain would clear the debt. */
 void psm_account_put(struct psm_account *account)
 {
@@ -103,12 +117,26 @@ void psm_accounts_exit(void)
 		psm_account_free(account);
 }
 
-/* Returns how many nanoseconds it is until a kernel worker may act for this user again. */
-u64 psm_worker_delay(struct psm_account *account)
+/*
+ * Returns 0 if the calling worker may act for this user until psm_worker_end(), or else after how
+ * many jiffies it should ask again. One acts at a time, since the cost is known only afterwards.
+ */
+unsigned long psm_worker_begin(struct psm_account *account)
 {
-	s64 delay = atomic64_read(&account->worker_paid_ns) - ktime_get_ns() - PSM_WORKER_WINDOW_NS;
+	u64 delay;
 
-	return max_t(s64, delay, 0);
+	if (test_and_set_bit_lock(0, &account->has_worker))
+		return 1;
+	delay = psm_worker_delay(account);
+	if (!delay)
+		return 0;
+	psm_worker_end(account);
+	return nsecs_to_jiffies(delay) + 1;
+}
+
+void psm_worker_end(struct psm_account *account)
+{
+	clear_bit_unlock(0, &account->has_worker);
 }
 
 void psm_charge_worker(struct psm_account *account, u64 ns)
@@ -268,8 +296,15 @@ bool psm_host_gives_up(struct psm_domain *dom)
 	u64 limit = (u64)READ_ONCE(request_ms) * NSEC_PER_MSEC;
 
 	lockdep_assert_held(&kdom->lock);
-	if (!kdom->toil_ns)
+	if (!kdom->toil_ns) {
 		kdom->toil_ns = now;
+		kdom->rested_ns = now;
+	}
+	/* For as long as we keep running, the first waiter for the lock spins and sees no signal. */
+	if (now - kdom->rested_ns > PSM_REST_PERIOD_NS) {
+		kdom->rested_ns = now;
+		usleep_range(PSM_REST_US, 2 * PSM_REST_US);
+	}
 	if (fatal_signal_pending(current) || current->flags & PF_KTHREAD)
 		limit = min_t(u64, limit, PSM_SHORT_REQUEST_NS);
 	return now - kdom->toil_ns > limit || psm_holds_up_freezer(kdom);

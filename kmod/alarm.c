@@ -45,12 +45,17 @@ u64 psm_host_now(void)
 }
 
 /* The caller must take @entry off the alarm's @wait again. */
-void psm_alarm_add_waiter(struct psm_kdomain *kdom, struct wait_queue_entry *entry)
+void psm_alarm_add_waiter(struct psm_kcarrier *kc, struct wait_queue_entry *entry)
 {
-	if (psm_caller_is_realtime())
-		add_wait_queue(&kdom->alarm.wait, entry);
+	if (psm_prio_is_realtime(READ_ONCE(kc->prio)))
+		add_wait_queue(&kc->kdom->alarm.wait, entry);
 	else
-		add_wait_queue_exclusive(&kdom->alarm.wait, entry);
+		add_wait_queue_exclusive(&kc->kdom->alarm.wait, entry);
+}
+
+void psm_alarm_call_worker(struct psm_kdomain *kdom)
+{
+	queue_delayed_work(psm_alarm_queue, &kdom->alarm.fallback, 0);
 }
 
 static void psm_alarm_wake_rt(struct kthread_work *work)
@@ -135,14 +140,14 @@ static void psm_alarm_fallback(struct work_struct *work)
 	struct psm_kdomain *kdom = container_of(work, struct psm_kdomain, alarm.fallback.work);
 	unsigned long switches = current->nvcsw + current->nivcsw;
 	u64 runtime = current->se.sum_exec_runtime;
-	u64 start = local_clock(), delay, spent;
+	u64 start = local_clock(), spent;
+	unsigned long delay;
 
-	if (!READ_ONCE(kdom->alarm.due))
+	if (!psm_has_errands(kdom))
 		return;
-	delay = psm_worker_delay(kdom->account);
+	delay = psm_worker_begin(kdom->account);
 	if (delay)
-		queue_delayed_work(psm_alarm_queue, &kdom->alarm.fallback,
-				   nsecs_to_jiffies(delay) + 1);
+		queue_delayed_work(psm_alarm_queue, &kdom->alarm.fallback, delay);
 	else
 		psm_alarm_ring_for_owner(kdom);
 
@@ -152,6 +157,8 @@ static void psm_alarm_fallback(struct work_struct *work)
 	else
 		spent = READ_ONCE(current->se.sum_exec_runtime) - runtime;
 	psm_charge_worker(kdom->account, spent + PSM_WORKER_OVERHEAD_NS);
+	if (!delay)
+		psm_worker_end(kdom->account);
 }
 
 void psm_alarm_init(struct psm_kdomain *kdom)

@@ -50,6 +50,8 @@ void psm_kcarrier_put(struct psm_kcarrier *kc)
 {
 	if (!refcount_dec_and_test(&kc->refs))
 		return;
+	if (kc->poll_alarm.func)
+		remove_wait_queue(&kc->kdom->alarm.wait, &kc->poll_alarm);
 	psm_uncharge(kc->kdom->account, PSM_CARRIER_COST);
 	put_pid(kc->pid);
 	free_pages_exact(kc->queue, PSM_QUEUE_BYTES);
@@ -126,8 +128,7 @@ void psm_kcarrier_leave_departed(struct psm_kdomain *kdom)
 	struct llist_node *first = llist_reverse_order(llist_del_all(&kdom->departed));
 	struct psm_kcarrier *kc, *next;
 
-	llist_for_each_entry_safe(kc, next, first, departed_link)
-	{
+	llist_for_each_entry_safe(kc, next, first, departed_link) {
 		psm_kcarrier_leave(kc);
 		psm_host_relax();
 	}
@@ -139,8 +140,7 @@ void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid)
 	struct psm_kcarrier *kc;
 	unsigned long id;
 
-	xa_for_each_marked(&kdom->carriers, id, kc, PSM_UNMAPPED)
-	{
+	xa_for_each_marked(&kdom->carriers, id, kc, PSM_UNMAPPED) {
 		xa_lock(&kdom->carriers);
 		/* Only under the lock does the entry keep the carrier alive. */
 		kc = xa_load(&kdom->carriers, id);
@@ -160,18 +160,12 @@ void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid)
 static int psm_reaper_release(struct inode *inode, struct file *file)
 {
 	struct psm_kcarrier *kc = file->private_data;
-	struct psm_kdomain *kdom;
 	struct file *member_file;
 
 	if (!kc)
 		return 0;
-	kdom = kc->kdom;
 	member_file = kc->mapped_file;
-	/* No signal could end the wait of a task that is exiting already. */
-	if (current->flags & (PF_EXITING | PF_KTHREAD) || psm_kdomain_lock(kdom))
-		psm_kdomain_kick(kdom);
-	else
-		psm_kdomain_unlock(kdom);
+	psm_kdomain_announce_departure(kc->kdom);
 	psm_kcarrier_put(kc);
 	fput(member_file);
 	return 0;

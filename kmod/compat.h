@@ -10,6 +10,7 @@
 #include <linux/fs.h>
 #include <linux/hrtimer.h>
 #include <linux/ipc_namespace.h>
+#include <linux/kobject.h>
 #include <linux/kthread.h>
 #include <linux/log2.h>
 #include <linux/mm.h>
@@ -106,11 +107,11 @@ static inline struct mem_cgroup *psm_set_active_memcg(struct mem_cgroup *memcg)
 
 /* ---- Tasks, locks and time ---- */
 
-#ifdef PSM_HAVE_CONST_KTYPE
-#define PSM_KTYPE_CONST const
-#else
-#define PSM_KTYPE_CONST
-#endif
+static inline void psm_kobject_init(struct kobject *kobj, const struct kobj_type *ktype)
+{
+	/* Before 5.17 its parameter was not const, though it never wrote there. */
+	kobject_init(kobj, (void *)ktype);
+}
 
 /*
  * For a task whose only pending signal is io_uring's notice of task work. Kernels without the

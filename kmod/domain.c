@@ -44,7 +44,7 @@ static void psm_kdomain_release(struct kobject *kobj)
 	kfree(kdom);
 }
 
-static PSM_KTYPE_CONST struct kobj_type psm_domain_ktype = {
+static const struct kobj_type psm_domain_ktype = {
 	.release = psm_kdomain_release,
 	.sysfs_ops = &kobj_sysfs_ops,
 	.default_groups = psm_domain_groups,
@@ -103,7 +103,7 @@ static struct psm_kdomain *psm_kdomain_new(const struct psm_create *config)
 	kdom->memcg = get_mem_cgroup_from_mm(current->mm);
 	kdom->cred = get_current_cred();
 	kdom->ipc_ns = get_ipc_ns(current->nsproxy->ipc_ns);
-	kobject_init(&kdom->kobj, &psm_domain_ktype);
+	psm_kobject_init(&kdom->kobj, &psm_domain_ktype);
 	return kdom;
 
 uncharge:

@@ -67,7 +67,7 @@ struct psm_area {
  * @due: the time has come, and the core has not been called since
  * @timer: sets @due
  * @wait: the tasks that @timer wakes
- * @fallback: calls the core if none of them does
+ * @fallback: calls the core if none of them does, or for a task that is being frozen
  * @waker: on PREEMPT_RT, a thread at @top_prio, once that is a real-time one
  * @waker_setup: starts @waker and sets its priority
  * @wake_rt: wakes @wait from @waker
@@ -104,6 +104,7 @@ struct psm_alarm {
  * @announced_phase: PSM_PHASE_RUNNING, or the end that pollers have been told of
  * @announced_beat: the board's, when waiters were last told of a hold
  * @toil_ns: the CPU time that the holder had used when the core first asked, or 0
+ * @rested_ns: the same, when the holder last slept for a moment
  * @freezing_ns: when the holder was first found wanted by the freezer, or 0
  * @core: the engine's state
  * @credit: bytes charged to @account that the core does not use at present
@@ -144,6 +145,7 @@ struct psm_kdomain {
 	u32 announced_phase;
 	u32 announced_beat;
 	u64 toil_ns;
+	u64 rested_ns;
 	u64 freezing_ns;
 	struct psm_domain core;
 	size_t credit;
@@ -194,7 +196,7 @@ struct psm_command {
  * @queue: PSM_QUEUE_BYTES shared with user space
  * @refs: the core's, and one for each sleeper, waker, command and descriptor
  * @gone: it has departed; set before @core.gone, and read without the lock
- * @prio: of the task that has last entered for it, as in task_struct; under the domain's lock
+ * @prio: of the task that has last entered for it, as in task_struct; set under the domain's lock
  * @wake_queued: bit 0 is set while it is on a list of carriers to wake
  * @wake_next: the next on that list
  * @wait: sleepers, pollers and @command
@@ -205,6 +207,7 @@ struct psm_command {
  * @reaper: while @queue is mapped, a file whose release has the core see the departure
  * @mapped_file: the members' file, held from the departure until that release
  * @pid: the process that attached it
+ * @poll_alarm: from its first descriptor on, passes a periodic domain's alarm on to @wait
  * @command: its io_uring command
  *
  * A carrier leaves its domain when @mappings drops to zero, which is how the
@@ -228,6 +231,7 @@ struct psm_kcarrier {
 	struct file *reaper;
 	struct file *mapped_file;
 	struct pid *pid;
+	struct wait_queue_entry poll_alarm;
 	struct psm_command command;
 };
 
@@ -278,6 +282,12 @@ static inline bool psm_kdomain_is_periodic(const struct psm_kdomain *kdom)
 	return kdom->core.config.clock == PSM_CLOCK_PERIODIC;
 }
 
+/* Whether someone has left word for the holder of the lock; see lock.c. */
+static inline bool psm_has_errands(struct psm_kdomain *kdom)
+{
+	return READ_ONCE(kdom->alarm.due) || !llist_empty(&kdom->departed);
+}
+
 /* account.c */
 struct psm_account *psm_account_get(kuid_t uid);
 void psm_account_put(struct psm_account *account);
@@ -285,7 +295,8 @@ bool psm_charge(struct psm_account *account, size_t bytes);
 bool psm_charge_snapshot(struct psm_account *account, size_t bytes);
 void psm_uncharge(struct psm_account *account, size_t bytes);
 void psm_accounts_exit(void);
-u64 psm_worker_delay(struct psm_account *account);
+unsigned long psm_worker_begin(struct psm_account *account);
+void psm_worker_end(struct psm_account *account);
 void psm_charge_worker(struct psm_account *account, u64 ns);
 void psm_spares_free(struct psm_kdomain *kdom);
 
@@ -297,7 +308,8 @@ void psm_alarm_destroy(struct psm_kdomain *kdom);
 ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool keeper);
 void psm_alarm_answered(struct psm_kdomain *kdom);
 void psm_alarm_raise_priority(struct psm_kdomain *kdom, int prio);
-void psm_alarm_add_waiter(struct psm_kdomain *kdom, struct wait_queue_entry *entry);
+void psm_alarm_add_waiter(struct psm_kcarrier *kc, struct wait_queue_entry *entry);
+void psm_alarm_call_worker(struct psm_kdomain *kdom);
 
 /* area.c */
 void psm_area_init(struct psm_area *area, size_t size, struct psm_account *account);
@@ -387,7 +399,8 @@ int psm_kdomain_lock(struct psm_kdomain *kdom);
 bool psm_kdomain_trylock(struct psm_kdomain *kdom);
 void psm_kdomain_unlock(struct psm_kdomain *kdom);
 void psm_kdomain_kick(struct psm_kdomain *kdom);
-void psm_kdomain_help(struct psm_kdomain *kdom);
+bool psm_kdomain_help(struct psm_kdomain *kdom);
+void psm_kdomain_announce_departure(struct psm_kdomain *kdom);
 
 /* mmap.c */
 int psm_mmap(struct file *file, struct vm_area_struct *vma);

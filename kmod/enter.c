@@ -40,7 +40,7 @@ static void psm_note_priority(struct psm_kcarrier *kc)
 	/* A worker of io_uring stands in for the member, and need not have its priority. */
 	if (current->flags & PF_IO_WORKER && !psm_caller_is_realtime())
 		return;
-	kc->prio = current->normal_prio;
+	WRITE_ONCE(kc->prio, current->normal_prio);
 	psm_alarm_raise_priority(kc->kdom, kc->prio);
 }
 
@@ -77,7 +77,7 @@ static int psm_sleep(struct psm_kcarrier *kc, ktime_t deadline, u64 slack)
 	int ret;
 
 	if (periodic)
-		psm_alarm_add_waiter(kdom, &alarm_entry);
+		psm_alarm_add_waiter(kc, &alarm_entry);
 	for (;;) {
 		/* The barrier in here pairs with those in psm_host_wake() and psm_alarm_expire(). */
 		prepare_to_wait(&kc->wait, &entry, TASK_INTERRUPTIBLE);

@@ -32,7 +32,6 @@ has_uring_cmd()
 uring=io_uring/cmd.h
 [ -f "$source/include/linux/$uring" ] || uring=io_uring.h
 
-feature CONST_KTYPE declares kobject.h 'kobject_init\([^)]*const struct kobj_type'
 feature HRTIMER_SETUP declares hrtimer.h 'hrtimer_setup\('
 feature KMALLOC_SIZE_ROUNDUP declares slab.h 'kmalloc_size_roundup\('
 feature KMEMCG_PAGE_TYPE declares page-flags.h PG_kmemcg

@@ -53,11 +53,6 @@ int psm_kdomain_lock(struct psm_kdomain *kdom)
 	return 0;
 }
 
-static bool psm_has_errands(struct psm_kdomain *kdom)
-{
-	return READ_ONCE(kdom->alarm.due) || !llist_empty(&kdom->departed);
-}
-
 /*
  * One that we wake may preempt us, and the rest would then wait for as long as it runs. So if
  * any is real-time, all are woken under the lock. The highest goes first, and lends us its
@@ -128,7 +123,14 @@ void psm_kdomain_kick(struct psm_kdomain *kdom)
 		 * the errand, or whoever has left that finds the lock free.
 		 */
 		smp_mb();
-		if (likely(!psm_has_errands(kdom)) || !rt_mutex_trylock(&kdom->lock))
+		if (likely(!psm_has_errands(kdom)))
+			return;
+		/* Each domain has its own patience with the freezer, and a task can have many. */
+		if (freezing(current)) {
+			psm_alarm_call_worker(kdom);
+			return;
+		}
+		if (!rt_mutex_trylock(&kdom->lock))
 			return;
 		psm_locked(kdom);
 		psm_unlock_once(kdom);
@@ -138,16 +140,43 @@ void psm_kdomain_kick(struct psm_kdomain *kdom)
 /*
  * For a member that waits for an event, each time that it has been woken. If the alarm is due
  * it begins the tick, and if it is real-time it lets the holder finish waking the others.
+ * Returns false if it should have and could not.
  */
-void psm_kdomain_help(struct psm_kdomain *kdom)
+bool psm_kdomain_help(struct psm_kdomain *kdom)
 {
 	if (likely(!READ_ONCE(kdom->alarm.due)) &&
 	    likely(!READ_ONCE(kdom->waking) || !psm_caller_is_realtime()))
-		return;
+		return true;
 	/* Workers poll for aio and vhost, and must not do a user's work outside its share. */
 	if (current->flags & (PF_KTHREAD | PF_EXITING))
-		return;
-	if (!psm_kdomain_lock(kdom) ||
-	    (!freezing(current) && !psm_rt_mutex_lock_despite_task_work(&kdom->lock)))
+		return false;
+	/* One call of poll() can come here for many domains, and looks for these only afterwards. */
+	if (fatal_signal_pending(current) || freezing(current))
+		return false;
+	if (psm_kdomain_lock(kdom) &&
+	    (freezing(current) || psm_rt_mutex_lock_despite_task_work(&kdom->lock)))
+		return false;
+	psm_kdomain_unlock(kdom);
+	return true;
+}
+
+/* After a carrier's departure, in the task that has caused it. */
+void psm_kdomain_announce_departure(struct psm_kdomain *kdom)
+{
+	bool may_wait = !(current->flags & PF_KTHREAD) && !freezing(current);
+
+	if (may_wait && !(current->flags & PF_EXITING) && !psm_kdomain_lock(kdom)) {
 		psm_kdomain_unlock(kdom);
+		return;
+	}
+	/*
+	 * No signal could end the wait of a task that is exiting, so it leaves this to the holder.
+	 * But a real-time one has to lend its priority, or the others would hear too late.
+	 */
+	if (may_wait && current->flags & PF_EXITING && psm_caller_is_realtime()) {
+		rt_mutex_lock(&kdom->lock);
+		psm_locked(kdom);
+		psm_unlock_once(kdom);
+	}
+	psm_kdomain_kick(kdom);
 }

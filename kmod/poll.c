@@ -32,8 +32,6 @@ static __poll_t psm_carrier_poll(struct file *file, poll_table *table)
 	struct psm_kcarrier *kc = file->private_data;
 
 	poll_wait(file, &kc->wait, table);
-	if (psm_kdomain_is_periodic(kc->kdom))
-		poll_wait(file, &kc->kdom->alarm.wait, table);
 	/* Pairs with the barriers in psm_host_wake() and psm_alarm_expire(). */
 	smp_mb();
 	psm_kdomain_help(kc->kdom);
@@ -62,6 +60,22 @@ static const struct file_operations psm_carrier_fops = {
 	.release = psm_carrier_release,
 };
 
+static int psm_pass_alarm(struct wait_queue_entry *entry, unsigned int mode, int sync, void *key)
+{
+	wake_up_all(&container_of(entry, struct psm_kcarrier, poll_alarm)->wait);
+	return 0;
+}
+
+/* Pollers cannot wait for the alarm themselves, since aio refuses a file with two wait queues. */
+static void psm_follow_alarm(struct psm_kcarrier *kc)
+{
+	lockdep_assert_held(&kc->kdom->lock);
+	if (kc->poll_alarm.func || !psm_kdomain_is_periodic(kc->kdom))
+		return;
+	init_waitqueue_func_entry(&kc->poll_alarm, psm_pass_alarm);
+	add_wait_queue(&kc->kdom->alarm.wait, &kc->poll_alarm);
+}
+
 /* The descriptor holds memory only: neither carrier nor domain lives on for it. */
 int psm_poll_fd(struct psm_kdomain *kdom, u32 carrier)
 {
@@ -72,8 +86,10 @@ int psm_poll_fd(struct psm_kdomain *kdom, u32 carrier)
 	if (fd)
 		return fd;
 	kc = psm_kcarrier_find(kdom, carrier);
-	if (kc)
+	if (kc) {
 		psm_kcarrier_get(kc);
+		psm_follow_alarm(kc);
+	}
 	psm_kdomain_unlock(kdom);
 	if (!kc)
 		return -ENOENT;

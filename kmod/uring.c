@@ -36,7 +36,7 @@ static struct psm_kcarrier **psm_cmd_carrier(struct io_uring_cmd *cmd)
 	return (struct psm_kcarrier **)cmd->pdu;
 }
 
-static void psm_command_queue(struct psm_kcarrier *kc);
+static void psm_command_queue(struct psm_kcarrier *kc, bool can_help);
 
 static void psm_command_complete(struct io_uring_cmd *cmd, int result, unsigned int issue_flags)
 {
@@ -68,13 +68,13 @@ static int psm_command_result(const struct psm_kcarrier *kc)
 static void psm_command_resume(struct io_uring_cmd *cmd, unsigned int issue_flags)
 {
 	struct psm_kcarrier *kc = *psm_cmd_carrier(cmd);
+	bool can_help = psm_kdomain_help(kc->kdom);
 	int result = kc->command.result;
 
-	psm_kdomain_help(kc->kdom);
 	if (result == PSM_PENDING)
 		result = psm_command_result(kc);
 	if (result == PSM_PENDING)
-		psm_command_queue(kc);
+		psm_command_queue(kc, can_help);
 	else
 		psm_command_complete(cmd, result, issue_flags);
 }
@@ -140,13 +140,16 @@ static enum hrtimer_restart psm_command_expire(struct hrtimer *timer)
 }
 
 /* Puts the command on its carrier's wait queue, unless its wait is over. */
-static void psm_command_queue(struct psm_kcarrier *kc)
+static void psm_command_queue(struct psm_kcarrier *kc, bool can_help)
 {
 	spin_lock_irq(&kc->wait.lock);
 	__add_wait_queue(&kc->wait, &kc->command.entry);
-	/* Pairs with the barrier in psm_host_wake(). */
+	/* Pairs with the barriers in psm_host_wake() and psm_alarm_expire(). */
 	smp_mb();
 	psm_command_check(kc);
+	/* The alarm may have gone off while there was nothing to claim. */
+	if (can_help && READ_ONCE(kc->kdom->alarm.due))
+		psm_command_defer(kc, PSM_PENDING);
 	spin_unlock_irq(&kc->wait.lock);
 }
 
@@ -197,13 +200,9 @@ static void psm_command_start(struct psm_kcarrier *kc, struct io_uring_cmd *cmd,
 		hrtimer_start(&command->timer, deadline, HRTIMER_MODE_ABS);
 	if (psm_kdomain_is_periodic(kc->kdom)) {
 		init_waitqueue_func_entry(&command->alarm_entry, psm_command_alarm);
-		psm_alarm_add_waiter(kc->kdom, &command->alarm_entry);
+		psm_alarm_add_waiter(kc, &command->alarm_entry);
 	}
-	psm_command_queue(kc);
-
-	/* The alarm may have gone off just before. The barrier is in psm_command_queue(). */
-	if (READ_ONCE(kc->kdom->alarm.due))
-		psm_command_alarm(&command->alarm_entry, 0, 0, NULL);
+	psm_command_queue(kc, true);
 }
 
 static bool psm_command_busy(struct psm_kcarrier *kc)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
 #include <string.h>
@@ -12,13 +13,15 @@ static int go_real_time(struct psmu_thread *self, int cpu, int priority)
 {
 	struct sched_param param = { .sched_priority = priority };
 	cpu_set_t cpus;
+	int error;
 
 	CPU_ZERO(&cpus);
 	CPU_SET(cpu, &cpus);
-	if (mlockall(MCL_CURRENT | MCL_FUTURE) || sched_setaffinity(0, sizeof(cpus), &cpus) ||
-	    sched_setscheduler(0, SCHED_FIFO, &param))
-		return psmu_fail(self, "cannot go real-time: %s", strerror(errno));
-	return 0;
+	if (mlockall(MCL_CURRENT | MCL_FUTURE) || sched_setaffinity(0, sizeof(cpus), &cpus))
+		error = errno;
+	else
+		error = pthread_setschedparam(pthread_self(), SCHED_FIFO, &param);
+	return error ? psmu_fail(self, "cannot go real-time: %s", strerror(error)) : 0;
 }
 
 /* end of sample */

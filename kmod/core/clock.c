@@ -118,9 +118,15 @@ void psm_clock_enforce(struct psm_domain *dom)
 {
 	u64 now;
 
-	if (!dom->overrun_ns || dom->overrun_ns == PSM_NEVER || psm_has_ended(dom))
+	if (!psm_is_periodic(dom) || psm_has_ended(dom))
 		return;
 	now = psm_host_now();
+	/* Between two ticks, hooks run after idle ones, and orphans clean up. They get an interval. */
+	if (!dom->overrun_ns && dom->next_tick > 1 &&
+	    (dom->census.running || psm_ref_get(&dom->hook_thread)))
+		dom->overrun_ns = now + psm_interval(dom);
+	if (!dom->overrun_ns || dom->overrun_ns == PSM_NEVER)
+		return;
 	if (now > dom->overrun_ns)
 		psm_fail_overrun(dom, psm_straggler(dom), now - dom->overrun_ns);
 	else
@@ -138,9 +144,11 @@ static void psm_clock_judge(struct psm_domain *dom, u64 now)
 		psm_clock_restart(dom, now);
 		return;
 	}
-	/* A tool that has stopped the clock is no fault of the members. */
-	if (dom->waits_for == PSM_WAITS_TOOL && dom->config.flags & PSM_OVERRUN_FLAGS)
+	/* Neither a tool that has stopped the clock nor a faster pace is the members' fault. */
+	if ((dom->waits_for == PSM_WAITS_TOOL && dom->config.flags & PSM_OVERRUN_FLAGS) ||
+	    dom->retimed)
 		psm_clock_restart(dom, now);
+	dom->retimed = false;
 	if (!deadline || now <= deadline)
 		return;
 	if (dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
@@ -188,10 +196,11 @@ static void psm_clock_set_interval(struct psm_domain *dom, u64 interval_ns)
 	last = tick ? min(now, psm_due_time(dom, tick - 1)) : now;
 	dom->config.interval_ns = interval_ns;
 	dom->epoch_tick = tick;
-	/* A tick that is running keeps the time that it was given. */
-	dom->epoch_ns = max(max(now, dom->overrun_ns), last + psm_interval(dom));
-	if (dom->overrun_ns && tick == dom->next_tick)
-		dom->overrun_ns = dom->epoch_ns;
+	dom->epoch_ns = max(now, last + psm_interval(dom));
+	if (dom->overrun_ns && tick == dom->next_tick) {
+		dom->overrun_ns = max(dom->overrun_ns, dom->epoch_ns);
+		dom->retimed = true;
+	}
 }
 
 static enum psm_verdict psm_clock_wait(struct psm_domain *dom, enum psm_waits reason, u64 alarm_ns)
@@ -273,6 +282,15 @@ enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 								    PSM_VERDICT_WAIT;
 }
 
+/* Whether the time that passes now is not to be made up for. */
+static bool psm_clock_is_stopped(const struct psm_domain *dom)
+{
+	/* At a fence before an idle tick, it does not say that it waits for a tool. */
+	return dom->waits_for == PSM_WAITS_STEP ||
+	       (dom->config.flags & PSM_OVERRUN_FLAGS && dom->waits_for == PSM_WAITS_NOTHING &&
+		dom->next_tick >= dom->fence);
+}
+
 /* Needs no lock. Whether psm_domain_control() would find it valid. */
 bool psm_control_ok(const struct psm_control *request)
 {
@@ -303,7 +321,7 @@ int psm_domain_control(struct psm_domain *dom, const struct psm_control *request
 	if (psm_has_ended(dom))
 		return psm_failed(dom) ? -(int)dom->failure.error : -ESHUTDOWN;
 
-	if (dom->waits_for == PSM_WAITS_STEP && psm_is_periodic(dom))
+	if (psm_is_periodic(dom) && psm_clock_is_stopped(dom))
 		psm_clock_restart(dom, psm_host_now());
 	if (request->command == PSM_CONTROL_HOLD)
 		dom->stop_before = psm_clock_arrival(dom);

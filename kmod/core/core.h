@@ -164,6 +164,7 @@ struct psm_log {
  * @epoch_tick: a periodic clock counts from this tick
  * @epoch_ns: which is due then
  * @overrun_ns: by when this tick should be over, or 0
+ * @retimed: the interval has changed in this tick, which keeps the time that it was given
  * @nr_founders: those that have been named
  * @top: the thread that stands for the domain, parent of the outermost ones
  * @board: its struct psm_board
@@ -231,6 +232,7 @@ struct psm_domain {
 	u64 epoch_tick;
 	u64 epoch_ns;
 	u64 overrun_ns;
+	bool retimed;
 	u32 nr_founders;
 	struct psm_ref top;
 	struct psm_ref board;

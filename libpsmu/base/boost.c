@@ -90,11 +90,15 @@ bool boost_holder(struct boosts *boosts, pid_t holder, boost_check_fn holds, voi
 
 	if (!slot)
 		return false;
+	WRITE_ONCE(slot->priority, realtime_priority());
 	WRITE_ONCE(slot->futex, holder);
 	/* Pairs with the barrier in boosts_end(): the holder sees the slot, or we see it gone. */
 	smp_mb();
 	if (holds(lock, holder))
 		ret = futex_lock_pi(&slot->futex, deadline);
+	/* After an exec() its id is that of a program which will never let go. */
+	if (READ_ONCE(slot->futex) & FUTEX_OWNER_DIED)
+		ret = -EOWNERDEAD;
 	/* Nobody else blocks on this futex, so the kernel has nothing left of it. */
 	WRITE_ONCE(slot->futex, 0);
 	/* Pairs with the exchange in claim_slot(). */
@@ -102,17 +106,34 @@ bool boost_holder(struct boosts *boosts, pid_t holder, boost_check_fn holds, voi
 	return !ret || ret == -ETIMEDOUT;
 }
 
-void boosts_end_slowly(struct boosts *boosts)
+/* Of the slots in the mask @left that boost the caller, takes out the one of lowest priority. */
+static struct boost_slot *take_lowest(struct boosts *boosts, u64 *left, u32 *self)
 {
-	u32 i, self = 0;
+	struct boost_slot *lowest = NULL;
+	u32 i;
 
 	for (i = 0; i < nr_used(boosts); i++) {
 		struct boost_slot *slot = &boosts->slots[i];
-		u32 unawaited;
 
-		if (!boosts_caller(slot, &self))
-			continue;
-		unawaited = self;
+		if (*left >> i & 1 && boosts_caller(slot, self) &&
+		    (!lowest || READ_ONCE(slot->priority) < READ_ONCE(lowest->priority)))
+			lowest = slot;
+	}
+	if (lowest)
+		*left &= ~(1ULL << (lowest - boosts->slots));
+	return lowest;
+}
+
+/* The highest goes last, so that its priority is ours until all are free. */
+void boosts_end_slowly(struct boosts *boosts)
+{
+	struct boost_slot *slot;
+	u64 left = UINT64_MAX;
+	u32 self = 0;
+
+	while ((slot = take_lowest(boosts, &left, &self))) {
+		u32 unawaited = self;
+
 		if (!try_cmpxchg(&slot->futex, &unawaited, 0))
 			futex_unlock_pi(&slot->futex);
 	}

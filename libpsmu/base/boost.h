@@ -21,10 +21,12 @@
  * struct boost_slot - one waiter's futex
  * @waiter: the id of the task that uses it, or 0
  * @futex: the holder's id, as FUTEX_LOCK_PI expects it, or 0
+ * @priority: the waiter's own
  */
 struct boost_slot {
 	u32 waiter;
 	u32 futex;
+	u32 priority;
 };
 
 /**

@@ -57,12 +57,10 @@ void cache_open(void)
 	cache.users += KEEPS_BLOCKS;
 }
 
-void cache_close(void)
+static void free_all(void)
 {
 	size_t i;
 
-	if (!cache.users || --cache.users)
-		return;
 	for (i = 0; i < NR_CLASSES; i++) {
 		while (cache.blocks[i]) {
 			void **block = cache.blocks[i];
@@ -72,6 +70,12 @@ void cache_close(void)
 		}
 	}
 	cache.bytes = 0;
+}
+
+void cache_close(void)
+{
+	if (cache.users && !--cache.users)
+		free_all();
 }
 
 static bool is_cached(size_t size)
@@ -127,10 +131,13 @@ void cached_free(void *block)
 	struct cache *own = &cache;
 	unsigned int class = block && own->users ? class_of(malloc_usable_size(block)) : 0;
 
-	if (!class || class >= NR_CLASSES || own->bytes >= MAX_KEPT_BYTES) {
+	if (!class || class >= NR_CLASSES) {
 		free(block);
 		return;
 	}
+	/* Or sizes that are no longer needed would keep all others out for good. */
+	if (own->bytes >= MAX_KEPT_BYTES)
+		free_all();
 	*(void **)block = own->blocks[class];
 	own->blocks[class] = block;
 	own->bytes += size_of(class);

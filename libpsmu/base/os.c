@@ -202,21 +202,24 @@ int robust_mutex_init(pthread_mutex_t *mutex)
 		"this system has no robust mutexes; a sandbox must allow set_robust_list()");
 }
 
-/* Each C library has the futex at another place, but as the first word with the holder's id. */
+/* Each C library has the futex at another place, but as the first word that gets the holder's id. */
 static size_t find_futex_index(void)
 {
-	const size_t count = sizeof(pthread_mutex_t) / sizeof(u32);
+	u32 unlocked[sizeof(pthread_mutex_t) / sizeof(u32)];
 	pthread_mutex_t mutex;
 	size_t index = 0;
 	u32 tid = gettid();
 
-	if (robust_mutex_init(&mutex) || pthread_mutex_trylock(&mutex))
+	if (robust_mutex_init(&mutex))
 		return 0;
-	while (index < count && ((u32 *)&mutex)[index] != tid)
+	memcpy(unlocked, &mutex, sizeof(unlocked));
+	if (pthread_mutex_trylock(&mutex))
+		return 0;
+	while (index < ARRAY_SIZE(unlocked) && (unlocked[index] || ((u32 *)&mutex)[index] != tid))
 		index++;
 	pthread_mutex_unlock(&mutex);
 	pthread_mutex_destroy(&mutex);
-	return index % count;
+	return index % ARRAY_SIZE(unlocked);
 }
 
 /* The futex that the kernel marks. */

@@ -13,8 +13,8 @@
 #define SQE_COMMAND_OFFSET 8
 
 #ifdef IORING_SETUP_SQE128
-_Static_assert(SQE_OP_COMMAND == IORING_OP_URING_CMD &&
-		       SQE_COMMAND_OFFSET == offsetof(struct io_uring_sqe, cmd_op),
+_Static_assert(IORING_OP_URING_CMD == SQE_OP_COMMAND &&
+		       offsetof(struct io_uring_sqe, cmd_op) == SQE_COMMAND_OFFSET,
 	       "these are the kernel's");
 #endif
 

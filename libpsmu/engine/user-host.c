@@ -290,7 +290,9 @@ void user_find_keeper(struct engine *engine)
 		struct psm_carrier *carrier = psm_carrier_find(dom, id);
 		struct user_carrier *own = carrier ? user_carrier_of(carrier) : NULL;
 
-		if (own && own->asleep && (!best || own->priority > best->priority))
+		/* One whose deadline comes first will look again by itself. */
+		if (own && own->asleep && own->deadline >= dom->alarm_ns &&
+		    (!best || own->priority > best->priority))
 			best = own;
 		if (best && best->priority == domain->top_priority)
 			break;

@@ -239,6 +239,12 @@ static int ask(struct engine *engine, const struct psm_control *request)
 		usleep(NAP_USEC);
 	}
 	knock(domain, USER_ASKED_REQUEST);
+	/* A member need not wait for another, since whoever takes the lock carries it out. */
+	if (!engine->observer) {
+		user_lock(engine, USER_HOLDER_UNKNOWN);
+		user_unlock(engine);
+		return 0;
+	}
 
 	deadline = now_ns() + ANSWER_PATIENCE;
 	while (!is_done(domain, number) && READ_ONCE(domain->nr_asleep) && now_ns() < deadline &&

@@ -198,6 +198,7 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 
 	domain->nr_asleep += !carrier->asleep;
 	WRITE_ONCE(carrier->asleep, 1);
+	carrier->deadline = *until;
 	note_priority(domain, carrier, now);
 	if (domain->core.alarm_ns && domain->core.alarm_ns <= *until &&
 	    (domain->core.alarm_ns != domain->kept_ns ||

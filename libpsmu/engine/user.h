@@ -50,6 +50,7 @@
  * @interrupt: set without the lock by psmu_interrupt(), and cleared under it
  * @priority: from realtime_priority(), when it last went to sleep; set under the lock
  * @priority_ns: when that was read, or 0
+ * @deadline: of the wait in which it is @asleep
  * @pid: its process
  * @pid_namespace: in which @pid holds
  * @viewed_pid: @pid, as the taker of snapshot number @view sees it
@@ -65,6 +66,7 @@ struct user_carrier {
 	u32 interrupt;
 	u32 priority;
 	u64 priority_ns;
+	u64 deadline;
 	pid_t pid;
 	u64 pid_namespace;
 	pid_t viewed_pid;

@@ -135,6 +135,19 @@ TEST(a_hook_counts_as_part_of_its_tick)
 	expect_overrun(_metadata, ROOT, 2);
 }
 
+TEST(a_hook_after_idle_ticks_gets_a_period)
+{
+	start_in_tick_1(FAIL_LATE);
+	SEND(ROOT, HOOK, .arg = PSM_HOOK_ALWAYS);
+	SEND(ROOT, PAUSE, .codes = ANY, .cookie = 5);
+	ASSERT_TRUE(hears(ROOT, PSM_EVENT_HOOK));
+	SEND(ROOT, HOOK_DONE);
+	pass(4 * PERIOD);
+	ASSERT_TRUE(hears(ROOT, PSM_EVENT_HOOK));
+	pass(PERIOD + 2);
+	expect_overrun(_metadata, ROOT, 2);
+}
+
 TEST(a_start_that_is_a_period_late_is_nobodys_fault)
 {
 	start_in_tick_1(FAIL_LATE);
@@ -168,6 +181,13 @@ TEST(neither_a_hold_nor_a_fence_is_an_overrun)
 	ASSERT_EQ(0, control(PSM_CONTROL_FENCE, PSM_NEVER));
 	ASSERT_TRUE(hears(ROOT, PSM_EVENT_TICK));
 	EXPECT_EQ(PERIOD, next_wait());
+
+	ASSERT_EQ(0, control(PSM_CONTROL_FENCE, 5));
+	SEND(ROOT, PAUSE, .codes = ANY, .cookie = 6);
+	host.now += 9 * PERIOD;
+	ASSERT_EQ(0, control(PSM_CONTROL_FENCE, PSM_NEVER));
+	pass(PERIOD);
+	EXPECT_TRUE(hears(ROOT, PSM_EVENT_TICK));
 }
 
 TEST(an_interval_that_is_set_in_tick_0_holds_from_the_start)
@@ -185,11 +205,19 @@ TEST(a_running_tick_keeps_its_time_or_gets_more)
 	start_in_tick_1(FAIL_LATE);
 	ASSERT_EQ(0, control(PSM_CONTROL_INTERVAL, 10));
 	pass(PERIOD / 2);
-	EXPECT_EQ(PERIOD / 2, next_wait());
+	EXPECT_EQ(0, next_wait());
 	EXPECT_EQ(10, next_wait());
 	ASSERT_EQ(0, control(PSM_CONTROL_INTERVAL, 4 * PERIOD));
 	pass(3 * PERIOD);
 	EXPECT_EQ(PERIOD, next_wait());
+}
+
+TEST(a_slower_pace_can_be_taken_back_in_the_same_tick)
+{
+	start_in_tick_1(0);
+	ASSERT_EQ(0, control(PSM_CONTROL_INTERVAL, PSM_MAX_PERIOD_NS));
+	ASSERT_EQ(0, control(PSM_CONTROL_INTERVAL, PERIOD));
+	EXPECT_GE(PERIOD, next_wait());
 }
 
 TEST(a_faster_clock_does_not_count_the_past_anew)

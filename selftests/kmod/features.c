@@ -20,7 +20,8 @@ static int interrupt_by_command(const struct carrier *carrier)
 		.cmd_op = PSM_URING_INTERRUPT,
 	};
 	memcpy((char *)sqe + offsetof(struct io_uring_sqe, cmd), &carrier->id, sizeof(carrier->id));
-	MUST(io_uring_submit(&ring) == 1 && io_uring_wait_cqe(&ring, &cqe) == 0);
+	MUST(io_uring_submit(&ring) == 1);
+	MUST(io_uring_wait_cqe(&ring, &cqe) == 0);
 	ret = cqe->res;
 	io_uring_queue_exit(&ring);
 	return ret;

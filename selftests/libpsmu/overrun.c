@@ -28,7 +28,7 @@ TEST(a_clock_that_slips_makes_nothing_up)
 	EXPECT_EQ(0, stop(&run));
 }
 
-static atomic_bool *released;
+static _Atomic bool *released;
 
 static int hang_in_tick_1(struct psmu_thread *self, void *arg)
 {

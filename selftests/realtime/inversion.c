@@ -5,6 +5,7 @@
  * the 950 ms after which Linux would let ordinary tasks run, and only one of several tries has
  * to succeed, since an emulator can stall for that long.
  */
+#include <psmu/clock.h>
 #include <psmu/type.h>
 #include <pthread.h>
 #include <sched.h>
@@ -130,7 +131,9 @@ static int run_three(uint64_t period_ns, intptr_t spinner, intptr_t alone)
 	struct psmu_fork *fork =
 		psmu_fork_create(start(&run, .period_ns = period_ns, .ticks = TRIES + 1));
 
-	reached = pauses = successes = 0;
+	reached = 0;
+	pauses = 0;
+	successes = 0;
 	psmu_fork_add(fork, "waker", PSMU_PTHREAD, end_ticks, (void *)2);
 	psmu_fork_add(fork, "alone", PSMU_PTHREAD, run_alone, (void *)alone);
 	psmu_fork_add(fork, "spinner", PSMU_PTHREAD, spin_beside_waker, (void *)spinner);
@@ -203,7 +206,25 @@ TEST_F(waiting, the_clock_needs_neither_the_last_to_pause_nor_a_worker)
 	psmu_fork_add(fork, "last", PSMU_PTHREAD, end_ticks, (void *)1);
 	psmu_fork_add(fork, "high", PSMU_PTHREAD, try_clock, NULL);
 	EXPECT_EQ(-ECANCELED, psmu_fork_run(fork));
-	EXPECT_EQ(1, successes);
+	EXPECT_TRUE(successes);
+	EXPECT_EQ(0, stop(&run));
+}
+
+/* It cannot keep the clock, since it has to be back before the tick. Nor may it spin for that. */
+TEST(a_deadline_before_the_tick_is_slept_for)
+{
+	struct psmu_thread *self = start(&run, .period_ns = 100000 * MS);
+	struct timespec deadline = time_at(now() + SPIN_NS);
+	clock_t before = clock();
+
+	choose_cpus();
+	become(HIGH, 0);
+	OK(psmu_set_deadline(self, &deadline));
+	EXPECT_EQ(-ETIMEDOUT, psmu_pause(self));
+	EXPECT_LT((clock() - before) * (1000 * MS / CLOCKS_PER_SEC), SPIN_NS / 2);
+	OK(psmu_domain_set_speed(run.domain, 1e5));
+	OK(psmu_set_deadline(self, NULL));
+	EXPECT_EQ(0, psmu_pause(self));
 	EXPECT_EQ(0, stop(&run));
 }
 

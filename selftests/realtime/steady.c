@@ -8,6 +8,7 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
+#include "mallocs.h"
 #include "waits.h"
 
 #define PROCESSES 5
@@ -21,38 +22,6 @@
 static struct run run;
 
 /* ---- Counting ---- */
-
-/* glibc's own, under names that stay when the program defines these functions. */
-extern void *libc_malloc(size_t size) __asm__("__libc_malloc");
-extern void *libc_calloc(size_t count, size_t size) __asm__("__libc_calloc");
-extern void *libc_realloc(void *old, size_t size) __asm__("__libc_realloc");
-extern void *libc_memalign(size_t alignment, size_t size) __asm__("__libc_memalign");
-
-static _Atomic uint64_t mallocs;
-
-void *malloc(size_t size)
-{
-	mallocs++;
-	return libc_malloc(size);
-}
-
-void *calloc(size_t count, size_t size)
-{
-	mallocs++;
-	return libc_calloc(count, size);
-}
-
-void *realloc(void *old, size_t size)
-{
-	mallocs++;
-	return libc_realloc(old, size);
-}
-
-void *aligned_alloc(size_t alignment, size_t size)
-{
-	mallocs++;
-	return libc_memalign(alignment, size);
-}
 
 struct counts {
 	uint64_t mallocs;
@@ -307,6 +276,38 @@ TEST(through_io_uring)
 {
 	way = URING;
 	expect_steady(_metadata, MS);
+}
+
+/* Leaves more free blocks than are kept, of sizes that no later tick needs. */
+static void make_and_drop_large_programs(struct psmu_thread *self)
+{
+	for (size_t size = 500000; size < 1000000; size += 50000) {
+		struct psmu_program *p =
+			psmu_program_create(PSMU_OPTS(psmu_program_opts, .state_size = size));
+
+		OK(psmu_program_compile(p, PSMU_NOTHING(p)));
+		OK(psmu_program_run(self, p, NULL));
+		psmu_program_destroy(p);
+	}
+}
+
+TEST(a_wasteful_start_does_no_lasting_harm)
+{
+	struct psmu_thread *self = start(&run);
+	uint64_t before = 0;
+	double sum;
+
+	OK(psmu_var_create_f64(self, "force", PSMU_SIGNAL, 0, &force));
+	make_and_drop_large_programs(self);
+	for (int tick = 0; tick < 2 * WARM_UP_TICKS; tick++) {
+		if (tick == WARM_UP_TICKS)
+			before = mallocs;
+		OK(psmu_emit_f64(self, force, 1));
+		OK(psmu_read_f64(self, force, &sum));
+		OK(psmu_pause(self));
+	}
+	EXPECT_EQ(before, (uint64_t)mallocs);
+	EXPECT_EQ(0, stop(&run));
 }
 
 TEST(the_counters_do_count)

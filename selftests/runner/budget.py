@@ -67,7 +67,7 @@ DEBUG_KERNEL = (
     "libpsmu/fork",
 )
 # Each would take a third of that guest's time, and both others run them.
-TOO_LARGE_FOR_DEBUG = ("kmod/contention", "kmod/limits", "kmod/uring-contention")
+TOO_LARGE_FOR_DEBUG = ("kmod/limits", "kmod/uring-contention")
 
 # What "make test-kernels" runs.
 FURTHER_KERNELS = (

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""The guests of "make test-kernels", and what each of them lacks."""
+"""The guests of "make test-kernels", and what some guests lack."""
 
 # A guest's name with this ending runs the user engine there.
 USER = "-user"
@@ -7,6 +7,8 @@ USER = "-user"
 FURTHER = ("arm64", "5.10", "newest", "rt", "arm64-user", "5.10-user", "rt-user")
 
 CANNOT_RUN = {
+    # It is built without aio and suspend.
+    "debug": ("kmod/aio", "kmod/contention"),
     # It has no io_uring commands. kmod/features checks that the module says so.
     "5.10": ("kmod/uring", "kmod/uring-contention"),
     # Its root file system has no compiler, no 32-bit programs and few tools.

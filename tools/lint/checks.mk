@@ -60,13 +60,14 @@ $(LINT)/checkpatch/%.ok: % .checkpatch.conf tools/lint/checkpatch-user.ignore | 
 		$(addprefix --ignore ,$(IGNORES) $(if $(filter kmod/%,$<),,$(USER_IGNORES))) --file $<
 	$(passed)
 
-# The module builds for several kernels, and this is the one place to compare versions.
+# A UAPI header has no __packed.
+$(call stamps,checkpatch,kmod/uapi/psm.h): private IGNORES := PREFER_DEFINED_ATTRIBUTE_MACRO
 # It takes a C++ template's brackets for operators.
 $(call stamps,checkpatch,libpsmu/include/psmu/program.h libpsmu/include/psmu/choice.h): private IGNORES := SPACING
 # And a lambda's return for that of the macro's user.
 $(call stamps,checkpatch,libpsmu/include/psmu.h): private IGNORES := SPACING MACRO_WITH_FLOW_CONTROL
 # __always_inline is no expression.
-$(call stamps,checkpatch,libpsmu/base/util.h): private IGNORES := COMPLEX_MACRO
+$(call stamps,checkpatch,libpsmu/base/util.h libpsmu/types/common.h): private IGNORES := COMPLEX_MACRO
 
 # No header has these names, and the macros define functions or return.
 $(call stamps,checkpatch,selftests/leak-check.c selftests/fork-guard.c): \

@@ -39,8 +39,9 @@ void describe_tick(struct json *json, const char *key, uint64_t tick);
 void describe_nonzero(struct json *json, const char *key, uint64_t value);
 /* Adds the domain's own members to an open object. */
 void describe_domain(struct json *json, const struct psmu_domain_info *domain);
-/* Adds the member "failure". */
+/* Adds the member "speed". */
 void describe_speed(struct json *json, const struct psmu_snapshot *snapshot);
+/* Adds the member "failure". */
 void describe_failure(struct json *json, const struct psmu_snapshot *snapshot);
 
 #endif /* PSMCTL_DESCRIBE_H */
