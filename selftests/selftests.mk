@@ -104,7 +104,7 @@ ARM64_TARGETS ?= library programs test-programs
 arm64:
 	$(Q)folder=$$(tools/setup/kernel arm64) && tools=$$folder/headers/usr/bin/aarch64-linux-gnu && \
 		$(MAKE) BUILD=$(BUILD)/arm64 CROSS=1 CC="$$tools-gcc --sysroot=$$folder/root" \
-		AR=$$tools-ar OBJCOPY=$$tools-objcopy MPICC=false NCURSES='-lncursesw -ltinfo' \
+		AR=$$tools-ar OBJCOPY=$$tools-objcopy MPICC= NCURSES='-lncursesw -ltinfo' \
 		$(ARM64_TARGETS)
 
 # ---- Running ----

@@ -108,6 +108,12 @@ int user_map_header(struct engine *engine)
 	magic = smp_load_acquire(&engine->header->magic);
 	if (!magic)
 		return -ENOENT;
+	/* Its lowest byte is the size of a word. */
+	if ((u8)magic != sizeof(long))
+		return set_error(
+			-EPROTONOSUPPORT,
+			"domain %llu is of %d-bit programs, and this is a %d-bit one; on the user engine they must be alike",
+			engine->id, 8 * (u8)magic, 8 * (int)sizeof(long));
 	if (magic != MAGIC)
 		return set_error(
 			-EPROTONOSUPPORT,

@@ -245,9 +245,8 @@ static void print_overrun(FILE *out, const struct psmu_snapshot *snapshot)
 		print_culprit(out, snapshot, true);
 		fputs(" was not done when the next tick was due", out);
 	} else {
-		fprintf(out,
-			"after tick %llu no member could run until %g ms after the next was due",
-			raw->tick, (double)raw->failure.cookie / NSEC_PER_MSEC);
+		fprintf(out, "after tick %llu no member could run in time to begin the next",
+			raw->tick);
 	}
 	fprintf(out, "; a tick has %g ms, and the domain has PSMU_DOMAIN_OVERRUN_FAILS",
 		(double)interval_ns / NSEC_PER_MSEC);

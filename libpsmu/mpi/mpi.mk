@@ -2,11 +2,12 @@
 # libpsmu-mpi, where Open MPI's mpicc is found. Only it and its tests link MPI.
 
 MPICC ?= mpicc
-MPI_CPPFLAGS := $(addprefix -isystem ,$(shell $(MPICC) --showme:incdirs 2>/dev/null))
-MPI_LIBS := $(shell $(MPICC) --showme:link 2>/dev/null)
-# Debian has mpicc in a package without the headers.
+ask_mpicc = $(if $(MPICC),$(shell $(MPICC) --showme:$1 2>/dev/null))
+MPI_CPPFLAGS := $(addprefix -isystem ,$(call ask_mpicc,incdirs))
+MPI_LIBS := $(call ask_mpicc,link)
+# Debian has mpicc in a package without the headers, and it may be for another architecture.
 HAVE_MPI := $(and $(MPI_LIBS),$(shell $(CC) $(MPI_CPPFLAGS) $(ALL_CPPFLAGS) $(CFLAGS) \
-	-include mpi.h -E -x c /dev/null >/dev/null 2>&1 && echo yes))
+	-include mpi.h -shared -x c /dev/null $(MPI_LIBS) -o /dev/null >/dev/null 2>&1 && echo yes))
 
 MPI_SONAME := libpsmu-mpi.so.0
 # A sanitizer's run-time comes with the program.
@@ -23,7 +24,7 @@ ifneq ($(HAVE_MPI),)
 mpi: $(BUILD)/libpsmu-mpi.a $(BUILD)/libpsmu-mpi.so
 else
 mpi:
-	@echo 'note: libpsmu-mpi is left out, as Open MPI is not installed'
+	@echo 'note: libpsmu-mpi is left out, as no Open MPI was found for this compiler'
 endif
 
 $(BUILD)/libpsmu-mpi.a: $(MPI_OBJECTS)

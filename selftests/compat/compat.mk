@@ -16,7 +16,7 @@ MUSL_PROGRAMS := examples/hello examples/philosophers examples/priority-queue \
 
 musl-programs:
 	$(Q)headers=$$(tools/setup/kernel 5.10)/uapi/usr/include && \
-		$(MAKE) BUILD=$(BUILD)/musl CC=musl-gcc CFLAGS=-O1 LDFLAGS= TEST_LIBS= MPICC=false \
+		$(MAKE) BUILD=$(BUILD)/musl CC=musl-gcc CFLAGS=-O1 LDFLAGS= TEST_LIBS= MPICC= \
 		CPPFLAGS="-isystem $$headers -isystem $$headers/x86_64-linux-gnu" \
 		$(MUSL_PROGRAMS:%=$(BUILD)/musl/%)
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* One request keeps the domain's lock for minutes. Nobody else may be stuck for that. */
 #include <pthread.h>
+#include <semaphore.h>
 
 #include "endless.h"
 #include "slow.h"
@@ -16,11 +17,15 @@ static pid_t spawn_waiter(const struct domain *domain)
 }
 
 static _Atomic pid_t unmapper;
+static sem_t may_end;
 
+/* Any signal, even a SIGCHLD, lets munmap() return and leave the rest to the holder. */
 static void *unmap(void *carrier)
 {
 	unmapper = gettid();
 	detach(carrier);
+	while (sem_wait(&may_end))
+		continue;
 	return NULL;
 }
 
@@ -54,6 +59,7 @@ TEST_F_TIMEOUT(slow, waiters_can_be_killed_and_stopped_and_leave_mmap_lock_free,
 	kill(stopped, SIGCONT);
 
 	map(domain.fd, PSM_OFF_QUEUE(unmapped), queue_size(), PROT_READ | PROT_WRITE);
+	sem_init(&may_end, 0, 0);
 	ASSERT_EQ(0, pthread_create(&pthread, NULL, unmap, &mapped));
 	EVENTUALLY(unmapper && task_state(unmapper) == 'S');
 	map(domain.fd, PSM_OFF_VALUES, page_size(), PROT_READ);
@@ -61,6 +67,7 @@ TEST_F_TIMEOUT(slow, waiters_can_be_killed_and_stopped_and_leave_mmap_lock_free,
 	ASSERT_TRUE(still_runs(holder));
 	EXPECT_EQ(-SIGKILL, slay(holder));
 	EXPECT_EQ(0, reap(stopped));
+	sem_post(&may_end);
 	ASSERT_EQ(0, pthread_join(pthread, NULL));
 	/* The root's and the one that was mapped last; the two others have been seen to go. */
 	EXPECT_EQ(2, summary(domain.fd).census.carriers);

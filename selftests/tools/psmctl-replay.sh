@@ -126,6 +126,8 @@ run psm record -o tape -- taped late
 check "a run that fails for an overrun" ended 1 err "in tick 2 thread 'main'"
 run psm replay tape -- taped late
 check "replays up to that tick" ended 0 err "2 ticks are as recorded, and there the run failed"
+run psm verify -n 2 -- taped late
+check "verify does not take that for a difference" ended 1 err "has failed for an overrun"
 
 run psm verify -n 3 -- "$build/examples/two-emitters"
 check "verify confirms one outcome" ended 0 out "3 runs have one outcome"

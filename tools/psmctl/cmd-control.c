@@ -142,6 +142,9 @@ static void report_text(const struct order *order)
 	colour_print(COLOUR_NONE, "%s (%s): ", domain->name, order->address.text);
 	if (domain->outcome != PSMU_RUNNING)
 		printf("%s in tick %" PRIu64 "\n", outcome_name(domain->outcome), domain->tick);
+	else if (domain->waits_for == PSMU_WAITS_STEP && order->command == &speed_command)
+		printf("held before tick %" PRIu64 ", and then at %g times real time\n",
+		       domain->held_at, psmu_snapshot_speed(order->snapshot));
 	else if (domain->waits_for == PSMU_WAITS_STEP)
 		printf("held before tick %" PRIu64 "\n", domain->held_at);
 	else if (order->command == &speed_command)

@@ -34,6 +34,7 @@ static void report_json(const struct replay *replay)
 
 	json_begin_object(&json, NULL);
 	json_bool(&json, "cut_short", !replay->recording->whole);
+	json_bool(&json, "overran", replay->recording->overran);
 	if (!replay->divergence.what)
 		json_number(&json, "ticks", replay->nr_ticks);
 	divergence_json(&json, &replay->divergence);

@@ -132,9 +132,13 @@ static enum status run_first(struct verify *verify)
 			 session_status(&verify->session));
 		return STATUS_NOT_FOUND;
 	}
-	if (!recording_open(&verify->recording, fileno(verify->tape)))
+	if (recording_open(&verify->recording, fileno(verify->tape)))
+		complain("cannot replay the first run: %s", psmu_last_error());
+	else if (verify->recording.overran)
+		complain(
+			"the first run has failed for an overrun, which no run can repeat; try again, or without PSMU_DOMAIN_OVERRUN_FAILS");
+	else
 		return STATUS_OK;
-	complain("cannot replay the first run: %s", psmu_last_error());
 	return STATUS_TROUBLE;
 }
 

@@ -177,7 +177,7 @@ static void tell_hold(const struct replayed *own)
 	size_t count = 0;
 
 	complain(
-		"'%s' is held before tick %llu; go on with 'psmctl step' or 'psmctl resume' and %s:%llu",
+		"'%s' is held before tick %llu; go on with 'psmctl step' or 'psmctl resume' for the domain %s:%llu",
 		own->domain->label, own->replay->hold, psmu_engine_name(engine->ops->kind),
 		engine->id);
 	if (snapshot_take(engine, &snapshot))

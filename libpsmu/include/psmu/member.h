@@ -13,8 +13,8 @@ extern "C" {
  * psmu_domain_join() - become a member of a named domain, and make it if need be
  * @name: the domain's, among those of the effective user or of @opts->group
  * @member: the name of the caller's thread, which fixes its place in program order
- * @opts: or NULL. Members must agree on the ticks, clock, seed, founders and limits,
- *	unless they set PSMU_DOMAIN_EXISTING.
+ * @opts: or NULL. Members must agree on the ticks, clock, choice for overruns, seed,
+ *	founders and limits, unless they set PSMU_DOMAIN_EXISTING.
  * @domain: gets the domain, for psmu_domain_root() and psmu_domain_destroy()
  *
  * The thread starts unlinked. It declares its variables, states its predictions,
