@@ -13,9 +13,8 @@
 #define SQE_COMMAND_OFFSET 8
 
 #ifdef IORING_SETUP_SQE128
-_Static_assert(IORING_OP_URING_CMD == SQE_OP_COMMAND &&
-		       offsetof(struct io_uring_sqe, cmd_op) == SQE_COMMAND_OFFSET,
-	       "these are the kernel's");
+_Static_assert(!(IORING_OP_URING_CMD ^ SQE_OP_COMMAND), "it is not the kernel's");
+_Static_assert(offsetof(struct io_uring_sqe, cmd_op) == SQE_COMMAND_OFFSET, "nor is this");
 #endif
 
 static inline void sqe_prep_command(struct io_uring_sqe *sqe, int fd, u32 command)

@@ -206,7 +206,7 @@ TEST_F(waiting, the_clock_needs_neither_the_last_to_pause_nor_a_worker)
 	psmu_fork_add(fork, "last", PSMU_PTHREAD, end_ticks, (void *)1);
 	psmu_fork_add(fork, "high", PSMU_PTHREAD, try_clock, NULL);
 	EXPECT_EQ(-ECANCELED, psmu_fork_run(fork));
-	EXPECT_TRUE(successes);
+	EXPECT_TRUE(successes > 0);
 	EXPECT_EQ(0, stop(&run));
 }
 
