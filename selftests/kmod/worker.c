@@ -7,6 +7,15 @@
 /* A user of its own, as the debt outlasts the test. */
 #define DEBTOR 4711
 
+/* A task that has just exited counts as 0. */
+static uint64_t cpu_ns(clockid_t clock)
+{
+	struct timespec time = {};
+
+	clock_gettime(clock, &time);
+	return time.tv_sec * 1000 * MS + time.tv_nsec;
+}
+
 /* The CPU time of all unbound workers that there are. */
 static uint64_t worker_ns(void)
 {
@@ -17,26 +26,19 @@ static uint64_t worker_ns(void)
 	MUST(glob("/proc/[0-9]*", 0, NULL, &tasks) == 0);
 	for (size_t i = 0; i < tasks.gl_pathc; i++) {
 		char name[16] = "";
+		clockid_t clock;
 		int fd;
 
 		snprintf(path, sizeof(path), "%s/comm", tasks.gl_pathv[i]);
 		fd = open(path, O_RDONLY);
-		if (read(fd, name, sizeof(name) - 1) > 0 && !strncmp(name, "kworker/u", 9)) {
-			snprintf(path, sizeof(path), "%s/schedstat", tasks.gl_pathv[i]);
-			sum += strtoull(read_file(path), NULL, 10);
-		}
+		if (read(fd, name, sizeof(name) - 1) > 0 && !strncmp(name, "kworker/u", 9) &&
+		    !clock_getcpuclockid(atoi(tasks.gl_pathv[i] + strlen("/proc/")), &clock))
+			sum += cpu_ns(clock);
 		close(fd);
 	}
 	globfree(&tasks);
+	MUST(sum > 0);
 	return sum;
-}
-
-static uint64_t own_ns(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-	return time.tv_sec * 1000 * MS + time.tv_nsec;
 }
 
 /* Each of its ticks begins with much work: a booking for each of many variables. */
@@ -73,10 +75,10 @@ TEST_F_TIMEOUT(slow, a_user_gets_a_small_share_of_it, SLOW_SECONDS)
 	domain = start_heavy();
 	/* At a period of 1 ns each tick is due at once, and begins in our own request. */
 	tick_unseen(&domain.root);
-	used = own_ns();
+	used = cpu_ns(CLOCK_THREAD_CPUTIME_ID);
 	for (int i = 0; i < 10; i++)
 		tick_unseen(&domain.root);
-	tick_ns = (own_ns() - used) / 10;
+	tick_ns = (cpu_ns(CLOCK_THREAD_CPUTIME_ID) - used) / 10;
 
 	/* Now the worker would have to do a sixth of a CPU's work, or more. */
 	ASSERT_EQ(0, control(domain.fd, PSM_CONTROL_INTERVAL, 3 * tick_ns));
