@@ -58,6 +58,10 @@ JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 # $(call includes,SOURCE): its header folders, for the compiler and the linters.
 # Each part adds its own. The module's tests must do without the library.
 includes = $(if $(filter selftests/kmod/%,$1),,-Ilibpsmu/include)
+# For finding out what this machine has. With --coverage gcc would leave a file behind.
+PROBE = $(CC) $(ALL_CPPFLAGS) $(filter-out --coverage,$(CFLAGS))
+# $(call have_header,HEADER): "yes" or nothing.
+have_header = $(shell $(PROBE) -include $1 -E -x c /dev/null >/dev/null 2>&1 && echo yes)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)
 
 define link

@@ -3,8 +3,7 @@
 
 EXAMPLE_SOURCES := $(wildcard libpsmu/examples/*.c)
 URING_SOURCES := $(shell grep -l '<liburing.h>' $(EXAMPLE_SOURCES) </dev/null)
-HAVE_URING := $(shell $(CC) $(ALL_CPPFLAGS) $(CFLAGS) -include liburing.h -E -x c /dev/null \
-	>/dev/null 2>&1 && echo yes)
+HAVE_URING := $(call have_header,liburing.h)
 LEFT_OUT := $(if $(HAVE_URING),,$(URING_SOURCES))
 
 example_programs = $(patsubst libpsmu/%.c,$(BUILD)/%,$1)

@@ -6,7 +6,7 @@ ask_mpicc = $(if $(MPICC),$(shell $(MPICC) --showme:$1 2>/dev/null))
 MPI_CPPFLAGS := $(addprefix -isystem ,$(call ask_mpicc,incdirs))
 MPI_LIBS := $(call ask_mpicc,link)
 # Debian has mpicc in a package without the headers, and it may be for another architecture.
-HAVE_MPI := $(and $(MPI_LIBS),$(shell $(CC) $(MPI_CPPFLAGS) $(ALL_CPPFLAGS) $(CFLAGS) \
+HAVE_MPI := $(and $(MPI_LIBS),$(shell $(PROBE) $(MPI_CPPFLAGS) \
 	-include mpi.h -shared -x c /dev/null $(MPI_LIBS) -o /dev/null >/dev/null 2>&1 && echo yes))
 
 MPI_SONAME := libpsmu-mpi.so.0

@@ -3,8 +3,7 @@
 programs: $(BUILD)/psmctl
 
 # Without ncurses, "psmctl top" only prints one report after another. NCURSES= insists on that.
-NCURSES ?= $(shell $(CC) $(ALL_CPPFLAGS) $(CFLAGS) -include curses.h -E -x c /dev/null \
-	>/dev/null 2>&1 && { pkg-config --libs ncursesw 2>/dev/null || echo -lncursesw; })
+NCURSES ?= $(if $(call have_header,curses.h),$(shell pkg-config --libs ncursesw 2>/dev/null || echo -lncursesw))
 NCURSES := $(NCURSES)
 PSMCTL_SOURCES := $(filter-out $(if $(NCURSES),,%/screen.c),$(wildcard tools/psmctl/*.c))
 
