@@ -8,6 +8,7 @@
 #include <pthread.h>
 
 #include "programs.h"
+#include "safe-kill.h"
 
 static struct run run;
 static struct psmu_var *var;
@@ -74,21 +75,6 @@ static int sleep_for_ever(struct psmu_thread *self, void *arg)
 	return psmu_sleep(self, PSMU_FOREVER);
 }
 
-/* A sleeper takes the user engine's lock for its patrols. */
-static bool stops_without_the_lock(pid_t pid)
-{
-	struct psmu_snapshot *snapshot;
-	siginfo_t info;
-
-	OK(kill(pid, SIGSTOP) || waitid(P_PID, pid, &info, WSTOPPED));
-	if (psmu_snapshot_take(run.domain, &snapshot)) {
-		OK(kill(pid, SIGCONT));
-		return false;
-	}
-	psmu_snapshot_destroy(snapshot);
-	return true;
-}
-
 /* It never sleeps, so on the user engine no sleeper is there to look for the dead. */
 TEST(a_dormant_thread_is_missed_by_a_busy_one)
 {
@@ -98,9 +84,7 @@ TEST(a_dormant_thread_is_missed_by_a_busy_one)
 	psmu_fork_add(fork, "sleeper", PSMU_PROCESS, sleep_for_ever, NULL);
 	OK(psmu_fork_spawn(fork));
 	OK(psmu_sleep(run.root, 2));
-	while (!stops_without_the_lock(*news))
-		usleep(1000);
-	OK(kill(*news, SIGKILL));
+	OK(kill_outside_the_lock(run.domain, *news));
 	while (!psmu_death_count(run.root) && now() < give_up)
 		OK(psmu_pause(run.root));
 	EXPECT_EQ(1, psmu_death_count(run.root));

@@ -14,6 +14,7 @@
 #include <sys/ioctl.h>
 
 #include "helpers.h"
+#include "safe-kill.h"
 
 #define FRAME (1 << 20)
 
@@ -159,7 +160,7 @@ static int pick_up_a_job(struct psmu_thread *self, void *pid)
 static int kill_and_post(struct psmu_thread *self, void *pid)
 {
 	OK(psmu_pause(self));
-	OK(kill(*(_Atomic pid_t *)pid, SIGKILL));
+	OK(kill_outside_the_lock(run.domain, *(_Atomic pid_t *)pid));
 	EVENTUALLY(census(run.domain).total_deaths);
 	return psmu_post(self, (struct psmu_mailbox){ psmu_chan_named("jobs", sizeof(int)) },
 			 &(int){ 9 });
@@ -186,7 +187,7 @@ static int offer_for_ever(struct psmu_thread *self, void *arg)
 static bool kill_in_this_turn(const void *message, void *pid)
 {
 	if (!census(run.domain).total_deaths)
-		OK(kill(*(_Atomic pid_t *)pid, SIGKILL));
+		OK(kill_outside_the_lock(run.domain, *(_Atomic pid_t *)pid));
 	EVENTUALLY(census(run.domain).total_deaths);
 	return false;
 }
@@ -405,25 +406,11 @@ static int unread_bytes(int fd)
 	return bytes;
 }
 
-static bool victim_sleeps(void)
-{
-	char path[64], line[256] = "";
-	FILE *file;
-
-	snprintf(path, sizeof(path), "/proc/%d/stat", (int)*victim);
-	file = fopen(path, "re");
-	if (file && !fgets(line, sizeof(line), file))
-		*line = '\0';
-	if (file)
-		fclose(file);
-	return strstr(line, ") S ");
-}
-
 /* Once the descriptor has something to read, or with @drained nothing. */
 static void kill_when(int fd, bool drained)
 {
-	EVENTUALLY(*victim && !unread_bytes(fd) == drained && victim_sleeps());
-	OK(kill(*victim, SIGKILL));
+	EVENTUALLY(*victim && !unread_bytes(fd) == drained && process_state(*victim) == 'S');
+	OK(kill_outside_the_lock(run.domain, *victim));
 }
 
 /* Runs @fn until it waits in its call, kills it, and resets the variable. */
