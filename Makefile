@@ -77,7 +77,7 @@ all: library programs module
 VERSION := $(shell sed -n 's/^.define PSMU_VERSION "\(.*\)"/\1/p' libpsmu/include/psmu.h)
 SONAME := libpsmu.so.0
 LIBRARY_SOURCES := $(wildcard kmod/core/*.c) \
-	$(filter-out libpsmu/examples/% libpsmu/mpi/%,$(wildcard libpsmu/*/*.c))
+	$(filter-out libpsmu/examples/% libpsmu/mpi/%,$(wildcard libpsmu/*/*.c libpsmu/*/*/*.c))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
 LIBRARY_CPPFLAGS := -DPSMU__LIBRARY -Ilibpsmu -Ilibpsmu/engine -Ikmod
 

@@ -4,7 +4,7 @@
 #include "base/error.h"
 #include "base/hash.h"
 #include "choice/evt.h"
-#include "runtime/thread.h"
+#include "runtime/thread/thread.h"
 
 /* Why a constructor in this OS thread has last returned NULL. */
 static _Thread_local const char *last_fault;

@@ -6,7 +6,7 @@
 #ifndef PSMU_CHOICE_STORE_H
 #define PSMU_CHOICE_STORE_H
 
-#include "choice/board.h"
+#include "choice/offers.h"
 
 /* In a turn. @offer is the caller's, or 0. The last two return 0, or fail the domain. */
 bool store_has_for(struct psmu_thread *thread, const struct psmu_evt *take, u64 offer);

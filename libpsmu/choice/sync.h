@@ -7,7 +7,7 @@
 #define PSMU_CHOICE_SYNC_H
 
 #include "base/vector.h"
-#include "choice/board.h"
+#include "choice/offers.h"
 
 #define NO_NODE UINT32_MAX
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "coherence/lab.h"
+#include "coherence/checker.h"
 
 /* The data; then for this tick and the last, a count and the values collected. */
 struct image *trial_image(const struct trial *trial)

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "coherence/lab.h"
+#include "coherence/checker.h"
 
 #define DEFAULT_STATES 2000
 #define DEFAULT_STEPS 32

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "coherence/lab.h"
+#include "coherence/checker.h"
 
 #define MAX_SHOWN 8
 /* How many values a result of any size has room for, by default. */

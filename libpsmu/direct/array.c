@@ -6,7 +6,7 @@
 
 #include "base/cache.h"
 #include "direct/fork.h"
-#include "runtime/account.h"
+#include "runtime/thread/account.h"
 
 /**
  * struct psmu_array - an array; it never changes while it is used

@@ -2,7 +2,7 @@
 /* Method calls. */
 #include "base/error.h"
 #include "direct/direct.h"
-#include "runtime/try.h"
+#include "runtime/var/try.h"
 
 static __attribute__((cold)) void refuse_unbooked(struct psmu_thread *thread,
 						  const struct booking *booking, unsigned int index)

@@ -5,7 +5,7 @@
 
 #include "base/error.h"
 #include "direct/direct.h"
-#include "runtime/output.h"
+#include "runtime/io/output.h"
 
 /* The thread has its carrier. */
 void direct_begin(struct direct *self)

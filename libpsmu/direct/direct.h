@@ -4,7 +4,7 @@
 #define PSMU_DIRECT_DIRECT_H
 
 #include "base/vector.h"
-#include "runtime/call.h"
+#include "runtime/var/call.h"
 
 /**
  * struct booking - a thread's dealings with one variable that others may see

@@ -7,7 +7,7 @@
 
 #include "base/error.h"
 #include "direct/direct.h"
-#include "runtime/output.h"
+#include "runtime/io/output.h"
 
 /* Between tries for a name whose last holder, in a replay, has died ahead of its tick. */
 #define RETRY_USEC 1000

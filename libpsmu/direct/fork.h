@@ -6,7 +6,7 @@
 #include "base/error.h"
 #include "base/vector.h"
 #include "direct/direct.h"
-#include "runtime/spawn.h"
+#include "runtime/thread/os-child.h"
 
 /* So many calls of one method. One that is kept and @guards lasts through a kill too. */
 struct grant {

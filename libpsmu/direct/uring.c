@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "direct/fork.h"
 #include "engine/sqe.h"
-#include "runtime/try.h"
+#include "runtime/var/try.h"
 
 static void make_nop(struct io_uring_sqe *sqe)
 {

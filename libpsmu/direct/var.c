@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 #include "direct/direct.h"
-#include "runtime/shape.h"
+#include "runtime/var/shape.h"
 
 /* After success, var_forget_initial() is due. */
 static int describe(struct psmu_thread *self, const struct pending *wish,

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "engine/door.h"
-#include "inspect/cycle.h"
+#include "engine/rendezvous.h"
+#include "inspect/wait-for.h"
 
 /* No part of a report starts a new line past this, so that the whole fits. */
 #define PART_SIZE (ERROR_SIZE / 7)

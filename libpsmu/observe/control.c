@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 #include "observe/values.h"
-#include "runtime/domain.h"
+#include "runtime/domain/domain.h"
 
 struct psmu_control {
 	struct engine engine;

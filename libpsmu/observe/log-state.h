@@ -5,7 +5,7 @@
 
 #include "base/vector.h"
 #include "observe/log.h"
-#include "runtime/card.h"
+#include "runtime/var/meta.h"
 
 /* @blocked_on is a variable's number, and @half the first half of a new name. */
 struct known_thread {

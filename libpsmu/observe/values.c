@@ -12,7 +12,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "runtime/card.h"
+#include "runtime/var/meta.h"
 
 #define SCRATCH_SIZE (16ULL << 20)
 

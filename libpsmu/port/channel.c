@@ -14,8 +14,8 @@
 
 #include "base/hash.h"
 #include "port/common.h"
-#include "runtime/stream.h"
-#include "runtime/thread.h"
+#include "runtime/io/stream.h"
+#include "runtime/thread/thread.h"
 
 /* In place of a size. */
 #define END_OF_STREAM UINT64_MAX

@@ -10,7 +10,7 @@
 #include "base/fd.h"
 #include "base/meet.h"
 #include "base/os.h"
-#include "runtime/tap.h"
+#include "runtime/replay/hook.h"
 
 #define PROTOCOL 1
 /* Between tries, while another process has taken the name and does not yet listen. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* output: bytes that the library keeps in program order, and that the owner writes. */
 #include "port/common.h"
-#include "runtime/stream.h"
+#include "runtime/io/stream.h"
 
 /* Collected values have one size, so a write is kept as a run of these. */
 struct piece {

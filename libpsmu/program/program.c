@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
 
-#include "program/build.h"
+#include "program/build/build.h"
 
 struct allocation {
 	struct allocation *older;

@@ -4,7 +4,7 @@
 #define PSMU_PROGRAM_PROGRAM_H
 
 #include "base/error.h"
-#include "program/code.h"
+#include "program/compile/code.h"
 
 /**
  * struct psmu_program - a program

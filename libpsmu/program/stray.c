@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Why a statement cannot be where it is. */
 #include "base/error.h"
-#include "program/code.h"
+#include "program/compile/code.h"
 
 static int explain_unlinked(const struct psmu_stmt *stmt)
 {

@@ -3,8 +3,8 @@
 #include <psmu/extend.h>
 #include <stdlib.h>
 
-#include "rules/crew.h"
-#include "runtime/thread.h"
+#include "rules/workers.h"
+#include "runtime/thread/thread.h"
 
 /* How soon a module that never settles sees that its domain has failed. */
 #define ROUNDS_PER_CHECK 64

@@ -3,7 +3,7 @@
  * The core, one operation at a time. One carrier runs all the threads, so each
  * test fixes the schedule and can tell which events have not come.
  */
-#include "runtime/var.h"
+#include "runtime/var/var.h"
 
 #include "libpsmu/helpers.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* When the carriers on a CPU give up yielding. The clock here is the test's own. */
-#include "runtime/neighbour.h"
+#include "runtime/wait/neighbour.h"
 
 #include "libpsmu/helpers.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Types, and the text of their policies, become the engine's tables or are refused. */
-#include "runtime/policy.h"
+#include "runtime/policy/policy.h"
 
 #include "libpsmu/helpers.h"
 

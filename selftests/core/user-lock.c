@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The user engine's lock, when its holder dies or stops. */
 #include "engine/user.h"
-#include "runtime/thread.h"
+#include "runtime/thread/thread.h"
 
 #include "libpsmu/helpers.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* On the user engine, one carrier runs the core for another. One OS thread plays both. */
-#include "runtime/thread.h"
+#include "runtime/thread/thread.h"
 
 #include "libpsmu/helpers.h"
 

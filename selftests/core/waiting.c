@@ -3,7 +3,7 @@
 #include <psmu/member.h>
 
 #include "engine/user.h"
-#include "runtime/thread.h"
+#include "runtime/thread/thread.h"
 
 #include "libpsmu/helpers.h"
 

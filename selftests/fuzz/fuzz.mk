@@ -26,7 +26,7 @@ $(FUZZ_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o
 $(BUILD)/selftests/fuzz/core: $(call objects,$(wildcard kmod/core/*.c))
 $(filter-out %/core,$(FUZZ_PROGRAMS)): $(LIBRARY_OBJECTS) $(BUILD)/obj/psmctl.a
 
-$(BUILD)/obj/psmctl.a: $(call objects,$(filter-out %/main.c,$(wildcard tools/psmctl/*.c)))
+$(BUILD)/obj/psmctl.a: $(call objects,$(filter-out %/main.c,$(PSMCTL_ALL_SOURCES)))
 	$(call say,AR)
 	$(Q)rm -f $@ && $(AR) rcs $@ $^
 

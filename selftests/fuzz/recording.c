@@ -9,7 +9,7 @@
 
 #include "base/hash.h"
 #include "fuzz/fuzz.h"
-#include "psmctl/recording.h"
+#include "psmctl/replay/recording.h"
 
 #define MUST(condition) ((condition) ? (void)0 : abort())
 

@@ -2,7 +2,7 @@
 /* The percentiles of psmctl top, which no run of it can give known times for. */
 #include <kselftest_harness.h>
 
-#include "../../tools/psmctl/histogram.h"
+#include "../../tools/psmctl/log/histogram.h"
 
 TEST(small_values_are_exact)
 {

@@ -5,10 +5,12 @@ programs: $(BUILD)/psmctl
 # Without ncurses, "psmctl top" only prints one report after another. NCURSES= insists on that.
 NCURSES ?= $(if $(call have_header,curses.h),$(shell pkg-config --libs ncursesw 2>/dev/null || echo -lncursesw))
 NCURSES := $(NCURSES)
-PSMCTL_SOURCES := $(filter-out $(if $(NCURSES),,%/screen.c),$(wildcard tools/psmctl/*.c))
+PSMCTL_ALL_SOURCES := $(wildcard tools/psmctl/*.c tools/psmctl/*/*.c)
+PSMCTL_SOURCES := $(filter-out $(if $(NCURSES),,%/screen.c),$(PSMCTL_ALL_SOURCES))
 
-# It reads the engines' logs and speaks to the library's tap, which are not public.
-includes += $(if $(filter tools/psmctl/%,$1),$(LIBRARY_CPPFLAGS) $(if $(NCURSES),-DHAVE_NCURSES))
+# It reads the engines' logs and speaks to the record and replay hook, which are not public.
+includes += $(if $(filter tools/psmctl/%,$1),$(LIBRARY_CPPFLAGS) -Itools \
+	$(if $(NCURSES),-DHAVE_NCURSES))
 
 $(BUILD)/psmctl: private LIBS += $(NCURSES)
 $(BUILD)/psmctl: $(call objects,$(PSMCTL_SOURCES)) $(LIBRARY_OBJECTS)
@@ -24,6 +26,6 @@ endif
 $(BUILD)/ncurses:
 	@mkdir -p $(@D)
 	@echo '[$(NCURSES)]' >$@
-$(call objects,tools/psmctl/cmd-top.c): $(BUILD)/ncurses
+$(call objects,tools/psmctl/log/cmd-top.c): $(BUILD)/ncurses
 
-$(BUILD)/selftests/tools/histogram: $(call objects,tools/psmctl/histogram.c)
+$(BUILD)/selftests/tools/histogram: $(call objects,tools/psmctl/log/histogram.c)

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: MIT
+/* The constructors of the statements that count ticks. */
+#include "program/build/build.h"
+
+static int take_count(struct psmu_program *program, struct psmu_stmt *stmt,
+		      const struct psmu_operand *ticks)
+{
+	int ret;
+
+	if (ticks->size != sizeof(u64) || ticks->kind == PSMU_F64)
+		return set_error(-EINVAL,
+				 "a count of ticks is psmu_ticks() or an integer field of 8 bytes");
+	ret = operand_take_source(program, &stmt->from, ticks);
+	if (ret)
+		return ret;
+	if (!stmt->from.constant || count_is(stmt, PSMU_FOREVER) ||
+	    (stmt->kind == STMT_AWAY && count_is(stmt, PSMU_WHEN_READY)))
+		stmt->may_last = true;
+	else if (*(const u64 *)stmt->from.constant > PSM_MAX_TICK)
+		return set_error(-EINVAL, "a count of ticks is from 0 to 2^55");
+	return 0;
+}
+
+static struct psmu_stmt *with_count(struct psmu_program *program, struct psmu_stmt *stmt,
+				    const struct psmu_operand *ticks)
+{
+	return stmt ? stmt_checked(program, stmt, take_count(program, stmt, ticks)) : NULL;
+}
+
+struct psmu_stmt *psmu_stmt_sleep(struct psmu_program *program, const char *where,
+				  struct psmu_operand ticks)
+{
+	return with_count(program, stmt_make(program, where, STMT_SLEEP, NULL, 0), &ticks);
+}
+
+struct psmu_stmt *psmu_stmt_every(struct psmu_program *program, const char *where,
+				  struct psmu_operand ticks, struct psmu_stmt *body)
+{
+	struct psmu_stmt *beat =
+		with_count(program, stmt_make(program, where, STMT_BEAT, &body, 1), &ticks);
+
+	if (beat && (count_is(beat, 0) || count_is(beat, PSMU_FOREVER)))
+		return stmt_checked(program, beat,
+				    set_error(-EINVAL, "there is no period to run at"));
+	return psmu_stmt_loop(program, where, beat);
+}
+
+struct psmu_stmt *psmu_stmt_await_for(struct psmu_program *program, const char *where,
+				      struct psmu_var *signal, struct psmu_operand ticks,
+				      struct psmu_stmt *then, struct psmu_stmt *otherwise)
+{
+	struct psmu_stmt *stmt =
+		stmt_make(program, where, STMT_AWAIT_FOR, PARTS(then, otherwise), 2);
+
+	return with_count(program, stmt_with_signal(program, stmt, signal), &ticks);
+}
+
+/*
+ * The body has a pthread in every placement, so that it holds nobody up and has the
+ * same path. Which form is needed depends on where the statement is used.
+ */
+struct psmu_stmt *psmu_stmt_unlinked(struct psmu_program *program, const char *where,
+				     struct psmu_operand ticks, struct psmu_stmt *body)
+{
+	struct psmu_stmt *away =
+		with_count(program, stmt_make(program, where, STMT_AWAY, &body, 1), &ticks);
+	struct psmu_stmt *alone, *watched, *stmt;
+
+	if (!away)
+		return NULL;
+	if (count_is(away, PSMU_FOREVER))
+		return stmt_checked(program, away,
+				    set_error(-EINVAL, "a thread cannot unlink for ever"));
+	if (count_is(away, 0))
+		return stmt_checked(program, away,
+				    set_error(-EINVAL, "a thread cannot unlink for 0 ticks"));
+	alone = psmu_stmt_place(program, where, NULL, PSMU_PTHREAD,
+				stmt_handing_back(program, where, away));
+	alone = psmu_stmt_par(program, where, &alone, 1);
+	watched = stmt_race(program, where, PSMU_PTHREAD, away,
+			    psmu_stmt_sleep(program, where, psmu_ticks(PSMU_FOREVER)));
+	stmt = stmt_make(program, where, STMT_UNLINKED, PARTS(alone, watched), 2);
+	if (!stmt)
+		return NULL;
+	stmt->weight -= alone->weight;
+	stmt->may_last = !away->from.constant || count_is(away, PSMU_WHEN_READY);
+	return stmt;
+}

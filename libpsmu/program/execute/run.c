@@ -1,0 +1,249 @@
+// SPDX-License-Identifier: MIT
+/* A program inside a direct-style thread, which lends it its bookings and gets them back. */
+#include "base/cache.h"
+#include "direct/fork.h"
+#include "program/execute/task.h"
+
+/* @zeros is the state, if the user has given none. */
+struct root_run {
+	struct nested nested;
+	struct runner runner;
+	struct task task;
+	void *zeros;
+};
+
+static const struct set *first_calls(const struct psmu_program *program)
+{
+	return branch_entry(&program->code, ROOT_BRANCH)->calls;
+}
+
+static int check_scopes(const struct code *code, struct psmu_thread *thread)
+{
+	size_t i;
+
+	for (i = 0; i < code->vars.count; i++) {
+		if (!is_local(&code->vars.at[i]) && var_check_scope(thread, code->vars.at[i].var))
+			return thread_blame(thread, -EACCES);
+	}
+	return 0;
+}
+
+static int check_bookings(const struct psmu_program *program, struct direct *self)
+{
+	const struct code *code = &program->code;
+	struct share share = { 0 };
+
+	while (share_next(code, first_calls(program), &empty_set, &share)) {
+		struct psmu_var *var = code->vars.at[share.var].var;
+		struct booking *booking;
+		int ret = booking_find(self, var, &booking);
+
+		if (ret)
+			return ret;
+		if (booking && share.methods & ~booking->held)
+			return thread_mistake(
+				&self->thread, -EPERM,
+				"has no booking for %s.%s, which its program may call in tick %llu; make one with psmu_predict_program() or psmu_fork_book_program()",
+				var->name,
+				var_method_at(var, __ffs64(share.methods & ~booking->held))->name,
+				self->thread.tick);
+	}
+	return 0;
+}
+
+/* The task takes what it needs of the thread's bookings, and the rest is withdrawn. */
+static void hand_over(const struct psmu_program *program, struct direct *self)
+{
+	const struct code *code = &program->code;
+	struct share share = { 0 };
+	struct booking *booking;
+
+	while (share_next(code, first_calls(program), &empty_set, &share)) {
+		/* check_bookings() has made the booking, so this cannot fail. */
+		booking_find(self, code->vars.at[share.var].var, &booking);
+		if (booking)
+			booking->held &= ~share.methods;
+	}
+	bookings_withdraw(self);
+}
+
+static void root_free(struct root_run *root)
+{
+	cached_free(root->task.frame);
+	cached_free(root->zeros);
+	cached_free(root);
+}
+
+/* Returns what psmu_program_run() does. */
+static int root_finish(struct direct *self)
+{
+	struct root_run *root = container_of(self->nested, struct root_run, nested);
+	struct psmu_thread *thread = &self->thread;
+	struct runner *runner = &root->runner;
+	bool goes_on = runner->done && runner->completion != ABORTED;
+	bool kills = goes_on && runner->completion == CODE_KILL;
+
+	runner_finish(runner);
+	task_leave_scopes(&root->task, 0);
+	thread->flags &= ~(THREAD_IN_PROGRAM | THREAD_PENDING | THREAD_FORKED);
+	self->nested = NULL;
+	if (goes_on) {
+		task_narrow(runner, &root->task);
+		bookings_new_period(&self->bookings, false);
+		if (root->task.predicted)
+			bookings_predict_again(self);
+		carrier_submit_urgent(thread->carrier);
+		/* It was meant for a wait that did not come. */
+		if (runner->interrupted)
+			psmu_interrupt(thread);
+	}
+	root_free(root);
+
+	if (kills)
+		psmu_kill(thread);
+	else if (!goes_on && !thread_check(thread))
+		thread_end(thread, -ECANCELED);
+	return thread_check(thread);
+}
+
+static void root_abandon(struct direct *self)
+{
+	root_finish(self);
+}
+
+static void root_forget(struct direct *self)
+{
+	struct root_run *root = container_of(self->nested, struct root_run, nested);
+
+	runner_forget(&root->runner);
+	root_free(root);
+}
+
+static struct root_run *root_new(const struct psmu_program *program, struct direct *self,
+				 void *state)
+{
+	const struct code *code = &program->code;
+	struct root_run *root = cached_calloc(1, sizeof(*root));
+
+	if (!root)
+		return NULL;
+	root->task.frame = frame_new(code, NULL, 0, code->vars.count);
+	root->zeros = state ? NULL : cached_calloc(1, program->state_size + 1UL);
+	if (!root->task.frame || (!state && !root->zeros)) {
+		root_free(root);
+		return NULL;
+	}
+
+	root->nested = (struct nested){ root_abandon, root_forget };
+	task_init(&root->task, code, ROOT_BRANCH, &self->thread, state ?: root->zeros,
+		  root->task.frame);
+	root->task.predicted = NULL;
+	root->task.codes = CODES_ANY;
+	root->task.watched = self->thread.parent;
+	runner_init(&root->runner, program, self->thread.carrier, self->thread.domain->engine.board,
+		    &root->task);
+	return root;
+}
+
+static int root_start(const struct psmu_program *program, struct direct *self, void *state)
+{
+	struct root_run *root;
+	int ret = program_ready(program);
+
+	if (!ret && state && !program->state_size)
+		ret = thread_error(&self->thread, -EINVAL,
+				   "gave a state to a program without a state_size");
+	if (ret)
+		return ret == -ENOMEM ? thread_fail(&self->thread, ret) :
+					thread_blame(&self->thread, ret);
+	ret = check_scopes(&program->code, &self->thread) ?: check_bookings(program, self);
+	if (ret)
+		return ret;
+	root = root_new(program, self, state);
+	if (!root)
+		return thread_fail(&self->thread, set_memory_error());
+
+	self->nested = &root->nested;
+	hand_over(program, self);
+	task_run(&root->runner, &root->task);
+	return 0;
+}
+
+int psmu_program_run(struct psmu_thread *self, const struct psmu_program *program, void *state)
+{
+	const struct pending wish = { .kind = PENDING_PROGRAM, .object = program };
+	struct direct *direct = direct_of(self);
+	const u64 *stall_deadline = self->carrier->stall_deadline;
+	int ret = direct_admit(self, &wish);
+
+	if (ret)
+		return ret != -EPERM && self->ended && direct->nested &&
+				       direct->nested->abandon == root_abandon ?
+			       root_finish(direct) :
+			       ret;
+	if (!direct->nested) {
+		ret = root_start(program, direct, state);
+		if (ret)
+			return ret;
+	}
+
+	self->flags = (self->flags & ~(THREAD_PENDING | THREAD_FORKED)) | THREAD_IN_PROGRAM;
+	ret = runner_serve(&container_of(direct->nested, struct root_run, nested)->runner,
+			   direct->deadline);
+	self->carrier->stall_deadline = stall_deadline;
+	stall_watch_disarm(&direct->watch);
+	if (!ret)
+		return root_finish(direct);
+
+	self->flags = (self->flags & ~THREAD_IN_PROGRAM) | THREAD_FORKED;
+	direct_begin_wait(direct, wish);
+	return direct_stay_pending(direct, ret);
+}
+
+static int method_id(const struct code *code, u32 slot)
+{
+	const struct slot *call = &code->slots.at[slot];
+
+	return var_method_at(code->vars.at[call->var].var, call->method)->id;
+}
+
+static struct psmu_var *var_of_slot(const struct code *code, u32 slot)
+{
+	return code->vars.at[code->slots.at[slot].var].var;
+}
+
+void psmu_fork_book_program(struct psmu_fork *fork, const struct psmu_program *program)
+{
+	int ret = program_ready(program);
+	u32 slot;
+
+	if (ret && fork)
+		mistake_keep(&fork->mistake, ret);
+	if (ret)
+		return;
+	for_each_member(slot, first_calls(program))
+		psmu_fork_book(fork, var_of_slot(&program->code, slot),
+			       method_id(&program->code, slot), PSMU_MANY);
+}
+
+int psmu_predict_program(struct psmu_thread *self, const struct psmu_program *program)
+{
+	int ret = direct_admit(self, NULL);
+	u32 slot;
+
+	if (ret)
+		return ret;
+	ret = program_ready(program);
+	if (ret)
+		return ret == -ENOMEM ? ret : thread_blame(self, ret);
+	ret = check_scopes(&program->code, self);
+	if (ret)
+		return ret;
+	for_each_member(slot, first_calls(program)) {
+		ret = psmu_predict(self, var_of_slot(&program->code, slot),
+				   method_id(&program->code, slot), PSMU_MANY);
+		if (ret)
+			return ret;
+	}
+	return 0;
+}

@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: MIT
+/* An OS thread's loop. Events, used-up slices and timers all get their turn in each round. */
+#include <stdlib.h>
+
+#include "program/execute/task.h"
+
+/* @carrier need not be attached yet. */
+void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
+		 const struct psm_board *board, struct task *host)
+{
+	*runner = (struct runner){
+		.program = program,
+		.code = &program->code,
+		.instrs = program->code.instrs.at,
+		.carrier = carrier,
+		.board = board,
+		.host = host,
+	};
+}
+
+static void end_deferral(struct runner *runner)
+{
+	if (runner->yielded.first)
+		runner->yielded.last->next = runner->deferred.first;
+	else
+		runner->yielded.first = runner->deferred.first;
+	runner->yielded.last = runner->deferred.last;
+	runner->deferred.first = NULL;
+}
+
+/* Returns 0 or -ENOMEM. */
+int runner_delay(struct runner *runner, struct task *task, u64 nanoseconds)
+{
+	struct timer timer = { now_ns() + nanoseconds, task }, *heap;
+	size_t at = runner->timers.count;
+
+	if (!vector_add(&runner->timers))
+		return -ENOMEM;
+	for (heap = runner->timers.at; at && heap[(at - 1) / 2].due > timer.due; at = (at - 1) / 2)
+		heap[at] = heap[(at - 1) / 2];
+	heap[at] = timer;
+	return 0;
+}
+
+static struct task *take_earliest(struct runner *runner)
+{
+	struct timer *heap = runner->timers.at, last = heap[--runner->timers.count];
+	struct task *task = heap[0].task;
+	size_t at = 0, child;
+
+	for (; (child = 2 * at + 1) < runner->timers.count; at = child) {
+		child += child + 1 < runner->timers.count && heap[child + 1].due < heap[child].due;
+		if (heap[child].due >= last.due)
+			break;
+		heap[at] = heap[child];
+	}
+	heap[at] = last;
+	return task;
+}
+
+/* runner_serve() is about to return, so no task may begin a long wait outside the engine. */
+static void cut_waits_short(struct carrier *carrier)
+{
+	static const u64 passed;
+
+	if (carrier->stall_deadline)
+		carrier->stall_deadline = &passed;
+}
+
+static void stall(struct runner *runner, struct task_queue *queue, struct task *task, int error)
+{
+	runner->stalled = runner->stalled ?: error;
+	runner->carrier->stall = STALL_NONE;
+	cut_waits_short(runner->carrier);
+	task_enqueue(queue, task);
+}
+
+/* As task_fail(), unless the instruction has only stalled: then the task repeats it later. */
+bool runner_refused(struct runner *runner, struct task *task, const struct instr *instr, int error)
+{
+	if (!runner->carrier->stall)
+		return task_fail(task, instr, error);
+	task_narrow(runner, task);
+	stall(runner, &runner->yielded, task, error);
+	return false;
+}
+
+void runner_run_hooks(struct runner *runner, struct task *task)
+{
+	int ret = thread_run_hooks(task->thread);
+
+	if (ret)
+		stall(runner, &runner->in_hook, task, ret);
+}
+
+static void resume_hooks(struct runner *runner)
+{
+	struct task *task = runner->in_hook.first, *next;
+
+	for (runner->in_hook.first = NULL; task; task = next) {
+		next = task->next;
+		runner_run_hooks(runner, task);
+	}
+}
+
+static int report_stall(struct runner *runner)
+{
+	int error = runner->interrupted ? -EINTR : runner->stalled;
+
+	runner->interrupted = false;
+	runner->stalled = 0;
+	runner->carrier->stall = STALL_DESCRIPTOR;
+	return error;
+}
+
+static void take_interrupt(struct runner *runner)
+{
+	if (!carrier_take_interrupt(runner->carrier, runner->carrier->stall_deadline))
+		return;
+	runner->interrupted = true;
+	cut_waits_short(runner->carrier);
+}
+
+static void take_events(struct runner *runner)
+{
+	struct carrier *carrier = runner->carrier;
+	unsigned int left = PSM_QUEUE_EVENTS;
+	uintptr_t previous = 0;
+
+	while (left-- && !runner_is_over(runner) && carrier_has_event(carrier)) {
+		struct psm_event event = carrier_take_event(carrier);
+		/* NOLINTNEXTLINE(performance-no-int-to-ptr): the cookie is our own pointer. */
+		struct task *task = (struct task *)(uintptr_t)event.cookie;
+
+		if (task && previous)
+			task_look_ahead(task, previous);
+		previous = event.cookie;
+		/* Other events may never stop coming. */
+		if (event.kind != PSM_EVENT_TICK && runner->deferred.first)
+			end_deferral(runner);
+		if (event.kind == PSM_EVENT_INTERRUPT)
+			take_interrupt(runner);
+		else
+			task_handle(runner, task ?: runner->host, event);
+	}
+	if (!runner->deferred.first || carrier_has_event(carrier))
+		return;
+	carrier_submit(carrier);
+	if (!carrier_has_event(carrier))
+		end_deferral(runner);
+}
+
+static void resume_tasks(struct runner *runner)
+{
+	u64 now = runner->timers.count ? now_ns() : 0;
+	struct task *task;
+
+	while (runner->timers.count && runner->timers.at[0].due <= now)
+		runner_yield(runner, take_earliest(runner));
+
+	task = runner->yielded.first;
+	runner->yielded.first = NULL;
+	if (task && !runner_is_over(runner))
+		tasks_run(runner, task, task->next);
+}
+
+/* Nothing could tell an event loop when a delayed task is due, so it waits for those. */
+static int wait_for_work(struct runner *runner, u64 deadline)
+{
+	bool quiet = !runner->yielded.first && !runner->deferred.first && !runner->timers.count;
+	u64 until = runner->interrupted ? 0 : deadline;
+	int ret;
+
+	if (!quiet)
+		until = runner->yielded.first || runner->deferred.first ? 0 :
+									  runner->timers.at[0].due;
+	ret = carrier_wait(runner->carrier, until);
+	if (ret && ret != -ETIMEDOUT)
+		return ret;
+	if (!quiet || until == NO_DEADLINE || (!runner->interrupted && now_ns() < deadline))
+		return 0;
+
+	carrier_submit(runner->carrier);
+	ret = runner->interrupted ? -EINTR : -ETIMEDOUT;
+	runner->interrupted = false;
+	return ret;
+}
+
+/**
+ * runner_serve() - run tasks until the host has ended
+ * @runner: of the calling OS thread
+ * @deadline: when to stop early
+ *
+ * Return: 0, also if the domain has failed; or -ETIMEDOUT or -EINTR, after which
+ * it can be called again. The caller must then restore the carrier's stall_deadline.
+ */
+int runner_serve(struct runner *runner, u64 deadline)
+{
+	resume_hooks(runner);
+	for (;;) {
+		int ret;
+
+		take_events(runner);
+		resume_tasks(runner);
+		if (runner_is_over(runner))
+			return 0;
+		if (unlikely(runner->stalled))
+			return report_stall(runner);
+		ret = wait_for_work(runner, deadline);
+		if (runner_is_over(runner))
+			return 0;
+		if (ret == -ETIMEDOUT || ret == -EINTR)
+			return ret;
+		if (!ret)
+			continue;
+		/* A worker that leaves with threads fails the domain by that. */
+		if (runner->host)
+			thread_fail(runner->host->thread, ret);
+		return 0;
+	}
+}
+
+static void release(struct runner *runner, bool has_died)
+{
+	int cancel_state;
+
+	/* A cancellation would lead to runner_forget(), with half of this done. */
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+	free(runner->timers.at);
+	runner->timers.at = NULL;
+	if (runner->host) {
+		pool_stop(runner->pool);
+		runner->pool = NULL;
+		task_abandon(runner->host, has_died);
+	}
+	pthread_setcancelstate(cancel_state, NULL);
+}
+
+/* Leaves nothing of the runner, or of the threads below its host. */
+void runner_finish(struct runner *runner)
+{
+	release(runner, false);
+}
+
+/* The same when the host's pthread has exited. The workers first see its descendants out. */
+void runner_forget(struct runner *runner)
+{
+	carrier_detach(runner->carrier);
+	carrier_await_gone(runner->carrier);
+	release(runner, true);
+}

@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: MIT
+#include <psmu/clock.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "inspect/snapshot.h"
+#include "runtime/domain/domain.h"
+#include "runtime/watchdog.h"
+
+static int connect_engine(struct psmu_domain *domain, struct charter *charter,
+			  const struct psmu_domain_opts *opts, u64 deadline)
+{
+	if (!domain->named)
+		return engine_create(&domain->engine, opts->engine, &charter->config);
+	return door_enter(&domain->engine, opts->engine, charter,
+			  opts->flags & PSMU_DOMAIN_EXISTING ? DOOR_JOIN : DOOR_JOIN_OR_CREATE,
+			  deadline, &domain->door);
+}
+
+/*
+ * The block whose offset is at @anchor, which the first member to come here makes. Returns NULL,
+ * with the last error set, if it cannot.
+ */
+void *domain_shared_block(struct psmu_domain *domain, u64 *anchor, u64 size)
+{
+	struct heap *values = &domain->engine.values;
+	u64 known = READ_ONCE(*anchor);
+
+	if (!known) {
+		u64 ours = heap_alloc(values, 0, size);
+
+		if (!ours)
+			return NULL;
+		if (try_cmpxchg(anchor, &known, ours))
+			known = ours;
+		else
+			heap_free(values, ours);
+	}
+	return heap_sync(values) ? NULL : heap_at(values, known);
+}
+
+static int take_strictness(struct psmu_domain *domain, const struct psmu_domain_opts *opts)
+{
+	const char *text = secure_getenv("PSM_STRICT") ?: "";
+
+	if (*text && strcmp(text, "0") != 0 && strcmp(text, "1") != 0)
+		return set_error(-EINVAL, "PSM_STRICT is '%.40s'; it must be 1 or 0", text);
+	domain->strict = *text == '1' || opts->flags & PSMU_DOMAIN_STRICT;
+	return 0;
+}
+
+/* @domain is zeroed. With a @name it is one to join, whose members have until @deadline. */
+int domain_open(struct psmu_domain *domain, const char *name, const char *member,
+		const struct psmu_domain_opts *opts, u64 deadline)
+{
+	struct charter charter;
+	int ret = charter_make(&charter, name, opts)	    ?:
+			  jitter_configure(&domain->jitter) ?:
+							      take_strictness(domain, opts);
+
+	domain->named = name;
+	domain->interruptible = opts->flags & PSMU_DOMAIN_INTERRUPTIBLE;
+	snprintf(charter.maker, sizeof(charter.maker), "%s", member);
+	tap_amend(&charter);
+	ret = ret ?: connect_engine(domain, &charter, opts, deadline);
+	if (ret)
+		return ret;
+
+	domain->ticks = charter.config.ticks;
+	domain->period_ns = charter.config.period_ns;
+	domain->periodic = charter.config.clock == PSM_CLOCK_PERIODIC;
+	domain->carries_on = charter.config.flags & PSM_CREATE_CARRY_ON;
+	domain->seed = charter.seed;
+	domain->max_value_bytes = charter.config.limits.value_bytes;
+	domain->output = opts->output;
+	domain->output_context = opts->output_context;
+	domain->cpu_records = domain_shared_block(domain, &domain_shared(domain)->cpu_records,
+						  NR_CPU_RECORDS * sizeof(struct cpu_record));
+	ret = domain->cpu_records ? tap_open(&domain->engine, &domain->tap) : -ENOMEM;
+	/* What a watchdog did is in the recording. */
+	if (!ret && !tap_replays())
+		ret = watchdog_start(&domain->engine, opts, &domain->watchdog);
+	if (ret)
+		domain_close(domain);
+	return ret;
+}
+
+/* Connects to a named domain without becoming a member. */
+int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given)
+{
+	struct psmu_domain_opts opts;
+	struct charter charter;
+	struct door *none;
+
+	if (check_name("domain", name) ||
+	    copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts") ||
+	    charter_make(&charter, name, &opts))
+		return -EINVAL;
+	return door_enter(engine, PSMU_ENGINE_AUTO, &charter, DOOR_LOOK, now_ns() + DOOR_PATIENCE,
+			  &none);
+}
+
+void domain_close(struct psmu_domain *domain)
+{
+	watchdog_stop(domain->watchdog);
+	door_close(domain->door);
+	tap_close(domain->tap);
+	domain->engine.ops->close(&domain->engine);
+	policy_cache_destroy(&domain->policies);
+	free(domain->mapped.at);
+	free(domain->printing.records);
+	free(domain->failure);
+}
+
+static const char *domain_failure(struct psmu_domain *domain)
+{
+	/* Pairs with the exchange below. */
+	char *known = smp_load_acquire(&domain->failure);
+	struct psmu_snapshot *snapshot;
+
+	if (known || snapshot_take(&domain->engine, &snapshot))
+		return known;
+	if (try_cmpxchg(&domain->failure, &known, snapshot->failure)) {
+		known = snapshot->failure;
+		snapshot->failure = NULL;
+	}
+	psmu_snapshot_destroy(snapshot);
+	return known;
+}
+
+/* Sets the last error for an @error that has ended a thread, and returns it. */
+int domain_explain(struct psmu_domain *domain, int error)
+{
+	const char *failure;
+
+	if (error == -ECANCELED) {
+		if (READ_ONCE(domain->engine.board->phase) == PSM_PHASE_EXPIRED)
+			return set_error(error, "the domain has run its %llu ticks", domain->ticks);
+		return set_error(error, "the domain was killed");
+	}
+	failure = domain_failure(domain);
+	if (failure)
+		return set_error(error, "%s", failure);
+	return set_error(error, "the domain has failed%s, and its report cannot be had: %s",
+			 error == -EDEADLK ? " with a causality error" : "", psmu_last_error());
+}
+
+int psmu_domain_set_speed(struct psmu_domain *domain, double speed)
+{
+	struct psm_control request = { .command = PSM_CONTROL_INTERVAL };
+	struct engine *engine = &domain->engine;
+	u64 interval_ns;
+	int ret = interval_at_speed(domain->period_ns, speed, &interval_ns);
+
+	if (ret)
+		return ret;
+	request.arg = interval_ns;
+	ret = engine->ops->control(engine, &request);
+	if (ret == -ESHUTDOWN)
+		return set_error(ret, "the domain has ended");
+	return ret && engine_error(engine) ? domain_explain(domain, ret) : ret;
+}
+
+enum psmu_engine psmu_domain_engine(const struct psmu_domain *domain)
+{
+	return domain->engine.ops->kind;
+}
+
+uint64_t psmu_domain_id(const struct psmu_domain *domain)
+{
+	return domain->engine.id;
+}
+
+struct psmu_thread *psmu_domain_root(struct psmu_domain *domain)
+{
+	return domain->root;
+}

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: MIT
+/* A thread's path, and its random numbers. */
+#include <psmu/spawn.h>
+#include <stdio.h>
+
+#include "base/hash.h"
+#include "runtime/thread/thread.h"
+
+#define STEP_SIZE 24
+
+static size_t format_step(const struct psmu_thread *thread, char text[STEP_SIZE])
+{
+	return snprintf(text, STEP_SIZE, "%c%llu", thread_is_spawned(thread) ? '+' : '.',
+			thread_place(thread));
+}
+
+/* Copies to @at what fits before the last byte of the buffer. */
+static void put(char *buffer, size_t size, size_t at, const char *text, size_t length)
+{
+	if (at + 1 < size)
+		memcpy(buffer + at, text, min_u64(length, size - 1 - at));
+}
+
+size_t psmu_path(const struct psmu_thread *self, char *buffer, size_t size)
+{
+	const struct psmu_thread *thread;
+	size_t total = 0, at;
+	char text[STEP_SIZE];
+
+	for (thread = self; thread->parent; thread = thread->parent)
+		total += format_step(thread, text);
+	total += strlen(thread->name);
+	put(buffer, size, 0, thread->name, strlen(thread->name));
+
+	for (at = total, thread = self; thread->parent; thread = thread->parent) {
+		size_t length = format_step(thread, text);
+
+		at -= length;
+		put(buffer, size, at, text, length);
+	}
+	if (size)
+		buffer[min_u64(total, size - 1)] = '\0';
+	return total;
+}
+
+/* Its parent, or for an outermost thread its name, is set. */
+void thread_seed(struct psmu_thread *thread)
+{
+	const struct psmu_thread *parent = thread->parent;
+	u64 seed;
+
+	if (!parent)
+		seed = hash_u64(hash_bytes(HASH_START, thread->name, strlen(thread->name)),
+				thread->domain->seed);
+	else if (thread_is_spawned(thread))
+		seed = hash_u64(hash_u64(parent->seed, PSM_NEVER), thread->spawned);
+	else
+		seed = hash_u64(hash_u64(parent->seed, parent->nr_forks), thread->index);
+	thread->seed = hash_mix(seed);
+	thread->random = thread->seed;
+}
+
+uint64_t psmu_random(struct psmu_thread *self)
+{
+	return random_next(&self->random);
+}

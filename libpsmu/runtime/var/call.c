@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: MIT
+#include "base/error.h"
+#include "base/hash.h"
+#include "runtime/var/try.h"
+#include "runtime/verdict.h"
+
+int var_run_tick_hook(const struct psmu_var *var, u64 ticks)
+{
+	const struct psmu_type *type = var->policy->type;
+	int ret = type->tick ? type->tick(&var->object, ticks) : 0;
+
+	if (unlikely(ret < 0)) {
+		if (verdict_take(&var->object) == ret)
+			return ret;
+		errno = -ret;
+		return set_error(ret, "the tick hook of %s '%s' returned: %m", type->name,
+				 var->name);
+	}
+	if (unlikely(type->flags & PSMU_TYPE_RESETS && var_state(var)))
+		return set_error(-EINVAL, "%s '%s' is not in its first state after its tick hook",
+				 type->name, var->name);
+	return collections_advance(var, ticks);
+}
+
+int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error)
+{
+	/* First, so that nobody goes on with what the type's code has left. */
+	error = thread_fail(thread, error);
+	var_unlock(var);
+	return error;
+}
+
+void var_refuse_state(const struct psmu_var *var, unsigned int state)
+{
+	set_error(-EINVAL, "%s '%s' says that it is in state %u, but has only %u",
+		  var->policy->type->name, var->name, state, var->policy->table.nr_states);
+}
+
+/* Nobody waits on a variable that is behind, unless the engine foresaw its state. */
+static int catch_up(struct psmu_thread *thread, const struct psmu_var *var)
+{
+	int ret;
+
+	var_set_writing(var, true);
+	ret = var_run_tick_hook(var, var_ticks_behind(var, thread->tick)) ?:
+		      var_publish(var, thread->tick);
+	var_set_writing(var, false);
+	if (ret >= 0)
+		var_show(thread, var, true);
+	return ret;
+}
+
+/* For a variable that is behind. Keeps the lock unless it fails. */
+int var_catch_up(struct psmu_thread *thread, struct psmu_var *var)
+{
+	int ret = catch_up(thread, var);
+
+	return ret < 0 ? var_unlock_and_fail(thread, var, ret) : 0;
+}
+
+/* Drops the lock. Returns 0 if the method only wants the variable to change first. */
+int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
+		       int error)
+{
+	const struct psmu_method *method = var_method_at(var, index);
+	bool explained = verdict_take(&var->object) == error;
+
+	if (error == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
+		var_unlock(var);
+		return 0;
+	}
+	if (error == -ECONNABORTED)
+		return var_unlock_and_fail(thread, var, error);
+	if (thread->carrier->stall) {
+		var_unlock(var);
+		return error;
+	}
+	errno = -error;
+	if (!explained)
+		thread_error(thread, error, "called %s.%s, which returned: %m", var->name,
+			     method->name);
+	else if (error != -ENOMEM)
+		set_error(error, "%s (in %s.%s)", psmu_last_error(), var->name, method->name);
+	if (error == -ENOMEM)
+		return var_unlock_and_fail(thread, var, error);
+	var_unlock(var);
+	if (thread_check(thread))
+		return thread->ended;
+	/* In a program any refusal fails the domain. */
+	return thread->flags & THREAD_IN_PROGRAM ? error : thread_blame_if_mistake(thread, error);
+}
+
+/* The rest of a result that may have any size is as the caller left it. */
+static size_t result_bytes(const struct psmu_var *var, unsigned int index,
+			   const struct psmu_args *args, int ret)
+{
+	if (ret < 0)
+		return 0;
+	if (var_method_at(var, index)->result_size != PSMU_ANY_SIZE)
+		return args->result_size;
+	return min_u64(args->result_size, (u64)ret * var->object.value_size);
+}
+
+/* A replay cannot stall where the recording did. So a death meanwhile counts as one in the method. */
+static void keep_step_open(struct psmu_thread *thread, const struct psmu_var *var, bool open)
+{
+	if (thread->in_step != open && thread->domain->carries_on && !var_is_private(thread, var))
+		thread_post(thread, PSM_OP_BUSY, .var = var->id, .arg = open);
+	thread->in_step = open;
+}
+
+int var_call_tapped(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
+		    const struct psmu_args *args)
+{
+	const struct psmu_method *method = var_method_at(var, index);
+	u64 digest = hash_words(hash_u64(tap_key(var), index), args->arg, args->arg_size);
+	int ret;
+
+	if (thread->in_step)
+		var_set_writing(var, true);
+	else
+		tap_step_begin(thread, var_moves_data(var, &var->policy->ways[index]) ?
+					       &var->cell->writing :
+					       NULL);
+	ret = method->call(&var->object, args);
+	keep_step_open(thread, var, thread->carrier->stall);
+	if (thread->in_step)
+		return ret;
+	if (ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
+		tap_step_undo(thread);
+		return ret;
+	}
+	digest = hash_words(hash_u64(digest, ret), args->result,
+			    result_bytes(var, index, args, ret));
+	tap_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
+	return ret;
+}
+
+/*
+ * Lets a pause last until tick @until or the variable's presence, if the engine can tell
+ * that. It cannot if a hook makes the variable present: it skips ticks in which no thread runs.
+ */
+void var_set_await(struct psm_op *pause, const struct psmu_var *var, unsigned int index, u64 until)
+{
+	if (!(var->policy->type->flags & PSMU_TYPE_AWAITS) || !policy_foreseeable(var->policy) ||
+	    var->policy->eager)
+		return;
+	pause->flags = PSM_OP_F_AWAIT;
+	pause->var = var->id;
+	pause->methods = method_bit(index);
+	pause->arg = ~1U;
+	pause->cookie = until;
+}
+
+/* The second half of var_announce(). */
+void var_heed_waiters(struct psmu_thread *thread, const struct psmu_var *var, bool changed)
+{
+	/*
+	 * Pairs with the barrier in psm_wait(). The unlock before it is only a release,
+	 * so on arm64 this load could pass the store of the state, as well as the op's.
+	 */
+	smp_mb();
+	if (!READ_ONCE(var->cell->waiters))
+		return;
+	if (changed)
+		thread_post(thread, PSM_OP_TOUCH, .var = var->id);
+	thread->carrier->urgent = true;
+}
+
+unsigned int psmu_object_first_byte(const struct psmu_object *object)
+{
+	return *(const u8 *)object->data;
+}
+
+bool psmu_object_failed(const struct psmu_object *object)
+{
+	struct engine *engine = var_of_object(object)->engine;
+
+	return engine && engine_look_for_failure(engine);
+}

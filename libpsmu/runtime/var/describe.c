@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: MIT
+/* Checking the description of a variable, and of a call on it. */
+#include <stdio.h>
+
+#include "base/cache.h"
+#include "base/error.h"
+#include "runtime/var/var.h"
+
+/* So that no type's sum of a few values, or of @capacity values, can wrap. */
+#define MAX_CONTENTS (sizeof(long) == 8 ? PSM_MAX_VALUE_BYTES : 1ULL << 28)
+
+static const char *opts_fault(const struct psmu_var_opts *opts)
+{
+	if (opts->kind > PSMU_F32)
+		return "its kind is unknown";
+	if (opts->op > PSMU_OP_OR)
+		return "its op is unknown";
+	if (opts->flags & ~PSMU_ORDERED)
+		return "it has an unknown flag";
+	if (opts->combine && opts->op != PSMU_OP_DEFAULT)
+		return "it has both an op and a combine function";
+	if (opts->value_size % kind_size(opts->kind))
+		return "its value_size is not a whole number of its kind";
+	if (opts->value_size > MAX_CONTENTS ||
+	    opts->capacity > MAX_CONTENTS / max_u64(opts->value_size, kind_size(opts->kind)))
+		return "it is larger than any domain can hold";
+	return NULL;
+}
+
+static enum psmu_op op_of(const struct psmu_var_opts *opts)
+{
+	if (opts->op != PSMU_OP_DEFAULT)
+		return opts->op;
+	return opts->combine || opts->kind == PSMU_BYTES ? PSMU_OP_NONE : PSMU_OP_SUM;
+}
+
+static const char *configure(struct psmu_object *object, const struct psmu_type *type,
+			     const struct psmu_var_opts *opts)
+{
+	const char *fault = opts_fault(opts);
+
+	if (fault)
+		return fault;
+	*object = (struct psmu_object){
+		.data_size = type->data_size,
+		.value_size = opts->value_size,
+		.key_size = opts->key_size,
+		.capacity = opts->capacity,
+		.initial = opts->initial,
+		.combine = opts->combine,
+		.context = opts->context,
+		.policy = type->policy,
+		.kind = opts->kind,
+		.flags = opts->flags,
+	};
+	if (!object->value_size && opts->kind != PSMU_BYTES)
+		object->value_size = kind_size(opts->kind);
+	if (object->key_size > object->value_size)
+		return "its key is larger than its value";
+	if (combine_choose(object, op_of(opts)))
+		return "its op does not suit its kind";
+	return type->configure ? type->configure(object) : NULL;
+}
+
+static void find_number_methods(struct psmu_var *var)
+{
+	size_t size = kind_size(var->object.kind);
+	unsigned int index, takes, gives;
+
+	for (index = 0; index < var->policy->table.nr_methods; index++) {
+		const struct psmu_method *method = var_method_at(var, index);
+
+		for (takes = 0; takes < 2; takes++) {
+			for (gives = 0; gives < 2; gives++) {
+				if (var_size_fits(var, method->arg_size, takes * size) &&
+				    var_size_fits(var, method->result_size, gives * size))
+					var->number_methods[takes][gives] |= method_bit(index);
+			}
+		}
+	}
+}
+
+/* After success, var_forget_initial() is due. */
+int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
+		 const struct psmu_type *type, const struct psmu_var_opts *given)
+{
+	struct psmu_var_opts opts;
+	void *identity = NULL;
+	const char *fault;
+	int ret;
+
+	memset(var, 0, sizeof(*var));
+	if (check_name("variable", name) || type_check(type) ||
+	    copy_opts(&opts, sizeof(opts), given, "psmu_var_opts"))
+		return -EINVAL;
+	snprintf(var->name, sizeof(var->name), "%s", name);
+
+	fault = configure(&var->object, type, &opts);
+	if (fault)
+		return set_error(-EINVAL, "%s '%s': %s", type->name, name, fault);
+	var->op = opts.combine ? PSMU_OP_DEFAULT : op_of(&opts);
+	ret = policy_get(cache, type, var->object.policy, &var->policy);
+	if (ret)
+		return ret;
+	find_number_methods(var);
+	if (opts.initial || !(type->flags & PSMU_TYPE_RESETS))
+		return 0;
+
+	ret = combine_identity(&var->object, op_of(&opts), &identity);
+	var->object.initial = identity;
+	return ret;
+}
+
+void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts)
+{
+	if (!opts || var->object.initial != opts->initial)
+		cached_free((void *)var->object.initial);
+	var->object.initial = NULL;
+}
+
+/* Sets the last error. */
+void var_refuse_method(const struct psmu_var *var, int method)
+{
+	static const char *const names[] = {
+		[PSMU_READ] = "read",	      [PSMU_WRITE] = "write",
+		[PSMU_INIT] = "init",	      [PSMU_EMIT] = "emit",
+		[PSMU_PRESENT] = "present",   [PSMU_PRE] = "pre",
+		[PSMU_LAST] = "last",	      [PSMU_PUT] = "put",
+		[PSMU_TAKE] = "take",	      [PSMU_UPDATE] = "update",
+		[PSMU_INC] = "inc",	      [PSMU_DEC] = "dec",
+		[PSMU_ZERO] = "zero",	      [PSMU_PUSH] = "push",
+		[PSMU_POP] = "pop",	      [PSMU_FETCH] = "fetch",
+		[PSMU_COUNT] = "count",	      [PSMU_LAST_COUNT] = "last_count",
+		[PSMU_INSERT] = "insert",     [PSMU_LOOKUP] = "lookup",
+		[PSMU_AT_LEAST] = "at_least", [PSMU_STATUS] = "status",
+		[PSMU_CONTAINS] = "contains", [PSMU_CLOSE] = "close",
+	};
+
+	if (!var)
+		set_error(-EINVAL, "the variable is NULL");
+	else if (method > 0 && (size_t)method < ARRAY_SIZE(names))
+		set_error(-EINVAL, "%s '%s' has no method '%s'", var->policy->type->name, var->name,
+			  names[method]);
+	else
+		set_error(-EINVAL, "%s '%s' has no method %d", var->policy->type->name, var->name,
+			  method);
+}
+
+static int check_size(const struct psmu_var *var, unsigned int index, const char *verb,
+		      size_t wanted, size_t size)
+{
+	if (var_size_fits(var, wanted, size))
+		return 0;
+	if (wanted == PSMU_VALUE_SIZE)
+		wanted = var->object.value_size;
+	else if (wanted == PSMU_KEY_SIZE)
+		wanted = var->object.key_size;
+	return set_error(-EINVAL, "%s.%s %s %zu bytes, not %zu", var->name,
+			 var_method_at(var, index)->name, verb, wanted, size);
+}
+
+int var_check_sizes(const struct psmu_var *var, unsigned int index, size_t arg_size,
+		    size_t result_size)
+{
+	const struct psmu_method *method = var_method_at(var, index);
+
+	return check_size(var, index, "takes", method->arg_size, arg_size) ?:
+		       check_size(var, index, "gives", method->result_size, result_size);
+}
+
+const char *psmu_var_name(const struct psmu_var *var)
+{
+	return var->name;
+}

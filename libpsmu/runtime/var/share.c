@@ -1,0 +1,382 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The variables that the domain owns, in a hash table among the values, under the heap's lock.
+ * Entries are only added, and whoever adds one makes its variable. If that thread dies first,
+ * the next to declare the variable takes over.
+ */
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "base/hash.h"
+#include "inspect/snapshot.h"
+#include "runtime/var/meta.h"
+#include "runtime/var/shape.h"
+
+#define PATIENCE (10 * NSEC_PER_MSEC)
+/* The tag of an entry that is not filled in. Whoever sees it under the lock knows of a death. */
+#define UNFINISHED 1
+#define SHOWN_BYTES 32
+
+/**
+ * struct entry - one such variable; its card is its child
+ * @name: its name
+ * @declarer: the member that has declared it first
+ * @shape: as that one did
+ * @initial: a hash of its initial value
+ * @initial_bytes: the start of that value, for messages
+ * @maker: the serial of the carrier that makes it
+ * @visible_from: the first tick in which it can be opened
+ * @offset: as in struct psmu_var
+ * @collections: as in struct psmu_var
+ * @id: a futex: the engine's number for it, once it is made and the two before are set
+ */
+struct entry {
+	char name[PSM_NAME_SIZE];
+	char declarer[PSM_NAME_SIZE];
+	struct shape shape;
+	u64 initial;
+	char initial_bytes[SHOWN_BYTES];
+	u64 maker;
+	u64 visible_from;
+	u64 offset;
+	u64 collections;
+	u32 id;
+};
+
+static u64 bucket_of(const char *name)
+{
+	u64 hash = hash_mix(hash_bytes(HASH_START, name, strlen(name)));
+
+	return ANCHOR(buckets) + hash % NR_BUCKETS * sizeof(struct block_list);
+}
+
+/* With the lock held. Returns the offset of its entry, or 0. */
+static u64 find_locked(struct heap *heap, const char *name)
+{
+	u64 offset, next;
+
+	for (offset = heap_list_first(heap, bucket_of(name)); offset; offset = next) {
+		next = heap_block(heap, offset)->next;
+		if (heap_block(heap, offset)->tag == UNFINISHED)
+			heap_free_locked(heap, offset);
+		else if (!strncmp(((struct entry *)heap_at(heap, offset))->name, name,
+				  PSM_NAME_SIZE))
+			break;
+	}
+	return offset;
+}
+
+/* Sets *@offset to its entry's, or to 0. Returns 0, or fails the domain. */
+static int find(struct psmu_thread *thread, const char *name, u64 *offset)
+{
+	struct heap *heap = &thread->domain->engine.values;
+
+	*offset = 0;
+	if (heap_lock(heap))
+		return thread_fail(thread, -ENOMEM);
+	*offset = find_locked(heap, name);
+	heap_unlock(heap);
+	return 0;
+}
+
+static u64 hash_of_initial(const struct psmu_object *object)
+{
+	if (!object->initial || !memchr_inv(object->initial, 0, object->value_size))
+		return 0;
+	return hash_bytes(HASH_START, object->initial, object->value_size);
+}
+
+static void copy_initial(char to[SHOWN_BYTES], const struct psmu_object *object)
+{
+	memset(to, 0, SHOWN_BYTES);
+	if (object->initial)
+		memcpy(to, object->initial, min_u64(object->value_size, SHOWN_BYTES));
+}
+
+/* Returns the offset of its entry; or 0, with the last error set. */
+static u64 find_or_add(struct psmu_thread *thread, const struct psmu_var *wanted, u64 initial)
+{
+	const struct block_request request = { .size = sizeof(struct entry),
+					       .list = bucket_of(wanted->name),
+					       .tag = UNFINISHED };
+	struct heap *heap = &thread->domain->engine.values;
+	struct entry *entry;
+	u64 offset;
+
+	if (heap_lock(heap))
+		return 0;
+	offset = find_locked(heap, wanted->name) ?: heap_take_locked(heap, &request);
+	if (offset && heap_block(heap, offset)->tag == UNFINISHED) {
+		entry = heap_at(heap, offset);
+		memcpy(entry->name, wanted->name, sizeof(entry->name));
+		snprintf(entry->declarer, sizeof(entry->declarer), "%s", thread->name);
+		shape_of(wanted, &entry->shape);
+		entry->initial = initial;
+		copy_initial(entry->initial_bytes, &wanted->object);
+		entry->maker = thread->carrier->serial;
+		entry->visible_from = PSM_NEVER;
+		heap_set_tag(heap, offset, 0);
+	}
+	heap_unlock(heap);
+	return offset;
+}
+
+static void format_initial(char *text, size_t size, const struct psmu_object *object,
+			   const char bytes[SHOWN_BYTES])
+{
+	size_t at, unit = kind_size(object->kind), length = 0;
+
+	*text = '\0';
+	for (at = 0; at < min_u64(object->value_size, SHOWN_BYTES) && length < size; at += unit) {
+		const char *space = at ? " " : "";
+		union {
+			s64 i64;
+			s32 i32;
+			double f64;
+			float f32;
+			u8 byte;
+		} value;
+
+		memcpy(&value, bytes + at, unit);
+		if (object->kind == PSMU_F64 || object->kind == PSMU_F32)
+			length += snprintf(text + length, size - length, "%s%.*g", space,
+					   unit == sizeof(double) ? 17 : 9,
+					   unit == sizeof(double) ? value.f64 : value.f32);
+		else if (object->kind != PSMU_BYTES)
+			length += snprintf(text + length, size - length, "%s%lld", space,
+					   unit == sizeof(s64) ? value.i64 : value.i32);
+		else
+			length += snprintf(text + length, size - length, "%s%02x", at ? "" : "0x",
+					   value.byte);
+	}
+	if (object->value_size > SHOWN_BYTES && length < size)
+		snprintf(text + length, size - length, " ...");
+}
+
+static int check_initial(const struct psmu_var *wanted, const struct entry *entry, u64 initial)
+{
+	char bytes[SHOWN_BYTES], texts[2][160];
+
+	if (entry->initial == initial)
+		return 0;
+	copy_initial(bytes, &wanted->object);
+	format_initial(texts[0], sizeof(texts[0]), &wanted->object, entry->initial_bytes);
+	format_initial(texts[1], sizeof(texts[1]), &wanted->object, bytes);
+	if (!strcmp(texts[0], texts[1]))
+		snprintf(texts[1], sizeof(texts[1]), "one that differs after byte %d", SHOWN_BYTES);
+	return shape_refuse(wanted, entry->declarer, "has another initial value:", texts[0],
+			    texts[1]);
+}
+
+/* A dead maker may have told the engine of the variable. Sets its number, if so. */
+static int find_orphan(struct engine *engine, struct psmu_var *wanted)
+{
+	struct psmu_snapshot *snapshot;
+	int ret;
+	size_t i;
+
+	while ((ret = snapshot_take(engine, &snapshot)) == -EBUSY)
+		continue;
+	if (ret)
+		return ret;
+	for (i = 0; i < snapshot->info.nr_vars; i++) {
+		if (!snapshot->vars[i].info.owner && snapshot->vars[i].raw->cookie == wanted->card)
+			wanted->id = snapshot->vars[i].raw->id;
+	}
+	psmu_snapshot_destroy(snapshot);
+	return heap_free_list(&engine->values, block_children(wanted->card));
+}
+
+/* Returns 0, or fails the domain. */
+static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
+		struct psmu_var **var)
+{
+	struct engine *engine = &thread->domain->engine;
+	struct entry *entry = heap_at(&engine->values, offset);
+	int ret = heap_settle(&engine->values);
+
+	wanted->card = heap_list_first(&engine->values, block_children(offset));
+	if (!ret && wanted->card)
+		ret = find_orphan(engine, wanted);
+	else if (!ret)
+		wanted->card = heap_alloc(&engine->values, offset, sizeof(struct card));
+	if (ret || !wanted->card)
+		return thread_fail(thread, -ENOMEM);
+	ret = var_create(thread, wanted, var);
+	if (ret)
+		return ret;
+
+	entry->offset = (*var)->offset;
+	entry->collections = (*var)->collections;
+	/* Pairs with the acquire in await_maker(). */
+	smp_store_release(&entry->id, (*var)->id);
+	futex_wake(&entry->id, INT_MAX);
+	return 0;
+}
+
+/* Returns 0 once the variable is made; 1 if that is up to the caller; or the thread has ended. */
+static int await_maker(struct psmu_thread *thread, struct entry *entry)
+{
+	struct engine *engine = &thread->domain->engine;
+	u64 own = thread->carrier->serial;
+
+	for (;;) {
+		u64 maker = READ_ONCE(entry->maker);
+		bool lost = !READ_ONCE(entry->id) && maker != own && thread->domain->carries_on &&
+			    engine->ops->carrier_state(engine, maker) != PSM_CARRIER_PRESENT;
+
+		/* Only now, as it may have finished before it left. Pairs with the release in make(). */
+		if (smp_load_acquire(&entry->id))
+			return 0;
+		if (thread_check(thread))
+			return thread->ended;
+		if (maker == own || (lost && try_cmpxchg(&entry->maker, &maker, own)))
+			return 1;
+		futex_wait(&entry->id, 0, now_ns() + PATIENCE);
+		engine_look_for_failure(engine);
+	}
+}
+
+/* For one that is made. */
+static int map_entry(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
+		     struct psmu_var **var)
+{
+	struct heap *heap = &thread->domain->engine.values;
+	const struct entry *entry = heap_at(heap, offset);
+	struct psmu_var description = *wanted;
+
+	/* Pairs with the release in make(). */
+	description.id = smp_load_acquire(&entry->id);
+	description.offset = entry->offset;
+	description.card = heap_list_first(heap, block_children(offset));
+	description.collections = entry->collections;
+	return var_map(thread, &description, var);
+}
+
+/* Two descriptions of one variable would have bookings of their own. For an outermost thread. */
+static int remember(struct psmu_thread *thread, struct psmu_var *var)
+{
+	struct psmu_domain *domain = thread->domain;
+
+	while (domain->mapped.count <= var->id) {
+		if (!vector_add(&domain->mapped))
+			return thread_fail(thread, -ENOMEM);
+	}
+	domain->mapped.at[var->id] = var;
+	return 0;
+}
+
+static int map_once(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
+		    struct psmu_var **var)
+{
+	const struct psmu_domain *domain = thread->domain;
+	u32 id = READ_ONCE(((struct entry *)heap_at(&domain->engine.values, offset))->id);
+
+	if (id >= domain->mapped.count || !domain->mapped.at[id])
+		return map_entry(thread, wanted, offset, var);
+	*var = domain->mapped.at[id];
+	return 0;
+}
+
+static void show_from(struct entry *entry, u64 tick)
+{
+	u64 old = READ_ONCE(entry->visible_from);
+
+	while (tick < old && !try_cmpxchg(&entry->visible_from, &old, tick))
+		cpu_relax();
+}
+
+static int check_shareable(const struct psmu_var *wanted)
+{
+	const struct psmu_type *type = wanted->policy->type;
+
+	if (!wanted->policy->eager && !type->term)
+		return 0;
+	return set_error(
+		-EINVAL,
+		"%s '%s' cannot be the domain's, as no thread would be there to run its hooks; use psmu_var_create()",
+		type->name, wanted->name);
+}
+
+/* Returns 0, -EINVAL or -EPROTOTYPE; or fails the domain. */
+int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var)
+{
+	struct psmu_domain *domain = thread->domain;
+	u64 offset, initial = hash_of_initial(&wanted->object);
+	struct entry *entry;
+	int ret;
+
+	if (check_shareable(wanted))
+		return thread_blame(thread, -EINVAL);
+	offset = find_or_add(thread, wanted, initial);
+	if (!offset)
+		return thread_fail(thread, -ENOMEM);
+	entry = heap_at(&domain->engine.values, offset);
+	if (shape_check(wanted, &entry->shape, entry->declarer) ||
+	    check_initial(wanted, entry, initial))
+		return thread_blame(thread, -EPROTOTYPE);
+
+	wanted->shared = true;
+	ret = await_maker(thread, entry);
+	if (ret >= 0)
+		ret = ret ? make(thread, wanted, offset, var) :
+			    map_once(thread, wanted, offset, var);
+	ret = ret ?: remember(thread, *var);
+	if (ret)
+		return ret;
+
+	if (!(thread->flags & THREAD_UNLINKED))
+		show_from(entry, thread->tick + 1);
+	else if (READ_ONCE(domain->engine.board->waits_for) == PSM_WAITS_MEMBERS)
+		show_from(entry, 0);
+	else
+		domain->has_hidden = true;
+	return 0;
+}
+
+/* What an outermost thread has declared while unlinked counts as declared in this tick. */
+void vars_show(struct psmu_thread *thread)
+{
+	const struct psmu_var *var;
+	u64 offset;
+
+	if (thread->parent || !thread->domain->has_hidden)
+		return;
+	thread->domain->has_hidden = false;
+	for (var = thread->vars; var; var = var->older) {
+		if (var->shared && !find(thread, var->name, &offset))
+			show_from(heap_at(var->heap, offset), thread->tick + 1);
+	}
+}
+
+/* Returns 0; -ENOENT, without the last error; -EPROTOTYPE; or fails the domain. */
+int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var)
+{
+	u64 offset, tick = thread->flags & THREAD_UNLINKED ? PSM_MAX_TICK : thread->tick;
+	int ret = find(thread, wanted->name, &offset);
+	const struct entry *entry;
+
+	if (ret || !offset)
+		return ret ?: -ENOENT;
+	entry = heap_at(&thread->domain->engine.values, offset);
+	/* Pairs with the exchange in show_from(): the variable is made. */
+	if (smp_load_acquire(&entry->visible_from) > tick)
+		return -ENOENT;
+	if (shape_check(wanted, &entry->shape, entry->declarer))
+		return thread_blame(thread, -EPROTOTYPE);
+	wanted->shared = true;
+	ret = map_entry(thread, wanted, offset, var);
+	return ret || thread->parent ? ret : remember(thread, *var);
+}
+
+/* For messages: the member that has first declared @var, which is the domain's. */
+const char *var_declarer(struct psmu_thread *thread, const struct psmu_var *var)
+{
+	u64 offset;
+
+	if (find(thread, var->name, &offset) || !offset)
+		return "?";
+	return ((const struct entry *)heap_at(var->heap, offset))->declarer;
+}

@@ -1,0 +1,321 @@
+// SPDX-License-Identifier: MIT
+/* A variable's scope: entering it, the ticks in it, and leaving it. */
+#include "base/cache.h"
+#include "base/error.h"
+#include "runtime/thread/account.h"
+#include "runtime/var/call.h"
+#include "runtime/var/meta.h"
+#include "runtime/verdict.h"
+
+static bool fits_in_cell(const struct psmu_object *object)
+{
+	/* Larger values may need more alignment than the cell has. */
+	return object->data_size <= sizeof(((struct psm_cell *)0)->user) &&
+	       object->value_size <= sizeof(u64) && (object->value_size || object->data_size % 16);
+}
+
+static int register_policy(struct psmu_var *var, struct psmu_domain *domain)
+{
+	int ret = policy_get(&domain->policies, var->policy->type, var->policy->text, &var->policy);
+
+	if (ret || READ_ONCE(var->policy->id))
+		return ret;
+	ret = domain->engine.ops->add_policy(&domain->engine, &var->policy->table);
+	if (ret < 0)
+		return ret;
+	WRITE_ONCE(var->policy->id, ret);
+	return 0;
+}
+
+static int find_cell(struct psmu_var *var)
+{
+	int ret = engine_find_cell(var->engine, var->id, &var->cell, &var->counters);
+
+	if (var->offset)
+		var->object.data = heap_at(var->heap, var->offset);
+	else if (!ret && fits_in_cell(&var->object))
+		var->object.data = var->cell->user;
+	return ret;
+}
+
+/* One of the domain's comes with a card, and with a number if a dead thread had begun to make it. */
+static int register_var(struct psmu_var *var, struct psmu_thread *owner)
+{
+	struct psm_add_var request = {
+		.carrier = owner->carrier->link.id,
+		.thread = owner->id,
+		.policy = READ_ONCE(var->policy->id),
+		.flags = var->shared ? PSM_VAR_SHARED : 0,
+		.bytes = var->object.data_size,
+	};
+	struct engine *engine = var->engine;
+	int id;
+
+	var->card = var->card ?: account_alloc(owner, sizeof(struct card));
+	if (!var->card)
+		return -ENOMEM;
+	request.cookie = var->card;
+	memcpy(request.name, var->name, sizeof(request.name));
+	id = var->id ? (int)var->id : engine->ops->add_var(engine, &request);
+	if (id < 0)
+		return id;
+	if (var->id && !find_cell(var))
+		memset(var->cell->user, 0, sizeof(var->cell->user));
+	var->id = id;
+	return find_cell(var);
+}
+
+/* Only after the engine has checked the limits, which would fail every run. */
+static int place_data(struct psmu_var *var)
+{
+	if (!var->object.data) {
+		var->offset = heap_alloc(var->heap, var->card, var->object.data_size);
+		if (!var->offset)
+			return -ENOMEM;
+		var->object.data = heap_at(var->heap, var->offset);
+	}
+	return collections_create(var) ?: card_fill(var, var->owner->domain->carries_on);
+}
+
+/* Returns 0, or a negative errno with the last error set. */
+int var_run_init_hook(struct psmu_var *var, u64 tick)
+{
+	const struct psmu_type *type = var->policy->type;
+	int ret = type->init ? type->init(&var->object) : 0;
+
+	var->object.initial = NULL;
+	if (ret < 0) {
+		errno = -ret;
+		return set_error(ret, "the init hook of %s '%s' returned: %m", type->name,
+				 var->name);
+	}
+	ret = var_publish(var, tick);
+	if (ret < 0 && type->term)
+		type->term(&var->object);
+	return ret < 0 ? ret : 0;
+}
+
+static void free_var(struct psmu_var *var)
+{
+	/* After a failure others may still be at it, or have died half way. */
+	if (!var->shared && !engine_error(var->engine))
+		heap_free(var->heap, var->card);
+	cached_free(var);
+}
+
+static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var *description)
+{
+	struct psmu_var *var = cached_malloc(sizeof(*var));
+
+	if (!var)
+		return NULL;
+	*var = *description;
+	var->owner = owner;
+	var->owner_depth = owner->depth;
+	var->engine = &owner->domain->engine;
+	var->board = var->engine->board;
+	var->heap = &var->engine->values;
+	var->tap = owner->domain->tap;
+	return var;
+}
+
+static void enter_scope(struct psmu_thread *owner, struct psmu_var *var)
+{
+	var->serial = var->shared ? 0 : ++owner->var_serial;
+	var->earlier_spawns = owner->nr_spawned;
+	var->older = owner->vars;
+	if (var->older)
+		var->older->newer = var;
+	owner->vars = var;
+	if (var->policy->eager && !owner->nr_eager++)
+		thread_post(owner, PSM_OP_HOOK, .arg = PSM_HOOK_ALWAYS);
+}
+
+/* Returns 0, or fails the domain. */
+int var_create(struct psmu_thread *owner, const struct psmu_var *description,
+	       struct psmu_var **result)
+{
+	struct psmu_var *var = var_new(owner, description);
+	int ret;
+
+	if (!var)
+		return thread_fail(owner, set_memory_error());
+	ret = register_policy(var, owner->domain) ?: register_var(var, owner);
+	/* It is chance who makes one of the domain's, and when. So those date from tick 0. */
+	if (!ret)
+		ret = place_data(var) ?: var_run_init_hook(var, var->shared ? 0 : owner->tick);
+	if (ret) {
+		ret = thread_fail(owner, ret);
+		free_var(var);
+		return ret;
+	}
+	enter_scope(owner, var);
+	var_show(owner, var, true);
+	*result = var;
+	return 0;
+}
+
+/* The same for one of the domain's that exists: @description has its id and offsets. */
+int var_map(struct psmu_thread *thread, const struct psmu_var *description,
+	    struct psmu_var **result)
+{
+	struct psmu_var *var = var_new(thread, description);
+
+	if (!var)
+		return thread_fail(thread, set_memory_error());
+	var->object.initial = NULL;
+	if (heap_sync(var->heap) || find_cell(var)) {
+		cached_free(var);
+		return thread_fail(thread, -ENOMEM);
+	}
+	enter_scope(thread, var);
+	*result = var;
+	return 0;
+}
+
+/* When the ticks run out the last has ended too, though no thread gets to the next. */
+static u64 ticks_ended(const struct psmu_thread *thread)
+{
+	const struct psmu_domain *domain = thread->domain;
+
+	return READ_ONCE(domain->engine.board->phase) == PSM_PHASE_EXPIRED ? domain->ticks :
+									     thread->tick;
+}
+
+/* Nobody could repeat it. After a failure, another OS thread than the owner's may run it. */
+static void run_term_hook(const struct psmu_var *var)
+{
+	struct carrier *carrier = carrier_of_caller(var->engine);
+	const u64 *deadline = carrier ? carrier_forbid_stalls(carrier) : NULL;
+
+	var->policy->type->term(&var->object);
+	if (carrier)
+		carrier->stall_deadline = deadline;
+}
+
+static void var_release(struct psmu_thread *owner, struct psmu_var *var)
+{
+	const struct policy *policy = var->policy;
+	u64 behind = ticks_ended(owner) - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT);
+	bool marked = !var->shared && READ_ONCE(var->cell->damage) &&
+		      var_is_marked(var, owner->tick);
+
+	if (policy->type->term && !marked) {
+		/* The hook sees the same whether or not ticks are put off. */
+		if (policy->lazy && behind && !engine_error(var->engine))
+			var_run_tick_hook(var, behind);
+		verdict_take(&var->object);
+		run_term_hook(var);
+		if (verdict_take(&var->object))
+			thread_fail(owner, -ECONNABORTED);
+	}
+	if (var->older)
+		var->older->newer = var->newer;
+	if (var->newer)
+		var->newer->older = var->older;
+	else
+		owner->vars = var->older;
+	owner->nr_eager -= policy->eager;
+	free_var(var);
+}
+
+void var_destroy(struct psmu_thread *owner, struct psmu_var *var)
+{
+	bool eager = var->policy->eager;
+	u32 id = var->id;
+
+	var_release(owner, var);
+	thread_post(owner, PSM_OP_DROP, .var = id);
+	if (eager && !owner->nr_eager)
+		thread_post(owner, PSM_OP_HOOK, .arg = PSM_HOOK_NEVER);
+}
+
+/* The newest first, as scopes nest. */
+void vars_release(struct psmu_thread *owner)
+{
+	struct psmu_var *var, *older;
+
+	for (var = owner->vars; var; var = older) {
+		older = var->older;
+		var_release(owner, var);
+	}
+}
+
+/* For a thread that the engine takes for dead. Others free what it had in shared memory. */
+void vars_abandon(struct psmu_thread *owner)
+{
+	while (owner->vars) {
+		struct psmu_var *var = owner->vars;
+
+		owner->vars = var->older;
+		cached_free(var);
+	}
+}
+
+/*
+ * Between @tick and the next, oldest first. Returns 0; an error of carrier_check_stall(), after
+ * which it can be called again; or fails the domain.
+ */
+int vars_tick(struct psmu_thread *owner, u64 tick)
+{
+	struct psmu_var *var, *oldest = NULL;
+	u32 left = owner->nr_eager;
+
+	for (var = owner->vars; left; var = var->older) {
+		left -= var->policy->eager;
+		oldest = var;
+	}
+	for (var = oldest, left = owner->nr_eager; var && left; var = var->newer) {
+		u64 ticks = tick + 1 - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT);
+		int ret;
+
+		if (!var->policy->eager)
+			continue;
+		left--;
+		if (!ticks || (READ_ONCE(var->cell->damage) && var_is_marked(var, tick)))
+			continue;
+		ret = var_run_tick_hook(var, ticks) ?: var_publish(var, tick + 1);
+		if (ret < 0)
+			return owner->carrier->stall ? ret : thread_fail(owner, ret);
+		var_show(owner, var, true);
+	}
+	return 0;
+}
+
+/* Returns NULL if the name is not in scope. A spawner's newer variables may be changing. */
+struct psmu_var *var_find(const struct psmu_thread *thread, const char *name)
+{
+	struct psmu_var *var = thread->vars;
+
+	for (; thread; var = thread->outer_vars, thread = thread->parent) {
+		for (; var; var = var->older) {
+			if (!strcmp(var->name, name))
+				return var;
+		}
+	}
+	return NULL;
+}
+
+int var_check_scope(const struct psmu_thread *thread, const struct psmu_var *var)
+{
+	const struct psmu_thread *ancestor = thread;
+	u64 spawned = 0;
+
+	for (; ancestor->depth > var->owner_depth; ancestor = ancestor->parent)
+		spawned = ancestor->spawned;
+	if (ancestor == var->owner && (!spawned || spawned > var->earlier_spawns))
+		return 0;
+	if (ancestor == var->owner)
+		return thread_error(thread, -EACCES,
+				    "cannot use '%s', which was %s after its spawn", var->name,
+				    var->shared ? "opened" : "made");
+	if (!var->cell)
+		return thread_error(thread, -EACCES, "cannot use '%s', which is local to a program",
+				    var->name);
+	if (var->engine != &thread->domain->engine)
+		return thread_error(thread, -EACCES, "cannot use '%s', which is in another domain",
+				    var->name);
+	return thread_error(thread, -EACCES,
+			    "cannot use '%s', which is neither its own nor an ancestor's",
+			    var->name);
+}

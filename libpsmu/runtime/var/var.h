@@ -1,0 +1,168 @@
+/* SPDX-License-Identifier: MIT */
+/* Variables: their description, their life, and calls on them. */
+#ifndef PSMU_RUNTIME_VAR_H
+#define PSMU_RUNTIME_VAR_H
+
+#include "runtime/thread/thread.h"
+
+/**
+ * struct psmu_var - a variable in one process; it never changes while it is used
+ * @object: for its type's code
+ * @policy: its type and policy
+ * @cell: shared with the engine; NULL if this only describes a variable
+ * @counters: the engine's
+ * @owner: the thread whose scope it is in; with @shared, the one that opened it
+ * @serial: counts the owner's variables from 1; 0 with @shared
+ * @earlier_spawns: how many threads the owner had spawned when it made or opened it
+ * @shared: the domain owns it
+ * @id: the engine's number for it
+ * @owner_depth: the owner's
+ * @heap: which holds its data
+ * @engine: the one that runs it, or NULL
+ * @board: that engine's
+ * @offset: of its data in @heap; 0 if that is in the cell
+ * @collections: the offset of what it has collected, if its type does
+ * @card: the offset of its struct card
+ * @tap: its domain's
+ * @older: among the owner's variables
+ * @newer: likewise
+ * @array: the array that it is part of, or NULL
+ * @part: its place there
+ * @op: an enum psmu_op; PSMU_OP_DEFAULT for a function of the user's
+ * @number_methods: those that take one number or none, and give one or none; by [takes][gives]
+ * @name: for messages
+ */
+struct psmu_var {
+	struct psmu_object object;
+	struct policy *policy;
+	struct psm_cell *cell;
+	const struct psm_counters *counters;
+	const struct psmu_thread *owner;
+	u64 serial;
+	u64 earlier_spawns;
+	bool shared;
+	u32 id;
+	u32 owner_depth;
+	struct heap *heap;
+	struct engine *engine;
+	const struct psm_board *board;
+	u64 offset;
+	u64 collections;
+	u64 card;
+	const struct tap *tap;
+	struct psmu_var *older;
+	struct psmu_var *newer;
+	struct psmu_array *array;
+	u32 part;
+	u32 op;
+	u16 number_methods[2][2];
+	char name[PSM_NAME_SIZE];
+};
+
+/* describe.c */
+int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
+		 const struct psmu_type *type, const struct psmu_var_opts *given);
+void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts);
+void var_refuse_method(const struct psmu_var *var, int method);
+int var_check_sizes(const struct psmu_var *var, unsigned int index, size_t arg_size,
+		    size_t result_size);
+
+/* combine.c */
+int combine_choose(struct psmu_object *object, enum psmu_op op);
+int combine_identity(const struct psmu_object *object, enum psmu_op op, void **value);
+
+/* var.c */
+int var_create(struct psmu_thread *owner, const struct psmu_var *description,
+	       struct psmu_var **result);
+int var_map(struct psmu_thread *thread, const struct psmu_var *description,
+	    struct psmu_var **result);
+int var_run_init_hook(struct psmu_var *var, u64 tick);
+void var_destroy(struct psmu_thread *owner, struct psmu_var *var);
+void vars_release(struct psmu_thread *owner);
+void vars_abandon(struct psmu_thread *owner);
+int vars_tick(struct psmu_thread *owner, u64 tick);
+struct psmu_var *var_find(const struct psmu_thread *thread, const char *name);
+int var_check_scope(const struct psmu_thread *thread, const struct psmu_var *var);
+
+/* damage.c */
+struct attempt;
+
+bool var_is_marked(const struct psmu_var *var, u64 tick);
+int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const struct way *way,
+		    struct attempt *attempt, bool runs);
+int var_check_loan(struct psmu_thread *thread, struct psmu_var *var, const struct way *way);
+int var_refuse_for_loss(const struct psmu_thread *thread, const struct psmu_var *var,
+			unsigned int index);
+int var_reset(struct psmu_thread *thread, struct psmu_var *var);
+
+/* share.c */
+int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
+int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
+const char *var_declarer(struct psmu_thread *thread, const struct psmu_var *var);
+void vars_show(struct psmu_thread *thread);
+
+/* collect.c */
+int collections_create(struct psmu_var *var);
+int collections_advance(const struct psmu_var *var, u64 ticks);
+u64 collections_count(const struct psmu_var *var);
+int collections_copy(struct psmu_var *var, struct heap *from, u64 offset);
+
+static inline struct psmu_var *var_of_object(const struct psmu_object *object)
+{
+	return container_of(object, struct psmu_var, object);
+}
+
+/* No concurrent thread can see it in this tick, so @thread needs no bookings on it. */
+static inline bool var_is_private(const struct psmu_thread *thread, const struct psmu_var *var)
+{
+	return var->owner == thread && var->serial > thread->shared_now;
+}
+
+/* Nor in later ticks, unless @thread spawns. */
+static inline bool var_stays_private(const struct psmu_thread *thread, const struct psmu_var *var)
+{
+	return var->owner == thread && var->serial > thread->shared_next;
+}
+
+/* Returns NULL and sets the last error, unless there is such a method. */
+static inline const struct way *var_way(const struct psmu_var *var, int method)
+{
+	if (likely(var) && likely((unsigned int)method <= PSMU_MAX_METHOD) &&
+	    likely(var->policy->by_id[method]))
+		return var->policy->by_id[method];
+	var_refuse_method(var, method);
+	return NULL;
+}
+
+/* Returns the method's place in its type, or -EINVAL. */
+static inline int var_method(const struct psmu_var *var, int method)
+{
+	const struct way *way = var_way(var, method);
+
+	return way ? way->index : -EINVAL;
+}
+
+static inline const struct psmu_method *var_method_at(const struct psmu_var *var,
+						      unsigned int index)
+{
+	return &var->policy->type->methods[index];
+}
+
+static inline size_t kind_size(enum psmu_kind kind)
+{
+	if (likely(kind == PSMU_I64 || kind == PSMU_F64))
+		return 8;
+	return kind == PSMU_BYTES ? 1 : 4;
+}
+
+/* Whether @size is what a method's arg_size or result_size asks for. */
+static inline bool var_size_fits(const struct psmu_var *var, size_t wanted, size_t size)
+{
+	if (wanted == PSMU_VALUE_SIZE)
+		return size == var->object.value_size;
+	if (wanted == PSMU_KEY_SIZE)
+		return size == var->object.key_size;
+	return wanted == PSMU_ANY_SIZE || size == wanted;
+}
+
+#endif /* PSMU_RUNTIME_VAR_H */

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: MIT */
+/* Numbers and words from the command line. A mistake ends the program. */
+#ifndef PSMCTL_ARGUMENT_H
+#define PSMCTL_ARGUMENT_H
+
+#include "psmctl/psmctl.h"
+
+/* Without what pasting brings along: white space, a byte-order mark. To be passed to free(). */
+char *argument_trim(const char *word);
+
+/* A whole number of @what, from 1 to @most. */
+uint64_t argument_count(const struct command *command, const char *word, const char *what,
+			uint64_t most);
+/* A positive number, such as 2, 0.5 or 1e-3. */
+double argument_factor(const struct command *command, const char *word);
+/* Seconds, perhaps with a fraction, as nanoseconds. */
+uint64_t argument_seconds(const struct command *command, const char *word);
+/* What is left after the options: a DOMAIN, or NULL. */
+const char *argument_domain(const struct command *command, int argc, char **argv);
+
+#endif /* PSMCTL_ARGUMENT_H */

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+/* The whole terminal, for psmctl top. This is all that needs ncurses. */
+#ifndef PSMCTL_SCREEN_H
+#define PSMCTL_SCREEN_H
+
+#include "psmctl/log/top.h"
+
+struct screen;
+
+#ifdef HAVE_NCURSES
+
+/* NULL if the terminal will not do. */
+struct screen *screen_open(enum top_order order);
+void screen_close(struct screen *screen);
+void screen_show(struct screen *screen, const struct top_report *report);
+/* Obeys the keys that have been pressed. Returns false if the user has quit. */
+bool screen_listen(struct screen *screen);
+
+#else
+
+static inline struct screen *screen_open(enum top_order order)
+{
+	return NULL;
+}
+
+static inline void screen_close(struct screen *screen)
+{
+}
+
+static inline void screen_show(struct screen *screen, const struct top_report *report)
+{
+}
+
+static inline bool screen_listen(struct screen *screen)
+{
+	return true;
+}
+
+#endif
+
+#endif /* PSMCTL_SCREEN_H */

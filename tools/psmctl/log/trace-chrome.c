@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: MIT
+/* The Trace Event Format, which Perfetto and chrome://tracing read: one event to a line. */
+#include <stdio.h>
+
+#include "psmctl/log/timeline.h"
+#include "psmctl/log/trace.h"
+
+/* The viewer's process is the domain, and its first thread the clock. */
+#define DOMAIN_PID 1
+#define CLOCK_TID 1
+
+struct lane {
+	struct track track;
+	/* 0 until it has been named in the output. */
+	u64 tid;
+	/* The last moment of its last slice of running. */
+	u64 ran_ns;
+};
+
+struct chrome {
+	struct timeline timeline;
+	struct json json;
+	u64 start_ns;
+	u64 nr_lanes;
+	u64 nr_flows;
+	u64 tick;
+	/* When the tick began, or 0 between ticks. */
+	u64 tick_ns;
+};
+
+static void put_microseconds(struct json *json, const char *key, u64 ns)
+{
+	char text[32];
+
+	snprintf(text, sizeof(text), "%llu.%03llu", ns / NSEC_PER_USEC, ns % NSEC_PER_USEC);
+	json_literal(json, key, text);
+}
+
+static void begin_event(struct chrome *chrome, const char *phase, const char *category,
+			const char *name, u64 tid, u64 time_ns)
+{
+	struct json *json = &chrome->json;
+
+	json_begin_object(json, NULL);
+	json_string(json, "ph", phase);
+	json_string(json, "cat", category);
+	json_string(json, "name", name);
+	json_number(json, "pid", DOMAIN_PID);
+	json_number(json, "tid", tid);
+	put_microseconds(json, "ts", time_ns - chrome->start_ns);
+}
+
+static void put_name(struct chrome *chrome, const char *what, u64 tid, const char *name)
+{
+	begin_event(chrome, "M", "__metadata", what, tid, chrome->start_ns);
+	json_begin_object(&chrome->json, "args");
+	json_string(&chrome->json, "name", name);
+	json_end_object(&chrome->json);
+	json_end_object(&chrome->json);
+}
+
+static u64 tid_of(struct chrome *chrome, struct track *track)
+{
+	struct lane *lane = (struct lane *)track;
+
+	if (!lane->tid) {
+		lane->tid = CLOCK_TID + ++chrome->nr_lanes;
+		put_name(chrome, "thread_name", lane->tid, track->row.name);
+	}
+	return lane->tid;
+}
+
+static void put_slice(struct chrome *chrome, const char *category, const char *name, u64 tid,
+		      u64 since_ns)
+{
+	begin_event(chrome, "X", category, name, tid, since_ns);
+	put_microseconds(&chrome->json, "dur", chrome->timeline.now_ns - since_ns);
+	json_begin_object(&chrome->json, "args");
+	json_number(&chrome->json, "tick", chrome->tick);
+	json_end_object(&chrome->json);
+	json_end_object(&chrome->json);
+}
+
+static void put_span(struct timeline *timeline, struct track *track)
+{
+	struct chrome *chrome = container_of(timeline, struct chrome, timeline);
+	const char *state = thread_state_name(track->state);
+	char wait[sizeof("waits to ") + sizeof(track->method) + sizeof(track->var)];
+
+	if (track->state == PSMU_THREAD_PAUSED)
+		return;
+	if (track->state == PSMU_THREAD_RUNNING)
+		((struct lane *)track)->ran_ns = max_u64(track->since_ns, timeline->now_ns - 1);
+	snprintf(wait, sizeof(wait), "waits to %s %s", track->method, track->var);
+	put_slice(chrome, state, *track->var ? wait : state, tid_of(chrome, track),
+		  track->since_ns);
+}
+
+/* Each end of an arrow must lie within a slice. A cause may have paused a moment ago. */
+static void put_flow(struct timeline *timeline, struct track *track, struct track *cause)
+{
+	struct chrome *chrome = container_of(timeline, struct chrome, timeline);
+	const char *name = *track->var ? track->var : "wakes";
+	u64 from_ns, from, to;
+
+	if (!cause || cause == track)
+		return;
+	if (cause->row.taken && cause->state == PSMU_THREAD_RUNNING)
+		from_ns = timeline->now_ns;
+	else
+		from_ns = ((struct lane *)cause)->ran_ns;
+	if (!from_ns)
+		return;
+	from = tid_of(chrome, cause);
+	to = tid_of(chrome, track);
+
+	begin_event(chrome, "s", "wake", name, from, from_ns);
+	json_number(&chrome->json, "id", ++chrome->nr_flows);
+	json_end_object(&chrome->json);
+	/* A nanosecond on, since the slice of its wait ends now and could claim the arrow. */
+	begin_event(chrome, "f", "wake", name, to, timeline->now_ns + 1);
+	json_number(&chrome->json, "id", chrome->nr_flows);
+	json_string(&chrome->json, "bp", "e");
+	json_end_object(&chrome->json);
+}
+
+static void end_tick(struct chrome *chrome)
+{
+	char name[32];
+
+	snprintf(name, sizeof(name), "tick %llu", chrome->tick);
+	if (chrome->tick_ns)
+		put_slice(chrome, "tick", name, CLOCK_TID, chrome->tick_ns);
+	chrome->tick_ns = 0;
+}
+
+static void begin_trace(struct chrome *chrome, const struct psmu_domain_info *domain, u64 time_ns)
+{
+	chrome->start_ns = time_ns;
+	put_name(chrome, "process_name", CLOCK_TID, domain->name);
+	put_name(chrome, "thread_name", CLOCK_TID, "ticks");
+}
+
+static void take(struct chrome *chrome, const struct log *log, const struct log_entry *entry)
+{
+	const struct psmu_snapshot *snapshot = log_snapshot(log);
+	bool starts = entry->kind == LOG_START;
+
+	if (starts && entry->initial) {
+		begin_trace(chrome, &snapshot->info, entry->time_ns);
+	} else if (starts) {
+		end_tick(chrome);
+		begin_event(chrome, "i", "gap", "entries were lost", CLOCK_TID,
+			    chrome->timeline.now_ns);
+		json_end_object(&chrome->json);
+	}
+	timeline_enter(&chrome->timeline, entry);
+	chrome->tick = entry->tick;
+	if (entry->kind == LOG_TICK_BEGIN || (starts && snapshot->raw->phase == PSM_PHASE_RUNNING))
+		chrome->tick_ns = chrome->timeline.now_ns;
+	else if (entry->kind == LOG_TICK_END)
+		end_tick(chrome);
+}
+
+enum status trace_chrome(struct feed *feed)
+{
+	struct chrome chrome = {
+		.timeline = { .tracks.row_size = sizeof(struct lane),
+			      .span = put_span,
+			      .wake = put_flow },
+		.json.flat_from = 3,
+	};
+	struct log_entry entry;
+
+	json_begin_object(&chrome.json, NULL);
+	json_string(&chrome.json, "displayTimeUnit", "ns");
+	json_begin_array(&chrome.json, "traceEvents");
+	while (feed_next(feed, &entry, NO_DEADLINE) > 0) {
+		take(&chrome, feed->log, &entry);
+		if (entry.kind == LOG_TICK_END)
+			feed_count_tick(feed);
+	}
+	/* A tick that hangs has no entry at its end, but is what the reader is looking for. */
+	timeline_cut(&chrome.timeline, feed->caught_up_ns);
+	end_tick(&chrome);
+	json_end_array(&chrome.json);
+	json_end_object(&chrome.json);
+	roster_release(&chrome.timeline.tracks);
+	return STATUS_OK;
+}

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: MIT
+/* psmctl record */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "psmctl/replay/recorder.h"
+
+/* So that a mistyped command does not cost the user an earlier recording. */
+static bool can_run(const char *name)
+{
+	char *folders = need(strdup(strchr(name, '/') ? "" : getenv("PATH") ?: "/bin:/usr/bin"));
+	char *rest = folders, *folder, *path;
+	bool found = false;
+
+	while (!found && (folder = strsep(&rest, ":"))) {
+		if (asprintf(&path, "%s%s%s", folder, *folder ? "/" : "", name) < 0)
+			need(NULL);
+		found = !access(path, X_OK);
+		if (!found && !rest)
+			complain("cannot run '%s': %s", name, strerror(errno));
+		free(path);
+	}
+	free(folders);
+	return found;
+}
+
+static enum status run_record(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "output", required_argument, NULL, 'o' },
+		{ OPTION_HELP },
+		{ 0 },
+	};
+	struct session session = { 0 };
+	const char *path = NULL;
+	struct run_summary summary = { 0 };
+	enum status status;
+	FILE *file;
+
+	while (next_option(&record_command, argc, argv, options) != -1)
+		path = optarg;
+	if (!path)
+		usage_error(&record_command, "-o FILE is missing");
+	session.argv = session_command(&record_command, argc, argv);
+	if (!can_run(session.argv[0]))
+		return STATUS_TROUBLE;
+
+	file = fopen(path, "we");
+	if (!file) {
+		complain("cannot write %s: %s", path, strerror(errno));
+		return STATUS_TROUBLE;
+	}
+	status = record(&session, file, path, 0, &summary);
+	if (fclose(file) && !status) {
+		complain("cannot write %s: %s", path, strerror(errno));
+		status = STATUS_TROUBLE;
+	}
+	if (!status && !summary.nr_domains)
+		complain("the command has made no domain, so there is nothing to replay");
+	mistakes_release(&summary.mistakes);
+	return status ?: (enum status)session_status(&session);
+}
+
+const struct command record_command = {
+	.name = "record",
+	.synopsis = "-o FILE -- COMMAND [ARGUMENT...]",
+	.summary = "run a command, and keep its inputs for a replay",
+	.help = "Runs COMMAND, and writes to FILE all that its domains take from outside: what\n"
+		"ports read, when members join and threads link, and who dies where. With that\n"
+		"goes a digest of each variable in each tick.\n"
+		"\n"
+		"  -o, --output FILE  where the recording goes\n"
+		"\n"
+		"The exit status is that of COMMAND, or 1 if the recording is not whole.\n"
+		"COMMAND then still runs to its end.\n",
+	.letters = "o:",
+	.order = "+",
+	.run = run_record,
+};

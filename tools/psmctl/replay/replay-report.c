@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: MIT
+/* Saying where a run differs. */
+#include <stdarg.h>
+#include <stdlib.h>
+
+#include "psmctl/replay/replay.h"
+
+/* Only the first counts. @domain may be NULL. */
+void diverge(struct replay *replay, const struct followed *domain, u64 tick, const char *fmt, ...)
+{
+	struct divergence *divergence = &replay->divergence;
+	va_list args;
+
+	if (divergence->what || replay->follower.status)
+		return;
+	replay->follower.done = true;
+	divergence->tick = tick;
+	if (domain)
+		memcpy(divergence->label, domain->label, sizeof(divergence->label));
+	va_start(args, fmt);
+	if (vasprintf(&divergence->what, fmt, args) < 0)
+		need(NULL);
+	va_end(args);
+}
+
+/* To be passed to free(). The names in it are as they came. */
+char *divergence_text(const struct divergence *divergence)
+{
+	char *text = NULL;
+	size_t size;
+	FILE *out = need(open_memstream(&text, &size));
+
+	if (divergence->tick != PSM_NEVER)
+		fprintf(out, "in tick %llu of '%s', ", divergence->tick, divergence->label);
+	fputs(divergence->what, out);
+	if (divergence->nr_others)
+		fprintf(out, " (and %zu more after it)", divergence->nr_others);
+	fclose(out);
+	return need(text);
+}
+
+void divergence_json(struct json *json, const struct divergence *divergence)
+{
+	char *text;
+
+	if (!divergence->what) {
+		json_null(json, "divergence");
+		return;
+	}
+	text = divergence_text(divergence);
+	json_begin_object(json, "divergence");
+	json_string(json, "domain", *divergence->label ? divergence->label : NULL);
+	if (divergence->tick == PSM_NEVER)
+		json_null(json, "tick");
+	else
+		json_number(json, "tick", divergence->tick);
+	json_string(json, "variable", *divergence->variable ? divergence->variable : NULL);
+	json_string(json, "message", text);
+	json_end_object(json);
+	free(text);
+}

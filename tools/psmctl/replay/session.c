@@ -1,0 +1,184 @@
+// SPDX-License-Identifier: MIT
+#include "psmctl/replay/session.h"
+
+#include <dirent.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/pidfd.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "base/meet.h"
+#include "base/os.h"
+#include "base/vector.h"
+
+#define HELLO_PATIENCE (10 * NSEC_PER_SEC)
+
+struct pids {
+	VECTOR(pid_t) all;
+};
+
+/* The children that we had before the first command, such as a shell's >(tee log). */
+static struct pids inherited;
+
+static bool is_child(idtype_t type, pid_t pid)
+{
+	return !waitid(type, pid, &(siginfo_t){ 0 }, WEXITED | WNOHANG | WNOWAIT);
+}
+
+static struct pids list_children(void)
+{
+	DIR *folder = is_child(P_ALL, 0) ? opendir("/proc") : NULL;
+	struct pids children = { 0 };
+	struct dirent *entry;
+
+	while (folder && (entry = readdir(folder))) {
+		pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
+
+		if (pid > 0 && is_child(P_PID, pid))
+			*(pid_t *)need(vector_add(&children.all)) = pid;
+	}
+	if (folder)
+		closedir(folder);
+	return children;
+}
+
+char *const *session_command(const struct command *command, int argc, char **argv)
+{
+	if (optind >= argc)
+		usage_error(command, "a command to run is missing");
+	return argv + optind;
+}
+
+/* Returns an errno. */
+static int spawn(struct session *session)
+{
+	posix_spawn_file_actions_t actions;
+	int ret = posix_spawn_file_actions_init(&actions);
+
+	for (int fd = 0; !ret && fd < (int)ARRAY_SIZE(session->streams); fd++)
+		if (session->streams[fd])
+			ret = posix_spawn_file_actions_adddup2(&actions, session->streams[fd], fd);
+	fflush(NULL);
+	ret = ret   ?:
+		      posix_spawnp(&session->pid, session->argv[0], &actions, NULL, session->argv,
+				   environ);
+	posix_spawn_file_actions_destroy(&actions);
+	return ret;
+}
+
+enum status session_start(struct session *session)
+{
+	char name[64];
+	const struct meeting meeting = { TAP_MEETING, name, NO_GROUP };
+	int ret;
+
+	snprintf(name, sizeof(name), "%c%d-%llu", session->mode, (int)getpid(), now_ns());
+	session->listener = meet_listen(&meeting);
+	if (session->listener < 0) {
+		complain("%s", psmu_last_error());
+		return STATUS_TROUBLE;
+	}
+	if (!session->pid)
+		inherited = list_children();
+	/* So that session_kill() finds the orphans too. */
+	prctl(PR_SET_CHILD_SUBREAPER, 1);
+	signal(SIGCHLD, SIG_DFL);
+	if (setenv(TAP_VARIABLE, name, true) ||
+	    (session->jitter && setenv("PSM_JITTER", session->jitter, true)))
+		need(NULL);
+
+	ret = spawn(session);
+	if (ret) {
+		complain("cannot run '%s': %s", session->argv[0], strerror(ret));
+		close(session->listener);
+		return STATUS_TROUBLE;
+	}
+	session->ended = false;
+	session->ends = pidfd_open(session->pid, 0);
+	return STATUS_OK;
+}
+
+void session_close(struct session *session)
+{
+	close(session->listener);
+	if (session->ends >= 0)
+		close(session->ends);
+}
+
+bool session_accept(struct session *session, struct caller *caller)
+{
+	while ((caller->socket = meet_accept(session->listener, NO_GROUP)) >= 0) {
+		int ret = meet_receive(caller->socket, &caller->hello, sizeof(caller->hello), NULL,
+				       0, now_ns() + HELLO_PATIENCE);
+
+		if (!ret && caller->hello.version == TAP_VERSION)
+			return true;
+		if (!ret || ret == -EPROTO)
+			complain("the command has a libpsmu that this psmctl does not know");
+		close(caller->socket);
+	}
+	return false;
+}
+
+void session_welcome(const struct caller *caller, const int *fds, size_t nr_fds)
+{
+	meet_send(caller->socket, &(struct tap_welcome){ 0 }, sizeof(struct tap_welcome), fds,
+		  nr_fds);
+}
+
+/* Returns false once there is no child left. */
+static bool reap(struct session *session)
+{
+	int status;
+	pid_t pid;
+
+	while ((pid = waitpid(-1, &status, WNOHANG)) > 0) {
+		if (pid != session->pid || session->ended)
+			continue;
+		session->ended = true;
+		session->wait_status = status;
+	}
+	return !pid;
+}
+
+bool session_has_ended(struct session *session)
+{
+	reap(session);
+	return session->ended;
+}
+
+/* A child's number stays its own until we reap it. Returns how many there were. */
+static size_t kill_children(void)
+{
+	struct pids children = list_children();
+	size_t count = 0;
+
+	for (size_t i = 0; i < children.all.count; i++) {
+		bool ours = true;
+
+		for (size_t j = 0; j < inherited.all.count; j++)
+			ours &= inherited.all.at[j] != children.all.at[i];
+		count += ours && !kill(children.all.at[i], SIGKILL);
+	}
+	free(children.all.at);
+	return count;
+}
+
+void session_kill(struct session *session)
+{
+	if (!session_has_ended(session))
+		kill(session->pid, SIGKILL);
+	while (reap(session) && (kill_children() || !session->ended))
+		usleep(1000);
+}
+
+int session_status(const struct session *session)
+{
+	int status = session->wait_status;
+
+	return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+}

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: MIT
+/* psmctl graph: threads, variables and what must come first, for Graphviz. */
+#include <stdio.h>
+
+#include "psmctl/log/source.h"
+#include "psmctl/snapshot/graph.h"
+
+static void draw(const struct psmu_snapshot *snapshot, bool json)
+{
+	struct graph graph;
+
+	graph_build(&graph, snapshot);
+	if (json)
+		graph_json(&graph);
+	else
+		graph_dot(&graph);
+	graph_release(&graph);
+}
+
+static enum status draw_domain(const struct feed *feed, bool json)
+{
+	struct psmu_snapshot *snapshot;
+	enum status status = lookup_domain(feed->domain, &snapshot);
+
+	if (status)
+		return status;
+	if (feed->output && !freopen(feed->output, "w", stdout)) {
+		complain("cannot write to '%s': %s", feed->output, strerror(errno));
+		status = STATUS_TROUBLE;
+	} else {
+		draw(snapshot, json);
+	}
+	psmu_snapshot_destroy(snapshot);
+	return status;
+}
+
+/* Most programs exit when their domain fails, which leaves no time to look at it. */
+static enum status draw_failure(struct feed *feed, bool json)
+{
+	enum status status = feed_open(feed);
+	struct log_entry entry;
+	bool failed;
+
+	if (status)
+		return status;
+	while (feed_next(feed, &entry, NO_DEADLINE) > 0)
+		;
+	feed_look(feed);
+	failed = feed->snapshot->info.outcome == PSMU_FAILED;
+	if (failed)
+		draw(feed->snapshot, json);
+	feed->quiet = failed;
+	status = feed_close(feed);
+	if (!failed)
+		complain("the domain has not failed, so there is no graph");
+	return failed ? STATUS_OK : status ?: STATUS_TROUBLE;
+}
+
+static enum status run_graph(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ OPTION_OUTPUT }, { OPTION_JSON }, { OPTION_HELP }, {}
+	};
+	struct feed feed = { .flags = PSM_LOG_THREADS };
+	bool json = false;
+
+	while (feed_next_option(&feed, &graph_command, argc, argv, options) == 'j')
+		json = true;
+	if (feed.program && !feed.output)
+		usage_error(&graph_command, "with a command, name a file for the graph with -o");
+	return feed.program ? draw_failure(&feed, json) : draw_domain(&feed, json);
+}
+
+const struct command graph_command = {
+	.name = "graph",
+	.synopsis = "[--json] [-o FILE] [DOMAIN | -- COMMAND...]",
+	.summary = "draw a domain's threads and variables, as Graphviz DOT",
+	.help = "Prints a domain at one instant as a graph. Arrows lead from a thread to the\n"
+		"variables that it may call, and on to the threads that wait for those. A\n"
+		"cycle is red. For a picture: psmctl graph | dot -Tsvg >domain.svg\n"
+		"\n" LOOKUP_HELP
+		"A COMMAND is run, and its first domain drawn as it is when it fails.\n"
+		"\n"
+		"  -o, --output FILE  write there\n"
+		"  --json             print the nodes and edges as JSON\n"
+		"  -h, --help         show this text\n",
+	.letters = "o:",
+	.run = run_graph,
+};

@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: MIT
+/* psmctl why: what the present tick waits for. */
+#include "psmctl/cli/argument.h"
+#include "psmctl/cli/lookup.h"
+#include "psmctl/snapshot/why.h"
+
+static enum status explain(int argc, char **argv)
+{
+	static const struct option options[] = { { OPTION_JSON }, { OPTION_HELP }, {} };
+	struct psmu_snapshot *snapshot;
+	enum status status;
+	bool json = false;
+	struct why why;
+
+	while (next_option(&why_command, argc, argv, options) == 'j')
+		json = true;
+	status = lookup_domain(argument_domain(&why_command, argc, argv), &snapshot);
+	if (status)
+		return status;
+
+	why_find(&why, snapshot);
+	if (json)
+		why_json(&why);
+	else
+		why_text(&why);
+	why_release(&why);
+	psmu_snapshot_destroy(snapshot);
+	return STATUS_OK;
+}
+
+const struct command why_command = {
+	.name = "why",
+	.synopsis = "[--json] [DOMAIN]",
+	.summary = "explain what a domain waits for",
+	.help = "Says why the next tick has not begun. For each thread at fault it gives a\n"
+		"chain of threads that wait for it, and what its process is doing.\n"
+		"\n" LOOKUP_HELP "\n"
+		"  --json      print a JSON object\n"
+		"  -h, --help  show this text\n",
+	.run = explain,
+};
