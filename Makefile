@@ -7,7 +7,9 @@ make install   the library, headers, psmctl and man pages, under DESTDIR and PRE
 make install-dkms
                the module's source, for DKMS; uninstall and uninstall-dkms undo these two
 make deb       Debian packages, in BUILD/deb
-make bench     race PSM against its peers; narrow it with WORKLOADS=NAME... or ENGINE=user|kernel
+make bench     compare PSM with its peers; narrow it with WORKLOADS=NAME... or ENGINE=user|kernel
+make bench-tactics
+               what each tactic of waiting is worth; narrow it with WORKLOADS, lengthen it with TRIALS
 make test      every test; narrow it with TESTS=NAME..., ENGINE=user|kernel or KERNEL=6.1
 make test-kernels
                the module on Linux 5.10, the newest, PREEMPT_RT and arm64; SHORT=1 for a part
@@ -19,7 +21,7 @@ make test-debug
 make test-install
                as root: install both ways in a private view of the system, and use the result
 make lint      every static check; narrow it with FILES=PATH... or CHECKS=NAME...
-make format    lay out the C files, or FILES
+make format    lay out the C and Python files, or FILES
 make clean     remove BUILD
 
 BUILD=FOLDER   where the results go (build)
@@ -27,6 +29,8 @@ KDIR=FOLDER    the kernel headers for the module (the running kernel's); empty f
 FULL=1         every test, seed and case in the guests and under the sanitizers too
 V=1            show each command
 WERROR=        let warnings pass
+WITHOUT=NAME...
+               leave tactics of waiting out: $(TACTICS)
 CC, CPPFLAGS, CFLAGS and LDFLAGS apply to user space.
 endef
 
@@ -38,11 +42,18 @@ WARNINGS := -Wall -Wextra $(WERROR) -Wmissing-prototypes -Wstrict-prototypes -Ws
 	-Wno-unused-parameter
 # Only some machines fuse a multiplication and an addition, which changes results.
 ALL_CFLAGS = -std=gnu11 -pthread -ffp-contract=off $(WARNINGS) $(CFLAGS)
-ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(CPPFLAGS)
+TACTICS := poll spin yield handoff notice delegate neighbour
+# $(call without,TACTICS): the flag that leaves them out; see libpsmu/runtime/wait/wait.h.
+without = $(if $1,'-DWITHOUT_TACTICS=0$(shell printf '|1<<TACTIC_%s' $1 | tr a-z A-Z)')
+ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(call without,$(WITHOUT)) $(CPPFLAGS)
 OBJCOPY ?= objcopy
 
 ifneq ($(words $(BUILD)),1)
 $(error BUILD must name one folder, without spaces)
+endif
+
+ifneq ($(filter-out $(TACTICS),$(WITHOUT)),)
+$(error WITHOUT must be among: $(TACTICS))
 endif
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
@@ -82,7 +93,8 @@ LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
 LIBRARY_CPPFLAGS := -DPSMU__LIBRARY -Ilibpsmu -Ilibpsmu/engine -Ikmod
 
 includes += $(if $(filter $(LIBRARY_SOURCES),$1),$(LIBRARY_CPPFLAGS))
-$(LIBRARY_OBJECTS): ALL_CFLAGS += -fPIC -fno-semantic-interposition -fno-strict-aliasing
+LIBRARY_CFLAGS := -fPIC -fno-semantic-interposition -fno-strict-aliasing
+$(LIBRARY_OBJECTS): ALL_CFLAGS += $(LIBRARY_CFLAGS)
 
 library: $(BUILD)/libpsmu.a $(BUILD)/libpsmu.so
 

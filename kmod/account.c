@@ -23,10 +23,10 @@
 /* For one request of a task that has been killed, or of a kernel thread. */
 #define PSM_SHORT_REQUEST_NS NSEC_PER_SEC
 /* A long request sleeps for a moment after each stretch of this length. */
-#define PSM_REST_PERIOD_NS (10 * NSEC_PER_MSEC)
-#define PSM_REST_US 20
+#define PSM_NAP_PERIOD_NS (10 * NSEC_PER_MSEC)
+#define PSM_NAP_US 20
 /* Suspend gives up after 20 seconds. */
-#define PSM_FREEZER_PATIENCE_NS (2 * NSEC_PER_SEC)
+#define PSM_FREEZER_TIMEOUT_NS (2 * NSEC_PER_SEC)
 
 static unsigned int user_memory_kb = SZ_1G / SZ_1K;
 module_param(user_memory_kb, uint, 0644);
@@ -99,7 +99,7 @@ static u64 psm_worker_delay(struct psm_account *account)
 	return max_t(s64, delay, 0);
 }
 
-/* One that owes time stays, or closing every domain would clear the debt. */
+/* An account that is over its share of workers stays, or closing every domain would reset that. */
 void psm_account_put(struct psm_account *account)
 {
 	mutex_lock(&psm_accounts_lock);
@@ -228,9 +228,9 @@ static bool psm_draw_credit(struct psm_kdomain *kdom, size_t cost)
 }
 
 /*
- * What the core frees is kept as a spare or becomes the domain's credit, and returns to the
- * account only when the domain goes. So one that forks and joins in every tick touches
- * neither the allocator nor the account, which other domains share, after the first.
+ * What the core frees is kept as a spare or becomes the domain's credit, and returns to the account
+ * only when the domain goes. So a domain that forks and joins in every tick touches neither the
+ * allocator nor the account, which other domains share, after the first.
  */
 void *psm_host_alloc(struct psm_domain *dom, size_t size)
 {
@@ -282,11 +282,11 @@ static bool psm_holds_up_freezer(struct psm_kdomain *kdom)
 		return false;
 	if (!kdom->freezing_ns)
 		kdom->freezing_ns = ktime_get_ns();
-	return ktime_get_ns() - kdom->freezing_ns > PSM_FREEZER_PATIENCE_NS;
+	return ktime_get_ns() - kdom->freezing_ns > PSM_FREEZER_TIMEOUT_NS;
 }
 
 /*
- * The limits are on CPU time, so that being preempted or throttled does not count. One who has
+ * The limits are on CPU time, so that being preempted or throttled does not count. A task that has
  * been killed gets some too, since a domain that carries on should not fail for that.
  */
 bool psm_host_gives_up(struct psm_domain *dom)
@@ -296,16 +296,16 @@ bool psm_host_gives_up(struct psm_domain *dom)
 	u64 limit = (u64)READ_ONCE(request_ms) * NSEC_PER_MSEC;
 
 	lockdep_assert_held(&kdom->lock);
-	if (!kdom->toil_ns) {
-		kdom->toil_ns = now;
-		kdom->rested_ns = now;
+	if (!kdom->request_start_ns) {
+		kdom->request_start_ns = now;
+		kdom->last_nap_ns = now;
 	}
-	/* For as long as we keep running, the first waiter for the lock spins and sees no signal. */
-	if (now - kdom->rested_ns > PSM_REST_PERIOD_NS) {
-		kdom->rested_ns = now;
-		usleep_range(PSM_REST_US, 2 * PSM_REST_US);
+	/* While we keep running, the first waiter for the lock spins and sees no signal. */
+	if (now - kdom->last_nap_ns > PSM_NAP_PERIOD_NS) {
+		kdom->last_nap_ns = now;
+		usleep_range(PSM_NAP_US, 2 * PSM_NAP_US);
 	}
 	if (fatal_signal_pending(current) || current->flags & PF_KTHREAD)
 		limit = min_t(u64, limit, PSM_SHORT_REQUEST_NS);
-	return now - kdom->toil_ns > limit || psm_holds_up_freezer(kdom);
+	return now - kdom->request_start_ns > limit || psm_holds_up_freezer(kdom);
 }

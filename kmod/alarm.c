@@ -5,10 +5,10 @@
  * That needs the domain's lock, so only a task can do it. It should be a member, which has
  * the right priority and pays for the time. In order of preference:
  *
- * 1. The keeper: the member that ended the last tick, if it sleeps in PSM_IOC_ENTER. It sets
- *    its own time-out to the alarm.
+ * 1. The alarm owner: the member that ended the last tick, if it sleeps in PSM_IOC_ENTER. It
+ *    sets its own time-out to the alarm.
  * 2. Those who wait in any way. The timer wakes all that are real-time or poll, and one of the
- *    others. It goes off late if there is a keeper and no member has a higher priority.
+ *    others. It goes off late if there is an owner and no member has a higher priority.
  * 3. A kernel worker, if nobody waits or none of them acts. It is in no member's cgroup, so
  *    each user has only a small share of it.
  */
@@ -17,13 +17,14 @@
 #include "compat.h"
 #include "driver.h"
 
-#define PSM_KEEPER_GRACE_NS (500 * NSEC_PER_USEC)
-/* At least one whole jiffy. */
+/* How long the timer leaves an alarm to its owner. */
+#define PSM_OWNER_GRACE_NS (500 * NSEC_PER_USEC)
+/* How long the fallback leaves an alarm to the waiters: at least one whole jiffy. */
 #define PSM_WAITER_GRACE_JIFFIES 2
-/* For waking the worker, which it cannot measure itself. */
+/* Charged for waking the worker, a cost that it cannot measure. */
 #define PSM_WORKER_OVERHEAD_NS (2 * NSEC_PER_USEC)
 
-/* See psm_alarm_wake(). */
+/* On PREEMPT_RT the timer must run in the interrupt; psm_alarm_wake() says why. */
 #define PSM_ALARM_MODE (IS_ENABLED(CONFIG_PREEMPT_RT) ? HRTIMER_MODE_ABS_HARD : HRTIMER_MODE_ABS)
 
 static struct workqueue_struct *psm_alarm_queue;
@@ -109,7 +110,7 @@ static void psm_alarm_setup_waker(struct work_struct *work)
 
 	if (IS_ERR(waker))
 		return;
-	/* A deadline task's is -1. */
+	/* A deadline task's priority is -1. */
 	psm_set_fifo(waker->task, MAX_RT_PRIO - 1 - max(READ_ONCE(alarm->top_prio), 0));
 	/* Pairs with the acquire in psm_alarm_wake(). */
 	smp_store_release(&alarm->waker, waker);
@@ -126,7 +127,7 @@ void psm_alarm_raise_priority(struct psm_kdomain *kdom, int prio)
 		queue_work(psm_alarm_queue, &kdom->alarm.waker_setup);
 }
 
-static void psm_alarm_ring_for_owner(struct psm_kdomain *kdom)
+static void psm_alarm_kick_in_memcg(struct psm_kdomain *kdom)
 {
 	/* A new tick may take operations that were only queued, and they allocate. */
 	struct mem_cgroup *old = psm_set_active_memcg(kdom->memcg);
@@ -143,13 +144,13 @@ static void psm_alarm_fallback(struct work_struct *work)
 	u64 start = local_clock(), spent;
 	unsigned long delay;
 
-	if (!psm_has_errands(kdom))
+	if (!psm_has_deferred_work(kdom))
 		return;
 	delay = psm_worker_begin(kdom->account);
 	if (delay)
 		queue_delayed_work(psm_alarm_queue, &kdom->alarm.fallback, delay);
 	else
-		psm_alarm_ring_for_owner(kdom);
+		psm_alarm_kick_in_memcg(kdom);
 
 	/* The scheduler's count leaves out a preemption, but is up to date only after a switch. */
 	if (switches == current->nvcsw + current->nivcsw)
@@ -180,7 +181,7 @@ void psm_alarm_destroy(struct psm_kdomain *kdom)
 	struct psm_alarm *alarm = &kdom->alarm;
 
 	rt_mutex_lock(&kdom->lock);
-	alarm->silenced = true;
+	alarm->disabled = true;
 	rt_mutex_unlock(&kdom->lock);
 	hrtimer_cancel(&alarm->timer);
 	cancel_delayed_work_sync(&alarm->fallback);
@@ -201,27 +202,27 @@ void psm_alarm_answered(struct psm_kdomain *kdom)
 }
 
 /**
- * psm_alarm_update() - follow the core's wish for an alarm
+ * psm_alarm_update() - set the timer to the time that the core asks for
  * @kdom: the domain, locked
- * @keeper: the caller is about to sleep, and offers to enter again at that time
+ * @offers: the caller is about to sleep, and offers to enter again at that time
  *
  * Return: the time if it is a new one, or else KTIME_MAX.
  */
-ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool keeper)
+ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool offers)
 {
 	struct psm_alarm *alarm = &kdom->alarm;
-	u64 time = kdom->core.alarm_ns, grace = 0;
+	u64 time = kdom->core.clock.alarm_ns, grace = 0;
 
 	lockdep_assert_held(&kdom->lock);
-	if (likely(time == alarm->armed_ns) || alarm->silenced)
+	if (likely(time == alarm->armed_ns) || alarm->disabled)
 		return KTIME_MAX;
 	alarm->armed_ns = time;
-	if (!time || time >= KTIME_MAX - PSM_KEEPER_GRACE_NS) {
+	if (!time || time >= KTIME_MAX - PSM_OWNER_GRACE_NS) {
 		hrtimer_try_to_cancel(&alarm->timer);
 		return KTIME_MAX;
 	}
-	if (keeper && min(current->normal_prio, MAX_RT_PRIO) <= alarm->top_prio)
-		grace = PSM_KEEPER_GRACE_NS;
+	if (offers && min(current->normal_prio, MAX_RT_PRIO) <= alarm->top_prio)
+		grace = PSM_OWNER_GRACE_NS;
 	hrtimer_start(&alarm->timer, time + grace, PSM_ALARM_MODE);
 	return time;
 }

@@ -111,7 +111,10 @@ int psm_kcarrier_attach(struct psm_kdomain *kdom)
 	return ret;
 }
 
-/* The domain's lock is not needed. Whoever takes or drops it next tells the core. */
+/*
+ * Marks the carrier as ended, without the domain's lock. Whoever takes or drops it next tells the
+ * core.
+ */
 static void psm_kcarrier_depart(struct psm_kcarrier *kc)
 {
 	struct psm_kdomain *kdom = kc->kdom;
@@ -135,7 +138,7 @@ void psm_kcarrier_leave_departed(struct psm_kdomain *kdom)
 }
 
 /* End the carriers that @pid, or with NULL anyone, has attached and not mapped. */
-void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid)
+void psm_kcarrier_end_unmapped(struct psm_kdomain *kdom, const struct pid *pid)
 {
 	struct psm_kcarrier *kc;
 	unsigned long id;
@@ -211,7 +214,7 @@ struct psm_kcarrier *psm_kcarrier_map(struct psm_kdomain *kdom, u32 id)
 	return kc;
 }
 
-/* Its last mapping has gone. @file is the members', which keeps the domain until the core knows. */
+/* The queue's last mapping has gone. @file, the members', keeps the domain until the core knows. */
 void psm_kcarrier_unmap(struct psm_kcarrier *kc, struct file *file)
 {
 	struct xarray *carriers = &kc->kdom->carriers;
@@ -258,8 +261,8 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 }
 
 /*
- * Wake a list that psm_host_wake() has built, and drop its references. It keeps the
- * CPU for a while, or the rest would have to wait for the first.
+ * Wake a list that psm_host_wake() has built, and drop its references. Only a long list gives up
+ * the CPU, or the later carriers would wait while the first one runs.
  */
 void psm_kcarrier_wake_list(struct psm_kcarrier *kc)
 {
@@ -269,12 +272,12 @@ void psm_kcarrier_wake_list(struct psm_kcarrier *kc)
 		struct psm_kcarrier *next = kc->wake_next;
 
 		clear_bit_unlock(0, &kc->wake_queued);
-		/* Pairs with psm_host_wake(): pass on the news of one that saw the bit. */
+		/* Pairs with psm_host_wake(): a waker that saw the bit relies on this wake-up. */
 		smp_mb__after_atomic();
 		wake_up_all(&kc->wait);
 		psm_kcarrier_put(kc);
 		kc = next;
-		if (++woken > PSM_SHORT_TURNS)
+		if (++woken > PSM_SHORT_LOOP)
 			cond_resched();
 	}
 }

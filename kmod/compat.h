@@ -74,7 +74,7 @@ static inline int psm_mmap_other_file(struct vm_area_struct *vma, struct file *f
 #endif
 }
 
-/* One that reserves no swap space. */
+/* A shmem file that reserves no swap space. */
 static inline struct file *psm_shmem_file(const char *name, loff_t size)
 {
 #ifdef PSM_HAVE_SHMEM_VMA_FLAGS
@@ -94,7 +94,10 @@ static inline size_t psm_kmalloc_size(size_t size)
 #endif
 }
 
-/* For a task. The inline function needs a variable that older kernels do not export. */
+/*
+ * set_active_memcg(), for task context. That inline function needs a variable that older kernels do
+ * not export.
+ */
 static inline struct mem_cgroup *psm_set_active_memcg(struct mem_cgroup *memcg)
 {
 #if defined(CONFIG_MEMCG) && !defined(PSM_HAVE_SET_ACTIVE_MEMCG)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* PSM_IOC_CONTROL: orders for the clock, and waiting until it is held. */
+/* PSM_IOC_CONTROL: commands for the clock, and waiting until it is held. */
 #include <linux/sched/signal.h>
 
 #include "compat.h"

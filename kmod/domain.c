@@ -15,7 +15,7 @@
 /* With an estimate for the nodes in sysfs and the two shmem files. */
 #define PSM_DOMAIN_COST (sizeof(struct psm_kdomain) + SZ_8K)
 
-/* Domains by id. An entry rests on the reference of the members' file. */
+/* Domains by id. An entry relies on the reference of the members' file. */
 static DEFINE_XARRAY_ALLOC1(psm_registry);
 static u32 psm_next_id;
 
@@ -24,7 +24,7 @@ static void psm_kdomain_release(struct kobject *kobj)
 	struct psm_kdomain *kdom = container_of(kobj, struct psm_kdomain, kobj);
 
 	psm_alarm_destroy(kdom);
-	/* Nobody is left to contend, but the core's hooks assert the lock. */
+	/* Nobody is left to contend, but the psm_host_*() functions assert the lock. */
 	rt_mutex_lock(&kdom->lock);
 	if (kdom->board)
 		psm_domain_destroy(&kdom->core);
@@ -164,8 +164,7 @@ static int psm_kdomain_publish(struct psm_kdomain *kdom)
  * @config: a private copy of what user space sent
  * @file: the members' file
  *
- * Return: a reference, before whose end psm_kdomain_abandon() is due, or an
- * error pointer.
+ * Return: a reference, or an error pointer. Call psm_kdomain_abandon() before dropping it.
  */
 struct psm_kdomain *psm_kdomain_create(const struct psm_create *config, struct file *file)
 {
@@ -197,7 +196,7 @@ void psm_kdomain_abandon(struct psm_kdomain *kdom)
 	kobject_del(&kdom->kobj);
 	xa_erase(&psm_registry, kdom->id);
 
-	psm_kcarrier_reap(kdom, NULL);
+	psm_kcarrier_end_unmapped(kdom, NULL);
 	WRITE_ONCE(kdom->member_file, NULL);
 	wake_up_all(&kdom->wait);
 }

@@ -33,7 +33,7 @@
 struct io_uring_cmd;
 struct psm_account;
 
-/* User space decides how much is asked for, so a refusal is no news. */
+/* User space decides how much is asked for, so a refusal needs no warning. */
 #define PSM_GFP (GFP_KERNEL_ACCOUNT | __GFP_NOWARN)
 
 #define PSM_QUEUE_BYTES PAGE_ALIGN(PSM_QUEUE_SIZE)
@@ -61,9 +61,9 @@ struct psm_area {
 
 /**
  * struct psm_alarm - what makes somebody call the core at the time that it has asked for
- * @armed_ns: that time, when @timer was last set; under the domain's lock
- * @top_prio: the highest priority that a member has had, as in task_struct; likewise
- * @silenced: @timer must not be set again; likewise
+ * @armed_ns: the core's time that @timer was last set for, or 0; under the domain's lock
+ * @top_prio: the highest priority that a member has had, as in task_struct; set under that lock
+ * @disabled: @timer must not be set again; under that lock
  * @due: the time has come, and the core has not been called since
  * @timer: sets @due
  * @wait: the tasks that @timer wakes
@@ -78,7 +78,7 @@ struct psm_area {
 struct psm_alarm {
 	u64 armed_ns;
 	int top_prio;
-	bool silenced;
+	bool disabled;
 	bool due;
 	struct hrtimer timer;
 	wait_queue_head_t wait;
@@ -96,20 +96,20 @@ struct psm_alarm {
  * @tally: at the start of @cell_area
  * @lock: serialises the core, and guards the fields from here to @spare_bytes
  * @to_wake: carriers to wake when @lock is dropped
- * @wake_first: the one with the highest real-time priority, which is kept off that list
+ * @wake_first: the carrier to wake with the highest real-time priority, which is kept off that list
  * @waking: the holder is waking real-time tasks; read without the lock
- * @woken: the carriers that are unheard, and some that have been
- * @nr_unheard: the number of the former
- * @announced_unheard: that number, when @tally was last set
+ * @woken: the carriers whose @unheard is set, and some in which it was; see gather.c
+ * @nr_unheard: how many carriers have @unheard set
+ * @announced_unheard: @nr_unheard, when @tally was last set
  * @announced_phase: PSM_PHASE_RUNNING, or the end that pollers have been told of
- * @announced_beat: the board's, when waiters were last told of a hold
- * @toil_ns: the CPU time that the holder had used when the core first asked, or 0
- * @rested_ns: the same, when the holder last slept for a moment
+ * @announced_beat: the board's beat, when waiters were last told of a hold
+ * @request_start_ns: the holder's CPU time at its first psm_host_gives_up(), or 0
+ * @last_nap_ns: the holder's CPU time when it last slept for a moment in there
  * @freezing_ns: when the holder was first found wanted by the freezer, or 0
  * @core: the engine's state
  * @credit: bytes charged to @account that the core does not use at present
  * @spares: by size, the objects that the core has freed; each points to the next
- * @spare_bytes: what they cost
+ * @spare_bytes: what @spares cost
  * @carriers: those that have not departed, by number; mmap() finds them here without @lock
  * @departed: carriers that have ended, of which the core has yet to hear
  * @wait: pollers of the files that are tied to it, and those who wait for a hold
@@ -118,10 +118,10 @@ struct psm_alarm {
  * @board_area: the mapping at PSM_OFF_BOARD
  * @cell_area: the mapping at PSM_OFF_CELLS
  * @values: the shmem file behind PSM_OFF_VALUES
- * @account: its creator's
+ * @account: its creator's, which its kernel memory is charged to
  * @memcg: its creator's; pays for what the alarm's fallback allocates
- * @cred: its creator's
- * @ipc_ns: its creator's
+ * @cred: its creator's, which decide who may observe it
+ * @ipc_ns: its creator's; it is hidden from other namespaces
  * @id: its number in the registry and in sysfs
  * @kobj: its folder in sysfs, and its reference count
  *
@@ -144,8 +144,8 @@ struct psm_kdomain {
 	u32 announced_unheard;
 	u32 announced_phase;
 	u32 announced_beat;
-	u64 toil_ns;
-	u64 rested_ns;
+	u64 request_start_ns;
+	u64 last_nap_ns;
 	u64 freezing_ns;
 	struct psm_domain core;
 	size_t credit;
@@ -177,7 +177,7 @@ struct psm_kdomain {
  * @deadline: of @timer, or KTIME_MAX
  * @timer: ends the wait with @timeout_result
  * @timeout_result: a negative errno
- * @result: for the CQE, or PSM_PENDING if it has only been woken to help
+ * @result: for the CQE, or PSM_PENDING if it has only been woken to answer the alarm
  */
 struct psm_command {
 	struct io_uring_cmd *cmd;
@@ -282,8 +282,8 @@ static inline bool psm_kdomain_is_periodic(const struct psm_kdomain *kdom)
 	return kdom->core.config.clock == PSM_CLOCK_PERIODIC;
 }
 
-/* Whether someone has left word for the holder of the lock; see lock.c. */
-static inline bool psm_has_errands(struct psm_kdomain *kdom)
+/* Whether an alarm or a departure has been left to the holder of the lock; see lock.c. */
+static inline bool psm_has_deferred_work(struct psm_kdomain *kdom)
 {
 	return READ_ONCE(kdom->alarm.due) || !llist_empty(&kdom->departed);
 }
@@ -305,7 +305,7 @@ int psm_alarms_init(void);
 void psm_alarms_exit(void);
 void psm_alarm_init(struct psm_kdomain *kdom);
 void psm_alarm_destroy(struct psm_kdomain *kdom);
-ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool keeper);
+ktime_t psm_alarm_update(struct psm_kdomain *kdom, bool offers);
 void psm_alarm_answered(struct psm_kdomain *kdom);
 void psm_alarm_raise_priority(struct psm_kdomain *kdom, int prio);
 void psm_alarm_add_waiter(struct psm_kcarrier *kc, struct wait_queue_entry *entry);
@@ -323,7 +323,7 @@ int psm_kcarrier_attach(struct psm_kdomain *kdom);
 void psm_kcarrier_put(struct psm_kcarrier *kc);
 struct psm_kcarrier *psm_kcarrier_map(struct psm_kdomain *kdom, u32 id);
 void psm_kcarrier_unmap(struct psm_kcarrier *kc, struct file *file);
-void psm_kcarrier_reap(struct psm_kdomain *kdom, const struct pid *pid);
+void psm_kcarrier_end_unmapped(struct psm_kdomain *kdom, const struct pid *pid);
 void psm_kcarrier_leave_departed(struct psm_kdomain *kdom);
 void psm_kcarrier_wake_list(struct psm_kcarrier *kc);
 
@@ -373,6 +373,7 @@ int psm_interrupt(struct psm_kdomain *kdom, const struct psm_carrier_ref *reques
 /* gather.c */
 int psm_gather_and_enter(struct psm_kcarrier *kc);
 
+/* @kc has been woken, so the tally counts it until it answers. */
 static inline void psm_kcarrier_expect(struct psm_kcarrier *kc)
 {
 	lockdep_assert_held(&kc->kdom->lock);
@@ -384,6 +385,7 @@ static inline void psm_kcarrier_expect(struct psm_kcarrier *kc)
 		list_add_tail(&kc->woken_link, &kc->kdom->woken);
 }
 
+/* @kc has answered, or has left. */
 static inline void psm_kcarrier_heard(struct psm_kcarrier *kc)
 {
 	lockdep_assert_held(&kc->kdom->lock);

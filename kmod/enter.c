@@ -14,7 +14,7 @@ int psm_enter_check(const struct psm_enter *request)
 	return 0;
 }
 
-/* On the host's monotonic clock; KTIME_MAX if there is none. */
+/* On CLOCK_MONOTONIC, outside any time namespace; KTIME_MAX if there is none. */
 ktime_t psm_enter_deadline(const struct psm_enter *request)
 {
 	if (!(request->flags & PSM_ENTER_DEADLINE) || request->deadline >= KTIME_MAX)
@@ -25,7 +25,10 @@ ktime_t psm_enter_deadline(const struct psm_enter *request)
 /* How a wait on @kc ends, or PSM_PENDING. Needs a reference, and no lock. */
 int psm_enter_result(const struct psm_kcarrier *kc)
 {
-	/* Pairs with the release in psm_fail(): if @kc's end caused it, say that. */
+	/*
+	 * Pairs with the release in psm_fail(): if @kc's end has failed the domain, we see that it
+	 * is gone, and return -ENOENT.
+	 */
 	int error = smp_load_acquire(&kc->kdom->board->error);
 
 	if (READ_ONCE(kc->gone))
@@ -79,7 +82,7 @@ static int psm_sleep(struct psm_kcarrier *kc, ktime_t deadline, u64 slack)
 	if (periodic)
 		psm_alarm_add_waiter(kc, &alarm_entry);
 	for (;;) {
-		/* The barrier in here pairs with those in psm_host_wake() and psm_alarm_expire(). */
+		/* Its barrier pairs with those in psm_host_wake() and psm_alarm_expire(). */
 		prepare_to_wait(&kc->wait, &entry, TASK_INTERRUPTIBLE);
 		ret = psm_sleep_result(kc);
 		if (ret != PSM_PENDING)
@@ -136,7 +139,7 @@ static int psm_enter_once(struct psm_kdomain *kdom, const struct psm_enter *requ
 	if (next)
 		psm_kcarrier_get(to_kcarrier(next));
 	deadline = psm_enter_deadline(request);
-	if (kdom->core.alarm_ns < deadline)
+	if (kdom->core.clock.alarm_ns < deadline)
 		alarm = psm_alarm_update(kdom, true);
 	psm_kcarrier_get(kc);
 	psm_kdomain_unlock(kdom);

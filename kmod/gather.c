@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * One request for many carriers. Those who answer their events while others still have
- * to may count the tally down instead of entering, and the next to enter takes their
- * operations along.
+ * One request for many carriers. A woken carrier that is not the last to answer may count the tally
+ * down instead of entering, and the next to enter takes its operations along. That saves it a
+ * system call.
  *
  * Members can write anything to the tally, so it only says how far to look. Operations
  * may be taken at any time, and a carrier that is overlooked enters by itself.
@@ -17,7 +17,7 @@ static void psm_gather(struct psm_kcarrier *self, u32 count)
 {
 	struct psm_kdomain *kdom = self->kdom;
 	struct psm_kcarrier *kc, *next;
-	unsigned int turns = 0;
+	unsigned int visited = 0;
 
 	list_for_each_entry_safe(kc, next, &kdom->woken, woken_link) {
 		if (kc->unheard && psm_carrier_take_along(&kdom->core, &kc->core)) {
@@ -27,7 +27,7 @@ static void psm_gather(struct psm_kcarrier *self, u32 count)
 		} else if (!kc->unheard && kc != self) {
 			list_del_init(&kc->woken_link);
 		}
-		if (++turns > PSM_SHORT_TURNS)
+		if (++visited > PSM_SHORT_LOOP)
 			cond_resched();
 	}
 }

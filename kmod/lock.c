@@ -2,8 +2,8 @@
 /*
  * The domain's lock, and what is done whenever it is dropped.
  *
- * It inherits priority on every kernel, and any signal ends a wait for it. Those who must not
- * wait, a task that is exiting and the alarm, leave word instead: the holder sees to that.
+ * It inherits priority on every kernel, and any signal ends a wait for it. Those who must not wait,
+ * a task that is exiting and the alarm, leave their work to the holder instead.
  */
 #include <linux/cpumask.h>
 #include <linux/freezer.h>
@@ -54,9 +54,9 @@ int psm_kdomain_lock(struct psm_kdomain *kdom)
 }
 
 /*
- * One that we wake may preempt us, and the rest would then wait for as long as it runs. So if
- * any is real-time, all are woken under the lock. The highest goes first, and lends us its
- * priority in psm_kdomain_help().
+ * A task that we wake may preempt us, and the rest would then wait for as long as it runs. So if
+ * any is real-time, all are woken under the lock. The highest goes first, and lends us its priority
+ * in psm_kdomain_help().
  */
 static void psm_wake_under_lock(struct psm_kdomain *kdom)
 {
@@ -77,22 +77,23 @@ static void psm_unlock_once(struct psm_kdomain *kdom)
 
 	lockdep_assert_held(&kdom->lock);
 	if (unlikely(due))
-		psm_domain_ring(&kdom->core);
+		psm_domain_alarm(&kdom->core);
 	if (kdom->wake_first)
 		psm_wake_under_lock(kdom);
 	/* Only now: until the wake-ups are done, the alarm must bring real-time waiters here. */
 	if (unlikely(due))
 		psm_alarm_answered(kdom);
-	if (kdom->core.alarm_ns != kdom->alarm.armed_ns)
+	if (kdom->core.clock.alarm_ns != kdom->alarm.armed_ns)
 		psm_alarm_update(kdom, false);
 
 	to_wake = kdom->to_wake;
 	kdom->to_wake = NULL;
-	kdom->toil_ns = 0;
+	kdom->request_start_ns = 0;
 	kdom->freezing_ns = 0;
 	phase = kdom->core.phase;
 	ended = phase >= PSM_PHASE_DONE && phase != kdom->announced_phase;
-	held = kdom->core.waits_for == PSM_WAITS_STEP && kdom->board->beat != kdom->announced_beat;
+	held = kdom->core.clock.waits_for == PSM_WAITS_STEP &&
+	       kdom->board->beat != kdom->announced_beat;
 	if (held)
 		kdom->announced_beat = kdom->board->beat;
 	if (ended) {
@@ -119,13 +120,13 @@ void psm_kdomain_kick(struct psm_kdomain *kdom)
 {
 	for (;;) {
 		/*
-		 * Pairs with itself: either the holder, who comes here after the unlock, sees
-		 * the errand, or whoever has left that finds the lock free.
+		 * Pairs with itself: either the holder, who comes here after the unlock, sees the
+		 * deferred work, or whoever has left it finds the lock free.
 		 */
 		smp_mb();
-		if (likely(!psm_has_errands(kdom)))
+		if (likely(!psm_has_deferred_work(kdom)))
 			return;
-		/* Each domain has its own patience with the freezer, and a task can have many. */
+		/* Each domain may hold up the freezer for a while, and a task can have many. */
 		if (freezing(current)) {
 			psm_alarm_call_worker(kdom);
 			return;
@@ -150,7 +151,10 @@ bool psm_kdomain_help(struct psm_kdomain *kdom)
 	/* Workers poll for aio and vhost, and must not do a user's work outside its share. */
 	if (current->flags & (PF_KTHREAD | PF_EXITING))
 		return false;
-	/* One call of poll() can come here for many domains, and looks for these only afterwards. */
+	/*
+	 * One call of poll() can come here for many domains, and checks for signals and the freezer
+	 * only afterwards.
+	 */
 	if (fatal_signal_pending(current) || freezing(current))
 		return false;
 	if (psm_kdomain_lock(kdom) &&

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /dev/psm: the device and its files. Documentation/kernel-abi.rst is the manual. */
+/* /dev/psm: the device and its files. Documentation/reference/kernel-abi.rst is the manual. */
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/sched/signal.h>
@@ -22,7 +22,7 @@ static int psm_flush(struct file *file, fl_owner_t id)
 	struct psm_kdomain *kdom = psm_member_domain(file);
 
 	if (!IS_ERR(kdom) && current->flags & PF_EXITING)
-		psm_kcarrier_reap(kdom, task_tgid(current));
+		psm_kcarrier_end_unmapped(kdom, task_tgid(current));
 	return 0;
 }
 

@@ -67,7 +67,7 @@ static int psm_mmap_shmem(struct file *shmem, pgoff_t start, struct vm_area_stru
 {
 	if (!psm_vma_fits(vma, start, PSM_PGOFF(i_size_read(file_inode(shmem)))))
 		return -EINVAL;
-	/* As above, and here that may be gigabytes. */
+	/* A core dump would allocate every page, which here may be gigabytes. */
 	psm_vm_flags_mod(vma, VM_DONTDUMP, 0);
 	vma->vm_pgoff -= start;
 	return psm_mmap_other_file(vma, shmem);

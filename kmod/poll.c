@@ -16,7 +16,7 @@ __poll_t psm_poll(struct file *file, poll_table *table)
 
 	/* The queue's lock orders us against its wakers, who always take it. */
 	poll_wait(file, &kdom->wait, table);
-	/* Pairs with the release in psm_kdomain_unlock(). */
+	/* Pairs with the release in psm_unlock_once(). */
 	phase = smp_load_acquire(&kdom->announced_phase);
 	if (phase == PSM_PHASE_FAILED)
 		mask = EPOLLIN | EPOLLRDNORM | EPOLLERR;

@@ -58,11 +58,6 @@ static inline u64 psm_host_coarse_now(void)
 	return get_jiffies_64() * TICK_NSEC;
 }
 
-/* A slab's objects come in no order that could be guessed. */
-static inline void psm_host_prefetch_siblings(const void *thread)
-{
-}
-
 /* The core's innermost loops come here, so save them the call. */
 static inline void psm_host_relax(void)
 {

@@ -2,9 +2,8 @@
 /*
  * /sys/class/misc/psm/domains/<id>/, as in Documentation/ABI/.
  *
- * Anyone may read these files, so they do not take the domain's lock: a
- * stranger must not be able to hold a domain up. Each shows one word, which may
- * be from the middle of an operation.
+ * Anyone may read these files, so they do not take the domain's lock: another user must not be able
+ * to hold a domain up. Each shows one word, which may be from the middle of an operation.
  */
 #include <linux/cred.h>
 #include <linux/device.h>
@@ -46,7 +45,7 @@ static struct kobj_attribute phase_attr = __ATTR_RO(phase);
 #define PSM_NUMBER_ATTR(_name, _field)                                                            \
 	static ssize_t _name##_show(struct kobject *kobj, struct kobj_attribute *attr, char *buf) \
 	{                                                                                         \
-		/* Without the lock, as above. */                                                 \
+		/* No lock, so it may be out of date. */                                          \
 		u64 value = data_race(READ_ONCE(kobj_to_kdomain(kobj)->core._field));             \
 		return sysfs_emit(buf, "%llu\n", value);                                          \
 	}                                                                                         \

@@ -81,8 +81,11 @@ static void psm_command_resume(struct io_uring_cmd *cmd, unsigned int issue_flag
 
 PSM_DEFINE_URING_TASK_WORK(psm_command_task_work, psm_command_resume)
 
-/* Returns whether the command was waiting. If so, the caller must complete it. */
-static bool psm_command_claim(struct psm_kcarrier *kc, int result)
+/*
+ * Takes the command off the wait queue. Returns whether it was there. If so, the caller must
+ * complete it.
+ */
+static bool psm_command_dequeue(struct psm_kcarrier *kc, int result)
 {
 	lockdep_assert_held(&kc->wait.lock);
 	if (list_empty(&kc->command.entry.entry))
@@ -94,7 +97,7 @@ static bool psm_command_claim(struct psm_kcarrier *kc, int result)
 
 static bool psm_command_defer(struct psm_kcarrier *kc, int result)
 {
-	if (!psm_command_claim(kc, result))
+	if (!psm_command_dequeue(kc, result))
 		return false;
 	io_uring_cmd_complete_in_task(kc->command.cmd, psm_command_task_work);
 	return true;
@@ -147,7 +150,7 @@ static void psm_command_queue(struct psm_kcarrier *kc, bool can_help)
 	/* Pairs with the barriers in psm_host_wake() and psm_alarm_expire(). */
 	smp_mb();
 	psm_command_check(kc);
-	/* The alarm may have gone off while there was nothing to claim. */
+	/* The alarm may have gone off while the command was not queued. */
 	if (can_help && READ_ONCE(kc->kdom->alarm.due))
 		psm_command_defer(kc, PSM_PENDING);
 	spin_unlock_irq(&kc->wait.lock);
@@ -164,12 +167,12 @@ static void psm_command_queue(struct psm_kcarrier *kc, bool can_help)
 static void psm_command_cancel(struct io_uring_cmd *cmd, unsigned int issue_flags)
 {
 	struct psm_kcarrier *kc = *psm_cmd_carrier(cmd);
-	bool claimed;
+	bool dequeued;
 
 	spin_lock_irq(&kc->wait.lock);
-	claimed = psm_command_claim(kc, -ECANCELED);
+	dequeued = psm_command_dequeue(kc, -ECANCELED);
 	spin_unlock_irq(&kc->wait.lock);
-	if (claimed)
+	if (dequeued)
 		psm_command_complete(cmd, -ECANCELED, issue_flags & ~IO_URING_F_COMPLETE_DEFER);
 }
 
@@ -195,7 +198,7 @@ static void psm_command_start(struct psm_kcarrier *kc, struct io_uring_cmd *cmd,
 	*psm_cmd_carrier(cmd) = psm_kcarrier_get(kc);
 	psm_uring_mark_cancelable(cmd, issue_flags);
 
-	/* Until the command is queued, these two find nothing to claim. */
+	/* Until the command is queued, the timer and the alarm find nothing to dequeue. */
 	if (deadline != KTIME_MAX)
 		hrtimer_start(&command->timer, deadline, HRTIMER_MODE_ABS);
 	if (psm_kdomain_is_periodic(kc->kdom)) {
@@ -215,7 +218,7 @@ static bool psm_command_busy(struct psm_kcarrier *kc)
 /* With -EAGAIN, io_uring issues the command again from a worker that may sleep. */
 static int psm_uring_lock(struct psm_kdomain *kdom, unsigned int issue_flags)
 {
-	/* Nothing else looks for these between the commands of a batch. */
+	/* Nothing else checks for a kill or the freezer between the commands of a batch. */
 	if (fatal_signal_pending(current) || freezing(current))
 		return -EINTR;
 	if (issue_flags & IO_URING_F_NONBLOCK)

@@ -14,7 +14,7 @@ static void print(enum psmu_finding finding, const char *text, void *context)
 
 static bool is_safe(struct psmu_program *program, struct psmu_stmt *body)
 {
-	/* If this fails, so does the check. */
+	/* If compiling fails, so does the check. */
 	psmu_program_compile(program, body);
 	return psmu_program_check(program, print, NULL) == 0;
 }
@@ -66,7 +66,7 @@ static void divert_stderr(void)
 	close(fd);
 }
 
-/* What was written meanwhile is then in complaint. */
+/* Copies what was written since divert_stderr() into complaint. */
 static void restore_stderr(void)
 {
 	ssize_t length = pread(STDERR_FILENO, complaint, sizeof(complaint) - 1, 0);
@@ -77,19 +77,19 @@ static void restore_stderr(void)
 	complaint[length] = '\0';
 }
 
-static struct psmu_stmt *relay(struct psmu_program *p, struct psmu_var *from, struct psmu_var *to)
+static struct psmu_stmt *forward(struct psmu_program *p, struct psmu_var *from, struct psmu_var *to)
 {
 	return PSMU_IF_PRESENT(p, from, PSMU_CALL(p, to, PSMU_EMIT, psmu_i64(1)), PSMU_NOTHING(p));
 }
 
-static bool relays_are_safe(bool ring)
+static bool forwarders_are_safe(bool ring)
 {
 	const struct psmu_var_opts *opts = PSMU_OPTS(psmu_var_opts, .kind = PSMU_I64);
 	struct psmu_program *p = psmu_program_create(NULL);
 	struct psmu_var *a = PSMU_DECLARE(p, "A", PSMU_SIGNAL, opts);
 	struct psmu_var *b = PSMU_DECLARE(p, "B", PSMU_SIGNAL, opts);
 	struct psmu_stmt *both =
-		PSMU_PAR(p, relay(p, a, b), ring ? relay(p, b, a) : relay(p, a, b));
+		PSMU_PAR(p, forward(p, a, b), ring ? forward(p, b, a) : forward(p, a, b));
 	bool safe;
 
 	divert_stderr();
@@ -103,8 +103,8 @@ static void check_programs(void)
 {
 	struct psmu_program *p = psmu_program_create(NULL);
 
-	EXPECT(relays_are_safe(false) && !complaint[0]);
-	EXPECT(!relays_are_safe(true));
+	EXPECT(forwarders_are_safe(false) && !complaint[0]);
+	EXPECT(!forwarders_are_safe(true));
 	EXPECT(strstr(complaint, ": A.present may wait for A.emit, which is held up by B.present"));
 	EXPECT(strstr(complaint, ": B.present may wait for B.emit, which is held up by A.present"));
 

@@ -68,8 +68,8 @@ static int poller(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-/* Makes it likely that the other has to poll. The result is the same if not. */
-static int dawdler(struct psmu_thread *self, void *arg)
+/* Makes it likely that poller() has to wait in poll(). The result is the same if it does not. */
+static int slow_sibling(struct psmu_thread *self, void *arg)
 {
 	for (int tick = 0; tick < TICKS; tick++) {
 		usleep(20000);
@@ -84,7 +84,7 @@ static void run_poll(void)
 	struct psmu_fork *fork = psmu_fork_create(psmu_domain_root(domain));
 
 	psmu_fork_add(fork, "poller", PSMU_PTHREAD, poller, NULL);
-	psmu_fork_add(fork, "dawdler", PSMU_PTHREAD, dawdler, NULL);
+	psmu_fork_add(fork, "slow_sibling", PSMU_PTHREAD, slow_sibling, NULL);
 	EXPECT(psmu_fork_run(fork) == 0);
 	EXPECT(psmu_domain_destroy(domain) == 0);
 }

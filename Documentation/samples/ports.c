@@ -5,36 +5,39 @@
 
 #include "sample.h"
 
-static struct psmu_var *make_sensor(struct psmu_thread *self, int fd)
+/* sample: input */
+static int print_input(struct psmu_thread *self, int fd)
 {
-	struct psmu_var *sensor = NULL;
+	const struct psmu_var_opts *opts =
+		PSMU_OPTS(psmu_var_opts, .kind = PSMU_F64, .capacity = 4, .context = PSMU_FD(fd));
+	struct psmu_var *sensor;
+	double values[4];
+	int count;
 
-	/* sample: input */
-	psmu_var_create(self, "sensor", PSMU_INPUT,
-			PSMU_OPTS(psmu_var_opts, .kind = PSMU_F64, .context = PSMU_FD(fd)),
-			&sensor);
-	/* end of sample */
-	EXPECT(sensor);
-	return sensor;
+	if (psmu_var_create(self, "sensor", PSMU_INPUT, opts, &sensor))
+		errx(1, "%s", psmu_last_error());
+	while ((count = psmu_read_input(self, sensor, values, sizeof(values))) >= 0) {
+		for (int i = 0; i < count; i++)
+			psmu_printf(self, "tick %d: %g\n", (int)psmu_tick(self), values[i]);
+		psmu_pause(self);
+	}
+	return count; /* -ENODATA at the end of the input */
 }
+
+/* end of sample */
 
 static void run_input(void)
 {
 	static const double sent[] = { 1.5, -2 };
 	struct psmu_domain *domain = BEGIN();
 	struct psmu_thread *self = psmu_domain_root(domain);
-	struct psmu_var *sensor;
-	double got[4];
 	int fds[2];
 
 	EXPECT(pipe(fds) == 0 && write(fds[1], sent, sizeof(sent)) == sizeof(sent));
 	close(fds[1]);
-	sensor = make_sensor(self, fds[0]);
-	EXPECT(psmu_read_input(self, sensor, got, sizeof(got)) == 2);
-	EXPECT(got[0] == sent[0] && got[1] == sent[1]);
-	EXPECT(psmu_pause(self) == 0);
-	EXPECT(psmu_read_input(self, sensor, got, sizeof(got)) == -ENODATA);
+	EXPECT(print_input(self, fds[0]) == -ENODATA && psmu_tick(self) == 1);
 	EXPECT(psmu_domain_destroy(domain) == 0);
+	EXPECT(!strcmp(printed, "tick 0: 1.5\ntick 0: -2\n"));
 	close(fds[0]);
 }
 

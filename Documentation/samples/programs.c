@@ -3,6 +3,39 @@
 
 #include "sample.h"
 
+/* sample: pulse */
+static int show(struct psmu_thread *self, void *state, void *arg)
+{
+	return psmu_printf(self, "pulse in tick %d\n", (int)psmu_tick(self));
+}
+
+static int run_pulses(struct psmu_thread *self)
+{
+	struct psmu_program *p = psmu_program_create(NULL);
+	struct psmu_var *pulse = PSMU_DECLARE(p, "pulse", PSMU_SIGNAL, NULL);
+	struct psmu_stmt *timer =
+		PSMU_EVERY(p, psmu_ticks(3), PSMU_CALL(p, pulse, PSMU_EMIT, PSMU_NONE));
+	struct psmu_stmt *display = PSMU_LOOP(
+		p, PSMU_SEQ(p, PSMU_AWAIT(p, pulse), PSMU_ACTION(p, show, NULL), PSMU_PAUSE(p)));
+	int ret = psmu_program_compile(p, PSMU_LOCAL(p, pulse, PSMU_PAR(p, timer, display)));
+
+	if (!ret)
+		ret = psmu_program_run(self, p, NULL);
+	psmu_program_destroy(p);
+	return ret;
+}
+
+/* end of sample */
+
+static void check_pulses(void)
+{
+	struct psmu_domain *domain = BEGIN(.ticks = 7);
+
+	EXPECT(run_pulses(psmu_domain_root(domain)) == -ECANCELED);
+	EXPECT(psmu_domain_destroy(domain) == 0);
+	EXPECT(!strcmp(printed, "pulse in tick 0\npulse in tick 3\npulse in tick 6\n"));
+}
+
 struct planner {
 	int64_t position;
 	int64_t route;
@@ -38,7 +71,7 @@ static int planner(struct psmu_thread *self, void *program)
 	return psmu_program_run(self, program, NULL);
 }
 
-/* Its position is the tick. */
+/* Emits the tick's number as its position. */
 static int vehicle(struct psmu_thread *self, void *arg)
 {
 	do {
@@ -51,7 +84,7 @@ static int vehicle(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-int main(void)
+static void check_planner(void)
 {
 	struct psmu_program *p = psmu_program_create(
 		PSMU_OPTS(psmu_program_opts, .state_size = sizeof(struct planner)));
@@ -70,5 +103,11 @@ int main(void)
 	EXPECT(psmu_domain_destroy(domain) == 0);
 	EXPECT(!strcmp(printed, "tick 100: 1000\ntick 200: 1100\n"));
 	psmu_program_destroy(p);
+}
+
+int main(void)
+{
+	check_pulses();
+	check_planner();
 	return 0;
 }

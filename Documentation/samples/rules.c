@@ -25,7 +25,7 @@ static int64_t gcd_of_15_and_6(struct psmu_thread *self)
 	return gcd;
 }
 
-/* The same by division, for numbers from a fifo and on the parallel scheduler. */
+/* The greatest common divisor of two numbers from a fifo, on the parallel scheduler. */
 static void serve(struct psmu_thread *self, struct psmu_var *jobs, struct psmu_var *answer)
 {
 	struct psmu_module *m = psmu_module_create();

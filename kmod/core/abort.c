@@ -6,18 +6,21 @@
  */
 #include "steps.h"
 
-static void psm_await_brood(struct psm_domain *dom, struct psm_thread *thread)
+static void psm_await_spawned(struct psm_domain *dom, struct psm_thread *thread)
 {
 	psm_unlist(dom, thread);
 	psm_thread_set_state(dom, thread, PSM_THREAD_ENDING);
 	psm_list_add_tail(&thread->link, &dom->ending);
 }
 
-/* For an aborted thread that has no fork, and is linked. */
-void psm_abort_when_free(struct psm_domain *dom, struct psm_thread *thread)
+/*
+ * Tells an aborted thread to exit, once its spawned children are gone. It is linked, and not in a
+ * fork of its own.
+ */
+void psm_abort_after_spawned(struct psm_domain *dom, struct psm_thread *thread)
 {
 	if (psm_has_spawned(thread))
-		psm_await_brood(dom, thread);
+		psm_await_spawned(dom, thread);
 	else
 		psm_thread_wake(dom, thread, PSM_EVENT_ABORT, thread->abort);
 }
@@ -28,21 +31,24 @@ static void psm_abort_one(struct psm_domain *dom, struct psm_thread *thread, enu
 
 	if (thread->abort)
 		return;
-	psm_flock_leave(dom, thread);
+	psm_wait_group_leave(dom, thread);
 	state = thread->state;
-	/* One that is unlinked counts as running from now on, since its scope has to close. */
-	psm_thread_recount(dom, thread, PSM_THREAD_JOINING);
+	/* An unlinked thread counts as running from now on, since its scope has to close. */
+	psm_thread_set_state_quiet(dom, thread, PSM_THREAD_JOINING);
 	thread->abort = why;
-	psm_thread_recount(dom, thread, state);
+	psm_thread_set_state_quiet(dom, thread, state);
 
-	thread->reaping = false;
+	thread->wait.reaping = false;
 	psm_set_late(dom, thread, false);
 	psm_unlist(dom, thread);
 	if (state == PSM_THREAD_PAUSED)
-		psm_abort_when_free(dom, thread);
+		psm_abort_after_spawned(dom, thread);
 }
 
-/* The children of a fork that has left a trap. What they have spawned may still be running. */
+/*
+ * Aborts the children of a fork that has left a trap, but not yet what they have spawned, which may
+ * still be running.
+ */
 void psm_abort_fork(struct psm_domain *dom, struct psm_thread *parent)
 {
 	struct psm_thread *thread = psm_thread_next(parent, parent);
@@ -57,7 +63,7 @@ void psm_abort_fork(struct psm_domain *dom, struct psm_thread *parent)
 	}
 }
 
-/* @root and all below it, none of which is running or blocked. */
+/* Aborts @root and its descendants, none of which is running or blocked. */
 void psm_abort_tree(struct psm_domain *dom, struct psm_thread *root, enum psm_abort why)
 {
 	struct psm_thread *thread;
@@ -69,14 +75,14 @@ void psm_abort_tree(struct psm_domain *dom, struct psm_thread *root, enum psm_ab
 /* The thread gives up its bookings, and waits for its spawned threads to be aborted. */
 void psm_disband(struct psm_domain *dom, struct psm_thread *thread)
 {
-	psm_claims_release(dom, thread);
+	psm_bookings_release(dom, thread);
 	if (psm_has_spawned(thread))
-		psm_await_brood(dom, thread);
+		psm_await_spawned(dom, thread);
 	else
 		psm_thread_wake(dom, thread, PSM_EVENT_JOINED, 0);
 }
 
-static bool psm_tree_rests(const struct psm_domain *dom, struct psm_thread *root)
+static bool psm_tree_is_paused(const struct psm_domain *dom, struct psm_thread *root)
 {
 	struct psm_thread *thread;
 
@@ -89,17 +95,20 @@ static bool psm_tree_rests(const struct psm_domain *dom, struct psm_thread *root
 	return true;
 }
 
-/* Nothing can run. Aborts those spawned by an ending thread that have finished their tick. */
-bool psm_abort_orphans(struct psm_domain *dom)
+/*
+ * Nothing can run. Aborts those spawned children of ending threads whose whole subtree has finished
+ * its tick. Returns whether anything has changed.
+ */
+bool psm_abort_disbanded(struct psm_domain *dom)
 {
 	struct psm_thread *parent, *child;
 	bool any = false;
 
 	psm_list_for_each(parent, &dom->ending, link) {
-		psm_list_for_each(child, &psm_brood_of(parent)->children, sibling) {
-			if (!psm_toil(dom))
+		psm_list_for_each(child, &psm_spawned_set_of(parent)->children, tree.sibling) {
+			if (!psm_resched_point(dom))
 				return true;
-			if (!psm_tree_rests(dom, child))
+			if (!psm_tree_is_paused(dom, child))
 				continue;
 			psm_abort_tree(dom, child, PSM_ABORT_LEFT);
 			any = true;

@@ -15,8 +15,8 @@ int psm_carrier_add(struct psm_domain *dom, struct psm_carrier *carrier, struct 
 	int id;
 
 	if (psm_failed(dom))
-		return -(int)dom->failure.error;
-	id = psm_table_add(dom, &dom->carriers, carrier, PSM_CARRIER_IDS - 1);
+		return psm_error(dom);
+	id = psm_table_add(dom, &dom->tables.carriers, carrier, PSM_CARRIER_IDS - 1);
 	if (id < 0)
 		return id;
 
@@ -44,18 +44,18 @@ enum psm_carrier_state psm_carrier_state(const struct psm_domain *dom, u64 seria
 {
 	const struct psm_carrier *carrier;
 
-	carrier = psm_table_find(&dom->carriers, serial & (PSM_CARRIER_IDS - 1));
+	carrier = psm_table_find(&dom->tables.carriers, serial & (PSM_CARRIER_IDS - 1));
 	if (!carrier || carrier->serial != serial)
 		return PSM_CARRIER_GONE;
 	return carrier->gone ? PSM_CARRIER_DEAD : PSM_CARRIER_PRESENT;
 }
 
-/* For one that has left. Its number is free once no thread refers to it. */
+/* For a carrier that has left. Its number is free once no thread refers to it. */
 void psm_carrier_forget(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	if (carrier->nr_threads || carrier->nr_dead)
 		return;
-	psm_table_remove(&dom->carriers, carrier->id);
+	psm_table_remove(&dom->tables.carriers, carrier->id);
 	psm_host_release(dom, carrier);
 }
 
@@ -63,7 +63,7 @@ void psm_drain_all(struct psm_domain *dom)
 {
 	u32 id;
 
-	for (id = 1; id <= dom->carriers.last; id++) {
+	for (id = 1; id <= dom->tables.carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(dom, id);
 
 		if (carrier)
@@ -78,15 +78,14 @@ static bool psm_take_event(struct psm_domain *dom, struct psm_carrier *carrier,
 	struct psm_thread *thread = psm_list_first(&carrier->ready, struct psm_thread, link);
 
 	if (likely(thread)) {
-		psm_look_ahead(dom, thread);
 		psm_list_del(&thread->link);
 		thread->state = PSM_THREAD_RUNNING;
-		thread->newcomer = false;
-		event->kind = thread->event;
-		event->arg = thread->event_arg;
+		thread->life.newcomer = false;
+		event->kind = thread->wait.event;
+		event->arg = thread->wait.event_arg;
 	} else if (carrier->hook_due) {
 		carrier->hook_due = false;
-		thread = psm_ref_get(&dom->hook_thread);
+		thread = psm_ref_get(&dom->hooks.active);
 		event->kind = PSM_EVENT_HOOK;
 		event->arg = 0;
 	} else if (carrier->interrupted) {
@@ -96,7 +95,7 @@ static bool psm_take_event(struct psm_domain *dom, struct psm_carrier *carrier,
 	} else {
 		return false;
 	}
-	event->cookie = thread->cookie;
+	event->cookie = thread->handle.cookie;
 	event->thread = thread->id;
 	return true;
 }
@@ -110,14 +109,17 @@ static bool psm_has_room(struct psm_carrier *carrier, const struct psm_queue *qu
 		return true;
 	/* Pairs with the release in carrier_take_event(): it has read the slots we reuse. */
 	head = smp_load_acquire(&queue->event_head);
-	/* By the tail that it has been shown, so that it cannot keep a delivery going. */
+	/*
+	 * The head is checked against the published tail, so that a carrier cannot keep this
+	 * delivery going by advancing it.
+	 */
 	if (carrier->event_tail - head > PSM_QUEUE_EVENTS || tail - head >= PSM_QUEUE_EVENTS)
 		return false;
 	carrier->event_limit = head + PSM_QUEUE_EVENTS;
 	return true;
 }
 
-/* What does not fit waits for the carrier's next psm_domain_enter(). */
+/* Puts the carrier's events in its queue. What does not fit waits for its next entry. */
 void psm_deliver(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct psm_queue *queue = psm_ref_get(&carrier->queue);
@@ -157,13 +159,17 @@ void psm_carrier_interrupt(struct psm_domain *dom, struct psm_carrier *carrier)
 	psm_deliver(dom, carrier);
 }
 
-/* Others of its process may have given it threads. A host that can need room takes those first. */
+/*
+ * Takes the last operations of a carrier that leaves, and those of the others, which may have given
+ * it threads. A host that sets @needs_room has taken those beforehand.
+ */
 static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	u32 id;
 
 	psm_drain(dom, carrier);
-	for (id = 1; psm_carries_on(dom) && carrier->nr_threads && id <= dom->carriers.last; id++) {
+	for (id = 1; psm_carries_on(dom) && carrier->nr_threads && id <= dom->tables.carriers.last;
+	     id++) {
 		struct psm_carrier *other = psm_carrier_find(dom, id);
 
 		if (other && !psm_failed(dom) && !dom->needs_room)

@@ -20,65 +20,68 @@ static u64 psm_interval(const struct psm_domain *dom)
 /* A tick that is too far off gets PSM_NEVER, and one from before time began gets 1. */
 static u64 psm_due_time(const struct psm_domain *dom, u64 tick)
 {
-	bool past = tick < dom->epoch_tick;
-	u64 ticks = past ? dom->epoch_tick - tick : tick - dom->epoch_tick;
+	bool past = tick < dom->clock.epoch_tick;
+	u64 ticks = past ? dom->clock.epoch_tick - tick : tick - dom->clock.epoch_tick;
 	u64 time;
 
 	if (check_mul_overflow(ticks, psm_interval(dom), &time))
 		return past ? 1 : PSM_NEVER;
 	if (past)
-		return time < dom->epoch_ns ? dom->epoch_ns - time : 1;
-	return check_add_overflow(time, dom->epoch_ns, &time) ? PSM_NEVER : time;
+		return time < dom->clock.epoch_ns ? dom->clock.epoch_ns - time : 1;
+	return check_add_overflow(time, dom->clock.epoch_ns, &time) ? PSM_NEVER : time;
 }
 
 /* The first tick whose time has not come. */
 static u64 psm_first_undue(const struct psm_domain *dom, u64 now)
 {
-	if (now < dom->epoch_ns)
-		return dom->epoch_tick;
-	return dom->epoch_tick + div64_u64(now - dom->epoch_ns, psm_interval(dom)) + 1;
+	if (now < dom->clock.epoch_ns)
+		return dom->clock.epoch_tick;
+	return dom->clock.epoch_tick + div64_u64(now - dom->clock.epoch_ns, psm_interval(dom)) + 1;
 }
 
 /* Time in which the domain was set up or held is not made up for. */
 static void psm_clock_restart(struct psm_domain *dom, u64 now)
 {
-	dom->epoch_ns = max(now, psm_due_time(dom, dom->next_tick));
-	dom->epoch_tick = dom->next_tick;
-	dom->overrun_ns = 0;
+	dom->clock.epoch_ns = max(now, psm_due_time(dom, dom->next_tick));
+	dom->clock.epoch_tick = dom->next_tick;
+	dom->clock.overrun_ns = 0;
 }
 
 void psm_clock_init(struct psm_domain *dom)
 {
-	dom->fence = PSM_NEVER;
+	dom->clock.fence = PSM_NEVER;
 	dom->beat_ns = psm_host_coarse_now();
-	dom->stop_before = dom->config.clock == PSM_CLOCK_STEPPED ? 1 : PSM_NEVER;
+	dom->clock.stop_before = dom->config.clock == PSM_CLOCK_STEPPED ? 1 : PSM_NEVER;
 	if (psm_is_periodic(dom))
-		dom->epoch_ns = psm_host_now();
+		dom->clock.epoch_ns = psm_host_now();
 }
 
 static u64 psm_clock_stop(const struct psm_domain *dom)
 {
-	return min(dom->stop_before, dom->fence);
+	return min(dom->clock.stop_before, dom->clock.fence);
 }
 
-/* The tick in which a thread that links now goes on. An idle clock is only seemingly behind. */
+/*
+ * The tick in which a thread that links now goes on. While a periodic clock idles, @next_tick lags
+ * behind the time.
+ */
 u64 psm_clock_arrival(struct psm_domain *dom)
 {
 	u64 stop = psm_clock_stop(dom);
 
 	if (!psm_is_periodic(dom) ||
-	    (dom->waits_for != PSM_WAITS_CLOCK && dom->waits_for != PSM_WAITS_NOTHING))
+	    (dom->clock.waits_for != PSM_WAITS_CLOCK && dom->clock.waits_for != PSM_WAITS_NOTHING))
 		return dom->next_tick;
 	/* A clock that does not catch up has got no further than its next busy tick. */
 	if (dom->config.flags & PSM_OVERRUN_FLAGS)
-		stop = min(stop, psm_rest_next(dom));
+		stop = min(stop, psm_parked_next_tick(dom));
 	return max(dom->next_tick, min(psm_first_undue(dom, psm_host_now()), stop));
 }
 
 /* Blames the thread that the clock has waited for last. */
 void psm_clock_overrun(struct psm_domain *dom)
 {
-	struct psm_thread *thread = psm_table_find(&dom->threads, dom->last_thread);
+	struct psm_thread *thread = psm_table_find(&dom->tables.threads, dom->last_thread);
 
 	if (!psm_is_periodic(dom))
 		return;
@@ -88,16 +91,16 @@ void psm_clock_overrun(struct psm_domain *dom)
 }
 
 /* The first thread that keeps the next tick from beginning, or 0. */
-static u32 psm_straggler(struct psm_domain *dom)
+static u32 psm_overdue_thread(struct psm_domain *dom)
 {
-	struct psm_thread *thread = psm_ref_get(&dom->hook_thread);
+	struct psm_thread *thread = psm_ref_get(&dom->hooks.active);
 
 	if (thread)
 		return thread->id;
 	thread = psm_top(dom);
 	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
 		if (thread->state == PSM_THREAD_RUNNING || thread->state == PSM_THREAD_READY ||
-		    thread->late)
+		    thread->wait.late)
 			return thread->id;
 	}
 	return 0;
@@ -121,34 +124,36 @@ void psm_clock_enforce(struct psm_domain *dom)
 	if (!psm_is_periodic(dom) || psm_has_ended(dom))
 		return;
 	now = psm_host_now();
-	/* Between two ticks, hooks run after idle ones, and orphans clean up. They get an interval. */
-	if (!dom->overrun_ns && dom->next_tick > 1 &&
-	    (dom->census.running || psm_ref_get(&dom->hook_thread)))
-		dom->overrun_ns = now + psm_interval(dom);
-	if (!dom->overrun_ns || dom->overrun_ns == PSM_NEVER)
+	/*
+	 * Hooks after idle ticks, and orphans that clean up, run between ticks and get an interval.
+	 */
+	if (!dom->clock.overrun_ns && dom->next_tick > 1 &&
+	    (dom->census.running || psm_ref_get(&dom->hooks.active)))
+		dom->clock.overrun_ns = now + psm_interval(dom);
+	if (!dom->clock.overrun_ns || dom->clock.overrun_ns == PSM_NEVER)
 		return;
-	if (now > dom->overrun_ns)
-		psm_fail_overrun(dom, psm_straggler(dom), now - dom->overrun_ns);
+	if (now > dom->clock.overrun_ns)
+		psm_fail_overrun(dom, psm_overdue_thread(dom), now - dom->clock.overrun_ns);
 	else
-		dom->alarm_ns = dom->overrun_ns + 1;
+		dom->clock.alarm_ns = dom->clock.overrun_ns + 1;
 }
 
-/* A tick and its hooks are over. Does nothing the second time. */
-static void psm_clock_judge(struct psm_domain *dom, u64 now)
+/* A tick and its hooks are over: deals with an overrun. Does nothing the second time. */
+static void psm_clock_check_overrun(struct psm_domain *dom, u64 now)
 {
-	u64 deadline = dom->overrun_ns;
+	u64 deadline = dom->clock.overrun_ns;
 
-	dom->overrun_ns = 0;
-	if (dom->next_tick <= 1 && dom->waits_for != PSM_WAITS_CLOCK &&
-	    dom->waits_for != PSM_WAITS_NOTHING) {
+	dom->clock.overrun_ns = 0;
+	if (dom->next_tick <= 1 && dom->clock.waits_for != PSM_WAITS_CLOCK &&
+	    dom->clock.waits_for != PSM_WAITS_NOTHING) {
 		psm_clock_restart(dom, now);
 		return;
 	}
 	/* Neither a tool that has stopped the clock nor a faster pace is the members' fault. */
-	if ((dom->waits_for == PSM_WAITS_TOOL && dom->config.flags & PSM_OVERRUN_FLAGS) ||
-	    dom->retimed)
+	if ((dom->clock.waits_for == PSM_WAITS_TOOL && dom->config.flags & PSM_OVERRUN_FLAGS) ||
+	    dom->clock.retimed)
 		psm_clock_restart(dom, now);
-	dom->retimed = false;
+	dom->clock.retimed = false;
 	if (!deadline || now <= deadline)
 		return;
 	if (dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
@@ -174,13 +179,13 @@ static bool psm_clock_begin(struct psm_domain *dom, u64 now)
 	if (dom->config.flags & PSM_CREATE_OVERRUN_SLIP && late > psm_interval(dom) / 2)
 		psm_clock_restart(dom, now);
 
-	dom->overrun_ns = psm_due_time(dom, dom->next_tick + 1);
-	/* One that begins when its successor is due gets one interval, not to be blamed for that. */
-	if (dom->overrun_ns <= now)
-		dom->overrun_ns = now + psm_interval(dom);
+	dom->clock.overrun_ns = psm_due_time(dom, dom->next_tick + 1);
+	/* A tick that begins when the next is already due gets a whole interval, and no blame. */
+	if (dom->clock.overrun_ns <= now)
+		dom->clock.overrun_ns = now + psm_interval(dom);
 	/* Programs set things up in tick 0, which may take as long as it likes. */
 	if (!dom->next_tick)
-		dom->overrun_ns = 0;
+		dom->clock.overrun_ns = 0;
 	return true;
 }
 
@@ -195,68 +200,68 @@ static void psm_clock_set_interval(struct psm_domain *dom, u64 interval_ns)
 	tick = psm_first_undue(dom, now);
 	last = tick ? min(now, psm_due_time(dom, tick - 1)) : now;
 	dom->config.interval_ns = interval_ns;
-	dom->epoch_tick = tick;
-	dom->epoch_ns = max(now, last + psm_interval(dom));
-	if (dom->overrun_ns && tick == dom->next_tick) {
-		dom->overrun_ns = max(dom->overrun_ns, dom->epoch_ns);
-		dom->retimed = true;
+	dom->clock.epoch_tick = tick;
+	dom->clock.epoch_ns = max(now, last + psm_interval(dom));
+	if (dom->clock.overrun_ns && tick == dom->next_tick) {
+		dom->clock.overrun_ns = max(dom->clock.overrun_ns, dom->clock.epoch_ns);
+		dom->clock.retimed = true;
 	}
 }
 
-static enum psm_verdict psm_clock_wait(struct psm_domain *dom, enum psm_waits reason, u64 alarm_ns)
+static enum psm_advance psm_clock_wait(struct psm_domain *dom, enum psm_waits reason, u64 alarm_ns)
 {
 	psm_set_waits(dom, reason);
-	dom->alarm_ns = alarm_ns == PSM_NEVER ? 0 : alarm_ns;
-	return PSM_VERDICT_WAIT;
+	dom->clock.alarm_ns = alarm_ns == PSM_NEVER ? 0 : alarm_ns;
+	return PSM_ADVANCE_WAIT;
 }
 
 /* Whether something from outside the ticks can make a thread run. */
-static bool psm_has_visitors(const struct psm_domain *dom)
+static bool psm_allows_arrivals(const struct psm_domain *dom)
 {
 	return dom->census.unlinked || dom->config.flags & PSM_CREATE_OPEN;
 }
 
 /*
- * Whether idle ticks should wait for one of those. With founders and a last tick, the members
- * are known and the run is meant to end, so it does not wait for a stranger.
+ * Whether idle ticks should wait for such an arrival. With founders and a last tick, the members
+ * are known and the run is meant to end, so it does not wait for new ones.
  */
-static bool psm_expects_visitors(const struct psm_domain *dom)
+static bool psm_expects_arrivals(const struct psm_domain *dom)
 {
 	if (dom->config.nr_founders && dom->config.ticks)
 		return dom->census.unlinked;
-	return psm_has_visitors(dom);
+	return psm_allows_arrivals(dom);
 }
 
 /* Between two ticks, with nothing else to do. May move @next_tick past idle ticks. */
-enum psm_verdict psm_clock_advance(struct psm_domain *dom)
+enum psm_advance psm_clock_advance(struct psm_domain *dom)
 {
 	u64 busy, brake, stop = psm_clock_stop(dom), end = dom->config.ticks ?: PSM_NEVER;
 	u64 now = psm_is_periodic(dom) ? psm_host_now() : 0;
 
 	if (dom->next_tick == end)
-		return PSM_VERDICT_EXPIRE;
-	if (!dom->next_tick && (dom->nr_founders < dom->config.nr_founders || dom->nr_late ||
-				psm_list_empty(&dom->paused)))
+		return PSM_ADVANCE_EXPIRE;
+	if (!dom->next_tick && (dom->clock.nr_founders < dom->config.nr_founders ||
+				dom->clock.nr_late || psm_list_empty(&dom->paused)))
 		return psm_clock_wait(dom, PSM_WAITS_MEMBERS, 0);
 	if (psm_is_periodic(dom)) {
-		psm_clock_judge(dom, now);
+		psm_clock_check_overrun(dom, now);
 		if (psm_failed(dom))
-			return PSM_VERDICT_WAIT;
+			return PSM_ADVANCE_WAIT;
 	}
 
-	busy = psm_rest_next(dom);
-	if (busy == PSM_NEVER && end == PSM_NEVER && !psm_has_visitors(dom))
-		return PSM_VERDICT_STALL;
-	if (dom->next_tick >= dom->stop_before)
+	busy = psm_parked_next_tick(dom);
+	if (busy == PSM_NEVER && end == PSM_NEVER && !psm_allows_arrivals(dom))
+		return PSM_ADVANCE_STALL;
+	if (dom->next_tick >= dom->clock.stop_before)
 		return psm_clock_wait(dom, PSM_WAITS_STEP, 0);
-	if (dom->next_tick >= dom->fence)
+	if (dom->next_tick >= dom->clock.fence)
 		return psm_clock_wait(
 			dom, busy > dom->next_tick ? PSM_WAITS_NOTHING : PSM_WAITS_TOOL, 0);
 	brake = psm_logs(dom) ? psm_log_brake(dom) : 0;
 	if (brake)
 		return psm_clock_wait(dom, PSM_WAITS_TOOL, brake);
 	/* Without time or steps to measure the wait by, no ticks pass in it. */
-	if (busy == PSM_NEVER && psm_expects_visitors(dom) && !psm_is_periodic(dom) &&
+	if (busy == PSM_NEVER && psm_expects_arrivals(dom) && !psm_is_periodic(dom) &&
 	    stop == PSM_NEVER)
 		return psm_clock_wait(dom, PSM_WAITS_NOTHING, 0);
 
@@ -267,31 +272,34 @@ enum psm_verdict psm_clock_advance(struct psm_domain *dom)
 				      psm_due_time(dom, min(busy, stop - 1)));
 	if (busy > dom->next_tick) {
 		psm_clock_set(dom, min(busy, stop));
-		return PSM_VERDICT_IDLED;
+		return PSM_ADVANCE_IDLED;
 	}
 
-	psm_rest_call_due(dom);
-	if (dom->nr_late && psm_is_periodic(dom) && dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
-		psm_fail_overrun(dom, psm_straggler(dom),
+	psm_unpark_due(dom);
+	if (dom->clock.nr_late && psm_is_periodic(dom) &&
+	    dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
+		psm_fail_overrun(dom, psm_overdue_thread(dom),
 				 now - min(now, psm_due_time(dom, dom->next_tick)));
-		return PSM_VERDICT_WAIT;
+		return PSM_ADVANCE_WAIT;
 	}
-	if (dom->nr_late)
+	if (dom->clock.nr_late)
 		return psm_clock_wait(dom, PSM_WAITS_LINK, 0);
-	return !psm_is_periodic(dom) || psm_clock_begin(dom, now) ? PSM_VERDICT_BEGIN :
-								    PSM_VERDICT_WAIT;
+	return !psm_is_periodic(dom) || psm_clock_begin(dom, now) ? PSM_ADVANCE_BEGIN :
+								    PSM_ADVANCE_WAIT;
 }
 
 /* Whether the time that passes now is not to be made up for. */
 static bool psm_clock_is_stopped(const struct psm_domain *dom)
 {
-	/* At a fence before an idle tick, it does not say that it waits for a tool. */
-	return dom->waits_for == PSM_WAITS_STEP ||
-	       (dom->config.flags & PSM_OVERRUN_FLAGS && dom->waits_for == PSM_WAITS_NOTHING &&
-		dom->next_tick >= dom->fence);
+	/*
+	 * At a fence before an idle tick, @waits_for is PSM_WAITS_NOTHING and not PSM_WAITS_TOOL.
+	 */
+	return dom->clock.waits_for == PSM_WAITS_STEP ||
+	       (dom->config.flags & PSM_OVERRUN_FLAGS &&
+		dom->clock.waits_for == PSM_WAITS_NOTHING && dom->next_tick >= dom->clock.fence);
 }
 
-/* Needs no lock. Whether psm_domain_control() would find it valid. */
+/* Needs no lock. Whether psm_domain_control() would find the request valid. */
 bool psm_control_ok(const struct psm_control *request)
 {
 	if (request->flags)
@@ -314,28 +322,29 @@ bool psm_control_ok(const struct psm_control *request)
  */
 int psm_domain_control(struct psm_domain *dom, const struct psm_control *request)
 {
-	u64 from = dom->stop_before == PSM_NEVER ? psm_clock_arrival(dom) : dom->stop_before;
+	u64 from = dom->clock.stop_before == PSM_NEVER ? psm_clock_arrival(dom) :
+							 dom->clock.stop_before;
 
 	if (!psm_control_ok(request))
 		return -EINVAL;
 	if (psm_has_ended(dom))
-		return psm_failed(dom) ? -(int)dom->failure.error : -ESHUTDOWN;
+		return psm_error(dom) ?: -ESHUTDOWN;
 
 	if (psm_is_periodic(dom) && psm_clock_is_stopped(dom))
 		psm_clock_restart(dom, psm_host_now());
 	if (request->command == PSM_CONTROL_HOLD)
-		dom->stop_before = psm_clock_arrival(dom);
+		dom->clock.stop_before = psm_clock_arrival(dom);
 	else if (request->command == PSM_CONTROL_STEP)
-		dom->stop_before = min(from + request->arg, PSM_MAX_TICK);
+		dom->clock.stop_before = min(from + request->arg, PSM_MAX_TICK);
 	else if (request->command == PSM_CONTROL_RESUME)
-		dom->stop_before = PSM_NEVER;
+		dom->clock.stop_before = PSM_NEVER;
 	else if (request->command == PSM_CONTROL_FENCE)
-		dom->fence = request->arg;
+		dom->clock.fence = request->arg;
 	else if (request->command == PSM_CONTROL_INTERVAL)
 		psm_clock_set_interval(dom, request->arg);
 	else
-		dom->condemned = true;
-	dom->killed |= dom->condemned;
+		dom->killed_by_observer = true;
+	dom->killed |= dom->killed_by_observer;
 	psm_settle(dom);
 	return 0;
 }

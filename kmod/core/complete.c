@@ -32,6 +32,7 @@ void psm_codes_count(struct psm_thread *thread, u64 codes)
 	thread->codes = codes;
 }
 
+/* The codes that the fork may still complete with. */
 u64 psm_codes_possible(const struct psm_fork *fork)
 {
 	return fork->may & ~(psm_bit(fls64(fork->lowest | 1) - 1) - 1);
@@ -49,15 +50,16 @@ u64 psm_codes_after(const struct psm_fork *fork)
 }
 
 /*
- * Each ancestor then holds just the part of its continuation that a possible
- * code reaches. Within a tick that only shrinks; a new tick books it again.
+ * Sets a counted thread's codes, and updates the forks above it. Each ancestor then holds just the
+ * part of its continuation that a possible code reaches. Within a tick that only shrinks; a new
+ * tick books it again.
  */
 void psm_codes_spread(struct psm_domain *dom, struct psm_thread *thread, u64 codes)
 {
 	while (codes != thread->codes && thread->counted) {
 		struct psm_thread *parent = psm_parent(thread);
 		struct psm_fork *fork = psm_fork_of(parent);
-		struct psm_claim *claim;
+		struct psm_booking *booking;
 		u64 possible;
 
 		psm_codes_count(thread, codes);
@@ -66,8 +68,8 @@ void psm_codes_spread(struct psm_domain *dom, struct psm_thread *thread, u64 cod
 			return;
 
 		fork->possible = possible;
-		psm_list_for_each(claim, &parent->claims, thread_link)
-			psm_claim_hold(dom, claim, psm_claim_kept(claim, possible));
+		psm_list_for_each(booking, &parent->bookings, thread_link)
+			psm_booking_hold(dom, booking, psm_booking_kept(booking, possible));
 		codes = psm_codes_after(fork);
 		thread = parent;
 		psm_relax_if_long(dom);
@@ -81,18 +83,18 @@ static void psm_join(struct psm_domain *dom, struct psm_thread *parent, bool som
 	const struct psm_fork *fork = psm_fork_of(parent);
 	u16 code = fork->exit_code;
 	u16 highest = some_paused && code == PSM_CODE_FINISH ? PSM_CODE_PAUSE : code;
-	struct psm_claim *claim;
+	struct psm_booking *booking;
 
 	if (!fork->counts)
 		parent->codes = fork->codes[psm_code_index(highest)].after;
-	psm_list_for_each(claim, &parent->claims, thread_link) {
-		psm_claim_unkeep(dom, claim);
+	psm_list_for_each(booking, &parent->bookings, thread_link) {
+		psm_booking_unkeep(dom, booking);
 		psm_host_relax();
 	}
 	psm_fork_free(dom, parent);
 	psm_usage_join(dom, parent);
 	if (parent->abort)
-		psm_abort_when_free(dom, parent);
+		psm_abort_after_spawned(dom, parent);
 	else
 		psm_thread_wake(dom, parent, PSM_EVENT_JOINED, code);
 }
@@ -118,26 +120,27 @@ void psm_fork_completed(struct psm_domain *dom, struct psm_thread *parent)
 	}
 }
 
-/* Its @next_codes, @wake_tick and wait_* fields say how it goes on. */
+/* Pauses a thread in its name. Its @next_codes and @wait say how it goes on. */
 void psm_pause(struct psm_domain *dom, struct psm_thread *thread)
 {
 	psm_list_del(&thread->link);
-	psm_pause_unlisted(dom, thread);
+	psm_pause_running(dom, thread);
 }
 
+/* Gives back an exiting thread's bookings, variables and share of the limits. */
 int psm_exit_release(struct psm_domain *dom, struct psm_thread *thread)
 {
 	struct psm_var *var, *next;
 
-	psm_claims_drop(dom, thread);
+	psm_bookings_drop(dom, thread);
 	psm_list_for_each_safe(var, next, &thread->vars, owner_link) {
 		if (psm_var_drop(dom, thread, var))
 			return -EPROTO;
 	}
 	psm_usage_sub(dom, thread, PSM_LIMIT_THREADS, 1);
-	if (thread->own_carrier)
+	if (thread->life.own_carrier)
 		psm_usage_sub(dom, thread, PSM_LIMIT_CARRIERS, 1);
-	if (thread->newcomer) {
+	if (thread->life.newcomer) {
 		psm_usage_refund(dom, PSM_LIMIT_THREADS);
 		psm_usage_refund(dom, PSM_LIMIT_CARRIERS);
 	}
@@ -152,7 +155,7 @@ static bool psm_may_exit(const struct psm_thread *thread, u32 code)
 		return thread->abort || thread->codes & psm_bit(psm_code_index(code));
 	/* Outside a tick, a member can leave: it is in no fork, and no hook waits for it. */
 	return code == PSM_CODE_FINISH && thread->depth == 1 &&
-	       (thread->state == PSM_THREAD_UNLINKED || thread->newcomer);
+	       (thread->state == PSM_THREAD_UNLINKED || thread->life.newcomer);
 }
 
 /* The code of an aborted thread does not count: its fork has completed. */
@@ -161,7 +164,7 @@ int psm_exit(struct psm_domain *dom, struct psm_thread *thread, u32 code)
 	struct psm_thread *parent = psm_parent(thread);
 	bool aborted = thread->abort, spawned = thread->spawned;
 	struct psm_fork *fork = psm_fork_of(parent);
-	u64 index = thread->index;
+	u64 index = thread->tree.index;
 
 	if (!psm_may_exit(thread, code))
 		return -EPROTO;

@@ -2,9 +2,9 @@
 /*
  * What becomes of the threads of a carrier that goes away.
  *
- * By default the domain fails. If it is to carry on, the engine acts for them. A dead
- * thread pauses, since others may have relied on its not finishing in this tick. Its
- * descendants are aborted when the tick ends, and it finishes as the next begins.
+ * By default the domain fails. If it is to carry on, they become zombies: the core acts for them. A
+ * zombie pauses, since others may have relied on its not finishing in this tick. Its descendants
+ * are aborted when the tick ends, and it finishes as the next begins.
  */
 #include "steps.h"
 
@@ -12,20 +12,20 @@
 
 void psm_deaths_destroy(struct psm_domain *dom)
 {
-	if (psm_ref_get(&dom->deaths))
-		psm_host_free(dom, psm_ref_get(&dom->deaths), PSM_DEATHS_BYTES);
+	if (psm_ref_get(&dom->deaths.ring))
+		psm_host_free(dom, psm_ref_get(&dom->deaths.ring), PSM_DEATHS_BYTES);
 }
 
-/* Returns NULL if there is no memory. */
+/* Adds the thread's death to the ring. Returns NULL if there is no memory. */
 static struct psm_death *psm_death_note(struct psm_domain *dom, const struct psm_thread *thread)
 {
 	const struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 	const struct psm_thread *named = thread;
 	struct psm_death *death;
 
-	if (!psm_ref_get(&dom->deaths))
-		psm_ref_set(&dom->deaths, psm_host_alloc(dom, PSM_DEATHS_BYTES));
-	death = psm_ref_get(&dom->deaths);
+	if (!psm_ref_get(&dom->deaths.ring))
+		psm_ref_set(&dom->deaths.ring, psm_host_alloc(dom, PSM_DEATHS_BYTES));
+	death = psm_ref_get(&dom->deaths.ring);
 	if (!death)
 		return NULL;
 
@@ -41,7 +41,7 @@ static struct psm_death *psm_death_note(struct psm_domain *dom, const struct psm
 	return death;
 }
 
-/* Its children have not started. */
+/* Undoes a fork whose children have not started. */
 static void psm_fork_cancel(struct psm_domain *dom, struct psm_thread *parent)
 {
 	struct psm_thread *child;
@@ -55,51 +55,51 @@ static void psm_fork_cancel(struct psm_domain *dom, struct psm_thread *parent)
 	psm_usage_join(dom, parent);
 }
 
-/* For one that has completed its tick. */
-static void psm_ghost_rest(struct psm_domain *dom, struct psm_thread *thread)
+/* A zombie that has completed its tick waits for the next. */
+static void psm_zombie_park(struct psm_domain *dom, struct psm_thread *thread)
 {
 	psm_unlist(dom, thread);
 	psm_thread_set_state(dom, thread, PSM_THREAD_PAUSED);
-	thread->wake_tick = psm_clock_arrival(dom);
-	psm_rest(dom, thread);
+	thread->wait.until.tick = psm_clock_arrival(dom);
+	psm_park(dom, thread);
 }
 
-/* It forgets all that it was waiting for. A fork's continuation stands until the join. */
-static void psm_ghost_clear(struct psm_domain *dom, struct psm_thread *thread)
+/* The zombie forgets all that it was waiting for. A fork's continuation stands until the join. */
+static void psm_zombie_clear(struct psm_domain *dom, struct psm_thread *thread)
 {
 	if (thread->state != PSM_THREAD_JOINING)
-		psm_claims_drop(dom, thread);
+		psm_bookings_drop(dom, thread);
 	psm_set_late(dom, thread, false);
 	thread->next_codes = psm_bit(PSM_CODE_FINISH);
-	thread->wake_tick = 0;
-	thread->wait_var = 0;
-	thread->wait_flags = 0;
-	thread->reaping = false;
-	thread->queued = false;
+	thread->wait.until.tick = 0;
+	thread->wait.var = 0;
+	thread->wait.flags = 0;
+	thread->wait.reaping = false;
+	thread->wait.queued = false;
 }
 
-static void psm_ghost_make(struct psm_domain *dom, struct psm_thread *thread)
+static void psm_zombie_make(struct psm_domain *dom, struct psm_thread *thread)
 {
 	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 
-	psm_flock_leave(dom, thread);
+	psm_wait_group_leave(dom, thread);
 	if (carrier) {
 		carrier->nr_threads--;
 		carrier->nr_dead++;
 	}
 	psm_ref_set(&thread->carrier, NULL);
-	thread->dead = true;
-	thread->lost_carrier = carrier ? carrier->id : 0;
-	dom->bereaved = true;
+	thread->life.dead = true;
+	thread->handle.lost_carrier = carrier ? carrier->id : 0;
+	dom->deaths.has_orphans = true;
 	psm_hook_forget(dom, thread);
 	if (thread->state == PSM_THREAD_FORKING)
 		psm_fork_cancel(dom, thread);
-	psm_ghost_clear(dom, thread);
+	psm_zombie_clear(dom, thread);
 
 	if (thread->state == PSM_THREAD_UNLINKED && thread->abort)
 		psm_link(dom, thread);
 	else if (thread->state == PSM_THREAD_UNLINKED || thread->state == PSM_THREAD_PAUSED)
-		psm_ghost_rest(dom, thread);
+		psm_zombie_park(dom, thread);
 	else if (thread->state == PSM_THREAD_JOINING || thread->state == PSM_THREAD_ENDING)
 		return;
 	else if (thread->spawned || psm_parent(thread)->state != PSM_THREAD_FORKING)
@@ -114,9 +114,10 @@ static void psm_count_departure(struct psm_domain *dom)
 }
 
 /* A dead thread has finished, and so nobody uses its variables any more. */
-void psm_ghost_gone(struct psm_domain *dom, const struct psm_thread *thread)
+void psm_zombie_gone(struct psm_domain *dom, const struct psm_thread *thread)
 {
-	struct psm_carrier *carrier = psm_table_find(&dom->carriers, thread->lost_carrier);
+	struct psm_carrier *carrier =
+		psm_table_find(&dom->tables.carriers, thread->handle.lost_carrier);
 
 	if (!carrier || --carrier->nr_dead)
 		return;
@@ -131,17 +132,17 @@ static bool psm_is_between_ticks(const struct psm_domain *dom, const struct psm_
 	       (thread->spawned || !psm_fork_of(psm_parent(thread))->nr_pending);
 }
 
-/* Does what a dead thread that has been woken would. There is one. */
-void psm_ghost_next(struct psm_domain *dom)
+/* Takes one step for the first woken zombie: it pauses if it may, and otherwise exits. */
+void psm_zombie_next(struct psm_domain *dom)
 {
-	struct psm_thread *thread = psm_list_first(&dom->ghosts, struct psm_thread, link);
+	struct psm_thread *thread = psm_list_first(&dom->deaths.zombies, struct psm_thread, link);
 
 	psm_list_del(&thread->link);
 	psm_thread_set_state(dom, thread, PSM_THREAD_RUNNING);
-	psm_ghost_clear(dom, thread);
+	psm_zombie_clear(dom, thread);
 
 	if (!thread->abort && psm_is_between_ticks(dom, thread))
-		psm_ghost_rest(dom, thread);
+		psm_zombie_park(dom, thread);
 	else if (!thread->abort && thread->codes & psm_bit(PSM_CODE_PAUSE))
 		psm_pause(dom, thread);
 	else if (psm_has_spawned(thread))
@@ -150,16 +151,16 @@ void psm_ghost_next(struct psm_domain *dom)
 		psm_fail_protocol(dom, thread->id, PSM_OP_EXIT);
 }
 
-/* Between two ticks. */
-void psm_ghosts_abort_children(struct psm_domain *dom)
+/* Between two ticks: aborts the descendants of zombies. */
+void psm_zombies_abort_children(struct psm_domain *dom)
 {
 	struct psm_thread *thread = psm_top(dom);
 
-	dom->bereaved = false;
-	/* While they clean up, the hosts would keep ringing for a time that has passed. */
-	dom->alarm_ns = 0;
+	dom->deaths.has_orphans = false;
+	/* While they clean up, a host would keep answering an alarm whose time has passed. */
+	dom->clock.alarm_ns = 0;
 	while (thread) {
-		if (thread->depth && psm_parent(thread)->dead) {
+		if (thread->depth && psm_parent(thread)->life.dead) {
 			psm_abort_tree(dom, thread, PSM_ABORT_ORPHANED);
 			thread = psm_thread_after(thread, psm_top(dom));
 		} else {
@@ -168,7 +169,7 @@ void psm_ghosts_abort_children(struct psm_domain *dom)
 	}
 }
 
-/* A new child whose process has died before adopting it. */
+/* PSM_OP_DISOWN: the process that was to adopt @child has died. NULL if it was adopted in time. */
 int psm_disown(struct psm_domain *dom, struct psm_thread *child)
 {
 	const struct psm_death *death;
@@ -181,7 +182,7 @@ int psm_disown(struct psm_domain *dom, struct psm_thread *child)
 	if (!death)
 		return -ENOMEM;
 	psm_losses_note(dom, child, death);
-	psm_ghost_make(dom, child);
+	psm_zombie_make(dom, child);
 	return 0;
 }
 
@@ -193,26 +194,29 @@ static void psm_damage(struct psm_cell *cell, struct psm_death *death)
 
 static void psm_mark_borrowed(const struct psm_thread *thread, struct psm_death *death)
 {
-	const struct psm_claim *claim;
+	const struct psm_booking *booking;
 
-	psm_list_for_each(claim, &thread->claims, thread_link) {
-		const struct psm_var *var = psm_ref_get(&claim->var);
+	psm_list_for_each(booking, &thread->bookings, thread_link) {
+		const struct psm_var *var = psm_ref_get(&booking->var);
 		struct psm_cell *cell = psm_ref_get(&var->cell);
 
-		if (claim->borrowed)
+		if (booking->borrowed)
 			psm_damage(cell, death);
 		psm_host_relax();
 	}
 }
 
-/* It may also have changed a variable and not said so. */
+/*
+ * Frees the cells' locks that the dead carrier holds. All waiters are tested again, since it may
+ * have changed a variable and not said so.
+ */
 static void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *carrier,
 			    struct psm_death *death)
 {
 	u32 id;
 
-	for (id = 1; id <= dom->vars.last; id++) {
-		struct psm_var *var = psm_table_find(&dom->vars, id);
+	for (id = 1; id <= dom->tables.vars.last; id++) {
+		struct psm_var *var = psm_table_find(&dom->tables.vars, id);
 		struct psm_cell *cell;
 
 		psm_host_relax();
@@ -232,8 +236,8 @@ static void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *ca
 }
 
 /* The first of the carrier's threads after @thread, or NULL. */
-static struct psm_thread *psm_next_of(struct psm_domain *dom, struct psm_thread *thread,
-				      const struct psm_carrier *carrier)
+static struct psm_thread *psm_next_carried(struct psm_domain *dom, struct psm_thread *thread,
+					   const struct psm_carrier *carrier)
 {
 	do
 		thread = psm_thread_next(thread, psm_top(dom));
@@ -241,31 +245,31 @@ static struct psm_thread *psm_next_of(struct psm_domain *dom, struct psm_thread 
 	return thread;
 }
 
-static bool psm_can_do_without(struct psm_domain *dom, const struct psm_carrier *carrier)
+static bool psm_death_is_survivable(struct psm_domain *dom, const struct psm_carrier *carrier)
 {
 	struct psm_thread *thread = psm_top(dom);
 
 	if (!psm_carries_on(dom))
 		return false;
-	while ((thread = psm_next_of(dom, thread, carrier))) {
-		if (thread->critical || (thread->queued && !psm_recovers(dom)))
+	while ((thread = psm_next_carried(dom, thread, carrier))) {
+		if (thread->life.critical || (thread->wait.queued && !psm_recovers(dom)))
 			return false;
 	}
 	return true;
 }
 
-/* Nobody is left to see that a child of a dead thread is ever adopted. */
-static void psm_bury(struct psm_domain *dom, const struct psm_carrier *carrier,
-		     struct psm_death *death)
+/* Makes zombies of the carrier's threads, and of their children that are yet to be adopted. */
+static void psm_zombies_make(struct psm_domain *dom, const struct psm_carrier *carrier,
+			     struct psm_death *death)
 {
 	struct psm_thread *thread = psm_top(dom);
 
 	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
 		if (psm_ref_get(&thread->carrier) == carrier) {
 			psm_mark_borrowed(thread, death);
-			psm_ghost_make(dom, thread);
-		} else if (thread->state == PSM_THREAD_NEW && psm_parent(thread)->dead) {
-			psm_ghost_make(dom, thread);
+			psm_zombie_make(dom, thread);
+		} else if (thread->state == PSM_THREAD_NEW && psm_parent(thread)->life.dead) {
+			psm_zombie_make(dom, thread);
 		}
 	}
 }
@@ -276,7 +280,7 @@ static void psm_note_losses(struct psm_domain *dom, const struct psm_carrier *ca
 {
 	struct psm_thread *thread = psm_top(dom), *root;
 
-	while ((root = psm_next_of(dom, thread, carrier))) {
+	while ((root = psm_next_carried(dom, thread, carrier))) {
 		struct psm_thread *below;
 
 		for (below = root; below; below = psm_thread_next(below, root)) {
@@ -286,12 +290,15 @@ static void psm_note_losses(struct psm_domain *dom, const struct psm_carrier *ca
 	}
 }
 
-/* A dead thread may have stood before them in a line, or have been about to call on them. */
+/*
+ * Offers a new turn to all who have declined: they may have given way to a dead thread, or it may
+ * have been about to call on them.
+ */
 static void psm_call_on_all(struct psm_domain *dom)
 {
 	struct psm_thread *thread = psm_top(dom);
 
-	dom->turn_is_stale = true;
+	dom->turns.is_stale = true;
 	while ((thread = psm_thread_next(thread, psm_top(dom))))
 		psm_call_on(dom, thread->id);
 }
@@ -299,14 +306,15 @@ static void psm_call_on_all(struct psm_domain *dom)
 /* Afterwards the carrier has no threads, or the domain has failed. */
 static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *carrier)
 {
-	struct psm_thread *first = psm_next_of(dom, psm_top(dom), carrier);
-	bool carries_on = psm_can_do_without(dom, carrier);
+	struct psm_thread *first = psm_next_carried(dom, psm_top(dom), carrier);
+	bool carries_on = psm_death_is_survivable(dom, carrier);
 	struct psm_death *death;
 
 	psm_count_departure(dom);
 	/* No tick has counted on a newcomer. */
-	while (carries_on && first && first->newcomer && !psm_exit(dom, first, PSM_CODE_FINISH))
-		first = psm_next_of(dom, psm_top(dom), carrier);
+	while (carries_on && first && first->life.newcomer &&
+	       !psm_exit(dom, first, PSM_CODE_FINISH))
+		first = psm_next_carried(dom, psm_top(dom), carrier);
 	if (!first)
 		return;
 
@@ -321,19 +329,20 @@ static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *ca
 	if (psm_failed(dom))
 		return;
 	psm_break_locks(dom, carrier, death);
-	psm_bury(dom, carrier, death);
+	psm_zombies_make(dom, carrier, death);
 	if (psm_recovers(dom))
 		psm_call_on_all(dom);
 }
 
-/* It can be put off only while nobody waits for the thread. */
+/* A death can be put off only while nobody waits for the carrier's one thread. */
 static bool psm_death_is_due(struct psm_domain *dom, const struct psm_carrier *carrier)
 {
-	const struct psm_thread *thread = psm_table_find(&dom->threads, carrier->death_thread);
+	const struct psm_thread *thread =
+		psm_table_find(&dom->tables.threads, carrier->death_thread);
 
 	return psm_clock_arrival(dom) > carrier->death_tick || carrier->nr_threads != 1 ||
 	       !thread || psm_ref_get(&thread->carrier) != carrier ||
-	       thread->state != PSM_THREAD_UNLINKED || thread->abort || thread->late;
+	       thread->state != PSM_THREAD_UNLINKED || thread->abort || thread->wait.late;
 }
 
 /* The carrier is leaving, and still has threads. */
@@ -342,7 +351,7 @@ void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier)
 	if (psm_death_is_due(dom, carrier))
 		psm_death_take_effect(dom, carrier);
 	else
-		psm_list_add_tail(&carrier->deferred_link, &dom->deferred);
+		psm_list_add_tail(&carrier->deferred_link, &dom->deaths.deferred);
 }
 
 /* Lets one deferred death take effect, if one is due. Returns whether so. */
@@ -350,8 +359,8 @@ bool psm_deferred_next(struct psm_domain *dom)
 {
 	struct psm_carrier *carrier;
 
-	psm_list_for_each(carrier, &dom->deferred, deferred_link) {
-		if (!psm_toil(dom))
+	psm_list_for_each(carrier, &dom->deaths.deferred, deferred_link) {
+		if (!psm_resched_point(dom))
 			return false;
 		if (!psm_death_is_due(dom, carrier))
 			continue;

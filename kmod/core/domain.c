@@ -63,7 +63,7 @@ int psm_config_check(const struct psm_create *config)
  *
  * Unless it is open, it is in tick 0 with one thread, which is yet to be adopted.
  *
- * Return: 0 or -ENOMEM. Either way psm_domain_destroy() is due.
+ * Return: 0 or -ENOMEM. Either way the host must call psm_domain_destroy().
  */
 int psm_domain_init(struct psm_domain *dom, const struct psm_create *config,
 		    struct psm_board *board)
@@ -74,17 +74,17 @@ int psm_domain_init(struct psm_domain *dom, const struct psm_create *config,
 	psm_ref_set(&dom->board, board);
 	psm_list_init(&dom->paused);
 	psm_list_init(&dom->awaiting);
-	psm_list_init(&dom->queue);
-	psm_list_init(&dom->declined);
+	psm_list_init(&dom->turns.queue);
+	psm_list_init(&dom->turns.declined);
 	psm_list_init(&dom->ending);
 	psm_list_init(&dom->ordered);
-	psm_list_init(&dom->ghosts);
-	psm_list_init(&dom->deferred);
-	psm_list_init(&dom->losses);
+	psm_list_init(&dom->deaths.zombies);
+	psm_list_init(&dom->deaths.deferred);
+	psm_list_init(&dom->deaths.losses);
 	psm_list_init(&dom->to_drain);
 	psm_list_init(&dom->to_check);
 	psm_list_init(&dom->to_deliver);
-	psm_list_init(&dom->hooks);
+	psm_list_init(&dom->hooks.threads);
 	psm_clock_init(dom);
 
 	top = psm_thread_new(dom, NULL, NULL, 0);
@@ -94,11 +94,11 @@ int psm_domain_init(struct psm_domain *dom, const struct psm_create *config,
 	if (config->flags & PSM_CREATE_OPEN) {
 		dom->phase = PSM_PHASE_BOUNDARY;
 		psm_set_waits(dom, PSM_WAITS_MEMBERS);
-		return psm_brood_get(dom, top) ? 0 : -ENOMEM;
+		return psm_spawned_set_get(dom, top) ? 0 : -ENOMEM;
 	}
 	psm_clock_set(dom, 1);
-	root = psm_brood_add(dom, top);
-	return root ? psm_thread_count(dom, root, NULL, 0) : -ENOMEM;
+	root = psm_spawned_set_add(dom, top);
+	return root ? psm_thread_admit(dom, root, NULL, 0) : -ENOMEM;
 }
 
 /* Children go first, without recursion: the tree may be deep. */
@@ -128,32 +128,33 @@ void psm_domain_destroy(struct psm_domain *dom)
 	u32 id;
 
 	dom->log.kinds = 0;
-	/* Claims tie threads to variables, so they go before either. */
-	psm_claims_destroy(dom);
-	for (id = 1; id <= dom->vars.last; id++) {
-		object = psm_table_find(&dom->vars, id);
+	/* Bookings tie threads to variables, so they go before either. */
+	psm_bookings_destroy(dom);
+	for (id = 1; id <= dom->tables.vars.last; id++) {
+		object = psm_table_find(&dom->tables.vars, id);
 		if (object)
 			psm_var_free(dom, object);
 		psm_host_relax();
 	}
 	psm_free_tree(dom);
-	for (id = 1; id <= dom->carriers.last; id++) {
-		object = psm_table_find(&dom->carriers, id);
+	for (id = 1; id <= dom->tables.carriers.last; id++) {
+		object = psm_table_find(&dom->tables.carriers, id);
 		if (object)
 			psm_host_release(dom, object);
 		psm_host_relax();
 	}
-	for (id = 1; id <= dom->policies.last; id++)
-		psm_host_free(dom, psm_table_find(&dom->policies, id), sizeof(struct psm_policy));
+	for (id = 1; id <= dom->tables.policies.last; id++)
+		psm_host_free(dom, psm_table_find(&dom->tables.policies, id),
+			      sizeof(struct psm_policy));
 
 	psm_sleepers_destroy(dom);
 	psm_deaths_destroy(dom);
 	psm_log_destroy(dom);
-	psm_table_destroy(dom, &dom->vars);
-	psm_table_destroy(dom, &dom->threads);
-	psm_table_destroy(dom, &dom->carriers);
-	psm_table_destroy(dom, &dom->policies);
-	psm_table_destroy(dom, &dom->flocks);
+	psm_table_destroy(dom, &dom->tables.vars);
+	psm_table_destroy(dom, &dom->tables.threads);
+	psm_table_destroy(dom, &dom->tables.carriers);
+	psm_table_destroy(dom, &dom->tables.policies);
+	psm_table_destroy(dom, &dom->tables.wait_groups);
 }
 
 /* Only the first failure counts. Returns its negative errno. */
@@ -163,11 +164,11 @@ int psm_fail(struct psm_domain *dom, struct psm_failure failure)
 	u32 id;
 
 	if (psm_failed(dom))
-		return -(int)dom->failure.error;
+		return psm_error(dom);
 
 	dom->failure = failure;
 	dom->phase = PSM_PHASE_FAILED;
-	dom->alarm_ns = 0;
+	dom->clock.alarm_ns = 0;
 	trace_psm_fail(dom->id, &failure);
 	if (psm_logs(dom))
 		psm_log_add(dom,
@@ -176,7 +177,7 @@ int psm_fail(struct psm_domain *dom, struct psm_failure failure)
 	/* Pairs with the acquire of whoever tests the board for an error. */
 	smp_store_release(&board->error, failure.error);
 
-	for (id = 1; id <= dom->carriers.last; id++) {
+	for (id = 1; id <= dom->tables.carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(dom, id);
 
 		if (carrier)
@@ -198,8 +199,8 @@ void psm_fail_protocol(struct psm_domain *dom, u32 thread, u32 opcode)
 					    .detail = opcode });
 }
 
-/* For psm_toil(), now and then. */
-void psm_take_breath(struct psm_domain *dom)
+/* The slow part of psm_resched_point(). */
+void psm_resched_or_give_up(struct psm_domain *dom)
 {
 	psm_host_relax();
 	if (psm_host_gives_up(dom))
@@ -228,17 +229,17 @@ static bool psm_settle_step(struct psm_domain *dom)
 		psm_wait_check(dom, var);
 		return true;
 	}
-	if (!psm_list_empty(&dom->ghosts)) {
-		psm_ghost_next(dom);
+	if (!psm_list_empty(&dom->deaths.zombies)) {
+		psm_zombie_next(dom);
 		return true;
 	}
-	if (unlikely(!psm_list_empty(&dom->deferred)) && psm_deferred_next(dom))
+	if (unlikely(!psm_list_empty(&dom->deaths.deferred)) && psm_deferred_next(dom))
 		return true;
 	if (dom->census.running)
 		return false;
-	if (!psm_list_empty(&dom->ending) && psm_abort_orphans(dom))
+	if (!psm_list_empty(&dom->ending) && psm_abort_disbanded(dom))
 		return true;
-	if (!psm_list_empty(&dom->queue) || !psm_list_empty(&dom->declined)) {
+	if (!psm_list_empty(&dom->turns.queue) || !psm_list_empty(&dom->turns.declined)) {
 		psm_turn_next(dom);
 		return true;
 	}
@@ -247,21 +248,21 @@ static bool psm_settle_step(struct psm_domain *dom)
 	if (psm_losses_refuse(dom))
 		return true;
 
-	/* Only a running thread has operations that we have not seen. */
+	/* Threads are blocked and none runs, so no withdrawal can still be queued. */
 	psm_fail(dom, (struct psm_failure){ .error = EDEADLK, .cause = PSM_CAUSE_DEADLOCK });
 	return false;
 }
 
 /*
- * Events go out last. So nobody runs while a tick is half begun, and since a
- * woken thread may send no operation before it has its event, user space cannot
+ * Works until nothing changes any more. Events go out last. So nobody runs while a tick is half
+ * begun, and since a woken thread may send no operation before it has its event, user space cannot
  * keep the first loop going.
  */
 void psm_settle(struct psm_domain *dom)
 {
 	struct psm_carrier *carrier, *next;
 
-	while (psm_toil(dom) && psm_settle_step(dom))
+	while (psm_resched_point(dom) && psm_settle_step(dom))
 		continue;
 	dom->actor = 0;
 	if (unlikely(dom->config.flags & PSM_CREATE_OVERRUN_FAIL))
@@ -285,23 +286,23 @@ void psm_settle(struct psm_domain *dom)
  */
 int psm_domain_enter(struct psm_domain *dom, struct psm_carrier *carrier)
 {
-	dom->turns = 0;
+	dom->relax_count = 0;
 	if (!psm_failed(dom)) {
 		psm_drain(dom, carrier);
 		/* Its queue may have been too full for all its events. */
-		psm_owe(dom, carrier);
+		psm_need_delivery(dom, carrier);
 		psm_settle(dom);
 	}
-	return -(int)dom->failure.error;
+	return psm_error(dom);
 }
 
 /**
- * psm_domain_ring() - the time that the domain's @alarm_ns named has come
+ * psm_domain_alarm() - the time in the domain's @clock.alarm_ns has come
  * @dom: the domain
  *
  * A call at any other time does no harm.
  */
-void psm_domain_ring(struct psm_domain *dom)
+void psm_domain_alarm(struct psm_domain *dom)
 {
 	psm_settle(dom);
 }

@@ -29,7 +29,7 @@ int psm_fork_begin(struct psm_domain *dom, struct psm_thread *parent, u32 nr_cod
 	fork->nr_codes = nr_codes;
 	fork->codes[PSM_CODE_PAUSE].after = psm_bit(PSM_CODE_PAUSE);
 	psm_list_init(&fork->children);
-	psm_ref_set(&parent->fork, fork);
+	psm_ref_set(&parent->tree.fork, fork);
 	psm_thread_set_state(dom, parent, PSM_THREAD_FORKING);
 	return 0;
 }
@@ -39,7 +39,7 @@ void psm_fork_free(struct psm_domain *dom, struct psm_thread *parent)
 	struct psm_fork *fork = psm_fork_of(parent);
 
 	psm_host_free(dom, fork, psm_fork_size(fork->nr_codes));
-	psm_ref_set(&parent->fork, NULL);
+	psm_ref_set(&parent->tree.fork, NULL);
 }
 
 int psm_fork_child(struct psm_domain *dom, struct psm_thread *parent, const struct psm_op *op)
@@ -57,32 +57,32 @@ int psm_fork_child(struct psm_domain *dom, struct psm_thread *parent, const stru
 		return -EPROTO;
 	psm_codes_count(child, op->codes);
 	fork->nr_pending++;
-	return psm_thread_count(dom, child, carrier, op->cookie);
+	return psm_thread_admit(dom, child, carrier, op->cookie);
 }
 
 /* For a parent that is forking. */
 struct psm_thread *psm_fork_last_child(const struct psm_thread *parent)
 {
-	return psm_list_last(&psm_fork_of(parent)->children, struct psm_thread, sibling);
+	return psm_list_last(&psm_fork_of(parent)->children, struct psm_thread, tree.sibling);
 }
 
 int psm_fork_grant(struct psm_domain *dom, struct psm_thread *parent, struct psm_var *var,
 		   u16 methods)
 {
 	struct psm_thread *child = psm_fork_last_child(parent);
-	struct psm_claim *claim;
+	struct psm_booking *booking;
 
 	if (!child)
 		return -EPROTO;
 	if (psm_ref_get(&var->owner) != parent) {
-		claim = psm_claim_find(dom, parent, var);
-		if (!claim || methods & ~claim->held)
+		booking = psm_booking_find(dom, parent, var);
+		if (!booking || methods & ~booking->held)
 			return -EPROTO;
 	}
-	claim = psm_claim_get(dom, child, var);
-	if (!claim)
+	booking = psm_booking_get(dom, child, var);
+	if (!booking)
 		return -ENOMEM;
-	psm_claim_hold(dom, claim, claim->held | methods);
+	psm_booking_hold(dom, booking, booking->held | methods);
 	return 0;
 }
 
@@ -100,7 +100,7 @@ int psm_fork_after(struct psm_thread *parent, u32 code, u64 codes)
 static int psm_fork_narrow_parent(struct psm_domain *dom, struct psm_thread *parent)
 {
 	struct psm_fork *fork = psm_fork_of(parent);
-	struct psm_claim *claim;
+	struct psm_booking *booking;
 	unsigned int code;
 	u64 rest;
 
@@ -111,15 +111,15 @@ static int psm_fork_narrow_parent(struct psm_domain *dom, struct psm_thread *par
 	if (psm_codes_after(fork) & ~parent->codes)
 		return -EPROTO;
 
-	psm_list_for_each(claim, &parent->claims, thread_link) {
-		const struct psm_var *var = psm_ref_get(&claim->var);
-		u16 kept = psm_claim_kept(claim, fork->possible);
+	psm_list_for_each(booking, &parent->bookings, thread_link) {
+		const struct psm_var *var = psm_ref_get(&booking->var);
+		u16 kept = psm_booking_kept(booking, fork->possible);
 
 		/* An owner needs no booking in the tick in which it first spawns. */
-		if (kept & ~claim->held && psm_ref_get(&var->owner) != parent)
+		if (kept & ~booking->held && psm_ref_get(&var->owner) != parent)
 			return -EPROTO;
-		psm_claim_hold(dom, claim, kept);
-		fork->counts |= !!psm_ref_get(&claim->kept);
+		psm_booking_hold(dom, booking, kept);
+		fork->counts |= !!psm_ref_get(&booking->kept);
 	}
 	fork->counts |= parent->counted;
 	/* Without counts, the parent has the codes of every outcome until the join. */
@@ -142,30 +142,33 @@ int psm_fork_start(struct psm_domain *dom, struct psm_thread *parent)
 	dom->totals.forks++;
 	psm_thread_set_state(dom, parent, PSM_THREAD_JOINING);
 
-	/* The others count as running while they wait to be adopted. */
-	psm_list_for_each(child, &fork->children, sibling) {
+	/* Children that are yet to be adopted stay new, and count as running meanwhile. */
+	psm_list_for_each(child, &fork->children, tree.sibling) {
 		child->counted = fork->counts;
-		if (!child->own_carrier)
+		if (!child->life.own_carrier)
 			psm_thread_wake(dom, child, PSM_EVENT_START, 0);
 		psm_host_relax();
 	}
 	return 0;
 }
 
-/* A spawned child is adopted before its parent goes on, so it is among the last. */
+/*
+ * @index is only the low half of a spawned child's. That is enough, since the child is adopted
+ * before its parent goes on, and so is among the last.
+ */
 static struct psm_thread *psm_child_at(const struct psm_thread *parent, u32 index, bool spawned)
 {
 	struct psm_thread *child;
 
-	if (spawned && psm_brood_of(parent)) {
-		u64 count = psm_brood_of(parent)->nr_added;
+	if (spawned && psm_spawned_set_of(parent)) {
+		u64 count = psm_spawned_set_of(parent)->nr_added;
 
 		return psm_spawned_find(parent, count - (u32)(count - index));
 	}
 	if (spawned || parent->state != PSM_THREAD_JOINING)
 		return NULL;
-	psm_list_for_each(child, &psm_fork_of(parent)->children, sibling) {
-		if (child->index == index)
+	psm_list_for_each(child, &psm_fork_of(parent)->children, tree.sibling) {
+		if (child->tree.index == index)
 			break;
 		psm_host_relax();
 	}
@@ -185,13 +188,13 @@ int psm_fork_adopt(struct psm_domain *dom, struct psm_carrier *carrier, const st
 	bool outermost = op->thread == PSM_THREAD_TOP;
 	struct psm_thread *parent, *child = NULL;
 
-	parent = outermost ? psm_top(dom) : psm_table_find(&dom->threads, op->thread);
+	parent = outermost ? psm_top(dom) : psm_table_find(&dom->tables.threads, op->thread);
 	if (parent)
 		child = psm_new_child(parent, op->arg, outermost || op->flags & PSM_OP_F_SPAWNED);
 	/* Its parent may have died, and in a later tick another may have that number. */
 	if (psm_carries_on(dom) && (!child || op->codes != dom->tick)) {
 		carrier->interrupted = true;
-		psm_owe(dom, carrier);
+		psm_need_delivery(dom, carrier);
 		return 0;
 	}
 	if (!child)

@@ -11,13 +11,11 @@
  *	A pointer that holds wherever the domain is mapped. It is NULL when
  *	zeroed, and is never copied as bytes.
  * psm_ref_peek(), psm_ref_poke()
- *	The same for a pointer that is never NULL, and may point at itself.
+ *	Get and set one that is never NULL, and so may point at itself.
  * psm_read_state()
  *	Read a cell's state word in one piece, with acquire ordering.
  * psm_host_coarse_now()
  *	Nanoseconds on a monotonic clock that costs next to nothing to read.
- * psm_host_prefetch_siblings()
- *	A hint that the threads made soon after this one are about to be used.
  * trace_psm_*()
  *	The tracepoints of kmod/trace.h, and trace_psm_thread_state_enabled().
  * psm_host_relax()
@@ -50,7 +48,7 @@ void psm_host_release(struct psm_domain *dom, struct psm_carrier *carrier);
 bool psm_host_gives_up(struct psm_domain *dom);
 /* Nanoseconds on a monotonic clock; never 0. */
 u64 psm_host_now(void);
-/* Its process, as the calling one sees it. */
+/* The id of the carrier's process, in the caller's PID namespace. */
 s32 psm_host_pid(struct psm_domain *dom, struct psm_carrier *carrier);
 
 #endif /* PSM_CORE_HOST_H */

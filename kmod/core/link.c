@@ -5,49 +5,44 @@
 /* The next tick cannot begin before a late thread has linked. */
 void psm_set_late(struct psm_domain *dom, struct psm_thread *thread, bool late)
 {
-	dom->nr_late += late - thread->late;
-	thread->late = late;
+	dom->clock.nr_late += late - thread->wait.late;
+	thread->wait.late = late;
 }
 
-/* With @due 0 it comes back when it is ready. */
+/* PSM_OP_UNLINK. With @due 0 the thread comes back when it is ready. */
 int psm_unlink(struct psm_domain *dom, struct psm_thread *thread, u64 next_codes, u64 due)
 {
 	if ((due && due <= dom->tick) || due > PSM_MAX_TICK || !psm_may_pause(thread, next_codes))
 		return -EPROTO;
 
 	thread->next_codes = next_codes;
-	thread->wait_var = 0;
-	thread->wait_flags = 0;
-	thread->wake_tick = due;
-	thread->away = true;
+	thread->wait.var = 0;
+	thread->wait.flags = 0;
+	thread->wait.until.tick = due;
+	thread->wait.away = true;
 	psm_thread_set_state(dom, thread, PSM_THREAD_UNLINKED);
-	psm_rest(dom, thread);
-	psm_tick_complete(dom, thread);
+	psm_park(dom, thread);
+	psm_thread_complete_tick(dom, thread);
 	return 0;
 }
 
 void psm_link(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (thread->late && dom->next_tick) {
+	if (thread->wait.late && dom->next_tick) {
 		dom->last_thread = thread->id;
-		if (dom->nr_late == 1)
+		if (dom->clock.nr_late == 1)
 			psm_clock_overrun(dom);
 	}
 	psm_set_late(dom, thread, false);
 	psm_unlist(dom, thread);
 	psm_thread_set_state(dom, thread, PSM_THREAD_PAUSED);
 	if (thread->abort) {
-		psm_abort_when_free(dom, thread);
+		psm_abort_after_spawned(dom, thread);
 		return;
 	}
-	if (!thread->wake_tick)
-		thread->wake_tick = psm_clock_arrival(dom);
-	psm_rest(dom, thread);
-}
-
-static struct psm_list *psm_members(const struct psm_domain *dom)
-{
-	return &psm_brood_of(psm_top(dom))->children;
+	if (!thread->wait.until.tick)
+		thread->wait.until.tick = psm_clock_arrival(dom);
+	psm_park(dom, thread);
 }
 
 /* The member of that name, unless it is dead; or the first with a later name; or NULL. */
@@ -55,21 +50,21 @@ static struct psm_thread *psm_member_from(const struct psm_domain *dom, const ch
 {
 	struct psm_thread *member;
 
-	psm_list_for_each(member, psm_members(dom), sibling) {
+	psm_list_for_each(member, psm_members(dom), tree.sibling) {
 		int order = strncmp(psm_ref_get(&member->name), name, PSM_NAME_SIZE);
 
-		if (order > 0 || (!order && !member->dead))
+		if (order > 0 || (!order && !member->life.dead))
 			break;
 		psm_host_relax();
 	}
 	return member;
 }
 
-/* It goes before @next. Returns NULL if the domain has failed. */
+/* Makes a member, before @next in program order. Returns NULL if the domain has failed. */
 static struct psm_thread *psm_member_new(struct psm_domain *dom, const char *name,
 					 struct psm_thread *next)
 {
-	struct psm_thread *member = psm_brood_add(dom, psm_top(dom));
+	struct psm_thread *member = psm_spawned_set_add(dom, psm_top(dom));
 	char *copy = member ? psm_host_alloc(dom, PSM_NAME_SIZE) : NULL;
 	u64 index = 0;
 
@@ -79,17 +74,15 @@ static struct psm_thread *psm_member_new(struct psm_domain *dom, const char *nam
 	}
 	memcpy(copy, name, strnlen(name, PSM_NAME_SIZE));
 	psm_ref_set(&member->name, copy);
-	if (next) {
-		psm_list_del(&member->sibling);
-		psm_list_add_tail(&member->sibling, &next->sibling);
-	}
-	psm_list_for_each(next, psm_members(dom), sibling)
-		next->index = index++;
+	if (next)
+		psm_list_move_tail(&member->tree.sibling, &next->tree.sibling);
+	psm_list_for_each(next, psm_members(dom), tree.sibling)
+		next->tree.index = index++;
 
 	member->next_codes = member->codes;
 	member->codes = psm_bit(PSM_CODE_PAUSE);
-	member->newcomer = true;
-	if (psm_thread_count(dom, member, NULL, 0))
+	member->life.newcomer = true;
+	if (psm_thread_admit(dom, member, NULL, 0))
 		return NULL;
 	psm_losses_named(dom, member);
 	psm_thread_set_state(dom, member, PSM_THREAD_UNLINKED);
@@ -105,7 +98,7 @@ static int psm_member_check(struct psm_domain *dom, const struct psm_add_member 
 						  !psm_carrier_find(dom, request->carrier))
 		return -EINVAL;
 	if (psm_failed(dom))
-		return -(int)dom->failure.error;
+		return psm_error(dom);
 	return psm_has_ended(dom) ? -ESHUTDOWN : 0;
 }
 
@@ -127,7 +120,7 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 	struct psm_thread *member;
 	int ret = psm_member_check(dom, request);
 
-	if (ret || (founder && dom->nr_founders == dom->config.nr_founders))
+	if (ret || (founder && dom->clock.nr_founders == dom->config.nr_founders))
 		return ret;
 
 	member = psm_member_from(dom, request->name);
@@ -138,7 +131,7 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 			return -EUSERS;
 		member = psm_member_new(dom, request->name, member);
 		if (!member)
-			return -(int)dom->failure.error;
+			return psm_error(dom);
 	}
 
 	if (!founder) {
@@ -149,9 +142,9 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 		psm_thread_bind(member, psm_carrier_find(dom, request->carrier), 0);
 		return (int)member->id;
 	}
-	if (!member->founder) {
-		member->founder = true;
-		dom->nr_founders++;
+	if (!member->life.founder) {
+		member->life.founder = true;
+		dom->clock.nr_founders++;
 		psm_set_late(dom, member, member->state == PSM_THREAD_UNLINKED);
 		psm_settle(dom);
 	}
@@ -163,11 +156,11 @@ bool psm_member_vacate(struct psm_domain *dom, struct psm_thread *member)
 {
 	struct psm_carrier *carrier = psm_ref_get(&member->carrier);
 
-	if (!member->founder || dom->next_tick || member->abort)
+	if (!member->life.founder || dom->next_tick || member->abort)
 		return false;
 	carrier->nr_threads--;
 	psm_ref_set(&member->carrier, NULL);
-	psm_claims_drop(dom, member);
+	psm_bookings_drop(dom, member);
 	psm_unlist(dom, member);
 	psm_thread_set_state(dom, member, PSM_THREAD_UNLINKED);
 	psm_set_late(dom, member, true);

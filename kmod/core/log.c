@@ -2,8 +2,8 @@
 /*
  * A ring of what has happened, for observers. Each reads from a position of its own.
  *
- * Nothing depends on a reader's saying goodbye. The log stops when a whole ring has
- * gone unread, and a brake lets go when its reader has been silent for a while.
+ * A reader may vanish at any time. The log stops when a whole ring has gone unread, and a brake
+ * lets go when its reader has been silent for a while.
  */
 #include "internal.h"
 
@@ -19,7 +19,7 @@ static void psm_log_set_kinds(struct psm_domain *dom, u32 kinds)
 	WRITE_ONCE(board->logs, kinds);
 }
 
-/* Its readers find a gap. */
+/* The log's readers will get -EOVERFLOW once they have read what is there. */
 void psm_log_stop(struct psm_domain *dom)
 {
 	psm_log_set_kinds(dom, 0);
@@ -51,7 +51,7 @@ void psm_log_name(struct psm_domain *dom, enum psm_record_kind kind, u32 id, con
 	}
 }
 
-/* Any operation will do: the engine gives it no meaning. */
+/* PSM_OP_VALUE. The core gives its fields no meaning, so none is wrong. */
 void psm_log_value(struct psm_domain *dom, const struct psm_op *op)
 {
 	struct psm_record record = { .kind = PSM_RECORD_VALUE, .id = op->var, .part = op->methods };
@@ -83,7 +83,7 @@ static int psm_log_start(struct psm_domain *dom, u32 kinds)
 		log->ring = psm_host_alloc(dom, PSM_LOG_BYTES);
 	if (!log->ring)
 		return -ENOMEM;
-	/* So that a reader of the last stretch finds a gap. */
+	/* Skip a position, so that a reader from before the stop finds a gap. */
 	if (!log->kinds)
 		log->start = ++log->head;
 	psm_log_set_kinds(dom, log->kinds | kinds);
@@ -104,7 +104,10 @@ int psm_log_copy(const struct psm_log *log, const struct psm_read_log *request,
 	return (int)i;
 }
 
-/* The other half: a reader with @flags has got from position @from to @to. */
+/*
+ * The half of psm_log_read() that changes the log: a reader with @flags has got from position @from
+ * to @to.
+ */
 void psm_log_advance(struct psm_domain *dom, u32 flags, u64 from, u64 to)
 {
 	struct psm_log *log = &dom->log;

@@ -13,12 +13,12 @@
 
 /**
  * struct psm_loss - a dead thread that had booked a variable
- * @link: on the domain's @losses
+ * @link: on the domain's @deaths.losses
  * @var_link: on the variable's @losses
  * @var: the variable
- * @levels: as in struct psm_death
+ * @levels: how far above the dead thread the one with @name is, or 0
  * @lasting: it also stands for some that were forgotten, so no replacement ends it
- * @name: as in struct psm_death
+ * @name: of the dead carrier's first thread, or else of its nearest ancestor that has one
  */
 struct psm_loss {
 	struct psm_list link;
@@ -68,21 +68,21 @@ static void psm_loss_add(struct psm_domain *dom, struct psm_var *var, const stru
 	memcpy(loss->name, death->name, sizeof(loss->name));
 	loss->levels = death->levels;
 	psm_ref_set(&loss->var, var);
-	psm_list_add_tail(&loss->link, &dom->losses);
+	psm_list_add_tail(&loss->link, &dom->deaths.losses);
 	psm_list_add_tail(&loss->var_link, &var->losses);
 }
 
-/* @thread, which still has its claims, ends because of @death. */
+/* @thread, which still has its bookings, ends because of @death. */
 void psm_losses_note(struct psm_domain *dom, const struct psm_thread *thread,
 		     const struct psm_death *death)
 {
-	const struct psm_claim *claim;
+	const struct psm_booking *booking;
 
 	if (!psm_recovers(dom))
 		return;
-	psm_list_for_each(claim, &thread->claims, thread_link) {
-		if (psm_toil(dom))
-			psm_loss_add(dom, psm_ref_get(&claim->var), death);
+	psm_list_for_each(booking, &thread->bookings, thread_link) {
+		if (psm_resched_point(dom))
+			psm_loss_add(dom, psm_ref_get(&booking->var), death);
 	}
 }
 
@@ -91,33 +91,33 @@ void psm_losses_named(struct psm_domain *dom, struct psm_thread *thread)
 {
 	const struct psm_loss *loss;
 
-	thread->replaces = false;
-	if (!thread->own_carrier)
+	thread->life.replaces = false;
+	if (!thread->life.own_carrier)
 		return;
-	psm_list_for_each(loss, &dom->losses, link) {
-		thread->replaces |= psm_loss_has_name(loss, psm_ref_get(&thread->name));
-		if (!psm_toil(dom))
+	psm_list_for_each(loss, &dom->deaths.losses, link) {
+		thread->life.replaces |= psm_loss_has_name(loss, psm_ref_get(&thread->name));
+		if (!psm_resched_point(dom))
 			return;
 	}
 }
 
-/* A thread that @replaces begins a tick. */
+/* A thread with the name of a dead one begins a tick, which ends the losses of that name. */
 void psm_losses_replaced(struct psm_domain *dom, struct psm_thread *thread)
 {
 	struct psm_loss *loss, *next;
 
-	thread->replaces = false;
-	if (thread->dead)
+	thread->life.replaces = false;
+	if (thread->life.dead)
 		return;
-	psm_list_for_each_safe(loss, next, &dom->losses, link) {
+	psm_list_for_each_safe(loss, next, &dom->deaths.losses, link) {
 		if (!loss->lasting && psm_loss_has_name(loss, psm_ref_get(&thread->name)))
 			psm_loss_free(dom, loss);
-		if (!psm_toil(dom))
+		if (!psm_resched_point(dom))
 			return;
 	}
 }
 
-/* The variable goes. */
+/* For a variable that is being freed. */
 void psm_losses_drop(struct psm_domain *dom, struct psm_var *var)
 {
 	struct psm_loss *loss;
@@ -126,16 +126,16 @@ void psm_losses_drop(struct psm_domain *dom, struct psm_var *var)
 		psm_loss_free(dom, loss);
 }
 
-/* Whether it waits for another state or value, rather than for a booking to go. */
+/* Whether the thread waits for another state or value, rather than for a booking to go. */
 static bool psm_is_inadmissible(const struct psm_domain *dom, const struct psm_thread *thread,
 				const struct psm_var *var)
 {
 	const struct psm_policy *policy = psm_ref_get(&var->policy);
 
-	if (thread->wait_flags & PSM_OP_F_AWAIT)
+	if (thread->wait.flags & PSM_OP_F_AWAIT)
 		return false;
-	return thread->wait_flags & PSM_OP_F_CHANGE ||
-	       !(policy->admissible[psm_var_state(dom, var)] & psm_bit(thread->wait_method));
+	return thread->wait.flags & PSM_OP_F_CHANGE ||
+	       !(policy->admissible[psm_var_state(dom, var)] & psm_bit(thread->wait.method));
 }
 
 static void psm_refuse(struct psm_domain *dom, struct psm_thread *thread, struct psm_var *var)
@@ -145,37 +145,43 @@ static void psm_refuse(struct psm_domain *dom, struct psm_thread *thread, struct
 	struct psm_queue *queue = psm_ref_get(&carrier->queue);
 	unsigned int i;
 
-	/* No other is refused until this one has read them, and waits or pauses again. */
+	/* The queue has room for one name: no other call is refused while this thread runs. */
 	for (i = 0; i < PSM_NAME_SIZE; i++)
 		WRITE_ONCE(queue->lost_name[i], loss->name[i]);
 	WRITE_ONCE(queue->lost_levels, loss->levels);
-	/* One whose pause has named the call must hear of the tick first. It will call again. */
+	/*
+	 * A thread whose pause has named the call must hear of the tick first. It will call again.
+	 */
 	psm_thread_wake(dom, thread,
-			thread->event == PSM_EVENT_TICK ? PSM_EVENT_TICK : PSM_EVENT_REFUSED, 0);
-	psm_var_stir(dom, var);
+			thread->wait.event == PSM_EVENT_TICK ? PSM_EVENT_TICK : PSM_EVENT_REFUSED,
+			0);
+	psm_var_recheck(dom, var);
 }
 
-/* Nothing can run. Refuses the first such call in program order; returns whether there was one. */
+/*
+ * Nothing can run. Refuses the first inadmissible call, in program order, on a variable with a
+ * loss. Returns whether there was one.
+ */
 bool psm_losses_refuse(struct psm_domain *dom)
 {
 	struct psm_thread *first = NULL, *thread;
 	const struct psm_loss *loss;
 
-	psm_list_for_each(loss, &dom->losses, link) {
+	psm_list_for_each(loss, &dom->deaths.losses, link) {
 		const struct psm_var *var = psm_ref_get(&loss->var);
 
-		if (!psm_toil(dom))
+		if (!psm_resched_point(dom))
 			return false;
 		if (loss != psm_first_loss(var))
 			continue;
 		psm_list_for_each(thread, &var->waiters, link) {
-			if (psm_toil(dom) && psm_is_inadmissible(dom, thread, var) &&
+			if (psm_resched_point(dom) && psm_is_inadmissible(dom, thread, var) &&
 			    (!first || psm_thread_precedes(thread, first)))
 				first = thread;
 		}
 	}
 	if (!first || psm_failed(dom))
 		return false;
-	psm_refuse(dom, first, psm_table_find(&dom->vars, first->wait_var));
+	psm_refuse(dom, first, psm_table_find(&dom->tables.vars, first->wait.var));
 	return true;
 }

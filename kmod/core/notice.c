@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * Waking a carrier before its turn. Along a chain one thread runs at a time, and the CPU that
- * the one before it leaves can meanwhile get the next one ready. Any earlier, that one would
- * only be in the way. All of this is guesswork, and changes no result.
+ * Notice: waking a carrier shortly before its event. Along a chain one thread runs at a time. When
+ * its predecessor goes to sleep, that CPU is free to wake its successor, which takes the wake-up's
+ * latency off the chain. Any earlier, the successor would only be in the way. A wrong guess costs
+ * one needless wake-up, and changes no result.
  */
 #include "steps.h"
 
@@ -10,9 +11,9 @@
 static struct psm_thread *psm_next_in_line(const struct psm_domain *dom,
 					   const struct psm_thread *thread)
 {
-	const struct psm_claim *claim =
-		psm_list_first(&thread->claims, struct psm_claim, thread_link);
-	const struct psm_var *var = claim && claim->held ? psm_ref_get(&claim->var) : NULL;
+	const struct psm_booking *booking =
+		psm_list_first(&thread->bookings, struct psm_booking, thread_link);
+	const struct psm_var *var = booking && booking->held ? psm_ref_get(&booking->var) : NULL;
 
 	if (!dom->census.blocked)
 		return psm_list_first(&dom->paused, struct psm_thread, link);
@@ -21,7 +22,7 @@ static struct psm_thread *psm_next_in_line(const struct psm_domain *dom,
 	return psm_list_first(&var->waiters, struct psm_thread, link);
 }
 
-/* @thread is about to run. */
+/* @thread is about to run: guesses which carrier is woken after it. */
 void psm_note_next(struct psm_domain *dom, const struct psm_thread *thread)
 {
 	const struct psm_thread *next = psm_next_in_line(dom, thread);
@@ -33,7 +34,7 @@ void psm_note_next(struct psm_domain *dom, const struct psm_thread *thread)
 /**
  * psm_carrier_will_sleep() - a carrier has entered, and found no event
  * @dom: the domain
- * @carrier: that one
+ * @carrier: the carrier
  * @notice: it wants to be woken early, and will do that for others
  *
  * Return: a carrier that has notice now, and that the host should wake; or NULL.

@@ -16,7 +16,7 @@
 /* The states that its thread may be in. */
 #define S_RUNNING (1U << PSM_THREAD_RUNNING)
 #define S_FORKING (1U << PSM_THREAD_FORKING)
-#define S_RESTING (1U << PSM_THREAD_JOINING | 1U << PSM_THREAD_PAUSED)
+#define S_PAUSED (1U << PSM_THREAD_JOINING | 1U << PSM_THREAD_PAUSED)
 #define S_UNLINKED (1U << PSM_THREAD_UNLINKED)
 #define S_ANY 0xffff
 
@@ -43,7 +43,7 @@ static const struct psm_op_rule {
 	[PSM_OP_JOIN] = { 0, S_FORKING, 0 },
 	[PSM_OP_DROP] = { F_VAR, S_RUNNING, 0 },
 	[PSM_OP_HOOK] = { F_ARG, S_RUNNING, 0 },
-	[PSM_OP_HOOK_DONE] = { 0, S_RESTING, 0 },
+	[PSM_OP_HOOK_DONE] = { 0, S_PAUSED, 0 },
 	[PSM_OP_FAIL] = { F_ARG | F_COOKIE, S_ANY, 0 },
 	[PSM_OP_UNLINK] = { F_CODES | F_COOKIE, S_RUNNING, 0 },
 	[PSM_OP_LINK] = { F_COOKIE, S_UNLINKED, 0 },
@@ -71,10 +71,10 @@ static __always_inline int psm_op_set_call(struct psm_thread *thread, const stru
 {
 	if (!psm_is_one_method(op->methods))
 		return -EPROTO;
-	thread->wait_var = op->var;
-	thread->wait_method = __ffs64(op->methods);
-	thread->wait_flags = op->flags;
-	thread->wait_arg = op->arg;
+	thread->wait.var = op->var;
+	thread->wait.method = __ffs64(op->methods);
+	thread->wait.flags = op->flags;
+	thread->wait.arg.raw = op->arg;
 	return 0;
 }
 
@@ -82,7 +82,7 @@ static __always_inline int psm_op_set_call(struct psm_thread *thread, const stru
 static __always_inline struct psm_var *psm_op_var(const struct psm_domain *dom,
 						  const struct psm_op *op)
 {
-	struct psm_var *var = psm_table_find(&dom->vars, op->var);
+	struct psm_var *var = psm_table_find(&dom->tables.vars, op->var);
 
 	return var && !(op->methods >> var->nr_methods) ? var : NULL;
 }
@@ -91,22 +91,21 @@ static __always_inline int psm_op_withdraw(struct psm_domain *dom, struct psm_th
 					   const struct psm_op *op)
 {
 	struct psm_var *var = psm_op_var(dom, op);
-	struct psm_claim *claim;
+	struct psm_booking *booking;
 
 	if (!var)
 		return -EPROTO;
-	psm_look_ahead(dom, thread);
-	claim = psm_claim_find(dom, thread, var);
+	booking = psm_booking_find(dom, thread, var);
 	if (op->flags & PSM_OP_F_SPENT) {
 		struct psm_counters *counters = psm_ref_peek(&var->counters);
 
-		if (!claim || !psm_is_one_method(op->methods) || !(claim->held & op->methods))
+		if (!booking || !psm_is_one_method(op->methods) || !(booking->held & op->methods))
 			return -EPROTO;
-		/* The release in psm_claim_hold() puts this first, for var_bookings(). */
+		/* The release in psm_booking_hold() puts this first, for count_bookings(). */
 		WRITE_ONCE(counters->spent, ++var->spent);
 	}
-	if (claim)
-		psm_claim_hold(dom, claim, claim->held & ~op->methods);
+	if (booking)
+		psm_booking_hold(dom, booking, booking->held & ~op->methods);
 	return 0;
 }
 
@@ -131,40 +130,40 @@ static __always_inline int psm_op_pause(struct psm_domain *dom, struct psm_threa
 
 	if ((op->var || op->methods) && (!psm_op_var(dom, op) || psm_op_set_call(thread, op)))
 		return -EPROTO;
+	/* Here @cookie is the tick in which to go on, or 0 for the next. */
 	if (!psm_may_pause(thread, op->codes) ||
 	    (op->cookie > PSM_MAX_TICK && op->cookie != PSM_NEVER))
 		return -EPROTO;
-	/* The engine will pause again in its name. */
+	/* An await must allow a pause in later ticks, since the core repeats it for the thread. */
 	if (awaits ? !op->var || !(op->codes & psm_bit(PSM_CODE_PAUSE)) : op->arg)
 		return -EPROTO;
-	thread->wait_var = op->var;
-	thread->wait_flags = op->flags;
-	thread->wake_tick = op->cookie;
+	thread->wait.var = op->var;
+	thread->wait.flags = op->flags;
+	thread->wait.until.tick = op->cookie;
 	thread->next_codes = op->codes;
-	psm_look_ahead(dom, thread);
 	dom->last_thread = thread->id;
-	psm_pause_unlisted(dom, thread);
+	psm_pause_running(dom, thread);
 	return 0;
 }
 
 static int psm_op_book(struct psm_domain *dom, struct psm_thread *thread, struct psm_var *var,
 		       const struct psm_op *op)
 {
-	struct psm_claim *claim = psm_claim_get(dom, thread, var);
+	struct psm_booking *booking = psm_booking_get(dom, thread, var);
 
-	if (!claim)
+	if (!booking)
 		return -ENOMEM;
 	if (op->opcode == PSM_OP_BUSY) {
-		claim->borrowed = op->arg;
+		booking->borrowed = op->arg;
 		return 0;
 	}
 	if (op->opcode == PSM_OP_PREDICT) {
-		claim->predicted = op->methods;
+		booking->predicted = op->methods;
 		return 0;
 	}
 	if (op->codes & (psm_bit(PSM_CODE_PAUSE) | ~psm_codes_below(psm_fork_of(thread)->nr_codes)))
 		return -EPROTO;
-	return psm_claim_keep(dom, claim, op->methods, op->codes);
+	return psm_booking_keep(dom, booking, op->methods, op->codes);
 }
 
 static int psm_op_on_var(struct psm_domain *dom, struct psm_thread *thread, const struct psm_op *op)
@@ -176,7 +175,7 @@ static int psm_op_on_var(struct psm_domain *dom, struct psm_thread *thread, cons
 
 	switch (op->opcode) {
 	case PSM_OP_TOUCH:
-		psm_var_stir(dom, var);
+		psm_var_recheck(dom, var);
 		return 0;
 	case PSM_OP_GRANT:
 		return psm_fork_grant(dom, thread, var, op->methods);
@@ -201,7 +200,7 @@ static int psm_op_defer_death(const struct psm_thread *thread, u64 tick)
 static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 			    const struct psm_op *op)
 {
-	struct psm_claim *claim;
+	struct psm_booking *booking;
 
 	switch (op->opcode) {
 	case PSM_OP_NAME:
@@ -209,8 +208,8 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 			thread = psm_fork_last_child(thread);
 		return thread ? psm_thread_name(dom, thread, op) : -EPROTO;
 	case PSM_OP_FORGET:
-		psm_list_for_each(claim, &thread->claims, thread_link) {
-			claim->predicted = 0;
+		psm_list_for_each(booking, &thread->bookings, thread_link) {
+			booking->predicted = 0;
 			psm_host_relax();
 		}
 		return 0;
@@ -225,8 +224,8 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 	case PSM_OP_LINK:
 		if (op->cookie > PSM_MAX_TICK)
 			return -EPROTO;
-		if (op->cookie && !thread->wake_tick)
-			thread->wake_tick = max(op->cookie, psm_clock_arrival(dom));
+		if (op->cookie && !thread->wait.until.tick)
+			thread->wait.until.tick = max(op->cookie, psm_clock_arrival(dom));
 		psm_link(dom, thread);
 		return 0;
 	case PSM_OP_VALUE:
@@ -237,7 +236,7 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 			return -EPROTO;
 		if (op->var)
 			return psm_op_on_var(dom, thread, op);
-		thread->critical = op->arg;
+		thread->life.critical = op->arg;
 		return 0;
 	case PSM_OP_DISOWN:
 		return psm_disown(dom, psm_new_child(thread, op->arg, op->flags));
@@ -300,13 +299,13 @@ static __always_inline bool psm_op_fits(const struct psm_op *op, const struct ps
 	       (fields & F_COOKIE || !op->cookie) && !(op->flags & ~rule->flags);
 }
 
-/* Its thread, or NULL if the operation breaks the rule. */
+/* The operation's thread, or NULL if it breaks the rule. */
 static __always_inline struct psm_thread *psm_op_thread(const struct psm_domain *dom,
 							const struct psm_carrier *carrier,
 							const struct psm_op *op,
 							const struct psm_op_rule *rule)
 {
-	struct psm_thread *thread = psm_table_find(&dom->threads, op->thread);
+	struct psm_thread *thread = psm_table_find(&dom->tables.threads, op->thread);
 
 	if (!psm_op_fits(op, rule) || !thread || psm_ref_get(&thread->carrier) != carrier)
 		return NULL;
@@ -328,7 +327,7 @@ static noinline int psm_op_run_any(struct psm_domain *dom, struct psm_carrier *c
 	return thread ? psm_op_on_thread(dom, thread, op) : -EPROTO;
 }
 
-/* Those that come in every tick have their rules folded in by the compiler. */
+/* The three operations that come in every tick have their rules folded in by the compiler. */
 static __always_inline int psm_op_run(struct psm_domain *dom, struct psm_carrier *carrier,
 				      const struct psm_op *op)
 {
@@ -371,7 +370,7 @@ static __always_inline struct psm_op psm_op_read(const struct psm_op *slot)
 void psm_drain(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct psm_queue *queue = psm_ref_get(&carrier->queue);
-	/* Pairs with the release in carrier_post(): the operations and bodies are done. */
+	/* Pairs with the release in carrier_post(), after all that the thread did before. */
 	u32 tail = smp_load_acquire(&queue->op_tail);
 
 	if (tail == carrier->op_head)
@@ -381,7 +380,7 @@ void psm_drain(struct psm_domain *dom, struct psm_carrier *carrier)
 		return;
 	}
 
-	while (carrier->op_head != tail && psm_toil(dom)) {
+	while (carrier->op_head != tail && psm_resched_point(dom)) {
 		struct psm_op op = psm_op_read(&queue->ops[carrier->op_head++ % PSM_QUEUE_OPS]);
 		int ret;
 

@@ -2,9 +2,9 @@
 /*
  * Where a paused thread waits for its tick:
  *
- *	the domain's @paused	it goes on in the next
- *	the domain's @awaiting	the engine tests a variable or queues for it in each
- *	the heap @sleepers	it goes on in a later one; also unlinked threads that are due then
+ *	the domain's @paused	it goes on in the next tick
+ *	the domain's @awaiting	in each tick the core tests its variable, or queues it for a turn
+ *	the domain's @sleepers	it goes on in a later tick; also unlinked threads that are due then
  *	nowhere			it is suspended, or waits for something else
  */
 #include "internal.h"
@@ -18,34 +18,34 @@ struct psm_sleeper {
 
 static struct psm_sleeper *psm_sleepers(const struct psm_domain *dom)
 {
-	return psm_ref_get(&dom->sleepers);
+	return psm_ref_get(&dom->sleepers.heap);
 }
 
 void psm_sleepers_destroy(struct psm_domain *dom)
 {
-	if (dom->max_sleepers)
+	if (dom->sleepers.capacity)
 		psm_host_free(dom, psm_sleepers(dom),
-			      dom->max_sleepers * sizeof(struct psm_sleeper));
+			      dom->sleepers.capacity * sizeof(struct psm_sleeper));
 }
 
 static int psm_sleepers_grow(struct psm_domain *dom)
 {
-	u32 size = dom->max_sleepers ? 2 * dom->max_sleepers : PSM_MIN_SLEEPERS;
+	u32 size = dom->sleepers.capacity ? 2 * dom->sleepers.capacity : PSM_MIN_SLEEPERS;
 	struct psm_sleeper *heap = psm_host_alloc(dom, size * sizeof(*heap));
 
 	if (!heap)
 		return -ENOMEM;
-	if (dom->max_sleepers)
-		memcpy(heap, psm_sleepers(dom), dom->max_sleepers * sizeof(*heap));
+	if (dom->sleepers.capacity)
+		memcpy(heap, psm_sleepers(dom), dom->sleepers.capacity * sizeof(*heap));
 	psm_sleepers_destroy(dom);
-	psm_ref_set(&dom->sleepers, heap);
-	dom->max_sleepers = size;
+	psm_ref_set(&dom->sleepers.heap, heap);
+	dom->sleepers.capacity = size;
 	return 0;
 }
 
 static void psm_sleeper_put(struct psm_domain *dom, u32 at, struct psm_sleeper sleeper)
 {
-	struct psm_thread *thread = psm_table_find(&dom->threads, sleeper.thread);
+	struct psm_thread *thread = psm_table_find(&dom->tables.threads, sleeper.thread);
 
 	psm_sleepers(dom)[at] = sleeper;
 	thread->heap_place = at;
@@ -59,8 +59,8 @@ static void psm_sleeper_sift(struct psm_domain *dom, u32 at, struct psm_sleeper 
 
 	for (; at > 1 && heap[at / 2].tick > sleeper.tick; at /= 2)
 		psm_sleeper_put(dom, at, heap[at / 2]);
-	for (; (child = 2 * at) <= dom->nr_sleepers; at = child) {
-		child += child < dom->nr_sleepers && heap[child + 1].tick < heap[child].tick;
+	for (; (child = 2 * at) <= dom->sleepers.count; at = child) {
+		child += child < dom->sleepers.count && heap[child + 1].tick < heap[child].tick;
 		if (heap[child].tick >= sleeper.tick)
 			break;
 		psm_sleeper_put(dom, at, heap[child]);
@@ -68,14 +68,14 @@ static void psm_sleeper_sift(struct psm_domain *dom, u32 at, struct psm_sleeper 
 	psm_sleeper_put(dom, at, sleeper);
 }
 
-/* Until the thread's @wake_tick. Having no room fails the domain. */
+/* The thread sleeps until its @wait.until.tick. Having no room fails the domain. */
 static void psm_sleeper_add(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (dom->nr_sleepers + 1 >= dom->max_sleepers && psm_sleepers_grow(dom))
+	if (dom->sleepers.count + 1 >= dom->sleepers.capacity && psm_sleepers_grow(dom))
 		psm_fail_memory(dom);
 	else
-		psm_sleeper_sift(dom, ++dom->nr_sleepers,
-				 (struct psm_sleeper){ thread->wake_tick, thread->id });
+		psm_sleeper_sift(dom, ++dom->sleepers.count,
+				 (struct psm_sleeper){ thread->wait.until.tick, thread->id });
 }
 
 /* Takes the thread off whatever list it is on, and out of the heap. */
@@ -83,28 +83,29 @@ void psm_unlist(struct psm_domain *dom, struct psm_thread *thread)
 {
 	u32 hole = thread->heap_place;
 
-	psm_flock_leave(dom, thread);
+	psm_wait_group_leave(dom, thread);
 	psm_list_del(&thread->link);
 	if (!hole)
 		return;
 	thread->heap_place = 0;
-	if (hole != dom->nr_sleepers--)
-		psm_sleeper_sift(dom, hole, psm_sleepers(dom)[dom->nr_sleepers + 1]);
+	if (hole != dom->sleepers.count--)
+		psm_sleeper_sift(dom, hole, psm_sleepers(dom)[dom->sleepers.count + 1]);
 }
 
-/* The thread is paused or unlinked, and listed nowhere. */
-void psm_rest(struct psm_domain *dom, struct psm_thread *thread)
+/* Puts a paused or unlinked thread, which is on no list, where the top of the file says. */
+void psm_park(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (thread->nr_suspended || thread->reaping)
+	if (thread->nr_suspended || thread->wait.reaping)
 		return;
 	if (thread->state == PSM_THREAD_UNLINKED) {
-		if (thread->wake_tick)
+		if (thread->wait.until.tick)
 			psm_sleeper_add(dom, thread);
-	} else if (thread->wake_tick <= dom->next_tick || (thread->queued && !thread->declined)) {
+	} else if (thread->wait.until.tick <= dom->next_tick ||
+		   (thread->wait.queued && !thread->wait.declined)) {
 		psm_list_add_tail(&thread->link, &dom->paused);
-	} else if (thread->wait_flags & PSM_OP_F_AWAIT || thread->queued) {
+	} else if (thread->wait.flags & PSM_OP_F_AWAIT || thread->wait.queued) {
 		psm_list_add_tail(&thread->link, &dom->awaiting);
-	} else if (thread->wake_tick != PSM_NEVER) {
+	} else if (thread->wait.until.tick != PSM_NEVER) {
 		psm_sleeper_add(dom, thread);
 	}
 }
@@ -113,17 +114,17 @@ void psm_rest(struct psm_domain *dom, struct psm_thread *thread)
  * The first tick in which something can happen, or PSM_NEVER. After one in which
  * no thread ran, the same awaiters would only find the same again.
  */
-u64 psm_rest_next(struct psm_domain *dom)
+u64 psm_parked_next_tick(struct psm_domain *dom)
 {
-	u64 tick = dom->nr_sleepers ? psm_sleepers(dom)[1].tick : PSM_NEVER;
+	u64 tick = dom->sleepers.count ? psm_sleepers(dom)[1].tick : PSM_NEVER;
 	const struct psm_thread *thread;
 
-	if (!psm_list_empty(&dom->paused) || dom->nr_late ||
-	    (dom->stirred && !psm_list_empty(&dom->awaiting)))
+	if (!psm_list_empty(&dom->paused) || dom->clock.nr_late ||
+	    (dom->has_run && !psm_list_empty(&dom->awaiting)))
 		return dom->next_tick;
 	psm_list_for_each(thread, &dom->awaiting, link) {
-		if (thread->wake_tick < tick)
-			tick = thread->wake_tick;
+		if (thread->wait.until.tick < tick)
+			tick = thread->wait.until.tick;
 		psm_host_relax();
 	}
 	/* An unlinked thread may have come due while it was suspended. */
@@ -131,17 +132,17 @@ u64 psm_rest_next(struct psm_domain *dom)
 }
 
 /* The sleepers of the next tick join the paused, unless they have yet to link. */
-void psm_rest_call_due(struct psm_domain *dom)
+void psm_unpark_due(struct psm_domain *dom)
 {
-	while (dom->nr_sleepers && psm_sleepers(dom)[1].tick <= dom->next_tick) {
+	while (dom->sleepers.count && psm_sleepers(dom)[1].tick <= dom->next_tick) {
 		struct psm_thread *thread =
-			psm_table_find(&dom->threads, psm_sleepers(dom)[1].thread);
+			psm_table_find(&dom->tables.threads, psm_sleepers(dom)[1].thread);
 
 		psm_unlist(dom, thread);
 		if (thread->state == PSM_THREAD_UNLINKED)
 			psm_set_late(dom, thread, true);
 		else
-			psm_rest(dom, thread);
+			psm_park(dom, thread);
 		psm_host_relax();
 	}
 }

@@ -59,9 +59,9 @@ int psm_policy_add(struct psm_domain *dom, const struct psm_policy *policy)
 	if (!psm_policy_ok(policy))
 		return -EINVAL;
 	if (psm_failed(dom))
-		return -(int)dom->failure.error;
-	for (known = 1; known <= dom->policies.last; known++) {
-		if (!memcmp(psm_table_find(&dom->policies, known), policy, sizeof(*policy)))
+		return psm_error(dom);
+	for (known = 1; known <= dom->tables.policies.last; known++) {
+		if (!memcmp(psm_table_find(&dom->tables.policies, known), policy, sizeof(*policy)))
 			return (int)known;
 	}
 
@@ -69,7 +69,7 @@ int psm_policy_add(struct psm_domain *dom, const struct psm_policy *policy)
 	if (!copy)
 		return psm_fail_memory(dom);
 	*copy = *policy;
-	id = psm_table_add(dom, &dom->policies, copy, PSM_MAX_POLICIES);
+	id = psm_table_add(dom, &dom->tables.policies, copy, PSM_MAX_POLICIES);
 	if (id > 0)
 		return id;
 

@@ -32,9 +32,9 @@ static u64 psm_snapshot_lay_out(const struct psm_domain *dom, struct psm_snapsho
 				sizeof(struct psm_thread_info));
 	end = psm_section_place(&snapshot->vars, end, dom->census.variables,
 				sizeof(struct psm_var_info));
-	end = psm_section_place(&snapshot->claims, end, dom->nr_claims,
+	end = psm_section_place(&snapshot->claims, end, dom->bookings.count,
 				sizeof(struct psm_claim_info));
-	end = psm_section_place(&snapshot->policies, end, dom->policies.last,
+	end = psm_section_place(&snapshot->policies, end, dom->tables.policies.last,
 				sizeof(struct psm_policy));
 	return psm_section_place(&snapshot->deaths, end, min(dom->totals.deaths, most_deaths),
 				 sizeof(struct psm_death));
@@ -58,13 +58,14 @@ static void psm_describe_thread(struct psm_domain *dom, const struct psm_thread 
 {
 	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 	const struct psm_thread *leader = psm_leader_of(dom, thread);
+	const struct psm_thread_wait *wait = &thread->wait;
 	const char *name = psm_ref_get(&thread->name);
 
 	if (name)
 		memcpy(info->name, name, sizeof(info->name));
 	info->id = thread->id;
 	info->parent = psm_parent(thread)->id;
-	info->index = thread->index;
+	info->index = thread->tree.index;
 	info->depth = thread->depth - 1;
 	info->pid = carrier ? psm_host_pid(dom, carrier) : 0;
 	info->state = leader->state;
@@ -73,22 +74,21 @@ static void psm_describe_thread(struct psm_domain *dom, const struct psm_thread 
 	info->mistakes = thread->mistakes;
 	info->flags = (thread->spawned ? PSM_THREAD_F_SPAWNED : 0) |
 		      (thread->nr_suspended ? PSM_THREAD_F_SUSPENDED : 0) |
-		      (thread->late ? PSM_THREAD_F_LATE : 0) |
-		      (thread->reaping ? PSM_THREAD_F_REAPING : 0) |
-		      (thread->queued ? PSM_THREAD_F_QUEUED : 0) |
-		      (thread->dead ? PSM_THREAD_F_DEAD : 0) |
-		      (carrier || thread->dead ? 0 : PSM_THREAD_F_VACANT);
+		      (wait->late ? PSM_THREAD_F_LATE : 0) |
+		      (wait->reaping ? PSM_THREAD_F_REAPING : 0) |
+		      (wait->queued ? PSM_THREAD_F_QUEUED : 0) |
+		      (thread->life.dead ? PSM_THREAD_F_DEAD : 0) |
+		      (carrier || thread->life.dead ? 0 : PSM_THREAD_F_VACANT);
 	if (info->state == PSM_THREAD_PAUSED)
-		info->wake_tick = thread->reaping ? PSM_NEVER :
-						    max(thread->wake_tick, dom->next_tick);
+		info->wake_tick = wait->reaping ? PSM_NEVER : max(wait->until.tick, dom->next_tick);
 	if (info->state == PSM_THREAD_UNLINKED)
-		info->wake_tick = thread->wake_tick || thread->late ? thread->wake_tick : PSM_NEVER;
+		info->wake_tick = wait->until.tick || wait->late ? wait->until.tick : PSM_NEVER;
 	if (info->state == PSM_THREAD_BLOCKED ||
-	    (info->state == PSM_THREAD_PAUSED && thread->wait_flags & PSM_OP_F_AWAIT &&
-	     psm_table_find(&dom->vars, thread->wait_var))) {
-		info->wait_var = thread->wait_var;
-		info->wait_method = thread->wait_method;
-		info->wait_flags = thread->wait_flags;
+	    (info->state == PSM_THREAD_PAUSED && wait->flags & PSM_OP_F_AWAIT &&
+	     psm_table_find(&dom->tables.vars, wait->var))) {
+		info->wait_var = wait->var;
+		info->wait_method = wait->method;
+		info->wait_flags = wait->flags;
 	}
 }
 
@@ -112,18 +112,18 @@ static struct psm_var_info *psm_describe_vars(const struct psm_domain *dom,
 	return info;
 }
 
-static struct psm_claim_info *psm_describe_claims(const struct psm_thread *thread,
-						  struct psm_claim_info *info)
+static struct psm_claim_info *psm_describe_bookings(const struct psm_thread *thread,
+						    struct psm_claim_info *info)
 {
-	const struct psm_claim *claim;
+	const struct psm_booking *booking;
 
-	psm_list_for_each(claim, &thread->claims, thread_link) {
-		const struct psm_var *var = psm_ref_get(&claim->var);
+	psm_list_for_each(booking, &thread->bookings, thread_link) {
+		const struct psm_var *var = psm_ref_get(&booking->var);
 
 		info->thread = thread->id;
 		info->var = var->id;
-		info->held = claim->held;
-		info->predicted = claim->predicted;
+		info->held = booking->held;
+		info->predicted = booking->predicted;
 		info++;
 		psm_host_relax();
 	}
@@ -138,7 +138,7 @@ static void *psm_section_start(struct psm_snapshot *snapshot, const struct psm_s
 static void psm_describe_deaths(const struct psm_domain *dom, struct psm_snapshot *snapshot)
 {
 	struct psm_death *to = psm_section_start(snapshot, &snapshot->deaths);
-	const struct psm_death *ring = psm_ref_get(&dom->deaths);
+	const struct psm_death *ring = psm_ref_get(&dom->deaths.ring);
 	u64 number;
 
 	for (number = dom->totals.deaths - snapshot->deaths.count; number < dom->totals.deaths;
@@ -165,12 +165,12 @@ void psm_snapshot_fill(struct psm_domain *dom, struct psm_snapshot *snapshot)
 	psm_snapshot_lay_out(dom, snapshot);
 	snapshot->config = dom->config;
 	snapshot->phase = dom->phase;
-	snapshot->waits_for = dom->waits_for;
+	snapshot->waits_for = dom->clock.waits_for;
 	snapshot->tick = dom->tick;
-	snapshot->stop_before = dom->stop_before;
+	snapshot->stop_before = dom->clock.stop_before;
 	snapshot->log_position = dom->log.head;
 	snapshot->waiting_ns = psm_host_coarse_now() - dom->beat_ns;
-	snapshot->flags = dom->condemned ? PSM_SNAPSHOT_CONDEMNED : 0;
+	snapshot->flags = dom->killed_by_observer ? PSM_SNAPSHOT_CONDEMNED : 0;
 	snapshot->mistakes = dom->mistakes;
 	snapshot->failure = dom->failure;
 	snapshot->census = dom->census;
@@ -182,11 +182,11 @@ void psm_snapshot_fill(struct psm_domain *dom, struct psm_snapshot *snapshot)
 	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
 		psm_describe_thread(dom, thread, threads++);
 		vars = psm_describe_vars(dom, thread, vars);
-		claims = psm_describe_claims(thread, claims);
+		claims = psm_describe_bookings(thread, claims);
 	}
 
 	policies = psm_section_start(snapshot, &snapshot->policies);
-	for (id = 1; id <= dom->policies.last; id++)
-		memcpy(policies++, psm_table_find(&dom->policies, id), sizeof(*policies));
+	for (id = 1; id <= dom->tables.policies.last; id++)
+		memcpy(policies++, psm_table_find(&dom->tables.policies, id), sizeof(*policies));
 	psm_describe_deaths(dom, snapshot);
 }

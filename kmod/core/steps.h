@@ -5,29 +5,20 @@
 
 #include "internal.h"
 
-/* More threads than this are unlikely to stay in a CPU's own caches. */
-#define PSM_CACHED_THREADS 1024
-
-/* Siblings mostly take each step one after the other. */
-static inline void psm_look_ahead(const struct psm_domain *dom, const struct psm_thread *thread)
-{
-	if (dom->census.threads > PSM_CACHED_THREADS)
-		psm_host_prefetch_siblings(thread);
-}
-
-/* Not for the top. */
+/* The fork that a forked thread is a child in. */
 static inline struct psm_fork *psm_fork_above(const struct psm_thread *thread)
 {
-	const struct psm_thread *parent = psm_ref_peek(&thread->parent);
+	const struct psm_thread *parent = psm_ref_peek(&thread->tree.parent);
 
-	return psm_ref_peek(&parent->fork);
+	return psm_ref_peek(&parent->tree.fork);
 }
 
-static inline void psm_owe(struct psm_domain *dom, struct psm_carrier *carrier)
+static inline void psm_need_delivery(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	psm_list_add_once(&carrier->deliver_link, &dom->to_deliver);
 }
 
+/* The count that threads in @state belong to, or NULL if they wait for their children. */
 static inline u32 *psm_census_of(struct psm_domain *dom, enum psm_thread_state state, bool aborted)
 {
 	if (likely(state <= PSM_THREAD_FORKING))
@@ -46,11 +37,14 @@ static inline bool psm_states_are_watched(const struct psm_domain *dom)
 	return psm_logs_threads(dom) || trace_psm_thread_state_enabled();
 }
 
-/* psm_thread_set_state(), for a thread that is likely to be in the state @from. */
+/*
+ * psm_thread_set_state() without a call, if the thread is in the state @from, in no waiter group,
+ * and not watched. A wrong guess costs only those tests.
+ */
 static __always_inline void psm_thread_move(struct psm_domain *dom, struct psm_thread *thread,
 					    enum psm_thread_state from, enum psm_thread_state to)
 {
-	if (unlikely(thread->state != from || thread->flock || psm_states_are_watched(dom))) {
+	if (unlikely(thread->state != from || thread->wait_group || psm_states_are_watched(dom))) {
 		psm_thread_set_state(dom, thread, to);
 		return;
 	}
@@ -59,46 +53,50 @@ static __always_inline void psm_thread_move(struct psm_domain *dom, struct psm_t
 	thread->state = to;
 }
 
-/* Likewise psm_thread_wake(), for one that leads no flock. */
+/*
+ * Makes one thread ready with @event; psm_thread_wake() wakes its followers too. The thread is
+ * likely to be in the state @from.
+ */
 static __always_inline void psm_wake_one(struct psm_domain *dom, struct psm_thread *thread,
 					 enum psm_thread_state from, enum psm_event_kind event,
 					 u16 arg)
 {
 	struct psm_carrier *carrier;
 
-	dom->stirred = true;
-	thread->away = false;
-	thread->queued = false;
-	thread->event = event;
-	thread->event_arg = arg;
+	dom->has_run = true;
+	thread->wait.away = false;
+	thread->wait.queued = false;
+	thread->wait.event = event;
+	thread->wait.event_arg = arg;
 	psm_thread_move(dom, thread, from, PSM_THREAD_READY);
-	if (unlikely(thread->dead)) {
-		psm_list_move_tail(&thread->link, &dom->ghosts);
+	if (unlikely(thread->life.dead)) {
+		psm_list_move_tail(&thread->link, &dom->deaths.zombies);
 		return;
 	}
 	carrier = psm_ref_peek(&thread->carrier);
 	psm_list_move_tail(&thread->link, &carrier->ready);
-	psm_owe(dom, carrier);
+	psm_need_delivery(dom, carrier);
 }
 
-static inline struct psm_claim *psm_claim_find(const struct psm_domain *dom,
-					       const struct psm_thread *thread,
-					       const struct psm_var *var)
+static inline struct psm_booking *psm_booking_find(const struct psm_domain *dom,
+						   const struct psm_thread *thread,
+						   const struct psm_var *var)
 {
-	struct psm_claim *claim = psm_list_first(&thread->claims, struct psm_claim, thread_link);
+	struct psm_booking *booking =
+		psm_list_first(&thread->bookings, struct psm_booking, thread_link);
 
-	/* Most threads have one claim or none, and need not touch the table. */
-	if (!claim || psm_ref_peek(&claim->var) == var)
-		return claim;
-	return psm_claim_look_up(dom, thread, var);
+	/* Most threads have one booking or none, and need not touch the table. */
+	if (!booking || psm_ref_peek(&booking->var) == var)
+		return booking;
+	return psm_booking_look_up(dom, thread, var);
 }
 
-/* Make the claim hold exactly @methods. Only this writes the counters. */
-static __always_inline void psm_claim_hold(struct psm_domain *dom, struct psm_claim *claim,
-					   u16 methods)
+/* Make the booking hold exactly @methods. Only this writes the counters. */
+static __always_inline void psm_booking_hold(struct psm_domain *dom, struct psm_booking *booking,
+					     u16 methods)
 {
-	struct psm_var *var = psm_ref_peek(&claim->var);
-	u16 held = claim->held;
+	struct psm_var *var = psm_ref_peek(&booking->var);
+	u16 held = booking->held;
 	struct psm_counters *counters;
 	unsigned int method;
 	u64 rest;
@@ -107,10 +105,12 @@ static __always_inline void psm_claim_hold(struct psm_domain *dom, struct psm_cl
 	if (methods == held)
 		return;
 
-	claim->held = methods;
+	booking->held = methods;
 	counters = psm_ref_peek(&var->counters);
 	psm_for_each_bit(method, rest, methods & ~held) {
-		/* Whoever sees this instead of an earlier fall must get that one's ordering too. */
+		/*
+		 * A release, so that a reader who misses an earlier fall still gets its ordering.
+		 */
 		smp_store_release(&counters->holders[method], counters->holders[method] + 1);
 		dom->census.predictions++;
 	}
@@ -118,24 +118,24 @@ static __always_inline void psm_claim_hold(struct psm_domain *dom, struct psm_cl
 		u32 holders = counters->holders[method] - 1;
 
 		/*
-		 * Pairs with the acquire in var_is_enabled(). A release passes on what
-		 * psm_drain() has acquired, under this lock too: so the caller comes
-		 * after every load and store of the holder's body.
+		 * Pairs with the acquires in var_is_clear() and count_bookings(). So a thread that
+		 * sees the counter fall also sees all that the holder did before it withdrew:
+		 * psm_drain() has acquired that, and this release passes it on.
 		 */
 		smp_store_release(&counters->holders[method], holders);
 		dom->census.predictions--;
 		if (holders <= var->max_allowance && !psm_list_empty(&var->waiters))
-			psm_var_stir(dom, var);
+			psm_var_recheck(dom, var);
 	}
 }
 
 /* The thread holds nothing more in this tick. */
-static __always_inline void psm_claims_release(struct psm_domain *dom, struct psm_thread *thread)
+static __always_inline void psm_bookings_release(struct psm_domain *dom, struct psm_thread *thread)
 {
-	struct psm_claim *claim;
+	struct psm_booking *booking;
 
-	psm_list_for_each(claim, &thread->claims, thread_link)
-		psm_claim_hold(dom, claim, 0);
+	psm_list_for_each(booking, &thread->bookings, thread_link)
+		psm_booking_hold(dom, booking, 0);
 }
 
 static inline u32 psm_nr_codes(const struct psm_thread *thread)
@@ -148,6 +148,7 @@ static inline bool psm_codes_ok(const struct psm_thread *thread, u64 codes)
 	return codes && !(codes & ~psm_codes_below(psm_nr_codes(thread)));
 }
 
+/* Sets the codes that the thread may still end this tick with. */
 static inline void psm_codes_set(struct psm_domain *dom, struct psm_thread *thread, u64 codes)
 {
 	if (likely(!thread->counted))
@@ -158,30 +159,31 @@ static inline void psm_codes_set(struct psm_domain *dom, struct psm_thread *thre
 
 static inline bool psm_may_pause(const struct psm_thread *thread, u64 next_codes)
 {
-	/* Its last pause has passed the same check. */
+	/* If @next_codes are those of its last pause, they have been checked already. */
 	return !thread->abort && thread->codes & psm_bit(PSM_CODE_PAUSE) &&
 	       (likely(next_codes && next_codes == thread->next_codes) ||
 		psm_codes_ok(thread, next_codes));
 }
 
 /* What a pause and an unlink have in common. This may abort the thread. */
-static __always_inline void psm_tick_complete(struct psm_domain *dom, struct psm_thread *thread)
+static __always_inline void psm_thread_complete_tick(struct psm_domain *dom,
+						     struct psm_thread *thread)
 {
-	psm_claims_release(dom, thread);
+	psm_bookings_release(dom, thread);
 	psm_codes_set(dom, thread, psm_bit(PSM_CODE_PAUSE));
 	if (!thread->spawned && !--psm_fork_above(thread)->nr_pending)
 		psm_fork_completed(dom, psm_parent(thread));
 }
 
 /* psm_pause(), for a thread that is on no list, and likely to be running. */
-static __always_inline void psm_pause_unlisted(struct psm_domain *dom, struct psm_thread *thread)
+static __always_inline void psm_pause_running(struct psm_domain *dom, struct psm_thread *thread)
 {
 	psm_thread_move(dom, thread, PSM_THREAD_RUNNING, PSM_THREAD_PAUSED);
-	if (likely(!thread->wake_tick && !thread->nr_suspended && !thread->reaping))
+	if (likely(!thread->wait.reaping && !thread->wait.until.tick && !thread->nr_suspended))
 		psm_list_add_tail(&thread->link, &dom->paused);
 	else
-		psm_rest(dom, thread);
-	psm_tick_complete(dom, thread);
+		psm_park(dom, thread);
+	psm_thread_complete_tick(dom, thread);
 }
 
 static inline void psm_clock_set(struct psm_domain *dom, u64 next_tick)
@@ -192,14 +194,15 @@ static inline void psm_clock_set(struct psm_domain *dom, u64 next_tick)
 	WRITE_ONCE(board->next_tick, next_tick);
 }
 
-/* The usual case, in which psm_clock_advance() would do nothing and say PSM_VERDICT_BEGIN. */
+/* The usual case, in which psm_clock_advance() would do nothing and say PSM_ADVANCE_BEGIN. */
 static inline bool psm_clock_runs_on(const struct psm_domain *dom)
 {
 	u64 tick = dom->next_tick;
 
 	return dom->config.clock != PSM_CLOCK_PERIODIC && tick && tick != dom->config.ticks &&
-	       tick < dom->stop_before && tick < dom->fence && !psm_list_empty(&dom->paused) &&
-	       !dom->nr_sleepers && !dom->nr_late && !psm_logs(dom);
+	       tick < dom->clock.stop_before && tick < dom->clock.fence &&
+	       !psm_list_empty(&dom->paused) && !dom->sleepers.count && !dom->clock.nr_late &&
+	       !psm_logs(dom);
 }
 
 #endif /* PSM_CORE_STEPS_H */

@@ -12,15 +12,15 @@ struct psm_thread *psm_thread_new(struct psm_domain *dom, struct psm_thread *par
 	if (!thread)
 		return NULL;
 	psm_list_init(&thread->link);
-	psm_list_init(&thread->claims);
-	psm_list_init(&thread->sibling);
+	psm_list_init(&thread->bookings);
+	psm_list_init(&thread->tree.sibling);
 	psm_list_init(&thread->vars);
 	psm_list_init(&thread->hook_link);
 	if (!parent)
 		return thread;
 
 	/* One more than the limit, which the caller then finds passed. */
-	id = psm_table_add(dom, &dom->threads, thread, dom->config.limits.threads + 1);
+	id = psm_table_add(dom, &dom->tables.threads, thread, dom->config.limits.threads + 1);
 	if (id < 0) {
 		psm_host_free(dom, thread, sizeof(*thread));
 		return NULL;
@@ -28,16 +28,16 @@ struct psm_thread *psm_thread_new(struct psm_domain *dom, struct psm_thread *par
 	thread->id = id;
 	thread->depth = parent->depth + 1;
 	thread->nr_suspended = parent->nr_suspended;
-	thread->index = index;
-	psm_ref_set(&thread->parent, parent);
-	psm_list_add_tail(&thread->sibling, siblings);
+	thread->tree.index = index;
+	psm_ref_set(&thread->tree.parent, parent);
+	psm_list_add_tail(&thread->tree.sibling, siblings);
 	dom->census.threads++;
 	dom->census.running++;
 	return thread;
 }
 
 /* Counts a new thread against the limits. Without a @carrier it will have its own. */
-int psm_thread_count(struct psm_domain *dom, struct psm_thread *thread, struct psm_carrier *carrier,
+int psm_thread_admit(struct psm_domain *dom, struct psm_thread *thread, struct psm_carrier *carrier,
 		     u64 cookie)
 {
 	int ret = psm_usage_add(dom, thread, PSM_LIMIT_THREADS, 1);
@@ -47,7 +47,7 @@ int psm_thread_count(struct psm_domain *dom, struct psm_thread *thread, struct p
 						      .detail = thread->spawned,
 						      .id = thread->id,
 						      .other = psm_parent(thread)->id,
-						      .arg = thread->index });
+						      .arg = thread->tree.index });
 	if (psm_logs_threads(dom) && psm_ref_get(&thread->name))
 		psm_log_name(dom, PSM_RECORD_THREAD_NAME, thread->id, psm_ref_get(&thread->name));
 	if (ret)
@@ -56,16 +56,16 @@ int psm_thread_count(struct psm_domain *dom, struct psm_thread *thread, struct p
 		psm_thread_bind(thread, carrier, cookie);
 		return 0;
 	}
-	thread->own_carrier = true;
+	thread->life.own_carrier = true;
 	return psm_usage_add(dom, thread, PSM_LIMIT_CARRIERS, 1);
 }
 
-/* As psm_thread_set_state(), for a step that observers need not hear of. */
-void psm_thread_recount(struct psm_domain *dom, struct psm_thread *thread,
-			enum psm_thread_state state)
+/* Sets the state and keeps the census, without telling the log or the tracepoints. */
+void psm_thread_set_state_quiet(struct psm_domain *dom, struct psm_thread *thread,
+				enum psm_thread_state state)
 {
-	const struct psm_flock *flock = psm_flock_of(dom, thread);
-	u32 weight = flock ? 1 + flock->nr_followers : 1;
+	const struct psm_wait_group *wait_group = psm_wait_group_of(dom, thread);
+	u32 weight = wait_group ? 1 + wait_group->nr_followers : 1;
 	u32 *count = psm_census_of(dom, thread->state, thread->abort);
 
 	if (count)
@@ -83,8 +83,8 @@ static void psm_state_record(struct psm_domain *dom, const struct psm_thread *th
 	};
 
 	if (thread->state == PSM_THREAD_BLOCKED) {
-		record.other = thread->wait_var;
-		record.part = thread->wait_method;
+		record.other = thread->wait.var;
+		record.part = thread->wait.method;
 	}
 	trace_psm_thread_state(dom->id, &record);
 	if (psm_logs_threads(dom))
@@ -93,32 +93,32 @@ static void psm_state_record(struct psm_domain *dom, const struct psm_thread *th
 
 static void psm_thread_announce(struct psm_domain *dom, const struct psm_thread *thread)
 {
-	const struct psm_flock *flock = psm_flock_of(dom, thread);
+	const struct psm_wait_group *wait_group = psm_wait_group_of(dom, thread);
 	const struct psm_thread *follower;
 
 	psm_state_record(dom, thread, thread->id);
-	if (!flock)
+	if (!wait_group)
 		return;
-	psm_list_for_each(follower, &flock->followers, link) {
+	psm_list_for_each(follower, &wait_group->followers, link) {
 		psm_state_record(dom, thread, follower->id);
 		psm_host_relax();
 	}
 }
 
-/* Not for a follower. */
+/* Not for a follower in a waiter group. A leader's followers change with it. */
 void psm_thread_set_state(struct psm_domain *dom, struct psm_thread *thread,
 			  enum psm_thread_state state)
 {
-	psm_thread_recount(dom, thread, state);
+	psm_thread_set_state_quiet(dom, thread, state);
 	if (psm_states_are_watched(dom))
 		psm_thread_announce(dom, thread);
 }
 
-/* Its children, claims and variables are gone. */
+/* The thread's children, bookings and variables are gone. */
 void psm_thread_free(struct psm_domain *dom, struct psm_thread *thread)
 {
 	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
-	struct psm_brood *brood = psm_brood_of(thread);
+	struct psm_spawned_set *spawned_set = psm_spawned_set_of(thread);
 	char *name = psm_ref_get(&thread->name);
 
 	psm_unlist(dom, thread);
@@ -129,23 +129,23 @@ void psm_thread_free(struct psm_domain *dom, struct psm_thread *thread)
 		if (psm_logs_threads(dom))
 			psm_log_add(dom, (struct psm_record){ .kind = PSM_RECORD_EXIT,
 							      .id = thread->id });
-		psm_thread_recount(dom, thread, PSM_THREAD_JOINING);
-		psm_table_remove(&dom->threads, thread->id);
+		psm_thread_set_state_quiet(dom, thread, PSM_THREAD_JOINING);
+		psm_table_remove(&dom->tables.threads, thread->id);
 		dom->census.threads--;
 	}
 	if (carrier)
 		carrier->nr_threads--;
-	if (thread->dead)
-		psm_ghost_gone(dom, thread);
+	if (thread->life.dead)
+		psm_zombie_gone(dom, thread);
 	if (name)
 		psm_host_free(dom, name, PSM_NAME_SIZE);
 	if (psm_fork_of(thread))
 		psm_fork_free(dom, thread);
-	if (brood) {
-		psm_list_del(&brood->order_link);
-		psm_host_free(dom, brood, sizeof(*brood));
+	if (spawned_set) {
+		psm_list_del(&spawned_set->order_link);
+		psm_host_free(dom, spawned_set, sizeof(*spawned_set));
 	}
-	psm_list_del(&thread->sibling);
+	psm_list_del(&thread->tree.sibling);
 	psm_list_del(&thread->hook_link);
 	psm_host_free(dom, thread, sizeof(*thread));
 }
@@ -153,17 +153,18 @@ void psm_thread_free(struct psm_domain *dom, struct psm_thread *thread)
 void psm_thread_bind(struct psm_thread *thread, struct psm_carrier *carrier, u64 cookie)
 {
 	psm_ref_set(&thread->carrier, carrier);
-	thread->cookie = cookie;
+	thread->handle.cookie = cookie;
 	carrier->nr_threads++;
 }
 
+/* Makes the thread ready with @event, and with it the followers of a waiter group that it leads. */
 void psm_thread_wake(struct psm_domain *dom, struct psm_thread *thread, enum psm_event_kind event,
 		     u16 arg)
 {
 	struct psm_thread *one;
 
 	do {
-		one = unlikely(thread->flock) ? psm_flock_release(dom, thread) : thread;
+		one = unlikely(thread->wait_group) ? psm_wait_group_release(dom, thread) : thread;
 		psm_wake_one(dom, one, PSM_THREAD_BLOCKED, event, arg);
 	} while (one != thread);
 }
@@ -193,9 +194,11 @@ int psm_thread_name(struct psm_domain *dom, struct psm_thread *thread, const str
 
 static struct psm_thread *psm_first_spawned(const struct psm_thread *thread)
 {
-	const struct psm_brood *brood = psm_brood_of(thread);
+	const struct psm_spawned_set *spawned_set = psm_spawned_set_of(thread);
 
-	return brood ? psm_list_first(&brood->children, struct psm_thread, sibling) : NULL;
+	return spawned_set ?
+		       psm_list_first(&spawned_set->children, struct psm_thread, tree.sibling) :
+		       NULL;
 }
 
 /* Forked children come before spawned ones. */
@@ -204,7 +207,7 @@ struct psm_thread *psm_thread_first_child(const struct psm_thread *thread)
 	const struct psm_fork *fork = psm_fork_of(thread);
 
 	if (fork && !psm_list_empty(&fork->children))
-		return psm_list_first(&fork->children, struct psm_thread, sibling);
+		return psm_list_first(&fork->children, struct psm_thread, tree.sibling);
 	return psm_first_spawned(thread);
 }
 
@@ -215,12 +218,13 @@ struct psm_thread *psm_thread_after(struct psm_thread *thread, const struct psm_
 
 	for (; !next && thread != root; thread = psm_parent(thread)) {
 		const struct psm_thread *parent = psm_parent(thread);
+		const struct psm_list *siblings = thread->spawned ?
+							  &psm_spawned_set_of(parent)->children :
+							  &psm_fork_of(parent)->children;
 
-		if (thread->spawned)
-			next = psm_list_after(&psm_brood_of(parent)->children, thread, sibling);
-		else
-			next = psm_list_after(&psm_fork_of(parent)->children, thread, sibling) ?:
-				       psm_first_spawned(parent);
+		next = psm_list_after(siblings, thread, tree.sibling);
+		if (!next && !thread->spawned)
+			next = psm_first_spawned(parent);
 	}
 	psm_host_relax();
 	return next;
@@ -232,7 +236,7 @@ struct psm_thread *psm_thread_next(struct psm_thread *thread, const struct psm_t
 	return psm_thread_first_child(thread) ?: psm_thread_after(thread, root);
 }
 
-/* In the order of psm_thread_next(). */
+/* Whether @a comes before @b in program order, parents first. */
 bool psm_thread_precedes(const struct psm_thread *a, const struct psm_thread *b)
 {
 	bool shallower = a->depth < b->depth;
@@ -249,5 +253,5 @@ bool psm_thread_precedes(const struct psm_thread *a, const struct psm_thread *b)
 		a = psm_parent(a);
 		b = psm_parent(b);
 	}
-	return a->spawned == b->spawned ? a->index < b->index : b->spawned;
+	return a->spawned == b->spawned ? a->tree.index < b->tree.index : b->spawned;
 }

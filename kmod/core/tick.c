@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * The barrier: what happens when every thread has ended its part of a tick.
+ * The end of a tick: what happens when every thread has ended its part.
  * The work is in proportion to the threads that paused, whatever else exists.
  */
 #include "steps.h"
 
 int psm_hook_set(struct psm_domain *dom, struct psm_thread *thread, u32 when)
 {
-	struct psm_list *before = &dom->hooks;
+	struct psm_list *before = &dom->hooks.threads;
 
 	switch (when) {
 	case PSM_HOOK_NEVER:
@@ -29,39 +29,40 @@ int psm_hook_set(struct psm_domain *dom, struct psm_thread *thread, u32 when)
 		return 0;
 
 	/* From the back: threads mostly start in program order. */
-	while (psm_list_prev(before) != &dom->hooks &&
+	while (psm_list_prev(before) != &dom->hooks.threads &&
 	       psm_thread_precedes(thread, container_of(psm_list_prev(before), struct psm_thread,
 							hook_link)) &&
-	       psm_toil(dom))
+	       psm_resched_point(dom))
 		before = psm_list_prev(before);
 	psm_list_add_tail(&thread->hook_link, before);
 	return 0;
 }
 
 /*
- * Hooks run one at a time, from @thread on. One that is unlinked could not answer,
- * and it must not show how soon it has linked.
+ * Sends PSM_EVENT_HOOK to the first thread, from @thread on, that can take it. An unlinked one
+ * could not answer. One that has linked but not yet run is skipped too, or the time at which it
+ * linked would decide whether its hook runs.
  */
 static void psm_hook_call(struct psm_domain *dom, struct psm_thread *thread)
 {
 	struct psm_carrier *carrier;
 
-	while (thread && (thread->away || thread->dead)) {
-		thread = psm_list_after(&dom->hooks, thread, hook_link);
+	while (thread && (thread->wait.away || thread->life.dead)) {
+		thread = psm_list_after(&dom->hooks.threads, thread, hook_link);
 		psm_host_relax();
 	}
-	psm_ref_set(&dom->hook_thread, thread);
+	psm_ref_set(&dom->hooks.active, thread);
 	if (!thread)
 		return;
 	carrier = psm_ref_get(&thread->carrier);
 	carrier->hook_due = true;
-	psm_owe(dom, carrier);
+	psm_need_delivery(dom, carrier);
 }
 
 /* For a thread that has died, perhaps in its hook. */
 void psm_hook_forget(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (psm_ref_get(&dom->hook_thread) == thread)
+	if (psm_ref_get(&dom->hooks.active) == thread)
 		psm_hook_call(dom, thread);
 }
 
@@ -69,26 +70,29 @@ int psm_hook_done(struct psm_domain *dom, struct psm_thread *thread)
 {
 	const struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 
-	if (psm_ref_get(&dom->hook_thread) != thread || carrier->hook_due)
+	if (psm_ref_get(&dom->hooks.active) != thread || carrier->hook_due)
 		return -EPROTO;
-	psm_hook_call(dom, psm_list_after(&dom->hooks, thread, hook_link));
+	psm_hook_call(dom, psm_list_after(&dom->hooks.threads, thread, hook_link));
 	if (!thread->hook_always)
 		psm_list_del(&thread->hook_link);
 	return 0;
 }
 
-/* Book a paused thread's prediction, and reopen the forks above it. */
+/*
+ * Books a paused thread's prediction, and counts it in its fork's @nr_pending again. The first
+ * child to be counted also counts the parent, and so on upwards.
+ */
 static void psm_tick_install(struct psm_domain *dom, struct psm_thread *thread)
 {
-	struct psm_claim *claim, *next;
+	struct psm_booking *booking, *next;
 
-	psm_list_for_each_safe(claim, next, &thread->claims, thread_link) {
-		if (claim->predicted)
-			psm_claim_hold(dom, claim, claim->predicted);
+	psm_list_for_each_safe(booking, next, &thread->bookings, thread_link) {
+		if (booking->predicted)
+			psm_booking_hold(dom, booking, booking->predicted);
 		else
-			psm_claim_free(dom, claim);
+			psm_booking_free(dom, booking);
 	}
-	if (unlikely(thread->replaces))
+	if (unlikely(thread->life.replaces))
 		psm_losses_replaced(dom, thread);
 	psm_codes_set(dom, thread, thread->next_codes);
 	while (!thread->spawned && !psm_fork_above(thread)->nr_pending++) {
@@ -97,6 +101,7 @@ static void psm_tick_install(struct psm_domain *dom, struct psm_thread *thread)
 	}
 }
 
+/* Shows progress on the board, for watchdogs and for those who wait for a hold. */
 static inline void psm_beat(struct psm_domain *dom)
 {
 	struct psm_board *board = psm_ref_get(&dom->board);
@@ -105,14 +110,15 @@ static inline void psm_beat(struct psm_domain *dom)
 	dom->beat_ns = psm_host_coarse_now();
 }
 
+/* Publishes what keeps the domain from its next tick, and cancels the alarm. */
 void psm_set_waits(struct psm_domain *dom, enum psm_waits reason)
 {
 	struct psm_board *board = psm_ref_get(&dom->board);
 
-	dom->alarm_ns = 0;
-	if (reason == dom->waits_for)
+	dom->clock.alarm_ns = 0;
+	if (reason == dom->clock.waits_for)
 		return;
-	dom->waits_for = reason;
+	dom->clock.waits_for = reason;
 	psm_beat(dom);
 	/* Pairs with the acquire in psm_board_held(): the tick's values are there. */
 	smp_store_release(&board->waits_for, reason);
@@ -123,7 +129,7 @@ static void psm_tick_begin(struct psm_domain *dom)
 	struct psm_board *board = psm_ref_get(&dom->board);
 	struct psm_thread *thread, *next, *last, *woken = NULL;
 
-	if (dom->waits_for != PSM_WAITS_THREADS)
+	if (dom->clock.waits_for != PSM_WAITS_THREADS)
 		psm_set_waits(dom, PSM_WAITS_THREADS);
 	psm_beat(dom);
 	dom->tick = dom->next_tick;
@@ -135,19 +141,18 @@ static void psm_tick_begin(struct psm_domain *dom)
 			    (struct psm_record){ .kind = PSM_RECORD_TICK_BEGIN, .arg = dom->tick });
 	dom->actor = 0;
 	dom->phase = PSM_PHASE_RUNNING;
-	dom->stirred = false;
+	dom->has_run = false;
 	if (!psm_list_empty(&dom->awaiting)) {
-		psm_flocks_gather(dom);
+		psm_wait_groups_form(dom);
 		psm_list_splice_tail(&dom->awaiting, &dom->paused);
 	}
 	psm_list_for_each_safe(thread, next, &dom->paused, link) {
-		psm_look_ahead(dom, thread);
 		psm_tick_install(dom, thread);
-		if (!thread->wait_var && !thread->queued) {
+		if (!thread->wait.var && !thread->wait.queued) {
 			psm_wake_one(dom, thread, PSM_THREAD_PAUSED, PSM_EVENT_TICK, 0);
 			woken = thread;
 		}
-		if (!psm_toil(dom))
+		if (!psm_resched_point(dom))
 			return;
 	}
 
@@ -156,12 +161,12 @@ static void psm_tick_begin(struct psm_domain *dom)
 	 * that pauses again may come back to the end of this list.
 	 */
 	last = psm_list_last(&dom->paused, struct psm_thread, link);
-	for (thread = NULL; thread != last && psm_toil(dom);) {
+	for (thread = NULL; thread != last && psm_resched_point(dom);) {
 		struct psm_var *var;
 
 		thread = psm_list_first(&dom->paused, struct psm_thread, link);
-		var = psm_table_find(&dom->vars, thread->wait_var);
-		if (thread->queued)
+		var = psm_table_find(&dom->tables.vars, thread->wait.var);
+		if (thread->wait.queued)
 			psm_queue_again(dom, thread);
 		else if (var)
 			psm_wait(dom, thread, var, PSM_EVENT_TICK);
@@ -184,8 +189,8 @@ static void psm_end(struct psm_domain *dom, enum psm_phase phase)
 	if (psm_logs(dom))
 		psm_log_add(dom, (struct psm_record){ .kind = PSM_RECORD_END, .detail = phase });
 	psm_set_waits(dom, PSM_WAITS_NOTHING);
-	psm_list_for_each_safe(member, next, &psm_brood_of(psm_top(dom))->children, sibling) {
-		if (psm_ref_get(&member->carrier) || member->dead)
+	psm_list_for_each_safe(member, next, psm_members(dom), tree.sibling) {
+		if (psm_ref_get(&member->carrier) || member->life.dead)
 			psm_abort_tree(dom, member, PSM_ABORT_LEFT);
 		else
 			psm_thread_free(dom, member);
@@ -194,25 +199,25 @@ static void psm_end(struct psm_domain *dom, enum psm_phase phase)
 
 static void psm_hooks_begin(struct psm_domain *dom)
 {
-	psm_hook_call(dom, psm_list_first(&dom->hooks, struct psm_thread, hook_link));
+	psm_hook_call(dom, psm_list_first(&dom->hooks.threads, struct psm_thread, hook_link));
 }
 
 static bool psm_tick_next(struct psm_domain *dom)
 {
-	switch (likely(psm_clock_runs_on(dom)) ? PSM_VERDICT_BEGIN : psm_clock_advance(dom)) {
-	case PSM_VERDICT_BEGIN:
+	switch (likely(psm_clock_runs_on(dom)) ? PSM_ADVANCE_BEGIN : psm_clock_advance(dom)) {
+	case PSM_ADVANCE_BEGIN:
 		psm_tick_begin(dom);
 		return true;
-	case PSM_VERDICT_IDLED:
+	case PSM_ADVANCE_IDLED:
 		/* The hooks run once for all those ticks. */
 		dom->tick = dom->next_tick - 1;
 		psm_set_waits(dom, PSM_WAITS_THREADS);
 		psm_hooks_begin(dom);
 		return true;
-	case PSM_VERDICT_EXPIRE:
+	case PSM_ADVANCE_EXPIRE:
 		psm_end(dom, PSM_PHASE_EXPIRED);
 		return true;
-	case PSM_VERDICT_STALL:
+	case PSM_ADVANCE_STALL:
 		psm_fail(dom, (struct psm_failure){ .error = EDEADLK, .cause = PSM_CAUSE_STALL });
 		return false;
 	default:
@@ -225,7 +230,7 @@ bool psm_tick_end(struct psm_domain *dom)
 {
 	bool just_over = dom->phase == PSM_PHASE_RUNNING;
 
-	if (psm_has_ended(dom) || psm_ref_get(&dom->hook_thread))
+	if (psm_has_ended(dom) || psm_ref_get(&dom->hooks.active))
 		return false;
 
 	if (just_over) {
@@ -240,10 +245,10 @@ bool psm_tick_end(struct psm_domain *dom)
 		psm_end(dom, PSM_PHASE_KILLED);
 	else if (dom->next_tick && !psm_has_spawned(psm_top(dom)))
 		psm_end(dom, PSM_PHASE_DONE);
-	else if (just_over && !psm_list_empty(&dom->hooks))
+	else if (just_over && !psm_list_empty(&dom->hooks.threads))
 		psm_hooks_begin(dom);
-	else if (dom->bereaved)
-		psm_ghosts_abort_children(dom);
+	else if (dom->deaths.has_orphans)
+		psm_zombies_abort_children(dom);
 	else if (!psm_list_empty(&dom->ordered))
 		psm_orders_apply(dom);
 	else

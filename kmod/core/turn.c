@@ -9,24 +9,24 @@
  */
 #include "steps.h"
 
-/* Rounds wrap, which could only upset the order behind a thread that waits for 2^31. */
+/* Whether @a has waited longer. Rounds wrap, which matters only after a wait of 2^31 of them. */
 static bool psm_is_senior(const struct psm_thread *a, const struct psm_thread *b)
 {
-	if (a->wait_arg != b->wait_arg)
-		return (s32)(a->wait_arg - b->wait_arg) < 0;
+	if (a->wait.arg.round != b->wait.arg.round)
+		return (s32)(a->wait.arg.round - b->wait.arg.round) < 0;
 	return psm_thread_precedes(a, b);
 }
 
-static void psm_line_up(struct psm_domain *dom, struct psm_thread *thread)
+static void psm_turn_enqueue(struct psm_domain *dom, struct psm_thread *thread)
 {
-	struct psm_list *before = thread->declined ? &dom->declined : &dom->queue;
+	struct psm_list *before = thread->wait.declined ? &dom->turns.declined : &dom->turns.queue;
 
 	psm_list_del(&thread->link);
 	/* From the back: threads mostly come in order. */
-	while (!thread->declined && psm_list_prev(before) != &dom->queue &&
+	while (!thread->wait.declined && psm_list_prev(before) != &dom->turns.queue &&
 	       psm_is_senior(thread,
 			     container_of(psm_list_prev(before), struct psm_thread, link)) &&
-	       psm_toil(dom))
+	       psm_resched_point(dom))
 		before = psm_list_prev(before);
 	psm_list_add_tail(&thread->link, before);
 	psm_thread_set_state(dom, thread, PSM_THREAD_QUEUED);
@@ -40,41 +40,41 @@ int psm_queue(struct psm_domain *dom, struct psm_thread *thread, const struct ps
 	    !(op->flags & PSM_OP_F_ONCE || op->codes & psm_bit(PSM_CODE_PAUSE)))
 		return -EPROTO;
 
-	thread->queued = true;
-	/* It may have declined for the sake of one who is dead now. */
-	thread->declined = op->flags & PSM_OP_F_DECLINE && !dom->turn_is_stale;
+	thread->wait.queued = true;
+	/* It may have declined to give way to a thread that has died since. */
+	thread->wait.declined = op->flags & PSM_OP_F_DECLINE && !dom->turns.is_stale;
 	if (!(op->flags & PSM_OP_F_DECLINE))
-		thread->wait_arg = dom->round;
-	thread->wait_var = 0;
-	thread->wait_flags = op->flags;
-	thread->wake_tick = op->cookie;
+		thread->wait.arg.round = dom->turns.round;
+	thread->wait.var = 0;
+	thread->wait.flags = op->flags;
+	thread->wait.until.tick = op->cookie;
 	thread->next_codes = op->codes;
 	dom->last_thread = thread->id;
-	psm_line_up(dom, thread);
+	psm_turn_enqueue(dom, thread);
 	return 0;
 }
 
-/* At the start of a tick, for one that has carried over. */
+/* At the start of a tick, for a thread that has carried over. */
 void psm_queue_again(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (dom->tick >= thread->wake_tick)
-		thread->declined = false;
-	psm_line_up(dom, thread);
+	if (dom->tick >= thread->wait.until.tick)
+		thread->wait.declined = false;
+	psm_turn_enqueue(dom, thread);
 }
 
-/* Any number will do. One that has carried over gets its turn in a later tick. */
+/* PSM_OP_CALL_ON, for any @id. A thread that has carried over gets its turn in a later tick. */
 void psm_call_on(struct psm_domain *dom, u32 id)
 {
-	struct psm_thread *thread = psm_table_find(&dom->threads, id);
+	struct psm_thread *thread = psm_table_find(&dom->tables.threads, id);
 
-	if (!thread || !thread->queued || !thread->declined || thread->abort)
+	if (!thread || !thread->wait.queued || !thread->wait.declined || thread->abort)
 		return;
-	thread->declined = false;
+	thread->wait.declined = false;
 	if (thread->state == PSM_THREAD_QUEUED) {
-		psm_line_up(dom, thread);
+		psm_turn_enqueue(dom, thread);
 	} else {
 		psm_unlist(dom, thread);
-		psm_rest(dom, thread);
+		psm_park(dom, thread);
 	}
 }
 
@@ -89,7 +89,7 @@ static void psm_note_pairing(const struct psm_thread *thread)
 
 void psm_pair(struct psm_domain *dom, struct psm_thread *thread, u32 id)
 {
-	struct psm_thread *partner = psm_table_find(&dom->threads, id);
+	struct psm_thread *partner = psm_table_find(&dom->tables.threads, id);
 	bool there = partner && partner->state == PSM_THREAD_QUEUED;
 
 	if (there && psm_carries_on(dom) && psm_recovers(dom)) {
@@ -105,24 +105,27 @@ void psm_pair(struct psm_domain *dom, struct psm_thread *thread, u32 id)
 
 static void psm_carry_over(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (thread->wait_flags & PSM_OP_F_ONCE) {
-		thread->queued = false;
-		thread->wake_tick = 0;
+	if (thread->wait.flags & PSM_OP_F_ONCE) {
+		thread->wait.queued = false;
+		thread->wait.until.tick = 0;
 	}
 	psm_pause(dom, thread);
 }
 
-/* Nothing can run. Someone is queued. */
+/*
+ * Nothing can run. Gives the next turn or, if all queued threads have declined, carries them over.
+ */
 void psm_turn_next(struct psm_domain *dom)
 {
-	struct psm_thread *thread = psm_list_first(&dom->queue, struct psm_thread, link);
+	struct psm_thread *thread = psm_list_first(&dom->turns.queue, struct psm_thread, link);
 
-	dom->round++;
-	dom->turn_is_stale = false;
+	dom->turns.round++;
+	dom->turns.is_stale = false;
 	if (thread) {
 		psm_thread_wake(dom, thread, PSM_EVENT_TURN, PSM_TURN_OWN);
 		return;
 	}
-	while ((thread = psm_list_first(&dom->declined, struct psm_thread, link)) && psm_toil(dom))
+	while ((thread = psm_list_first(&dom->turns.declined, struct psm_thread, link)) &&
+	       psm_resched_point(dom))
 		psm_carry_over(dom, thread);
 }

@@ -31,7 +31,7 @@ static u32 psm_usage_limit(const struct psm_domain *dom, enum psm_limit resource
 	}
 }
 
-/* Peaks start afresh in each tick, but only when someone looks. */
+/* Peaks start afresh in each tick. That is done on first use, so that a tick need not visit all. */
 static struct psm_usage *psm_usage_of(const struct psm_domain *dom, struct psm_thread *thread)
 {
 	unsigned int i;
@@ -91,7 +91,7 @@ void psm_usage_sub(struct psm_domain *dom, struct psm_thread *thread, enum psm_l
 	psm_host_relax();
 }
 
-/* For a member that leaves before its first tick. There may never be one to start afresh. */
+/* For a member that leaves before its first tick. No tick may ever come to reset the peaks. */
 void psm_usage_refund(struct psm_domain *dom, enum psm_limit resource)
 {
 	psm_usage_of(dom, psm_top(dom))[resource].bound--;

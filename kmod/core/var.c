@@ -10,7 +10,7 @@ static u64 psm_var_units(u64 bytes)
 static int psm_var_new(struct psm_domain *dom, struct psm_thread *owner,
 		       const struct psm_add_var *request)
 {
-	struct psm_policy *policy = psm_table_find(&dom->policies, request->policy);
+	struct psm_policy *policy = psm_table_find(&dom->tables.policies, request->policy);
 	struct psm_var *var = psm_host_alloc(dom, sizeof(*var));
 	struct psm_counters *counters;
 	struct psm_cell *cell;
@@ -18,7 +18,7 @@ static int psm_var_new(struct psm_domain *dom, struct psm_thread *owner,
 
 	if (!var)
 		return psm_fail_memory(dom);
-	id = psm_table_add(dom, &dom->vars, var, dom->config.limits.variables);
+	id = psm_table_add(dom, &dom->tables.vars, var, dom->config.limits.variables);
 	if (id < 0)
 		goto free_var;
 	counters = psm_host_counters(dom, id);
@@ -26,7 +26,7 @@ static int psm_var_new(struct psm_domain *dom, struct psm_thread *owner,
 	if (!counters || !cell)
 		goto remove_id;
 
-	/* The counters are zero: a variable goes only when it has no claims. */
+	/* The counters are zero: a variable goes only when it has no bookings. */
 	memset(cell, 0, sizeof(*cell));
 	psm_ref_set(&var->counters, counters);
 	psm_ref_set(&var->cell, cell);
@@ -34,7 +34,7 @@ static int psm_var_new(struct psm_domain *dom, struct psm_thread *owner,
 	psm_ref_set(&var->owner, owner);
 	psm_list_init(&var->waiters);
 	psm_list_init(&var->check_link);
-	psm_list_init(&var->claims);
+	psm_list_init(&var->bookings);
 	psm_list_init(&var->losses);
 	psm_list_add_tail(&var->owner_link, &owner->vars);
 	var->id = id;
@@ -54,7 +54,7 @@ static int psm_var_new(struct psm_domain *dom, struct psm_thread *owner,
 	return id;
 
 remove_id:
-	psm_table_remove(&dom->vars, id);
+	psm_table_remove(&dom->tables.vars, id);
 free_var:
 	psm_host_free(dom, var, sizeof(*var));
 	return psm_fail_memory(dom);
@@ -76,14 +76,14 @@ int psm_var_add(struct psm_domain *dom, const struct psm_add_var *request)
 
 	if (!carrier || request->flags & ~PSM_VAR_SHARED ||
 	    !psm_name_ok(request->name, sizeof(request->name)) ||
-	    !psm_table_find(&dom->policies, request->policy))
+	    !psm_table_find(&dom->tables.policies, request->policy))
 		return -EINVAL;
 	/* Variables that it has dropped must not count against the limits. */
 	ret = psm_domain_enter(dom, carrier);
 	if (ret)
 		return ret;
 
-	owner = psm_table_find(&dom->threads, request->thread);
+	owner = psm_table_find(&dom->tables.threads, request->thread);
 	if (!owner || psm_ref_get(&owner->carrier) != carrier)
 		return -EINVAL;
 	if (request->flags & PSM_VAR_SHARED)
@@ -114,19 +114,20 @@ void psm_var_free(struct psm_domain *dom, struct psm_var *var)
 	psm_list_del(&var->check_link);
 	psm_list_del(&var->owner_link);
 	psm_losses_drop(dom, var);
-	psm_table_remove(&dom->vars, var->id);
+	psm_table_remove(&dom->tables.vars, var->id);
 	dom->census.variables--;
 	psm_host_free(dom, var, sizeof(*var));
 }
 
 int psm_var_drop(struct psm_domain *dom, struct psm_thread *thread, struct psm_var *var)
 {
-	struct psm_claim *own = psm_claim_find(dom, thread, var);
+	struct psm_booking *own = psm_booking_find(dom, thread, var);
 
 	if (own)
-		psm_claim_free(dom, own);
-	/* All in its scope but the owner have exited, unless they cheated. */
-	if (psm_ref_get(&var->owner) != thread || var->nr_claims || !psm_list_empty(&var->waiters))
+		psm_booking_free(dom, own);
+	/* All threads in its scope but the owner have exited, unless they broke the protocol. */
+	if (psm_ref_get(&var->owner) != thread || var->nr_bookings ||
+	    !psm_list_empty(&var->waiters))
 		return -EPROTO;
 
 	psm_usage_sub(dom, thread, PSM_LIMIT_VARIABLES, 1);
@@ -135,7 +136,10 @@ int psm_var_drop(struct psm_domain *dom, struct psm_thread *thread, struct psm_v
 	return 0;
 }
 
-/* Always a row of the tables. Nothing is admissible in those past the last. */
+/*
+ * The policy state, which is always a row of the tables. Nothing is admissible in those past the
+ * last.
+ */
 unsigned int psm_var_state(const struct psm_domain *dom, const struct psm_var *var)
 {
 	const struct psm_policy *policy = psm_ref_get(&var->policy);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: (GPL-2.0 WITH Linux-syscall-note) OR MIT */
 /*
- * The interface of /dev/psm. Documentation/kernel-abi.rst explains it.
+ * The interface of /dev/psm. Documentation/reference/kernel-abi.rst explains it.
  *
  * Every structure has the same layout in 32-bit and 64-bit programs. Reserved
  * and unused fields must be zero.
@@ -127,7 +127,7 @@ struct psm_counters {
  * @departures: changes when a carrier leaves with threads, and again when those are all gone
  * @features: with PSM_CREATE_RECOVER, PSM_FEATURE_*; never changes
  * @reserved5: zero
- * @reserved0: its rest keeps what changes in each tick off this cache line
+ * @reserved0: overlays the three fields above; keeps what changes in each tick off this cache line
  * @beat: changes with each tick, and when the wait for its threads is over
  * @waits_for: a psm_waits
  * @next_tick: the one after the present; changes only while no thread runs
@@ -170,9 +170,9 @@ struct psm_board {
  * @spent: the members' count of operations with PSM_OP_F_SPENT that they have queued
  * @lock: the members'; if its holder dies and the domain carries on, the engine zeroes it
  * @writing: set by that holder while it changes the variable
- * @damage: set by the engine if one who was changing it has died; then calls do not wait
+ * @damage: set by the engine if a thread has died while changing it; then calls do not wait
  * @waiters: set by the engine while it wants to hear of changes at once
- * @user: for the members
+ * @user: for the members; the engine only zeroes it for a new variable
  */
 struct psm_cell {
 	__aligned_u64 state;
@@ -228,7 +228,8 @@ struct psm_tally {
  * @PSM_OP_FAIL: fail the domain with errno @arg, leaving @cookie for the others
  * @PSM_OP_UNLINK: pause, and leave the clock; tick @cookie, if set, waits for it
  * @PSM_OP_LINK: come back, in that tick or else the next, but not before tick @cookie
- * @PSM_OP_SPAWN: add a child that runs beside the thread; as PSM_OP_CHILD
+ * @PSM_OP_SPAWN: add a child that runs beside the thread; carrier @arg runs it under @cookie, or
+ *	with @arg 0 whichever adopts it
  * @PSM_OP_ORDER: do the psm_order @arg to spawned child @cookie when the tick ends
  * @PSM_OP_REAP: pause until spawned child @cookie, or with PSM_NEVER all, has ended
  * @PSM_OP_DISBAND: abort all the spawned children after this tick, and join them
@@ -286,9 +287,12 @@ enum psm_opcode {
 #define PSM_OP_F_TAIL (1U << 1)
 /* PSM_OP_PAUSE: go on earlier if the wait ends with @var in one of the states in mask @arg. */
 #define PSM_OP_F_AWAIT (1U << 2)
-/* PSM_OP_ADOPT and PSM_OP_DISOWN: the child is a spawned one, and @arg the low half of its place. */
+/* PSM_OP_ADOPT and PSM_OP_DISOWN: the child is spawned, and @arg is the low half of its place. */
 #define PSM_OP_F_SPAWNED (1U << 3)
-/* PSM_OP_REAP of all, by a spawned thread that will only exit: PSM_EVENT_JOINED, in that very tick. */
+/*
+ * PSM_OP_REAP of all children, by a spawned thread that will then only exit: it gets
+ * PSM_EVENT_JOINED in the tick in which the last one ends.
+ */
 #define PSM_OP_F_FINAL (1U << 4)
 /* PSM_OP_QUEUE: it has had its turn, and keeps its seniority. */
 #define PSM_OP_F_DECLINE (1U << 5)
@@ -306,8 +310,8 @@ enum psm_opcode {
  * enum psm_turn - the argument of PSM_EVENT_TURN
  * @PSM_TURN_OWN: nothing else runs
  * @PSM_TURN_PAIRED: another thread's PSM_OP_PAIR has named it
- * @PSM_TURN_AGREED: its own has let the partner go on
- * @PSM_TURN_MISSED: its own has found the partner not queued
+ * @PSM_TURN_AGREED: its own PSM_OP_PAIR has let the partner go on
+ * @PSM_TURN_MISSED: its own PSM_OP_PAIR has found the partner not queued
  */
 enum psm_turn {
 	PSM_TURN_OWN,
@@ -363,7 +367,7 @@ struct psm_op {
  * enum psm_event_kind - what the engine tells a carrier
  * @PSM_EVENT_START: the thread is new
  * @PSM_EVENT_ENABLED: its wait is over; nobody concurrent holds methods @arg
- * @PSM_EVENT_TICK: its pause is over; @arg as above if it named a call
+ * @PSM_EVENT_TICK: its pause is over; if it named a call, nobody concurrent holds methods @arg
  * @PSM_EVENT_JOINED: its fork has completed with code @arg
  * @PSM_EVENT_ABORT: it must drop its variables and exit; @arg is a psm_abort
  * @PSM_EVENT_HOOK: it may act alone, between two ticks
@@ -402,10 +406,10 @@ struct psm_event {
  * @reserved0: keeps what a waiter spins on apart from the rest
  * @event_head: the carrier's: events read
  * @reserved1: zero
- * @epitaph: the carrier's: kept if it dies
+ * @epitaph: the carrier's: two words that struct psm_death keeps if it dies
  * @deadline: the carrier's: for PSM_URING_WAIT(), as in struct psm_enter, or PSM_NEVER
  * @reserved5: zero
- * @reserved2: its rest keeps the two writers on separate cache lines
+ * @reserved2: overlays the two fields above; keeps the two writers on separate cache lines
  * @op_head: the engine's: operations read
  * @event_tail: the engine's: events written
  * @tick: the engine's: the tick of the last event
@@ -416,7 +420,7 @@ struct psm_event {
  * @lost_name: the engine's: for PSM_EVENT_REFUSED, as the name in struct psm_death
  * @lost_levels: the engine's: the levels that go with that name
  * @reserved4: zero
- * @reserved3: its rest is zero
+ * @reserved3: overlays the four fields above
  * @ops: indexed by a position modulo PSM_QUEUE_OPS
  * @events: indexed by a position modulo PSM_QUEUE_EVENTS
  *
@@ -495,12 +499,12 @@ enum psm_clock {
 
 /* The domain has no thread at first, and takes members by PSM_IOC_ADD_MEMBER. */
 #define PSM_CREATE_OPEN (1U << 0)
-/* Those in @group may observe it. */
+/* Users in @group may observe the domain. */
 #define PSM_CREATE_GROUP (1U << 1)
 /* The threads of a carrier that goes away count as finished. */
 #define PSM_CREATE_CARRY_ON (1U << 2)
 /*
- * If it carries on, it also does so from the death of a queued thread, and sends
+ * With PSM_CREATE_CARRY_ON: the domain also carries on from the death of a queued thread, and sends
  * PSM_EVENT_REFUSED to those who wait for a dead one.
  */
 #define PSM_CREATE_RECOVER (1U << 3)
@@ -511,7 +515,7 @@ enum psm_clock {
 
 /**
  * struct psm_create - argument of PSM_IOC_CREATE
- * @name: a label for people
+ * @name: a label, for reports and tools
  * @ticks: end the domain after this many; 0 for never
  * @values_size: size of the mapping at PSM_OFF_VALUES
  * @limits: each from 1 to its PSM_MAX_*
@@ -524,7 +528,7 @@ enum psm_clock {
  * @reserved0: zero
  * @interval_ns: zero; in a snapshot, the argument of the last PSM_CONTROL_INTERVAL
  * @reserved1: zero
- * @reserved: the former name of those three
+ * @reserved: the former name of the three fields above
  */
 struct psm_create {
 	char name[PSM_NAME_SIZE];
@@ -583,7 +587,7 @@ struct psm_policy {
 	char state_names[PSM_MAX_STATES][PSM_WORD_SIZE];
 };
 
-/* The domain itself owns it, to its end. Then @thread may also be unlinked. */
+/* The domain owns the variable, to its end. Then @thread may also be unlinked. */
 #define PSM_VAR_SHARED (1U << 0)
 
 /**
@@ -594,7 +598,7 @@ struct psm_policy {
  * @policy: as PSM_IOC_ADD_POLICY returned it
  * @flags: PSM_VAR_SHARED or 0
  * @bytes: counted against the limit
- * @cookie: for the members
+ * @cookie: for the members; snapshots show it, and the engine gives it no meaning
  */
 struct psm_add_var {
 	char name[PSM_NAME_SIZE];
@@ -645,7 +649,7 @@ enum psm_control_command {
  * struct psm_control - argument of PSM_IOC_CONTROL
  * @command: a psm_control_command
  * @flags: zero
- * @arg: see there
+ * @arg: a count, a tick or a time, as enum psm_control_command says; otherwise zero
  */
 struct psm_control {
 	__u32 command;
@@ -735,7 +739,7 @@ struct psm_inspect {
  * @PSM_RECORD_EXIT: thread @id is gone
  * @PSM_RECORD_VAR: @id is a new variable of thread @other, with policy @part
  * @PSM_RECORD_VAR_NAME: half number @detail of the name of variable @id
- * @PSM_RECORD_VAR_GONE: variable @id is
+ * @PSM_RECORD_VAR_GONE: variable @id is gone
  * @PSM_RECORD_VALUE: a PSM_OP_VALUE; @id is its var and @part its methods
  */
 enum psm_record_kind {
@@ -822,7 +826,7 @@ struct psm_failure {
 	__aligned_u64 cookie;
 };
 
-/* Since the domain was created. */
+/* Counts since the domain was created. */
 struct psm_totals {
 	__aligned_u64 operations;
 	__aligned_u64 waits;
@@ -832,7 +836,10 @@ struct psm_totals {
 	__aligned_u64 deaths;
 };
 
-/* Threads that are none of running, blocked, paused and unlinked are joining. */
+/*
+ * How many there are now. Threads that are not running, blocked, paused or unlinked wait for their
+ * children. @predictions is the sum of the holders of all methods.
+ */
 struct psm_census {
 	__u32 running;
 	__u32 blocked;
@@ -900,7 +907,7 @@ struct psm_snapshot {
 	struct psm_section deaths;
 };
 
-/* It has had PSM_CONTROL_KILL. */
+/* The domain has had PSM_CONTROL_KILL, and ends after this tick. */
 #define PSM_SNAPSHOT_CONDEMNED (1U << 0)
 
 #define PSM_MAX_DEATHS 1024
@@ -949,8 +956,8 @@ struct psm_death {
  * @pid: of its carrier's process, as the viewer sees it; 0 if unknown
  * @state: a psm_thread_state
  * @wait_var: while it is blocked or awaits, on which variable
- * @wait_method: likewise, in which method
- * @wait_flags: likewise, the flags of its operation
+ * @wait_method: with @wait_var, the index of the method
+ * @wait_flags: with @wait_var, the flags of its operation
  * @codes: those that it may still end this tick with; while it joins, perhaps more
  * @index: its place among its parent's forked or spawned children
  * @wake_tick: while it is paused or unlinked, when it goes on at the latest
@@ -989,7 +996,7 @@ struct psm_var_info {
 	__aligned_u64 cookie;
 };
 
-/* The methods of @var that @thread holds now, and will hold after a pause. */
+/* A booking: the methods of @var that @thread holds now, and will hold after a pause. */
 struct psm_claim_info {
 	__u32 thread;
 	__u32 var;

@@ -4,7 +4,7 @@
 
 #if defined(__GLIBC__) && __TIMESIZE == 32
 
-/* These fill in @own from a program's time and return it, or return NULL for NULL. */
+/* Such a function fills in @own from a program's time and returns it, or returns NULL for NULL. */
 typedef const struct timespec *(*convert_fn)(struct timespec *own, const void *given);
 
 static const struct timespec *from_32(struct timespec *own, const void *given)

@@ -2,7 +2,7 @@
 /*
  * With 32-bit glibc each program chooses the width of time_t, and so the layout of struct
  * timespec. <psmu.h> sends its calls to these variants. The plain names take the layout
- * that the library itself was built with, as programs from before expect.
+ * that the library itself was built with, for programs that were built without those variants.
  */
 #ifndef PSMU_ABI_TIME_BITS_H
 #define PSMU_ABI_TIME_BITS_H

@@ -5,7 +5,7 @@
 #include "base/blocks.h"
 #include "base/os.h"
 
-/* Beside BLOCK_FREE: it is the last of its extent. */
+/* A flag in a block's size, beside BLOCK_FREE: the block is the last of its extent. */
 #define BLOCK_LAST (1U << 1)
 #define BLOCK_COUNTED (1U << 2)
 
@@ -19,7 +19,7 @@
 
 _Static_assert(sizeof(struct block) == BLOCK_UNIT, "a header keeps its block aligned");
 
-/* The offsets of words. */
+/* These give the offset of a field, for put() and add(). */
 #define FIELD(block_, field) ((block_)-BLOCK_UNIT + offsetof(struct block, field))
 #define POOL(field) offsetof(struct block_pool, field)
 #define LIST(list, field) ((list) + offsetof(struct block_list, field))
@@ -30,7 +30,10 @@ struct range {
 	u64 end;
 };
 
-/* All that a dead process has stored arrives, so only the compiler could upset the order. */
+/*
+ * Journals a word and changes it. All that a dead process has stored arrives, so only the compiler
+ * could upset the order.
+ */
 static inline void put(char *const *bases, u64 offset, u64 value)
 {
 	struct block_pool *pool = blocks_pool(bases);
@@ -53,7 +56,7 @@ static inline void add(char *const *bases, u64 offset, u64 amount)
 
 static void commit(char *const *bases)
 {
-	/* Pairs with the acquire in heap_settle(). */
+	/* Pairs with the acquire in heap_sync_and_recover(). */
 	smp_store_release(&blocks_pool(bases)->nr_changes, 0);
 	barrier();
 }
@@ -145,7 +148,7 @@ static void make_free(char *const *bases, u64 block, u64 size, u64 last, struct 
 	add(bases, POOL(dirty), pages.end - pages.start);
 }
 
-/* Takes on @size zero bytes from offset @start. No block ever spans two extents. */
+/* Adds @size zeroed bytes from offset @start as free memory. No block ever spans two extents. */
 void blocks_add_extent(char *const *bases, u64 start, u64 size)
 {
 	make_free(bases, start + BLOCK_UNIT, size, BLOCK_LAST, (struct range){ 0 });
@@ -173,7 +176,7 @@ static u64 find_free(char *const *bases, u64 size)
 	return 0;
 }
 
-/* With the header. @size is below 2^SEGMENT_SHIFT. */
+/* The size of a block for @size bytes, with its header. @size is below 2^SEGMENT_SHIFT. */
 static u64 gross_size(u64 size)
 {
 	return BLOCK_UNIT + align_up(size ?: 1, BLOCK_UNIT);
@@ -255,12 +258,7 @@ u64 blocks_alloc(char *const *bases, const struct block_request *request)
 	return block;
 }
 
-static bool is_free(char *const *bases, u64 block)
-{
-	return block_is_free(block_header(bases, block));
-}
-
-/* For one without children. */
+/* Frees a block that has no children, and merges it with free neighbours. */
 static void free_one(char *const *bases, u64 block)
 {
 	const struct block *header = block_header(bases, block), *other;
@@ -272,14 +270,14 @@ static void free_one(char *const *bases, u64 block)
 	if (header->size & BLOCK_COUNTED)
 		add(bases, POOL(counted), BLOCK_UNIT - size);
 
-	if (!last && is_free(bases, block + size)) {
+	if (!last && block_is_free(block_header(bases, block + size))) {
 		other = block_header(bases, block + size);
 		unlist_free(bases, block + size);
 		dirty.end = other->dirty_start < other->dirty_end ? other->dirty_end : block + size;
 		last = other->size & BLOCK_LAST;
 		size += size_of(bases, block + size);
 	}
-	if (header->size_below && is_free(bases, block - header->size_below)) {
+	if (header->size_below && block_is_free(block_header(bases, block - header->size_below))) {
 		dirty.start = block - BLOCK_UNIT;
 		block -= header->size_below;
 		size += header->size_below;

@@ -24,7 +24,7 @@
 #define NR_SIZE_CLASSES 192
 #define JOURNAL_LENGTH 48
 
-/* The offsets of its ends, oldest first. A list is known by its own offset. */
+/* The offsets of its oldest and its newest block. A list is known by its own offset. */
 struct block_list {
 	__aligned_u64 first;
 	__aligned_u64 last;
@@ -32,12 +32,12 @@ struct block_list {
 
 /**
  * struct block - the header that lies just before a block's offset
- * @size: with the header; the low bits are flags
- * @size_below: that of its neighbour, or 0 at the start of an extent
- * @next: on @list or, if it is free, among those of its size class
- * @previous: the other way
- * @list: the one that it is on, or 0
- * @tag: for the block's user; it is there from the instant at which the block is
+ * @size: its size with the header; the low bits are flags
+ * @size_below: the size of the block before it in memory, or 0 at the start of an extent
+ * @next: the next block on @list or, if it is free, in its size class
+ * @previous: the previous block there
+ * @list: the list that it is on, or 0
+ * @tag: for the block's user; set in one step with the allocation
  * @children: the blocks that are freed with it
  * @dirty_start: if it is free, all of it before this offset is zero
  * @dirty_end: and so is all from this offset on

@@ -6,7 +6,7 @@
 #include "base/boost.h"
 
 /* How soon a task that waits for a mutex passes on a boost that it has got meanwhile. */
-#define MUTEX_PATIENCE (10 * NSEC_PER_MSEC)
+#define BOOST_CHECK_NS (10 * NSEC_PER_MSEC)
 
 void boosts_init(struct boosts *boosts)
 {
@@ -14,7 +14,7 @@ void boosts_init(struct boosts *boosts)
 	boosts->off = !boosts->pid_namespace;
 }
 
-/* Due in each process before it takes a lock. */
+/* Each process must call this before it takes a lock. */
 void boosts_admit(struct boosts *boosts)
 {
 	if (!READ_ONCE(boosts->off) && namespace_id("pid") != boosts->pid_namespace)
@@ -36,7 +36,7 @@ static bool boosts_caller(const struct boost_slot *slot, u32 *self)
 	return holder && holder == *self && READ_ONCE(slot->waiter) != *self;
 }
 
-/* Whether the caller, who has to wait, is real-time or holds a lock that such a task wants. */
+/* Whether the caller, which has to wait, is real-time or holds a lock that such a task wants. */
 bool boosts_are_needed(const struct boosts *boosts)
 {
 	u32 i, self = 0;
@@ -51,7 +51,7 @@ bool boosts_are_needed(const struct boosts *boosts)
 }
 
 /* Returns NULL if all are in use. A waiter that was killed has left its slot taken. */
-static struct boost_slot *claim_slot(struct boosts *boosts)
+static struct boost_slot *take_slot(struct boosts *boosts)
 {
 	u32 i, self = gettid();
 
@@ -73,10 +73,10 @@ static struct boost_slot *claim_slot(struct boosts *boosts)
 
 /**
  * boost_holder() - wait for a lock, and lend the caller's priority to its holder
- * @boosts: the domain's
+ * @boosts: the domain's slots
  * @holder: the id of the task that seems to hold the lock, or 0
- * @holds: confirms that
- * @lock: for @holds
+ * @holds: confirms that it does
+ * @lock: passed to @holds
  * @deadline: Linux overlooks it for as long as the holder keeps running on another CPU
  *
  * Return: true if the lock is worth another try, or the deadline has passed. False if no
@@ -85,7 +85,7 @@ static struct boost_slot *claim_slot(struct boosts *boosts)
 bool boost_holder(struct boosts *boosts, pid_t holder, boost_check_fn holds, void *lock,
 		  u64 deadline)
 {
-	struct boost_slot *slot = holder > 0 && !READ_ONCE(boosts->off) ? claim_slot(boosts) : NULL;
+	struct boost_slot *slot = holder > 0 && !READ_ONCE(boosts->off) ? take_slot(boosts) : NULL;
 	int ret = 0;
 
 	if (!slot)
@@ -101,7 +101,7 @@ bool boost_holder(struct boosts *boosts, pid_t holder, boost_check_fn holds, voi
 		ret = -EOWNERDEAD;
 	/* Nobody else blocks on this futex, so the kernel has nothing left of it. */
 	WRITE_ONCE(slot->futex, 0);
-	/* Pairs with the exchange in claim_slot(). */
+	/* Pairs with the exchange in take_slot(). */
 	smp_store_release(&slot->waiter, 0);
 	return !ret || ret == -ETIMEDOUT;
 }
@@ -124,7 +124,7 @@ static struct boost_slot *take_lowest(struct boosts *boosts, u64 *left, u32 *sel
 	return lowest;
 }
 
-/* The highest goes last, so that its priority is ours until all are free. */
+/* Ends the caller's boosts, the highest last, so that it keeps that priority until the end. */
 void boosts_end_slowly(struct boosts *boosts)
 {
 	struct boost_slot *slot;
@@ -144,13 +144,13 @@ static bool holds_mutex(void *mutex, pid_t holder)
 	return robust_mutex_holder(mutex) == holder;
 }
 
-/* For a robust mutex, each unlock of which is followed by boosts_end(). Returns as mutex_lock_until(). */
+/* For a robust mutex, whose every unlock is followed by boosts_end(). Returns 0 or an errno. */
 int mutex_lock_boosting(pthread_mutex_t *mutex, struct boosts *boosts, u64 deadline)
 {
 	int ret = EBUSY;
 
 	while (ret == EBUSY || ret == ETIMEDOUT) {
-		u64 now = now_ns(), until = min_u64(deadline, now + MUTEX_PATIENCE);
+		u64 now = now_ns(), until = min_u64(deadline, now + BOOST_CHECK_NS);
 		pid_t holder = robust_mutex_holder(mutex);
 
 		if (now >= deadline)

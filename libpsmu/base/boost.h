@@ -14,14 +14,14 @@
 
 #include "base/os.h"
 
-/* For so many waiters at a time. */
+/* So many waiters at a time can boost. */
 #define NR_BOOST_SLOTS 32
 
 /**
  * struct boost_slot - one waiter's futex
  * @waiter: the id of the task that uses it, or 0
  * @futex: the holder's id, as FUTEX_LOCK_PI expects it, or 0
- * @priority: the waiter's own
+ * @priority: the waiter's real-time priority
  */
 struct boost_slot {
 	u32 waiter;
@@ -31,10 +31,10 @@ struct boost_slot {
 
 /**
  * struct boosts - in shared memory, for all the locks of one domain
- * @pid_namespace: in which the ids hold
- * @off: one who takes locks is in another namespace, so that no id can be trusted
+ * @pid_namespace: the namespace in which the ids hold
+ * @off: a process that takes locks is in another namespace, so that no id can be trusted
  * @nr_used: the slots from here on have never been used
- * @slots: claimed from the first on
+ * @slots: taken atomically, from the first on
  */
 struct boosts {
 	__aligned_u64 pid_namespace;
@@ -54,7 +54,7 @@ bool boost_holder(struct boosts *boosts, pid_t holder, boost_check_fn holds, voi
 void boosts_end_slowly(struct boosts *boosts);
 int mutex_lock_boosting(pthread_mutex_t *mutex, struct boosts *boosts, u64 deadline);
 
-/* Due after the atomic operation that drops a lock. */
+/* Call it after the atomic operation that drops a lock. */
 static inline void boosts_end(struct boosts *boosts)
 {
 #if defined(__x86_64__) || defined(__i386__)

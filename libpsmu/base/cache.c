@@ -135,7 +135,7 @@ void cached_free(void *block)
 		free(block);
 		return;
 	}
-	/* Or sizes that are no longer needed would keep all others out for good. */
+	/* Otherwise sizes that are no longer needed would keep all others out for good. */
 	if (own->bytes >= MAX_KEPT_BYTES)
 		free_all();
 	*(void **)block = own->blocks[class];

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <psmu/extend.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -38,6 +39,8 @@ int set_error(int error, const char *fmt, ...)
 	return error;
 }
 
+int psmu_set_error(int error, const char *fmt, ...) __attribute__((alias("set_error"), cold));
+
 int check_name(const char *what, const char *name)
 {
 	if (!name || !*name)
@@ -48,7 +51,7 @@ int check_name(const char *what, const char *name)
 	return 0;
 }
 
-/* A newer program may pass a larger struct, if it leaves the new fields zero. */
+/* Copies options. A newer program may pass a larger struct, if it leaves the new fields zero. */
 int copy_opts(void *copy, size_t size, const void *opts, const char *what)
 {
 	size_t given;
@@ -68,7 +71,7 @@ int copy_opts(void *copy, size_t size, const void *opts, const char *what)
 	return 0;
 }
 
-/* Keeps the last error, if @error is one and the first. */
+/* Keeps @error and the last error's text, if it is negative and @mistake has none yet. */
 void mistake_keep(struct mistake *mistake, int error)
 {
 	if (error >= 0 || mistake->error)

@@ -7,19 +7,21 @@
 
 #define ERROR_SIZE 2048
 
-/* These set psmu_last_error(), and return @error or -errno. */
+/* Sets the text of psmu_last_error(), and returns @error. */
 __attribute__((cold)) int set_error(int error, const char *fmt, ...) PSMU__PRINTF(2, 3);
 void clear_error(void);
 
-/* shortage.c: the same, for errors of the system's. They name the limit that may be to blame. */
+/* shortage.c. These explain a system's refusal and name the limit to blame. They return -errno. */
 __attribute__((cold)) int set_system_error(const char *what);
 __attribute__((cold)) int set_memory_error(void);
 __attribute__((cold)) int set_mapping_error(unsigned long long size);
 __attribute__((cold)) int set_start_error(const char *what);
+
+/* error.c. These return 0, or -EINVAL with the last error set. */
 int check_name(const char *what, const char *name);
 int copy_opts(void *copy, size_t size, const void *opts, const char *what);
 
-/* The first mistake in building something, kept until it is used. */
+/* The first error in building an object, such as a fork, kept to be reported when that is used. */
 struct mistake {
 	int error;
 	char *text;

@@ -22,7 +22,7 @@ int fd_above_stdio(int fd)
 	return moved;
 }
 
-/* The same for both. Returns 0, or -1 with both closed. */
+/* Moves both new descriptors above 2. Returns 0, or -1 with both closed. */
 int fd_pair_above_stdio(int fds[2])
 {
 	int i;
@@ -106,7 +106,7 @@ int file_extend(const struct held_fd *file, u64 size)
 	return 0;
 }
 
-/* Shared, or without a file private. Returns NULL, with the last error set, if it cannot. */
+/* Maps @file shared or, without one, private memory. On failure sets the error and returns NULL. */
 void *map_memory(const struct held_fd *file, u64 offset, u64 size, int protection)
 {
 	int flags = file->fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE : MAP_SHARED;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The library's own descriptors, in a process that is not its own.
+ * The library's own descriptors, in a process that belongs to the program.
  *
  * The program may have closed 0, 1 or 2, and still write to them. It may also close ours,
  * and get their numbers for files of its own.

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Hashes that are the same in every run and on every machine. None resists an attacker. */
+/* Hashes that are the same in every run and on every machine. None is cryptographic. */
 #ifndef PSMU_BASE_HASH_H
 #define PSMU_BASE_HASH_H
 
@@ -31,7 +31,7 @@ static inline u64 hash_u64(u64 hash, u64 word)
 	return hash_mix(hash + GOLDEN_RATIO_64) ^ word;
 }
 
-/* Quicker than hash_bytes() on large values, but not the same in either byte order. */
+/* Quicker than hash_bytes() on large values, but the result depends on the byte order. */
 static inline u64 hash_words(u64 hash, const void *bytes, size_t size)
 {
 	const char *at = bytes;

@@ -10,18 +10,18 @@
 /* A multiple of every page size. */
 #define SEGMENT_UNIT (64ULL << 10)
 #define MAX_HEAP_SIZE (1ULL << 40)
-/* How soon one who waits for the lock sees that the domain has failed. */
-#define LOCK_PATIENCE (20 * NSEC_PER_MSEC)
+/* How soon a wait for the lock sees that the domain has failed. */
+#define FAILURE_CHECK_NS (20 * NSEC_PER_MSEC)
 
 /**
  * struct heap_header - the start of the first segment; the same in 32-bit programs
  * @pool: the allocator's state
- * @magic: says that the rest has been set up
+ * @magic: HEAP_MAGIC, once the other fields have been set up
  * @max_counted: the limit on the pool's @counted
- * @nr_segments: only rises
+ * @nr_segments: how many segments there are; only rises
  * @ends: by segment, its end's distance from the start of the first
  * @lock: robust; guards @pool, and the adding of segments
- * @boosts: see struct heap
+ * @boosts: priority inheritance for the domain's locks, unless the heap's user has its own
  */
 struct heap_header {
 	struct block_pool pool;
@@ -48,7 +48,7 @@ static char *map_range(const struct heap *heap, u64 start, u64 size)
 			  PROT_READ | (heap->read_only ? 0 : PROT_WRITE));
 }
 
-/* Takes over the mapping. Another pthread may have been quicker. */
+/* Publishes the mapping at @base, or unmaps it if another pthread has been quicker. */
 static void install(struct heap *heap, u32 segment, char *base, u64 size)
 {
 	u32 before = segment;
@@ -60,7 +60,7 @@ static void install(struct heap *heap, u32 segment, char *base, u64 size)
 	try_cmpxchg(&heap->nr_mapped, &before, segment + 1);
 }
 
-/* For an observer the header may hold anything. */
+/* The header is checked, since an observer cannot trust it. */
 static int map_segment(struct heap *heap, u32 segment)
 {
 	const struct heap_header *header = header_of(heap);
@@ -123,7 +123,7 @@ int heap_create(struct heap *heap, u64 max_counted)
 	return 0;
 }
 
-/* One that only the calling process has. @heap may hold anything. */
+/* Makes a heap that only the calling process has. @heap need not be initialised. */
 int heap_create_private(struct heap *heap, u64 max_counted)
 {
 	*heap = (struct heap){ .file = NO_HELD_FD };
@@ -164,7 +164,7 @@ static int add_segment(struct heap *heap, u64 size)
 	return 0;
 }
 
-/* Close to a limit of the process's, it takes no more than it needs. */
+/* Adds a quarter or, if a limit of the process forbids that, only what @size needs. */
 static int grow(struct heap *heap, u64 size)
 {
 	const struct heap_header *header = header_of(heap);
@@ -182,7 +182,7 @@ int heap_lock(struct heap *heap)
 	while (unlikely(ret == EBUSY || ret == ETIMEDOUT)) {
 		if (heap->failed && READ_ONCE(*heap->failed))
 			return set_error(-ENOMEM, "the domain has failed");
-		ret = mutex_lock_boosting(lock, heap->boosts, now_ns() + LOCK_PATIENCE);
+		ret = mutex_lock_boosting(lock, heap->boosts, now_ns() + FAILURE_CHECK_NS);
 	}
 	if (unlikely(ret == EOWNERDEAD))
 		pthread_mutex_consistent(lock);
@@ -203,7 +203,7 @@ void heap_unlock(struct heap *heap)
 	boosts_end(heap->boosts);
 }
 
-int heap_settle(struct heap *heap)
+int heap_sync_and_recover(struct heap *heap)
 {
 	/* Pairs with the store that ends a call or its undoing, in blocks.c. */
 	if (likely(!smp_load_acquire(&header_of(heap)->pool.nr_changes)))
@@ -259,12 +259,12 @@ void heap_free(struct heap *heap, u64 offset)
 	heap_unlock(heap);
 }
 
-/* Returns as heap_lock(), with nothing freed if that fails. */
+/* Returns 0, or -ENOMEM with nothing freed. */
 int heap_free_list(struct heap *heap, u64 list)
 {
 	u64 first;
 
-	if (heap_settle(heap))
+	if (heap_sync_and_recover(heap))
 		return -ENOMEM;
 	if (!heap_list_first(heap, list))
 		return 0;

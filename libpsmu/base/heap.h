@@ -15,24 +15,24 @@
 #include "base/boost.h"
 #include "base/fd.h"
 
-/* Each is at least a quarter as large as all before it, so these reach past 1 TiB. */
+/* Each segment is at least a quarter as large as all before it, so these reach past 1 TiB. */
 #define HEAP_MAX_SEGMENTS 96
-/* From here to HEAP_FIRST_BLOCK is a place for the heap's user to start from. */
+/* The anchor, from here to HEAP_FIRST_BLOCK, is for the fixed data of the heap's user. */
 #define HEAP_ANCHOR 4096
 #define HEAP_FIRST_BLOCK 12288
 
 /**
  * struct heap - one process's mappings of a heap; its pthreads share them
- * @bases: by segment; each is set once
+ * @bases: by segment, where it is mapped; each is set once
  * @nr_mapped: how many of @bases are set
- * @file: which holds the heap, and stays the caller's; none for a private heap
+ * @file: the file that holds the heap, which stays the caller's; none for a private heap
  * @file_start: where in @file the heap begins
  * @extends_file: @file is only as long as the heap has made it
  * @read_only: the caller is an observer, who may use only heap_range()
  * @failed: if not NULL, a wait for the lock ends when this word is not 0
  * @boosts: for the lock; the heap's own, unless the caller has set another before it is mapped
- * @refused: for blocks_trim(); under the lock
- * @sizes: of the mappings at @bases
+ * @refused: the dirty bytes when the system last refused to take pages back; under the lock
+ * @sizes: the sizes of the mappings at @bases
  */
 struct heap {
 	char *bases[HEAP_MAX_SEGMENTS];
@@ -56,11 +56,11 @@ int heap_create_private(struct heap *heap, u64 max_counted);
 int heap_open(struct heap *heap);
 void heap_close(struct heap *heap);
 
-/* Due before following an offset that another process may have allocated. */
+/* Maps new segments. Call it before following an offset that another process may have allocated. */
 int heap_sync(struct heap *heap);
 
-/* As heap_sync(), and due before walking a list that a dead process may have been changing. */
-int heap_settle(struct heap *heap);
+/* Also undoes a dead process's half-made change. Call it before walking a list without the lock. */
+int heap_sync_and_recover(struct heap *heap);
 
 /* These return the offset of zeroed memory, aligned to 64 bytes; or 0, with the last error set. */
 u64 heap_take(struct heap *heap, const struct block_request *request);
@@ -76,7 +76,7 @@ void heap_unlock(struct heap *heap);
 
 void *heap_range(struct heap *heap, u64 offset, u64 size);
 
-/* The block goes when @parent does, unless that is 0. */
+/* The block is freed with @parent, unless that is 0. */
 static inline u64 heap_alloc(struct heap *heap, u64 parent, u64 size)
 {
 	return heap_take(heap,
@@ -98,7 +98,7 @@ static inline u64 heap_list_first(const struct heap *heap, u64 list)
 	return READ_ONCE(((struct block_list *)heap_at(heap, list))->first);
 }
 
-/* A tag can say whether a block is filled in: after a death, this has come after all that. */
+/* A tag can say that a block is filled in, since it is stored after the contents. */
 static inline void heap_set_tag(const struct heap *heap, u64 offset, u64 tag)
 {
 	barrier();

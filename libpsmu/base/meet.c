@@ -62,7 +62,7 @@ static bool peer_is_trusted(int socket, gid_t group)
 	return false;
 }
 
-/* Explains errno. */
+/* Sets the last error from errno, and returns -errno. */
 int meet_error(const struct meeting *meeting)
 {
 	char what[128];
@@ -108,7 +108,7 @@ int meet_listen(const struct meeting *meeting)
 	return ret;
 }
 
-static int connect_socket(const struct meeting *meeting, bool visitor)
+static int connect_socket(const struct meeting *meeting, bool observer)
 {
 	struct sockaddr_un address;
 	socklen_t size = address_of(meeting, &address);
@@ -116,8 +116,8 @@ static int connect_socket(const struct meeting *meeting, bool visitor)
 
 	if (fd < 0)
 		return fd;
-	/* Without a path this has the kernel choose one, which is how a visitor is known. */
-	if (visitor && bind(fd, (struct sockaddr *)&address, sizeof(address.sun_family)))
+	/* Without a path the kernel chooses one. Having a name is what marks the caller. */
+	if (observer && bind(fd, (struct sockaddr *)&address, sizeof(address.sun_family)))
 		ret = meet_error(meeting);
 	else if (connect(fd, (struct sockaddr *)&address, size))
 		ret = errno == ECONNREFUSED ? set_error(-ENOENT, "there is no %s '%s'",
@@ -138,13 +138,13 @@ int meet_connect(const struct meeting *meeting)
 	return connect_socket(meeting, false);
 }
 
-/* The same, for one whom the other side can tell apart without waiting for a message. */
-int meet_connect_as_visitor(const struct meeting *meeting)
+/* Connects as an observer, which the listener can tell apart without waiting for a message. */
+int meet_connect_as_observer(const struct meeting *meeting)
 {
 	return connect_socket(meeting, true);
 }
 
-bool meet_is_visitor(int socket)
+bool meet_is_observer(int socket)
 {
 	struct sockaddr_un address;
 	socklen_t size = sizeof(address);
@@ -197,7 +197,7 @@ void meet_explain_absence(const struct meeting *meeting)
 		psmu_last_error());
 }
 
-/* Never blocks. Returns a descriptor, or -errno; a stranger is turned away with -EACCES. */
+/* Never blocks. Returns a descriptor, or -errno: -EACCES if it has turned away another user. */
 int meet_accept(int listener, gid_t group)
 {
 	int fd = fd_above_stdio(accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK));
@@ -244,12 +244,12 @@ static int await_input(int socket, u64 deadline)
 
 /**
  * meet_receive() - take what meet_send() has sent
- * @socket: a connected one
+ * @socket: a connected socket
  * @bytes: gets the message
- * @size: its bytes
+ * @size: the size that the message must have
  * @fds: gets its descriptors
- * @nr_fds: how many
- * @deadline: or NO_DEADLINE
+ * @nr_fds: how many descriptors it must have
+ * @deadline: when to give up, or NO_DEADLINE
  *
  * Return: 0; -ECONNRESET if the peer has hung up; -EPROTO for another message;
  * -EMFILE; or -ETIMEDOUT. The last error is not set.
@@ -275,19 +275,17 @@ int meet_receive(int socket, void *bytes, size_t size, int *fds, size_t nr_fds, 
 		count = min_u64((space.header.cmsg_len - CMSG_LEN(0)) / sizeof(int), MAX_FDS);
 	memcpy(got, CMSG_DATA(&space.header), sizeof(got));
 
-	if ((size_t)length == size && count == nr_fds) {
-		for (i = 0; i < count; i++) {
-			got[i] = fd_above_stdio(got[i]);
-			ret = got[i] < 0 ? -EMFILE : ret;
-		}
-		for (i = 0; !ret && i < count; i++)
-			fds[i] = got[i];
-		if (!ret)
-			return 0;
+	if ((size_t)length != size || count != nr_fds)
+		ret = message.msg_flags & MSG_CTRUNC ? -EMFILE : -EPROTO;
+	for (i = 0; !ret && i < count; i++) {
+		got[i] = fd_above_stdio(got[i]);
+		ret = got[i] < 0 ? -EMFILE : 0;
 	}
 	for (i = 0; i < count; i++) {
-		if (got[i] >= 0)
+		if (!ret)
+			fds[i] = got[i];
+		else if (got[i] >= 0)
 			close(got[i]);
 	}
-	return ret || message.msg_flags & MSG_CTRUNC ? -EMFILE : -EPROTO;
+	return ret;
 }

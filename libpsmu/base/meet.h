@@ -27,11 +27,11 @@ struct meeting {
 /* These return a descriptor that does not block, or set the last error. */
 int meet_listen(const struct meeting *meeting);
 int meet_connect(const struct meeting *meeting);
-int meet_connect_as_visitor(const struct meeting *meeting);
+int meet_connect_as_observer(const struct meeting *meeting);
 
 int meet_accept(int listener, gid_t group);
 int meet_error(const struct meeting *meeting);
-bool meet_is_visitor(int socket);
+bool meet_is_observer(int socket);
 void meet_explain_absence(const struct meeting *meeting);
 int meet_send(int socket, const void *bytes, size_t size, const int *fds, size_t nr_fds);
 int meet_receive(int socket, void *bytes, size_t size, int *fds, size_t nr_fds, u64 deadline);

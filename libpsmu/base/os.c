@@ -43,7 +43,7 @@ u64 now_ns(void)
 	return read_clock(CLOCK_MONOTONIC);
 }
 
-/* The calling OS thread's. */
+/* The CPU time of the calling OS thread. */
 u64 cpu_time_ns(void)
 {
 	return read_clock(CLOCK_THREAD_CPUTIME_ID);
@@ -69,7 +69,7 @@ struct timespec to_timespec(u64 ns)
 				  .tv_nsec = (long)(ns % NSEC_PER_SEC) };
 }
 
-/* NULL means none. Returns 0, or -EINVAL with *@ns unchanged. */
+/* A NULL @time means no deadline. Returns 0, or -EINVAL with *@ns unchanged. */
 int to_deadline(const struct timespec *time, u64 *ns)
 {
 	if (time && (time->tv_sec < 0 || (u64)time->tv_nsec >= NSEC_PER_SEC))
@@ -128,7 +128,7 @@ void futex_unlock_pi(u32 *word)
 	syscall(SYS_FUTEX, word, FUTEX_UNLOCK_PI, 0, NULL, NULL, 0);
 }
 
-/* The calling OS thread's, or 0 for an ordinary one. musl has no functions for these calls. */
+/* The calling OS thread's priority, or 0 if it is not real-time. musl lacks functions for this. */
 unsigned int realtime_priority(void)
 {
 	long policy = syscall(SYS_sched_getscheduler, 0) & ~SCHED_RESET_ON_FORK;
@@ -151,7 +151,7 @@ unsigned int usable_cpus(void)
 	return CPU_COUNT(&cpus);
 }
 
-/* Of the caller's namespace of this kind, such as "ipc"; 0 without /proc. */
+/* The inode of the caller's namespace of this @kind, such as "ipc"; 0 without /proc. */
 u64 namespace_id(const char *kind)
 {
 	struct stat status;
@@ -184,7 +184,7 @@ bool memory_is_locked(void)
 	return locked;
 }
 
-/* One that processes share, and that is marked if its holder dies. Returns 0 or -ENOSYS. */
+/* A mutex that processes share, and that is marked if its holder dies. Returns 0 or -ENOSYS. */
 int robust_mutex_init(pthread_mutex_t *mutex)
 {
 	pthread_mutexattr_t attr;
@@ -202,7 +202,7 @@ int robust_mutex_init(pthread_mutex_t *mutex)
 		"this system has no robust mutexes; a sandbox must allow set_robust_list()");
 }
 
-/* Each C library has the futex at another place, but as the first word that gets the holder's id. */
+/* C libraries place the futex differently, but it is the first word to get the holder's id. */
 static size_t find_futex_index(void)
 {
 	u32 unlocked[sizeof(pthread_mutex_t) / sizeof(u32)];
@@ -233,13 +233,13 @@ u32 *robust_mutex_word(pthread_mutex_t *mutex)
 	return (u32 *)mutex + READ_ONCE(known) - 1;
 }
 
-/* In the holder's own PID namespace; 0 if it is free, or its holder has died. */
+/* The holder's id in its own PID namespace; 0 if the mutex is free, or its holder has died. */
 pid_t robust_mutex_holder(pthread_mutex_t *mutex)
 {
 	return (pid_t)(READ_ONCE(*robust_mutex_word(mutex)) & FUTEX_TID_MASK);
 }
 
-/* One for the pthreads of a process, with priority inheritance if the system has that. */
+/* A mutex for the pthreads of a process, with priority inheritance if the system has that. */
 void inheriting_mutex_init(pthread_mutex_t *mutex)
 {
 	pthread_mutexattr_t attr;
@@ -251,11 +251,11 @@ void inheriting_mutex_init(pthread_mutex_t *mutex)
 	pthread_mutexattr_destroy(&attr);
 }
 
-/* Returns as pthread_mutex_clocklock(). */
+/* Returns 0 or a positive errno: ETIMEDOUT after @deadline. */
 int mutex_lock_until(pthread_mutex_t *mutex, u64 deadline)
 {
 #ifdef WITH_TSAN
-	/* It does not know that function. */
+	/* TSan does not know pthread_mutex_clocklock(). */
 	int ret;
 
 	while ((ret = pthread_mutex_trylock(mutex)) == EBUSY && now_ns() < deadline)
@@ -298,7 +298,7 @@ static int start_with_stack(pthread_t *pthread, size_t stack, void *(*fn)(void *
 	return -ret;
 }
 
-/* One for the program's code. Returns 0 or -errno. */
+/* Starts a pthread that will run the program's code. Returns 0 or -errno. */
 int start_pthread(pthread_t *pthread, void *(*fn)(void *arg), void *arg)
 {
 	int ret = -pthread_create(pthread, NULL, fn, arg);

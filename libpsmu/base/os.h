@@ -28,12 +28,14 @@ bool futex_wake(u32 *word, int count);
 int futex_lock_pi(u32 *word, u64 deadline);
 void futex_unlock_pi(u32 *word);
 
-/* As from realtime_priority(), for SCHED_DEADLINE. */
+/* What realtime_priority() returns for SCHED_DEADLINE. */
 #define DEADLINE_PRIORITY 100
 
 unsigned int realtime_priority(void);
 unsigned int usable_cpus(void);
 u64 namespace_id(const char *kind);
+
+/* pid.c */
 pid_t pid_as_seen(pid_t pid, u64 namespace);
 bool pid_has_execed(pid_t pid);
 bool pid_is_stopped(pid_t pid);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Process ids across PID namespaces. */
+/* What /proc tells of a process: its id across PID namespaces, and its state. */
 #include <dirent.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,7 +11,7 @@
 /* From the kernel, which shows it in /proc. */
 #define PF_FORKNOEXEC 0x40
 
-/* The id that a process has in its own namespace, which is the last on this line. */
+/* The id that a process has in its own namespace, which is the last on its NSpid line. */
 static long innermost_pid(const char *process)
 {
 	char line[512];
@@ -41,7 +41,7 @@ pid_t pid_as_seen(pid_t pid, u64 namespace)
 
 	if (namespace == namespace_id("pid"))
 		return pid;
-	/* Otherwise /proc is that of some outer namespace. */
+	/* If our own id differs there, /proc is that of some outer namespace. */
 	if (readlink("/proc/self", self, sizeof(self) - 1) < 0 ||
 	    strtol(self, NULL, 10) != getpid())
 		return 0;
@@ -73,7 +73,7 @@ static char *read_stat(pid_t pid, char *text, size_t size)
 	return strrchr(text, ')');
 }
 
-/* By a signal or a debugger. Without /proc this says no. */
+/* Whether a signal or a debugger has stopped the process. Without /proc this says no. */
 bool pid_is_stopped(pid_t pid)
 {
 	char text[512];
@@ -82,7 +82,7 @@ bool pid_is_stopped(pid_t pid)
 	return field && (!strncmp(field, ") T", 3) || !strncmp(field, ") t", 3));
 }
 
-/* Since it was forked. Without /proc this says no. */
+/* Whether our child has called exec() since it was forked. Without /proc this says no. */
 bool pid_has_execed(pid_t pid)
 {
 	char text[512], *field = read_stat(pid, text, sizeof(text));

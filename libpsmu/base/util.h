@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The kernel's small vocabulary, for user space. */
+/* The kernel's types, barriers and small helpers, for user space. */
 #ifndef PSMU_BASE_UTIL_H
 #define PSMU_BASE_UTIL_H
 
@@ -31,7 +31,7 @@ typedef __s64 s64;
 #define smp_load_acquire(ptr) __atomic_load_n(ptr, __ATOMIC_ACQUIRE)
 /* Publishes all earlier writes. */
 #define smp_store_release(ptr, value) __atomic_store_n(ptr, value, __ATOMIC_RELEASE)
-/* Also orders a store before a later load, which neither of those does. */
+/* Also orders a store before a later load, which neither acquire nor release does. */
 #define smp_mb() __atomic_thread_fence(__ATOMIC_SEQ_CST)
 /* Orders earlier stores before later ones. */
 #define smp_wmb() __atomic_thread_fence(__ATOMIC_RELEASE)

@@ -3,6 +3,7 @@
 #ifndef PSMU_BASE_VECTOR_H
 #define PSMU_BASE_VECTOR_H
 
+#include <errno.h>
 #include <stddef.h>
 
 #define VECTOR(type)             \
@@ -20,5 +21,9 @@ void *vector_grow(void *pointer_to_array, size_t *count, size_t *capacity, size_
 					   sizeof(typeof(*(vector)->at))))
 
 #define vector_last(vector) (&(vector)->at[(vector)->count - 1])
+
+/* Adds the given value at the end. Gives 0; or -ENOMEM, with the last error set. */
+#define vector_append(vector, ...) \
+	(vector_add(vector) ? (*vector_last(vector) = __VA_ARGS__, 0) : -ENOMEM)
 
 #endif /* PSMU_BASE_VECTOR_H */

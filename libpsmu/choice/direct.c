@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* A sync in a direct-style thread. */
+/* psmu_sync(): a sync in a direct-style thread, which waits here for each of its turns. */
 #include "base/cache.h"
 #include "base/error.h"
 #include "choice/sync.h"
 #include "direct/direct.h"
 
-static const struct pending wish = { .kind = PENDING_SYNC };
+static const struct pending intent = { .kind = PENDING_SYNC };
 
 /* On the heap, since a time-out leaves it pending. */
 struct direct_sync {
@@ -13,7 +13,7 @@ struct direct_sync {
 	struct sync sync;
 };
 
-/* The user's functions may sync too, and could not be repeated after a time-out. */
+/* Guards and wraps run without the deadline: they may sync too, and could not be repeated. */
 static int finish(struct direct *self, struct direct_sync *own, int error)
 {
 	u64 deadline = self->deadline;
@@ -58,7 +58,7 @@ static int begin(struct direct *self, struct psmu_evt *event)
 	if (ret)
 		thread_blame(&self->thread, ret);
 	/* A guard may have left a borrow open, or a call pending. */
-	ret = ret ?: direct_admit(&self->thread, NULL) ?: direct_admit(&self->thread, &wish);
+	ret = ret ?: direct_admit(&self->thread, NULL) ?: direct_admit(&self->thread, &intent);
 	if (ret) {
 		struct nested *pending = self->nested;
 
@@ -75,7 +75,7 @@ static int begin(struct direct *self, struct psmu_evt *event)
 int psmu_sync(struct psmu_thread *self, struct psmu_evt *event)
 {
 	struct direct *direct = direct_of(self);
-	int ret = direct_admit(self, &wish);
+	int ret = direct_admit(self, &intent);
 	struct psm_event answer;
 
 	if (ret || self->flags & THREAD_PENDING)
@@ -88,12 +88,12 @@ int psmu_sync(struct psmu_thread *self, struct psmu_evt *event)
 	do {
 		u64 tick = self->tick;
 
-		direct_begin_wait(direct, wish);
+		direct_begin_wait(direct, intent);
 		ret = direct_await(direct, direct->deadline, &answer);
 		if (ret && !self->ended)
 			return ret;
 		if (self->tick != tick)
-			bookings_new_period(&direct->bookings, true);
+			bookings_new_epoch(&direct->bookings, true);
 	} while (!ret && !sync_take_turn(&pending_sync(direct)->sync, answer.arg));
 
 	ret = finish(direct, pending_sync(direct), self->ended);

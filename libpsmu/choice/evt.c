@@ -25,7 +25,7 @@ static struct psmu_evt *refuse(const char *fault)
 	return NULL;
 }
 
-/* A member that comes again has its old seed, but not its old tick. */
+/* The tick is in the name because a member that joins again has the same seed as before. */
 struct psmu_chan psmu_chan_create(struct psmu_thread *self, size_t size)
 {
 	return (struct psmu_chan){ { hash_u64(self->seed, self->tick), ++self->nr_channels },
@@ -65,7 +65,7 @@ void psmu_evt_drop(struct psmu_evt *event)
 	}
 }
 
-/* With @extra bytes after the parts. It uses those up, also if it fails. */
+/* Allocates @extra bytes after the parts. Fails if @fault is set. Always consumes @parts. */
 static struct psmu_evt *make(const char *fault, enum evt_kind kind, struct psmu_evt *const *parts,
 			     size_t count, size_t extra)
 {

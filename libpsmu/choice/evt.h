@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* An event as its user has built it. It never changes, and may be part of several. */
+/* An event as its user has built it: an immutable tree, whose subtrees may be shared. */
 #ifndef PSMU_CHOICE_EVT_H
 #define PSMU_CHOICE_EVT_H
 
@@ -7,7 +7,7 @@
 
 #include "base/util.h"
 
-/* Those before EVT_CHOOSE have no parts, and can be chosen. */
+/* The kinds before EVT_CHOOSE are the leaves: they have no parts, and a sync chooses one. */
 enum evt_kind {
 	EVT_TRANSMIT,
 	EVT_RECEIVE,
@@ -26,17 +26,17 @@ enum evt_kind {
 
 /**
  * struct psmu_evt - an event
- * @uses: counts the references
- * @kind: an enum evt_kind
+ * @uses: the reference count; atomic
+ * @kind: which constructor made it
  * @chan: the name of its channel, mailbox or semaphore
  * @number: its result, its ticks, or its semaphore's initial count
  * @message: its own copy of what it sends, or the user's place for what it receives
- * @accept: by @kind, the user's function
- * @make: likewise
- * @then: likewise
- * @otherwise: likewise
- * @arg: for that function
- * @next_dead: while it is being freed
+ * @accept: for EVT_RECEIVE, the user's test of a message; or NULL
+ * @make: for EVT_GUARD, makes the event to use in each sync
+ * @then: for EVT_WRAP, maps the result if the part is chosen
+ * @otherwise: for EVT_WRAPABORT, runs if the part is not chosen
+ * @arg: the argument for that function
+ * @next_dead: links the events that psmu_evt_drop() has yet to free, so it need not recurse
  * @nr_parts: the length of @parts
  * @parts: the events in it
  */

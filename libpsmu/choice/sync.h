@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * One sync, as a machine that the engine's events drive. So it serves a thread with a
- * stack as well as one without.
+ * One sync, as a state machine that the engine's events drive. So it serves both direct-style
+ * threads and the stackless threads of a program.
  */
 #ifndef PSMU_CHOICE_SYNC_H
 #define PSMU_CHOICE_SYNC_H
@@ -11,7 +11,7 @@
 
 #define NO_NODE UINT32_MAX
 
-/* One use of an event. With @owned, the sync has a reference to it. */
+/* One use of an event. @owned: the sync has a reference to it. @chosen: it has the chosen leaf. */
 struct node {
 	struct psmu_evt *event;
 	u32 parent;
@@ -22,31 +22,31 @@ struct node {
 /**
  * struct leaf - an event that can be chosen
  * @event: the event
- * @node: its place among the nodes
- * @pinned: its notice, or NULL
+ * @node: its index among the nodes
+ * @entry: its entry in the offer table, or NULL
  * @candidate: in a turn, the oldest partner that has not been tried
  */
 struct leaf {
 	const struct psmu_evt *event;
 	u32 node;
-	struct notice *pinned;
-	struct notice *candidate;
+	struct offer_entry *entry;
+	struct offer_entry *candidate;
 };
 
 /**
- * struct sync - a sync
- * @thread: whose
+ * struct sync - one attempt to make an event happen; only its thread uses this
+ * @thread: the thread that syncs
  * @nodes: the event unfolded, with guards run; each after its parent
- * @leaves: from left to right
+ * @leaves: the branches to choose from, from left to right
  * @start: the tick that it began in
- * @offer: the offset of its struct offer, or 0 while it has pinned nothing
- * @serial: of its notices
+ * @offer: the offset of its struct offer, or 0 while it has left none
+ * @serial: the serial in that offer's entries
  * @chosen: the leaf that has been chosen, or is being tried; or NULL
- * @inbox: a partner's message, until the engine has agreed
- * @judged: in a turn, what its offer's field of that name will be if it declines
- * @counted: in a domain with a tap, its step has begun
- * @deferred: it has let choosy receivers go first once
- * @codes: those that the thread may end a later tick with
+ * @inbox: holds a partner's message until the engine confirms the pairing
+ * @refused_up_to: in a turn, what its offer's field of that name will be if it declines
+ * @rr_step_begun: under record or replay, it has called rr_step_begin()
+ * @deferred: it has queued again behind selective receivers, which it does only once
+ * @codes: the completion codes that the thread may end a later tick with
  * @flags: PSM_OP_F_ONCE if the thread must run in each tick, or 0
  */
 struct sync {
@@ -59,14 +59,14 @@ struct sync {
 	u64 serial;
 	struct leaf *chosen;
 	void *inbox;
-	u64 judged;
-	bool counted;
+	u64 refused_up_to;
+	bool rr_step_begun;
 	bool deferred;
 	u64 codes;
 	u8 flags;
 };
 
-/* unfold.c. The first uses @event up, and after it sync_end() is due in any case. */
+/* unfold.c. sync_begin() consumes @event, and needs a sync_end() even if it fails. */
 int sync_begin(struct sync *sync, struct psmu_thread *thread, struct psmu_evt *event);
 int sync_end(struct sync *sync, int error);
 void sync_free(struct sync *sync);
@@ -74,6 +74,6 @@ void sync_free(struct sync *sync);
 /* turn.c */
 void sync_queue(struct sync *sync);
 bool sync_take_turn(struct sync *sync, enum psm_turn turn);
-void sync_unpin(struct sync *sync);
+void sync_remove_offer(struct sync *sync);
 
 #endif /* PSMU_CHOICE_SYNC_H */

@@ -11,20 +11,19 @@ struct node_stack {
 
 static int push(struct node_stack *stack, struct node node)
 {
-	if (!vector_add(&stack->nodes)) {
+	if (vector_append(&stack->nodes, node)) {
 		psmu_evt_drop(node.owned ? node.event : NULL);
 		return -ENOMEM;
 	}
-	*vector_last(&stack->nodes) = node;
 	return 0;
 }
 
-static int add_leaf(struct sync *sync, const struct psmu_evt *event, u32 node)
+/* Frees @nodes. Parts go first, since their parents keep them alive. */
+static void free_nodes(struct node *nodes, size_t count)
 {
-	if (!vector_add(&sync->leaves))
-		return -ENOMEM;
-	*vector_last(&sync->leaves) = (struct leaf){ .event = event, .node = node };
-	return 0;
+	while (count--)
+		psmu_evt_drop(nodes[count].owned ? nodes[count].event : NULL);
+	cached_free(nodes);
 }
 
 /* Moves the top of @stack to the nodes, and puts its parts there, the first on top. */
@@ -37,17 +36,17 @@ static int unfold_one(struct sync *sync, struct node_stack *stack)
 
 	if (index + stack->nodes.count + part > PSMU_MAX_EVENTS)
 		return set_error(-E2BIG, "the event has more than %u parts", PSMU_MAX_EVENTS);
-	if (!vector_add(&sync->nodes))
+	if (vector_append(&sync->nodes, *vector_last(&stack->nodes)))
 		return -ENOMEM;
-	sync->nodes.at[index] = stack->nodes.at[--stack->nodes.count];
+	stack->nodes.count--;
 
 	if (event->kind < EVT_CHOOSE)
-		return add_leaf(sync, event, index);
+		return vector_append(&sync->leaves, (struct leaf){ .event = event, .node = index });
 	if (event->kind == EVT_GUARD) {
 		event = event->make(sync->thread, event->arg);
-		return event ? push(stack, (struct node){ event, index, true, false }) :
-		       thread_check(sync->thread) ?:
-						    evt_explain_null();
+		if (!event)
+			return thread_check(sync->thread) ?: evt_explain_null();
+		return push(stack, (struct node){ event, index, true, false });
 	}
 	while (!ret && part--)
 		ret = push(stack, (struct node){ event->parts[part], index, false, false });
@@ -66,7 +65,7 @@ static int make_inbox(struct sync *sync)
 	return size && !sync->inbox ? set_memory_error() : 0;
 }
 
-/* Returns 0, -EINVAL or -E2BIG; or the thread has ended. */
+/* Returns 0; -EINVAL or -E2BIG for a mistake in @event; or the error that has ended the thread. */
 int sync_begin(struct sync *sync, struct psmu_thread *thread, struct psmu_evt *event)
 {
 	struct node_stack stack = { 0 };
@@ -77,11 +76,7 @@ int sync_begin(struct sync *sync, struct psmu_thread *thread, struct psmu_evt *e
 		      evt_explain_null();
 	while (!ret && stack.nodes.count)
 		ret = unfold_one(sync, &stack);
-	while (stack.nodes.count--) {
-		if (stack.nodes.at[stack.nodes.count].owned)
-			psmu_evt_drop(stack.nodes.at[stack.nodes.count].event);
-	}
-	cached_free(stack.nodes.at);
+	free_nodes(stack.nodes.at, stack.nodes.count);
 
 	/* A guard may have paused. */
 	sync->start = thread->tick;
@@ -118,28 +113,23 @@ static u64 digest_of(const struct sync *sync)
 /* The last step of sync_end(), and all that is left to do if the thread has died. */
 void sync_free(struct sync *sync)
 {
-	size_t i = sync->nodes.count;
-
-	/* Parts first, since their parents keep them alive. */
-	while (i--)
-		psmu_evt_drop(sync->nodes.at[i].owned ? sync->nodes.at[i].event : NULL);
-	cached_free(sync->nodes.at);
+	free_nodes(sync->nodes.at, sync->nodes.count);
 	cached_free(sync->leaves.at);
 	cached_free(sync->inbox);
 }
 
-/* With an @error nothing counts as chosen. Returns that, or the result. */
+/* Runs the abort functions, then the wraps. Returns the result; or @error, with nothing chosen. */
 int sync_end(struct sync *sync, int error)
 {
 	bool chose = !error && sync->chosen;
 	size_t i;
 	u32 at;
 
-	sync_unpin(sync);
-	if (chose && sync->counted)
-		tap_step_end(sync->thread, TAP_CHOICE, true, digest_of(sync));
-	else if (chose && sync->thread->domain->tap)
-		tap_step(sync->thread, TAP_CHOICE, digest_of(sync));
+	sync_remove_offer(sync);
+	if (chose && sync->rr_step_begun)
+		rr_step_end(sync->thread, RR_CHOICE, true, digest_of(sync));
+	else if (chose && sync->thread->domain->rr)
+		rr_step(sync->thread, RR_CHOICE, digest_of(sync));
 	for (at = chose ? sync->chosen->node : NO_NODE; at != NO_NODE;
 	     at = sync->nodes.at[at].parent)
 		sync->nodes.at[at].chosen = true;

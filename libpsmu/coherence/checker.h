@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The coherence checker. It never copies a variable: to get at a state, it makes
- * a new one and replays the path that led there. Each rule then compares two
- * short plans, played from that state on two variables.
+ * The coherence checker. It never copies a variable: to reach a state, it makes a new instance
+ * and repeats the path of steps that led there. Each property is then tested by playing two short
+ * plans from that state, on two instances, and comparing the outcomes.
  *
- * The functions that judge return 0, an enum psmu_flaw, or a negative errno.
+ * The functions that test a property return 0, an enum psmu_flaw, or a negative errno.
  */
-#ifndef PSMU_COHERENCE_LAB_H
-#define PSMU_COHERENCE_LAB_H
+#ifndef PSMU_COHERENCE_CHECKER_H
+#define PSMU_COHERENCE_CHECKER_H
 
 #include <psmu/coherence.h>
 #include <stdio.h>
@@ -17,7 +17,7 @@
 
 #define MAX_CALLS (PSMU_MAX_METHODS * PSMU_MAX_SAMPLES)
 #define MAX_LAZY_TICKS 4
-/* The longest that a rule makes, then a tick and a call to show a difference. */
+/* The longest plan of any property, then a tick and a call to show a difference. */
 #define MAX_PLAN (MAX_LAZY_TICKS + 2)
 
 /* A method, by its index, and an argument. */
@@ -33,27 +33,27 @@ struct sample {
  * @STEP_CALL: calls a method
  * @STEP_TICK: runs the tick hook once
  * @STEP_LEND: begins a borrow; its result is what the memory holds
- * @STEP_FILL: likewise, after it has stored the argument there
- * @STEP_SETTLE: ends a borrow, with the same kind of result
- * @STEP_MIMIC: likewise, after it has stored what the first trial has at that place
+ * @STEP_LEND_FILLED: begins a borrow, and stores the sample's argument in the memory
+ * @STEP_SETTLE: ends a borrow; its result is what the memory held just before
+ * @STEP_SETTLE_COPIED: ends a borrow, after copying in what the first instance has at that offset
  */
 enum step_kind {
 	STEP_CALL,
 	STEP_TICK,
 	STEP_LEND,
-	STEP_FILL,
+	STEP_LEND_FILLED,
 	STEP_SETTLE,
-	STEP_MIMIC,
+	STEP_SETTLE_COPIED,
 };
 
-/* In program order, after all that went before the plan. */
+/* A step's place in program order, counted from the end of the path. */
 enum caller {
 	THREAD_A = 1,
 	THREAD_B,
 	AFTERWARDS
 };
 
-/* @caller is 0 if there is only one thread. */
+/* @caller is 0 if there is only one thread. A STEP_TICK ends @ticks ticks, and has no @sample. */
 struct step {
 	const struct sample *sample;
 	u8 kind;
@@ -71,24 +71,24 @@ struct plan {
 			       { __VA_ARGS__ } })
 
 /**
- * enum fate - how a step went
- * @FATE_RAN: it has a result, which may be a refusal
- * @FATE_INADMISSIBLE: the policy holds it back
- * @FATE_UNRIPE: the method waits for the variable to change
- * @FATE_FAILS: it would fail the domain
- * @FATE_SKIPPED: an earlier one has done so
+ * enum effect_status - how a step went
+ * @EFFECT_RAN: it has a result, which may be a refusal
+ * @EFFECT_INADMISSIBLE: the policy holds it back
+ * @EFFECT_WAITS: the method waits for the variable to change
+ * @EFFECT_FAILS: it would fail the domain
+ * @EFFECT_SKIPPED: an earlier step has failed the domain, or there is no borrow to end
  */
-enum fate {
-	FATE_RAN,
-	FATE_INADMISSIBLE,
-	FATE_UNRIPE,
-	FATE_FAILS,
-	FATE_SKIPPED,
+enum effect_status {
+	EFFECT_RAN,
+	EFFECT_INADMISSIBLE,
+	EFFECT_WAITS,
+	EFFECT_FAILS,
+	EFFECT_SKIPPED,
 };
 
-/* The states are the policy's, as the type tells them. @result is the trial's to free. */
+/* What one step did. The states are the policy's. @result is from malloc(), and is reused. */
 struct effect {
-	enum fate fate;
+	enum effect_status status;
 	int ret;
 	unsigned int state_before;
 	unsigned int state_after;
@@ -97,15 +97,15 @@ struct effect {
 };
 
 /**
- * struct trial - a variable, and a plan played on it
- * @var: exists if it has an offset
- * @plan: what it has done after the path
- * @effects: of those steps
- * @failed: its domain would have
+ * struct instance - a variable, and a plan played on it
+ * @var: the variable; its offset is 0 while there is none
+ * @plan: the steps played after the path
+ * @effects: what each of those steps did
+ * @failed: a step would have failed the domain
  * @lent: the memory of the last borrow, or NULL
  * @lent_size: its bytes
  */
-struct trial {
+struct instance {
 	struct psmu_var var;
 	struct plan plan;
 	struct effect effects[MAX_PLAN];
@@ -115,46 +115,46 @@ struct trial {
 };
 
 /**
- * struct lab - one check
+ * struct checker - one psmu_coherence_check(); only the calling thread uses it
  * @path: the steps from a new variable to the state being checked
  * @opts: the user's, with the defaults filled in
- * @model: describes the variables
- * @type: theirs
- * @table: their policy
- * @heap: private memory for them
- * @samples: by method
- * @nr_samples: how many
- * @trials: after a flaw, they show it
- * @nr_trials: how many of them it takes
+ * @prototype: a variable's description, from which each instance is made
+ * @type: the type being checked
+ * @table: its policy
+ * @heap: the instances' memory, which no other process shares
+ * @samples: the calls to try, grouped by method
+ * @nr_samples: how many of @samples are in use
+ * @instances: the variables that plans are played on; after a flaw, the counterexample
+ * @nr_instances: how many of them the counterexample needs
  * @note: what else there is to say about the flaw, or nothing
  */
-struct lab {
+struct checker {
 	VECTOR(struct step) path;
 	struct psmu_coherence_opts opts;
-	struct psmu_var model;
+	struct psmu_var prototype;
 	const struct psmu_type *type;
 	const struct psm_policy *table;
 	struct heap heap;
 	struct sample samples[MAX_CALLS];
 	unsigned int nr_samples;
-	struct trial trials[2];
-	unsigned int nr_trials;
+	struct instance instances[2];
+	unsigned int nr_instances;
 	char note[256];
 };
 
 /* samples.c */
-int samples_make(struct lab *lab);
-void samples_free(struct lab *lab);
-void sample_print(FILE *out, const struct lab *lab, size_t declared, const void *bytes,
+int samples_make(struct checker *checker);
+void samples_free(struct checker *checker);
+void sample_print(FILE *out, const struct checker *checker, size_t declared, const void *bytes,
 		  size_t size);
 
-/* trial.c */
-int trial_begin(struct lab *lab, struct trial *trial);
-int trial_step(struct lab *lab, struct trial *trial, const struct step *step, size_t place,
-	       struct effect *effect);
-int trial_play(struct lab *lab, struct trial *trial, const struct plan *plan);
-void trial_end(struct lab *lab, struct trial *trial);
-unsigned int trial_state(const struct trial *trial);
+/* instance.c */
+int instance_begin(struct checker *checker, struct instance *instance);
+int instance_step(struct checker *checker, struct instance *instance, const struct step *step,
+		  size_t place, struct effect *effect);
+int instance_play(struct checker *checker, struct instance *instance, const struct plan *plan);
+void instance_end(struct checker *checker, struct instance *instance);
+unsigned int instance_state(const struct instance *instance);
 
 /* compare.c; an image is all of a variable that its type can see, to be passed to free(). */
 struct image {
@@ -162,25 +162,26 @@ struct image {
 	char bytes[];
 };
 
-struct image *trial_image(const struct trial *trial);
+struct image *instance_image(const struct instance *instance);
 int compare_images(const void *a, const void *b);
 bool effects_match(const struct effect *a, const struct effect *b);
-int lab_play(struct lab *lab, const struct plan *first, const struct plan *second);
-int lab_compare(struct lab *lab, enum psmu_flaw flaw);
+int play_both(struct checker *checker, const struct plan *first, const struct plan *second);
+int compare_instances(struct checker *checker, enum psmu_flaw flaw);
 
-/* rules.c */
-int lab_check_state(struct lab *lab);
+/* properties.c */
+int check_properties(struct checker *checker);
 
-/* story.c */
-int lab_tell(struct lab *lab, enum psmu_flaw flaw, FILE *out);
+/* counterexample.c */
+int counterexample_print(struct checker *checker, enum psmu_flaw flaw, FILE *out);
 
-#define for_each_sample(sample, lab) \
-	for ((sample) = (lab)->samples; (sample) < (lab)->samples + (lab)->nr_samples; (sample)++)
+#define for_each_sample(sample, checker)                                                           \
+	for ((sample) = (checker)->samples; (sample) < (checker)->samples + (checker)->nr_samples; \
+	     (sample)++)
 
-static inline const struct psmu_method *method_of(const struct lab *lab,
+static inline const struct psmu_method *method_of(const struct checker *checker,
 						  const struct sample *sample)
 {
-	return &lab->type->methods[sample->method];
+	return &checker->type->methods[sample->method];
 }
 
 static inline struct step call_step(const struct sample *sample, enum caller caller)
@@ -190,7 +191,7 @@ static inline struct step call_step(const struct sample *sample, enum caller cal
 
 static inline bool begins_borrow(const struct step *step)
 {
-	return step->kind == STEP_LEND || step->kind == STEP_FILL;
+	return step->kind == STEP_LEND || step->kind == STEP_LEND_FILLED;
 }
 
 static inline struct step tick_step(unsigned int ticks)
@@ -199,9 +200,9 @@ static inline struct step tick_step(unsigned int ticks)
 }
 
 /* Whether a tick can change the variable. */
-static inline bool lab_has_ticks(const struct lab *lab)
+static inline bool type_has_ticks(const struct checker *checker)
 {
-	return lab->model.policy->lazy || lab->model.policy->eager;
+	return checker->prototype.policy->lazy || checker->prototype.policy->eager;
 }
 
-#endif /* PSMU_COHERENCE_LAB_H */
+#endif /* PSMU_COHERENCE_CHECKER_H */

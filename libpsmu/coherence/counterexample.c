@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Telling a counter-example. */
+/* The text of a counterexample: the path to a state, and the plans that show the flaw there. */
 #include <stdlib.h>
 
 #include "coherence/checker.h"
@@ -44,130 +44,131 @@ static const struct {
 	},
 };
 
-static void tell_call(FILE *out, const struct lab *lab, const struct sample *sample)
+static void print_call(FILE *out, const struct checker *checker, const struct sample *sample)
 {
-	const struct psmu_method *method = method_of(lab, sample);
+	const struct psmu_method *method = method_of(checker, sample);
 
 	fprintf(out, "%s(", method->name);
-	sample_print(out, lab, method->arg_size, sample->arg, sample->arg_size);
+	sample_print(out, checker, method->arg_size, sample->arg, sample->arg_size);
 	fputc(')', out);
 }
 
-static void tell_action(FILE *out, const struct lab *lab, const struct step *step)
+static void print_action(FILE *out, const struct checker *checker, const struct step *step)
 {
 	if (step->caller)
 		fprintf(out, "thread %c: ", step->caller == THREAD_A ? 'A' : 'B');
 	if (step->kind == STEP_CALL)
-		tell_call(out, lab, step->sample);
+		print_call(out, checker, step->sample);
 	else if (step->kind == STEP_TICK && step->ticks == 1)
 		fputs("a tick ends", out);
 	else if (step->kind == STEP_TICK)
 		fprintf(out, "%u ticks end at once", step->ticks);
 	else
 		fprintf(out, "%s %s", begins_borrow(step) ? "borrow for" : "release from",
-			method_of(lab, step->sample)->name);
+			method_of(checker, step->sample)->name);
 }
 
-static void tell_error(FILE *out, const char *verb, int error)
+static void print_error(FILE *out, const char *verb, int error)
 {
 	errno = -error;
 	fprintf(out, " %s (%m)", verb);
 }
 
-static void tell_result(FILE *out, const struct lab *lab, const struct step *step,
-			const struct effect *effect)
+static void print_result(FILE *out, const struct checker *checker, const struct step *step,
+			 const struct effect *effect)
 {
 	bool called = step->kind == STEP_CALL;
 
 	if (effect->result_size) {
 		fputs(called ? " gives " : ", with the memory holding ", out);
-		sample_print(out, lab,
-			     called ? method_of(lab, step->sample)->result_size : PSMU_ANY_SIZE,
+		sample_print(out, checker,
+			     called ? method_of(checker, step->sample)->result_size : PSMU_ANY_SIZE,
 			     effect->result, effect->result_size);
 	}
 	if (effect->ret)
 		fprintf(out, "%s returns %d", effect->result_size ? " and" : "", effect->ret);
 }
 
-static void tell_state(FILE *out, const struct lab *lab, const char *verb, unsigned int state)
+static void print_state(FILE *out, const struct checker *checker, const char *verb,
+			unsigned int state)
 {
-	if (lab->type->states && state < lab->table->nr_states)
-		fprintf(out, ", %s '%s'", verb, lab->table->state_names[state]);
+	if (checker->type->states && state < checker->table->nr_states)
+		fprintf(out, ", %s '%s'", verb, checker->table->state_names[state]);
 }
 
-static void tell_step(FILE *out, const struct lab *lab, const struct step *step,
-		      const struct effect *effect)
+static void print_step(FILE *out, const struct checker *checker, const struct step *step,
+		       const struct effect *effect)
 {
-	if (effect->fate == FATE_SKIPPED)
+	if (effect->status == EFFECT_SKIPPED)
 		return;
 	fputs(INDENT, out);
-	tell_action(out, lab, step);
-	if (effect->fate == FATE_INADMISSIBLE)
+	print_action(out, checker, step);
+	if (effect->status == EFFECT_INADMISSIBLE)
 		fputs(" has to wait, as it is not admissible", out);
-	else if (effect->fate == FATE_UNRIPE)
+	else if (effect->status == EFFECT_WAITS)
 		fputs(" has to wait, as it returns -EAGAIN", out);
 	else if (effect->ret == -ECONNABORTED)
 		fputs(" fails the domain", out);
-	else if (effect->fate == FATE_FAILS)
-		tell_error(out, "fails the domain", effect->ret);
+	else if (effect->status == EFFECT_FAILS)
+		print_error(out, "fails the domain", effect->ret);
 	else if (effect->ret < 0)
-		tell_error(out, "is refused", effect->ret);
+		print_error(out, "is refused", effect->ret);
 	else
-		tell_result(out, lab, step, effect);
+		print_result(out, checker, step, effect);
 	if (effect->state_after != effect->state_before)
-		tell_state(out, lab, "leaving it", effect->state_after);
+		print_state(out, checker, "leaving it", effect->state_after);
 }
 
-static void tell_trial(FILE *out, const struct lab *lab, const char *heading,
-		       const struct trial *trial)
+static void print_instance(FILE *out, const struct checker *checker, const char *heading,
+			   const struct instance *instance)
 {
 	unsigned int i;
 
 	fprintf(out, "\n%s:", heading);
-	if (!trial->plan.count)
+	if (!instance->plan.count)
 		fputs(INDENT "nothing", out);
-	for (i = 0; i < trial->plan.count; i++)
-		tell_step(out, lab, &trial->plan.steps[i], &trial->effects[i]);
+	for (i = 0; i < instance->plan.count; i++)
+		print_step(out, checker, &instance->plan.steps[i], &instance->effects[i]);
 }
 
-/* This takes over the first trial's variable, and leaves the rest of it as it is. */
-static int tell_path(FILE *out, struct lab *lab)
+/* Plays the path again. This takes the first instance's variable, but leaves its effects. */
+static int print_path(FILE *out, struct checker *checker)
 {
-	struct trial trial = { .var = lab->trials[0].var };
+	struct instance instance = { .var = checker->instances[0].var };
 	struct effect effect = { 0 };
 	size_t i;
 	int ret;
 
-	lab->trials[0].var.offset = 0;
-	ret = trial_begin(lab, &trial);
+	checker->instances[0].var.offset = 0;
+	ret = instance_begin(checker, &instance);
 	if (ret)
 		return ret;
 	fputs("\nStart with:" INDENT "a new variable", out);
-	tell_state(out, lab, "which is", trial_state(&trial));
-	for (i = 0; !ret && i < lab->path.count; i++) {
-		ret = trial_step(lab, &trial, &lab->path.at[i], i, &effect);
-		tell_step(out, lab, &lab->path.at[i], &effect);
+	print_state(out, checker, "which is", instance_state(&instance));
+	for (i = 0; !ret && i < checker->path.count; i++) {
+		ret = instance_step(checker, &instance, &checker->path.at[i], i, &effect);
+		print_step(out, checker, &checker->path.at[i], &effect);
 	}
-	trial_end(lab, &trial);
+	instance_end(checker, &instance);
 	free(effect.result);
 	return ret;
 }
 
-int lab_tell(struct lab *lab, enum psmu_flaw flaw, FILE *out)
+int counterexample_print(struct checker *checker, enum psmu_flaw flaw, FILE *out)
 {
-	const struct trial *trials = lab->trials;
+	const struct instance *instances = checker->instances;
 	int ret;
 
-	fprintf(out, "type '%s': %s.", lab->type->name, flaws[flaw].headline);
-	ret = tell_path(out, lab);
-	if (lab->nr_trials == 2) {
-		tell_trial(out, lab, "Then either", &trials[0]);
-		tell_trial(out, lab, "Or", &trials[1]);
-	} else if (trials[0].plan.count) {
-		tell_trial(out, lab, "Then", &trials[0]);
+	fprintf(out, "type '%s': %s.", checker->type->name, flaws[flaw].headline);
+	ret = print_path(out, checker);
+	if (checker->nr_instances == 2) {
+		print_instance(out, checker, "Then either", &instances[0]);
+		print_instance(out, checker, "Or", &instances[1]);
+	} else if (instances[0].plan.count) {
+		print_instance(out, checker, "Then", &instances[0]);
 	}
-	if (lab->note[0])
-		fprintf(out, "\n%s", lab->note);
+	if (checker->note[0])
+		fprintf(out, "\n%s", checker->note);
 	fprintf(out, "\n%s", flaws[flaw].advice);
 	return ret;
 }

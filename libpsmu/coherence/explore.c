@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * The search, breadth first so that the first flaw has the shortest path. States
- * are told apart by their bytes: an equal hook is one of the things on trial.
+ * are told apart by their bytes, since the type's equal() is itself being checked.
  */
 #include <search.h>
 #include <stdlib.h>
@@ -26,9 +26,9 @@ struct node {
 /**
  * struct search - the states found
  * @nodes: in the order of their depth
- * @images: a tree of them
- * @bytes: the memory in that
- * @missed_depth: that of the first state that a limit has kept out, or 0
+ * @images: a tsearch() tree of their images, to recognise a state that is reached again
+ * @bytes: the total size of those images
+ * @missed_depth: the depth of the first state that a limit has kept out, or 0
  */
 struct search {
 	VECTOR(struct node) nodes;
@@ -37,10 +37,10 @@ struct search {
 	u32 missed_depth;
 };
 
-/* The first trial is in the node's state. */
-static int add_node(struct lab *lab, struct search *search, struct node node)
+/* Adds the state that the first instance is in, if it is new. */
+static int add_node(struct checker *checker, struct search *search, struct node node)
 {
-	struct image *image = trial_image(&lab->trials[0]);
+	struct image *image = instance_image(&checker->instances[0]);
 
 	if (!image)
 		return set_memory_error();
@@ -48,72 +48,74 @@ static int add_node(struct lab *lab, struct search *search, struct node node)
 		free(image);
 		return 0;
 	}
-	if (search->nodes.count == lab->opts.max_states || node.depth > lab->opts.max_steps ||
-	    search->bytes + image->size > MAX_IMAGE_BYTES) {
+	if (search->nodes.count == checker->opts.max_states ||
+	    node.depth > checker->opts.max_steps || search->bytes + image->size > MAX_IMAGE_BYTES) {
 		search->missed_depth = node.depth;
 		free(image);
 		return 0;
 	}
-	if (!vector_add(&search->nodes) || !tsearch(image, &search->images, compare_images)) {
+	if (vector_append(&search->nodes, node) ||
+	    !tsearch(image, &search->images, compare_images)) {
 		free(image);
 		return set_memory_error();
 	}
-	*vector_last(&search->nodes) = node;
 	search->bytes += image->size;
 	return 0;
 }
 
-static int follow(struct lab *lab, struct search *search, u32 parent, struct step step)
+static int follow(struct checker *checker, struct search *search, u32 parent, struct step step)
 {
 	int ret;
 
 	if (search->missed_depth)
 		return 0;
-	ret = trial_play(lab, &lab->trials[0], PLAN(step));
-	if (ret || lab->trials[0].effects[0].fate != FATE_RAN)
+	ret = instance_play(checker, &checker->instances[0], PLAN(step));
+	if (ret || checker->instances[0].effects[0].status != EFFECT_RAN)
 		return ret;
-	return add_node(lab, search, (struct node){ step, parent, lab->path.count + 1 });
+	return add_node(checker, search, (struct node){ step, parent, checker->path.count + 1 });
 }
 
-static int set_path(struct lab *lab, const struct node *nodes, const struct node *node)
+static int set_path(struct checker *checker, const struct node *nodes, const struct node *node)
 {
-	/* No node is less deep than the one before. */
-	if (lab->path.count < node->depth && !vector_add(&lab->path))
+	/* Nodes are visited by rising depth, so the path grows by at most one step. */
+	if (checker->path.count < node->depth && !vector_add(&checker->path))
 		return -ENOMEM;
 	for (; node->depth; node = &nodes[node->parent])
-		lab->path.at[node->depth - 1] = node->step;
+		checker->path.at[node->depth - 1] = node->step;
 	return 0;
 }
 
-static int visit(struct lab *lab, struct search *search, u32 index)
+static int visit(struct checker *checker, struct search *search, u32 index)
 {
-	int ret = set_path(lab, search->nodes.at, &search->nodes.at[index]) ?: lab_check_state(lab);
+	int ret = set_path(checker, search->nodes.at, &search->nodes.at[index]) ?:
+			  check_properties(checker);
 	const struct sample *sample;
 
-	for_each_sample(sample, lab)
-		ret = ret ?: follow(lab, search, index, call_step(sample, 0));
-	return !ret && lab_has_ticks(lab) ? follow(lab, search, index, tick_step(1)) : ret;
+	for_each_sample(sample, checker)
+		ret = ret ?: follow(checker, search, index, call_step(sample, 0));
+	return !ret && type_has_ticks(checker) ? follow(checker, search, index, tick_step(1)) : ret;
 }
 
-static int explore(struct lab *lab, struct psmu_coherence *result)
+static int explore(struct checker *checker, struct psmu_coherence *result)
 {
 	struct search search = { 0 };
-	int ret = trial_play(lab, &lab->trials[0], NULL);
+	int ret = instance_play(checker, &checker->instances[0], NULL);
 
 	if (!ret)
-		ret = add_node(lab, &search, (struct node){ 0 });
+		ret = add_node(checker, &search, (struct node){ 0 });
 	while (!ret && result->nr_states < search.nodes.count)
-		ret = visit(lab, &search, result->nr_states++);
+		ret = visit(checker, &search, result->nr_states++);
 
 	result->flaw = ret > 0 ? ret : PSMU_NO_FLAW;
 	result->complete = !ret && !search.missed_depth;
-	result->nr_steps = !ret && search.missed_depth ? search.missed_depth - 1 : lab->path.count;
+	result->nr_steps = !ret && search.missed_depth ? search.missed_depth - 1 :
+							 checker->path.count;
 	tdestroy(search.images, free);
 	free(search.nodes.at);
 	return ret < 0 ? ret : 0;
 }
 
-static int write_text(struct lab *lab, struct psmu_coherence *result)
+static int write_text(struct checker *checker, struct psmu_coherence *result)
 {
 	char *text = NULL;
 	size_t size;
@@ -123,68 +125,71 @@ static int write_text(struct lab *lab, struct psmu_coherence *result)
 	if (!out)
 		return set_memory_error();
 	if (result->flaw)
-		ret = lab_tell(lab, result->flaw, out);
+		ret = counterexample_print(checker, result->flaw, out);
 	else if (result->complete)
 		fprintf(out, "type '%s': no flaw in any state that the samples reach (%u in all)",
-			lab->type->name, result->nr_states);
+			checker->type->name, result->nr_states);
 	else
 		fprintf(out, "type '%s': no flaw up to step %u; stopped at a limit, after state %u",
-			lab->type->name, result->nr_steps, result->nr_states);
+			checker->type->name, result->nr_steps, result->nr_states);
 	failed = ferror(out);
 	failed |= fclose(out);
 	result->text = text;
 	return failed || !text ? set_memory_error() : ret;
 }
 
-static int open_lab(struct lab *lab, const struct psmu_coherence_opts *opts)
+static int open_checker(struct checker *checker, const struct psmu_coherence_opts *opts)
 {
-	if (copy_opts(&lab->opts, sizeof(lab->opts), opts, "psmu_coherence_opts"))
+	if (copy_opts(&checker->opts, sizeof(checker->opts), opts, "psmu_coherence_opts"))
 		return -EINVAL;
-	if (max_u64(lab->model.object.data_size, lab->model.object.value_size) > MAX_DATA_SIZE)
+	if (max_u64(checker->prototype.object.data_size, checker->prototype.object.value_size) >
+	    MAX_DATA_SIZE)
 		return set_error(-EINVAL, "type '%s': check it with a variable of at most %lu MiB",
-				 lab->model.name, MAX_DATA_SIZE >> 20);
-	lab->opts.max_states = lab->opts.max_states ?: DEFAULT_STATES;
-	lab->opts.max_steps = lab->opts.max_steps ?: DEFAULT_STEPS;
-	lab->type = lab->model.policy->type;
-	lab->table = &lab->model.policy->table;
+				 checker->prototype.name, MAX_DATA_SIZE >> 20);
+	checker->opts.max_states = checker->opts.max_states ?: DEFAULT_STATES;
+	checker->opts.max_steps = checker->opts.max_steps ?: DEFAULT_STEPS;
+	checker->type = checker->prototype.policy->type;
+	checker->table = &checker->prototype.policy->table;
 
-	return heap_create_private(&lab->heap, HEAP_SIZE) ?: samples_make(lab);
+	return heap_create_private(&checker->heap, HEAP_SIZE) ?: samples_make(checker);
 }
 
-static void close_lab(struct lab *lab)
+static void close_checker(struct checker *checker)
 {
 	size_t i, step;
 
-	for (i = 0; i < ARRAY_SIZE(lab->trials); i++) {
-		trial_end(lab, &lab->trials[i]);
+	for (i = 0; i < ARRAY_SIZE(checker->instances); i++) {
+		instance_end(checker, &checker->instances[i]);
 		for (step = 0; step < MAX_PLAN; step++)
-			free(lab->trials[i].effects[step].result);
+			free(checker->instances[i].effects[step].result);
 	}
-	heap_close(&lab->heap);
-	samples_free(lab);
-	free(lab->path.at);
+	heap_close(&checker->heap);
+	samples_free(checker);
+	free(checker->path.at);
 }
 
 static int check_type(const struct psmu_type *type, const struct psmu_var_opts *var_opts,
 		      const struct psmu_coherence_opts *opts, struct psmu_coherence *result)
 {
 	struct policy_cache policies = { 0 };
-	struct lab *lab;
+	struct checker *checker;
 	int ret;
 
 	if (type_check(type))
 		return -EINVAL;
-	lab = calloc(1, sizeof(*lab));
-	if (!lab)
+	checker = calloc(1, sizeof(*checker));
+	if (!checker)
 		return set_memory_error();
-	ret = var_describe(&lab->model, &policies, type->name, type, var_opts);
+	ret = var_describe(&checker->prototype, &policies, type->name, type, var_opts);
 	if (!ret) {
-		ret = open_lab(lab, opts) ?: explore(lab, result) ?: write_text(lab, result);
-		close_lab(lab);
-		var_forget_initial(&lab->model, var_opts);
+		ret = open_checker(checker, opts)      ?:
+			      explore(checker, result) ?:
+							 write_text(checker, result);
+		close_checker(checker);
+		var_forget_initial(&checker->prototype, var_opts);
 	}
 	policy_cache_destroy(&policies);
-	free(lab);
+	free(checker);
 	return ret;
 }
 

@@ -8,55 +8,55 @@
 /* Room in program order for the values that one call collects. */
 #define PLACE_SHIFT 20
 
-unsigned int trial_state(const struct trial *trial)
+unsigned int instance_state(const struct instance *instance)
 {
-	const struct psmu_type *type = trial->var.policy->type;
+	const struct psmu_type *type = instance->var.policy->type;
 
-	return type->state ? type->state(&trial->var.object) : 0;
+	return type->state ? type->state(&instance->var.object) : 0;
 }
 
-static void free_data(struct lab *lab, struct psmu_var *var)
+static void free_data(struct checker *checker, struct psmu_var *var)
 {
-	heap_free(&lab->heap, var->collections);
-	heap_free(&lab->heap, var->offset);
+	heap_free(&checker->heap, var->collections);
+	heap_free(&checker->heap, var->offset);
 	var->offset = 0;
 }
 
-void trial_end(struct lab *lab, struct trial *trial)
+void instance_end(struct checker *checker, struct instance *instance)
 {
-	if (!trial->var.offset)
+	if (!instance->var.offset)
 		return;
-	if (lab->type->term)
-		lab->type->term(&trial->var.object);
-	free_data(lab, &trial->var);
+	if (checker->type->term)
+		checker->type->term(&instance->var.object);
+	free_data(checker, &instance->var);
 }
 
-/* Replaces the trial's variable with a new one. */
-int trial_begin(struct lab *lab, struct trial *trial)
+/* Replaces the instance's variable with a new one. */
+int instance_begin(struct checker *checker, struct instance *instance)
 {
-	struct psmu_var *var = &trial->var;
+	struct psmu_var *var = &instance->var;
 	int ret;
 
-	trial_end(lab, trial);
-	trial->plan.count = 0;
-	trial->failed = false;
-	trial->lent = NULL;
-	*var = lab->model;
-	var->heap = &lab->heap;
-	var->offset = heap_alloc(&lab->heap, 0, var->object.data_size);
-	var->object.data = heap_at(&lab->heap, var->offset);
+	instance_end(checker, instance);
+	instance->plan.count = 0;
+	instance->failed = false;
+	instance->lent = NULL;
+	*var = checker->prototype;
+	var->heap = &checker->heap;
+	var->offset = heap_alloc(&checker->heap, 0, var->object.data_size);
+	var->object.data = heap_at(&checker->heap, var->offset);
 	if (!var->offset || collections_create(var)) {
-		free_data(lab, var);
+		free_data(checker, var);
 		return set_memory_error();
 	}
 
-	ret = lab->type->init ? lab->type->init(&var->object) : 0;
+	ret = checker->type->init ? checker->type->init(&var->object) : 0;
 	var->object.initial = NULL;
 	if (ret >= 0)
 		return 0;
-	free_data(lab, var);
+	free_data(checker, var);
 	errno = -ret;
-	return set_error(ret, "the init hook of type '%s' returned: %m", lab->type->name);
+	return set_error(ret, "the init hook of type '%s' returned: %m", checker->type->name);
 }
 
 /* Gives @effect a result of zeros. */
@@ -71,10 +71,10 @@ static int make_result(struct effect *effect, size_t size)
 	return 0;
 }
 
-static int call(struct lab *lab, struct trial *trial, const struct sample *sample, size_t place,
-		struct effect *effect)
+static int call(struct checker *checker, struct instance *instance, const struct sample *sample,
+		size_t place, struct effect *effect)
 {
-	const struct psmu_method *method = method_of(lab, sample);
+	const struct psmu_method *method = method_of(checker, sample);
 	struct psmu_thread caller = { .step = (u64)place << PLACE_SHIFT };
 	struct psmu_args args = { sample->arg, sample->arg_size, NULL, sample->result_size,
 				  &caller };
@@ -82,114 +82,120 @@ static int call(struct lab *lab, struct trial *trial, const struct sample *sampl
 	if (make_result(effect, sample->result_size))
 		return -ENOMEM;
 	args.result = effect->result;
-	effect->ret = method->call(&trial->var.object, &args);
+	effect->ret = method->call(&instance->var.object, &args);
 	if (effect->ret == -ENOMEM || effect->ret == -ECONNABORTED)
-		effect->fate = FATE_FAILS;
+		effect->status = EFFECT_FAILS;
 	else if (effect->ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS)
-		effect->fate = FATE_UNRIPE;
+		effect->status = EFFECT_WAITS;
 	return 0;
 }
 
-static void tick(struct lab *lab, struct trial *trial, unsigned int ticks, struct effect *effect)
+static void tick(struct checker *checker, struct instance *instance, unsigned int ticks,
+		 struct effect *effect)
 {
-	int ret = lab->type->tick ? lab->type->tick(&trial->var.object, ticks) : 0;
+	int ret = checker->type->tick ? checker->type->tick(&instance->var.object, ticks) : 0;
 
 	if (ret < 0) {
 		effect->ret = ret;
-		effect->fate = FATE_FAILS;
+		effect->status = EFFECT_FAILS;
 		return;
 	}
-	collections_advance(&trial->var, ticks);
+	collections_advance(&instance->var, ticks);
 }
 
-static int look(const struct trial *trial, struct effect *effect)
+static int copy_lent(const struct instance *instance, struct effect *effect)
 {
-	if (make_result(effect, trial->lent_size))
+	if (make_result(effect, instance->lent_size))
 		return -ENOMEM;
-	memcpy(effect->result, trial->lent, trial->lent_size);
+	memcpy(effect->result, instance->lent, instance->lent_size);
 	return 0;
 }
 
-static int lend(struct lab *lab, struct trial *trial, const struct step *step,
+static int lend(struct checker *checker, struct instance *instance, const struct step *step,
 		struct effect *effect)
 {
-	trial->lent_size = 0;
-	trial->lent = method_of(lab, step->sample)->lend(&trial->var.object, &trial->lent_size);
-	if (!trial->lent) {
+	instance->lent_size = 0;
+	instance->lent =
+		method_of(checker, step->sample)->lend(&instance->var.object, &instance->lent_size);
+	if (!instance->lent) {
 		effect->ret = -EOPNOTSUPP;
 		return 0;
 	}
-	if (step->kind == STEP_FILL && trial->lent_size == step->sample->arg_size)
-		memcpy(trial->lent, step->sample->arg, trial->lent_size);
-	return look(trial, effect);
+	if (step->kind == STEP_LEND_FILLED && instance->lent_size == step->sample->arg_size)
+		memcpy(instance->lent, step->sample->arg, instance->lent_size);
+	return copy_lent(instance, effect);
 }
 
-static int settle(struct lab *lab, struct trial *trial, const struct step *step,
+static int settle(struct checker *checker, struct instance *instance, const struct step *step,
 		  struct effect *effect)
 {
-	const struct psmu_object *object = &trial->var.object;
-	size_t offset = (uintptr_t)trial->lent - (uintptr_t)object->data;
-	bool inside = offset <= object->data_size && trial->lent_size <= object->data_size - offset;
+	const struct psmu_object *object = &instance->var.object;
+	size_t offset = (uintptr_t)instance->lent - (uintptr_t)object->data;
+	bool inside = offset <= object->data_size &&
+		      instance->lent_size <= object->data_size - offset;
 
-	if (step->kind == STEP_MIMIC && inside)
-		memcpy(trial->lent, (char *)lab->trials[0].var.object.data + offset,
-		       trial->lent_size);
-	if (look(trial, effect))
+	if (step->kind == STEP_SETTLE_COPIED && inside)
+		memcpy(instance->lent, (char *)checker->instances[0].var.object.data + offset,
+		       instance->lent_size);
+	if (copy_lent(instance, effect))
 		return -ENOMEM;
-	if (method_of(lab, step->sample)->settle)
-		method_of(lab, step->sample)->settle(object);
+	if (method_of(checker, step->sample)->settle)
+		method_of(checker, step->sample)->settle(object);
 	return 0;
 }
 
-static bool is_admissible(const struct lab *lab, const struct step *step, unsigned int state)
+static bool is_admissible(const struct checker *checker, const struct step *step,
+			  unsigned int state)
 {
 	if (step->kind != STEP_CALL && !begins_borrow(step))
 		return true;
-	return state < lab->table->nr_states &&
-	       lab->table->admissible[state] & method_bit(step->sample->method);
+	return state < checker->table->nr_states &&
+	       checker->table->admissible[state] & method_bit(step->sample->method);
 }
 
-/* @place is the step's in program order. The error is the checker's own, never the type's. */
-int trial_step(struct lab *lab, struct trial *trial, const struct step *step, size_t place,
-	       struct effect *effect)
+/* @place is the step's position in program order. Returns 0 or -ENOMEM, never the type's error. */
+int instance_step(struct checker *checker, struct instance *instance, const struct step *step,
+		  size_t place, struct effect *effect)
 {
-	unsigned int state = trial_state(trial);
+	unsigned int state = instance_state(instance);
 	int ret = 0;
 
-	*effect = (struct effect){ FATE_RAN, 0, state, state, effect->result, 0 };
-	if (trial->failed || (step->kind >= STEP_SETTLE && !trial->lent))
-		effect->fate = FATE_SKIPPED;
-	else if (!is_admissible(lab, step, state))
-		effect->fate = FATE_INADMISSIBLE;
+	*effect = (struct effect){ EFFECT_RAN, 0, state, state, effect->result, 0 };
+	if (instance->failed || (step->kind >= STEP_SETTLE && !instance->lent))
+		effect->status = EFFECT_SKIPPED;
+	else if (!is_admissible(checker, step, state))
+		effect->status = EFFECT_INADMISSIBLE;
 	else if (step->kind == STEP_CALL)
-		ret = call(lab, trial, step->sample, place, effect);
+		ret = call(checker, instance, step->sample, place, effect);
 	else if (step->kind == STEP_TICK)
-		tick(lab, trial, step->ticks, effect);
+		tick(checker, instance, step->ticks, effect);
 	else if (begins_borrow(step))
-		ret = lend(lab, trial, step, effect);
+		ret = lend(checker, instance, step, effect);
 	else
-		ret = settle(lab, trial, step, effect);
+		ret = settle(checker, instance, step, effect);
 
-	trial->failed |= effect->fate == FATE_FAILS;
-	effect->state_after = trial->failed ? state : trial_state(trial);
+	instance->failed |= effect->status == EFFECT_FAILS;
+	effect->state_after = instance->failed ? state : instance_state(instance);
 	return ret;
 }
 
-/* On a new variable: the path, and then @plan, which may be NULL. */
-int trial_play(struct lab *lab, struct trial *trial, const struct plan *plan)
+/* Makes a new variable, and plays the path on it and then @plan, which may be NULL. */
+int instance_play(struct checker *checker, struct instance *instance, const struct plan *plan)
 {
-	size_t i, length = lab->path.count;
-	int ret = trial_begin(lab, trial);
+	size_t i, length = checker->path.count;
+	int ret = instance_begin(checker, instance);
 
 	for (i = 0; !ret && i < length; i++)
-		ret = trial_step(lab, trial, &lab->path.at[i], i, &trial->effects[0]);
+		ret = instance_step(checker, instance, &checker->path.at[i], i,
+				    &instance->effects[0]);
 	if (plan)
-		trial->plan = *plan;
-	for (i = 0; !ret && i < trial->plan.count; i++) {
-		const struct step *step = &trial->plan.steps[i];
+		instance->plan = *plan;
+	for (i = 0; !ret && i < instance->plan.count; i++) {
+		const struct step *step = &instance->plan.steps[i];
 
-		ret = trial_step(lab, trial, step, length + (step->caller ?: AFTERWARDS + i),
-				 &trial->effects[i]);
+		ret = instance_step(checker, instance, step,
+				    length + (step->caller ?: AFTERWARDS + i),
+				    &instance->effects[i]);
 	}
 	return ret;
 }

@@ -31,9 +31,9 @@ static bool is_real(enum psmu_kind kind)
 }
 
 /* PSMU_BYTES if the method's @declared size does not say that it holds the variable's values. */
-static enum psmu_kind kind_of(const struct lab *lab, size_t declared, size_t size)
+static enum psmu_kind kind_of(const struct checker *checker, size_t declared, size_t size)
 {
-	enum psmu_kind kind = lab->model.object.kind;
+	enum psmu_kind kind = checker->prototype.object.kind;
 	bool values = declared == PSMU_VALUE_SIZE || declared == PSMU_KEY_SIZE ||
 		      declared == PSMU_ANY_SIZE;
 
@@ -47,7 +47,7 @@ static enum psmu_kind widest_integer(size_t size)
 	return size % sizeof(int64_t) ? PSMU_I32 : PSMU_I64;
 }
 
-/* The elements of a vector differ, so that no sample is the least in all of them. */
+/* The elements of a vector differ, so that no one sample is the minimum in every element. */
 static void fill_numbers(char *bytes, size_t size, enum psmu_kind kind, unsigned int index)
 {
 	size_t at, width = kind_size(kind);
@@ -84,26 +84,27 @@ static bool fill_default(char *bytes, size_t size, enum psmu_kind kind, unsigned
 
 static bool default_sample(struct psmu_sample *sample, void *context)
 {
-	const struct lab *lab = context;
+	const struct checker *checker = context;
 	size_t declared =
-		lab->type->methods[lab->model.policy->by_id[sample->method]->index].arg_size;
-	size_t key_size = lab->model.object.key_size;
+		checker->type->methods[checker->prototype.policy->by_id[sample->method]->index]
+			.arg_size;
+	size_t key_size = checker->prototype.object.key_size;
 
 	if (!sample->arg_size)
 		return !sample->index;
-	if (!fill_default(sample->arg, sample->arg_size, kind_of(lab, declared, sample->arg_size),
-			  sample->index))
+	if (!fill_default(sample->arg, sample->arg_size,
+			  kind_of(checker, declared, sample->arg_size), sample->index))
 		return false;
 	/* Two keys, so that each comes with different values. */
 	if (declared == PSMU_VALUE_SIZE && key_size && key_size < sample->arg_size)
-		fill_default(sample->arg, key_size, kind_of(lab, PSMU_KEY_SIZE, key_size),
+		fill_default(sample->arg, key_size, kind_of(checker, PSMU_KEY_SIZE, key_size),
 			     sample->index % 2);
 	return true;
 }
 
-static size_t size_of(const struct lab *lab, size_t declared, size_t nr_values)
+static size_t size_of(const struct checker *checker, size_t declared, size_t nr_values)
 {
-	const struct psmu_object *object = &lab->model.object;
+	const struct psmu_object *object = &checker->prototype.object;
 
 	if (declared == PSMU_VALUE_SIZE)
 		return object->value_size;
@@ -114,30 +115,31 @@ static size_t size_of(const struct lab *lab, size_t declared, size_t nr_values)
 	return declared;
 }
 
-static int check_sample(const struct lab *lab, unsigned int method,
-			const struct psmu_sample *sample, const struct sample *offered)
+static int check_sample(const struct checker *checker, unsigned int method,
+			const struct psmu_sample *sample, const struct sample *defaults)
 {
-	if (var_check_sizes(&lab->model, method, sample->arg_size, sample->result_size))
+	if (var_check_sizes(&checker->prototype, method, sample->arg_size, sample->result_size))
 		return set_error(-EINVAL, "sample %u: %s", sample->index, psmu_last_error());
-	if (sample->arg_size > max_u64(offered->arg_size, PSMU_MAX_SAMPLE_SIZE) ||
-	    sample->result_size > max_u64(offered->result_size, PSMU_MAX_SAMPLE_SIZE))
+	if (sample->arg_size > max_u64(defaults->arg_size, PSMU_MAX_SAMPLE_SIZE) ||
+	    sample->result_size > max_u64(defaults->result_size, PSMU_MAX_SAMPLE_SIZE))
 		return set_error(-EINVAL, "sample %u of %s has more than %d bytes", sample->index,
-				 lab->type->methods[method].name, PSMU_MAX_SAMPLE_SIZE);
+				 checker->type->methods[method].name, PSMU_MAX_SAMPLE_SIZE);
 	return 0;
 }
 
 /* Returns how many @generate has made, or an error. */
-static int add_samples(struct lab *lab, unsigned int index, psmu_sample_fn generate, void *context)
+static int add_samples(struct checker *checker, unsigned int index, psmu_sample_fn generate,
+		       void *context)
 {
-	const struct psmu_method *method = &lab->type->methods[index];
-	struct sample offer = { NULL, size_of(lab, method->arg_size, 1),
-				size_of(lab, method->result_size, RESULT_VALUES), index };
+	const struct psmu_method *method = &checker->type->methods[index];
+	struct sample defaults = { NULL, size_of(checker, method->arg_size, 1),
+				   size_of(checker, method->result_size, RESULT_VALUES), index };
 	int count;
 
 	for (count = 0; count < PSMU_MAX_SAMPLES; count++) {
-		void *arg = calloc(1, max_u64(offer.arg_size, PSMU_MAX_SAMPLE_SIZE));
-		struct psmu_sample sample = { method->id, count, arg, offer.arg_size,
-					      offer.result_size };
+		void *arg = calloc(1, max_u64(defaults.arg_size, PSMU_MAX_SAMPLE_SIZE));
+		struct psmu_sample sample = { method->id, count, arg, defaults.arg_size,
+					      defaults.result_size };
 
 		if (!arg)
 			return set_memory_error();
@@ -145,41 +147,41 @@ static int add_samples(struct lab *lab, unsigned int index, psmu_sample_fn gener
 			free(arg);
 			break;
 		}
-		lab->samples[lab->nr_samples++] =
+		checker->samples[checker->nr_samples++] =
 			(struct sample){ arg, sample.arg_size, sample.result_size, index };
-		if (check_sample(lab, index, &sample, &offer))
+		if (check_sample(checker, index, &sample, &defaults))
 			return -EINVAL;
 	}
 	return count;
 }
 
-int samples_make(struct lab *lab)
+int samples_make(struct checker *checker)
 {
 	unsigned int i;
 
-	for (i = 0; i < lab->type->nr_methods; i++) {
-		const struct psmu_method *method = &lab->type->methods[i];
-		bool varies = size_of(lab, method->arg_size, 1) ||
+	for (i = 0; i < checker->type->nr_methods; i++) {
+		const struct psmu_method *method = &checker->type->methods[i];
+		bool varies = size_of(checker, method->arg_size, 1) ||
 			      method->result_size == PSMU_ANY_SIZE;
 		int ret = 0;
 
-		if (varies && lab->opts.sample)
-			ret = add_samples(lab, i, lab->opts.sample, lab->opts.context);
+		if (varies && checker->opts.sample)
+			ret = add_samples(checker, i, checker->opts.sample, checker->opts.context);
 		if (!ret)
-			ret = add_samples(lab, i, default_sample, lab);
+			ret = add_samples(checker, i, default_sample, checker);
 		if (ret < 0)
 			return ret;
 	}
 	return 0;
 }
 
-void samples_free(struct lab *lab)
+void samples_free(struct checker *checker)
 {
-	while (lab->nr_samples)
-		free(lab->samples[--lab->nr_samples].arg);
+	while (checker->nr_samples)
+		free(checker->samples[--checker->nr_samples].arg);
 }
 
-/* With the fewest digits that tell it from all others. */
+/* Prints the fewest digits that read back as @value. */
 static void print_real(FILE *out, double value, enum psmu_kind kind)
 {
 	char text[32];
@@ -193,7 +195,7 @@ static void print_real(FILE *out, double value, enum psmu_kind kind)
 	fputs(text, out);
 }
 
-/* No count or index is anywhere near the bits of an everyday double. */
+/* Guesses that eight bytes are a double: read as one, a count or an index is far out of range. */
 static bool looks_real(union scalar number)
 {
 	return fabs(number.f64) > 1e-30 && fabs(number.f64) < 1e30;
@@ -210,9 +212,10 @@ static void print_number(FILE *out, union scalar number, enum psmu_kind kind)
 }
 
 /* @declared is the method's arg_size or result_size. */
-void sample_print(FILE *out, const struct lab *lab, size_t declared, const void *bytes, size_t size)
+void sample_print(FILE *out, const struct checker *checker, size_t declared, const void *bytes,
+		  size_t size)
 {
-	enum psmu_kind known = kind_of(lab, declared, size);
+	enum psmu_kind known = kind_of(checker, declared, size);
 	enum psmu_kind kind = known == PSMU_BYTES ? widest_integer(size) : known;
 	size_t i, width = kind_size(kind), count = size / width;
 

@@ -9,16 +9,16 @@
 #include "runtime/thread/account.h"
 
 /**
- * struct psmu_array - an array; it never changes while it is used
+ * struct psmu_array - an array; it never changes while it is used, so it needs no lock
  * @owner: the thread whose scope it is in
- * @older: among the owner's arrays
+ * @older: the next in the owner's list of arrays
  * @offset: of the cells in the domain's heap; 0 if each part has data of its own
  * @cell_size: in bytes
  * @nr_cells: the length
  * @part_cells: the cells in each part but the last
- * @nr_parts: those that have been made
+ * @nr_parts: how many of @parts have been made
  * @name: for messages
- * @parts: in order
+ * @parts: the variables that hold the cells, in order
  */
 struct psmu_array {
 	struct direct *owner;
@@ -102,8 +102,8 @@ static int add_parts(struct psmu_array *array, const struct psmu_type *type,
 	return ret;
 }
 
-static int fill(struct psmu_array *array, const struct psmu_type *type,
-		const struct psmu_var_opts *given)
+static int create_parts(struct psmu_array *array, const struct psmu_type *type,
+			const struct psmu_var_opts *given)
 {
 	struct psmu_var_opts opts;
 	char *initial = NULL;
@@ -125,19 +125,9 @@ static int fill(struct psmu_array *array, const struct psmu_type *type,
 	return ret;
 }
 
-/* Returns the number of parts, or an error. */
-static int measure(struct psmu_thread *self, const char *name, const struct psmu_type *type,
-		   const struct psmu_var_opts *opts, struct psmu_array *array)
+/* Returns the number of parts, or -EINVAL. */
+static int count_parts(const struct psmu_array *array, const char *name)
 {
-	struct psmu_var cell;
-	int ret = var_describe(&cell, &self->domain->policies, name, type, opts);
-
-	if (ret)
-		return ret == -ENOMEM ? thread_fail(self, ret) : ret;
-	var_forget_initial(&cell, opts);
-	array->cell_size = cell.object.value_size;
-	memcpy(array->name, cell.name, sizeof(array->name));
-
 	if (!array->nr_cells || !array->part_cells)
 		return set_error(-EINVAL, "array '%s' and its parts need at least one cell", name);
 	if (array->nr_cells > min_u64(PSM_MAX_VALUE_BYTES, SIZE_MAX / 2) / (array->cell_size ?: 1))
@@ -155,13 +145,17 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 	struct psmu_array *made, head = { .owner = direct_of(self),
 					  .nr_cells = nr_cells,
 					  .part_cells = min_u64(part_cells, nr_cells) };
-	int ret = direct_admit(self, NULL);
+	struct psmu_var cell;
+	int ret = direct_describe(self, NULL, &cell, name, type, opts);
 
 	if (ret)
 		return ret;
-	ret = measure(self, name, type, opts, &head);
+	var_forget_initial(&cell, opts);
+	head.cell_size = cell.object.value_size;
+	memcpy(head.name, cell.name, sizeof(head.name));
+	ret = count_parts(&head, name);
 	if (ret < 0)
-		return thread_blame_if_mistake(self, ret);
+		return thread_blame(self, ret);
 	made = cached_malloc(sizeof(*made) + ret * sizeof(struct psmu_var *));
 	if (!made)
 		return thread_fail(self, set_memory_error());
@@ -169,7 +163,7 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 	made->older = made->owner->arrays;
 	made->owner->arrays = made;
 
-	ret = fill(made, type, opts);
+	ret = create_parts(made, type, opts);
 	if (!ret)
 		*array = made;
 	else if (!self->ended)
@@ -179,7 +173,7 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 
 static void array_free(struct psmu_array *array)
 {
-	/* After a failure others may still be at it. */
+	/* After a failure, other threads may still be using the cells. */
 	if (!engine_error(&array->owner->thread.domain->engine))
 		heap_free(heap_of(array), array->offset);
 	cached_free(array);
@@ -207,7 +201,7 @@ int psmu_array_destroy(struct psmu_thread *self, struct psmu_array *array)
 	return 0;
 }
 
-/* Their parts are gone. */
+/* Frees the arrays of a thread that has exited, and so has destroyed their parts. */
 void arrays_destroy(struct direct *self)
 {
 	while (self->arrays) {
@@ -218,7 +212,7 @@ void arrays_destroy(struct direct *self)
 	}
 }
 
-/* As vars_abandon(). */
+/* For a thread that the engine takes for dead. Others free its cells in the shared heap. */
 void arrays_abandon(struct direct *self)
 {
 	struct psmu_array *array;
@@ -255,11 +249,12 @@ void psmu_array_book(struct psmu_fork *fork, struct psmu_array *array, size_t fi
 		psmu_fork_book(fork, array->parts[first / array->part_cells + i], method, calls);
 }
 
+/* A range can be borrowed if the cells are in one piece, and no part has to stay locked. */
 static int check_flat(const struct psmu_array *array, unsigned int index)
 {
 	const struct psmu_var *part = array->parts[0];
 
-	if (array->offset && !var_lends_alone(part, index))
+	if (array->offset && !var_borrow_keeps_lock(part, index))
 		return var_check_lends(part, index);
 	return set_error(-EOPNOTSUPP,
 			 "array '%s' can only be used part by part, being of type '%s'",
@@ -309,13 +304,13 @@ static int await_parts(struct psmu_thread *self, const struct range *range,
 		start = (int)(pending->var->part - parts[0]->part);
 
 	ret = call_begin(&call, self, parts[start], method);
-	if (!ret && check_flat(array, call.way->index))
+	if (!ret && check_flat(array, call.desc->index))
 		return thread_blame(self, -EOPNOTSUPP);
 	for (i = 0; !ret && !(self->flags & THREAD_PENDING) && i < nr_parts; i++)
 		ret = call_begin(&call, self, parts[i], method);
 	for (i = 0; !ret && i < nr_parts; i++)
 		ret = await_part(self, parts[(start + i) % nr_parts], range, method);
-	return ret ?: (int)call.way->index;
+	return ret ?: (int)call.desc->index;
 }
 
 static int lend_part(struct psmu_thread *self, struct psmu_var *part, const struct range *range,

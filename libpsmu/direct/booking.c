@@ -32,7 +32,7 @@ static int grow(struct bookings *bookings)
 	return 0;
 }
 
-/* It stays until the thread ends, or destroys the variable. */
+/* A booking stays in the table until the thread ends, or destroys the variable. */
 static struct booking *add(struct bookings *bookings, struct psmu_var *var)
 {
 	struct booking *booking;
@@ -44,7 +44,7 @@ static struct booking *add(struct bookings *bookings, struct psmu_var *var)
 	if (!booking)
 		return NULL;
 	booking->var = var;
-	booking->period = bookings->period;
+	booking->epoch = bookings->epoch;
 	*slot_of(bookings->slots, bookings->mask, var) = booking;
 	bookings->count++;
 	return booking;
@@ -54,15 +54,16 @@ static void bring_up_to_date(const struct bookings *bookings, struct booking *bo
 {
 	unsigned int rest;
 
-	if (booking->period == bookings->period)
+	if (booking->epoch == bookings->epoch)
 		return;
-	booking->period = bookings->period;
+	booking->epoch = bookings->epoch;
 	booking->held = bookings->renewed ? booking->predicted : 0;
 	booking->clear = 0;
 	for (rest = booking->held; rest; rest &= rest - 1)
 		booking->calls[__ffs64(rest)].left = booking->calls[__ffs64(rest)].each_tick;
 }
 
+/* Brings the booking up to date, or adds an empty one, even for a private variable. */
 int booking_find_slowly(struct direct *self, struct psmu_var *var, struct booking **booking)
 {
 	struct bookings *bookings = &self->bookings;
@@ -100,7 +101,7 @@ void booking_predict(struct direct *self, struct booking *booking, unsigned int 
 	booking->predicted = predicted;
 }
 
-/* Those after it in its run of slots may have been pushed there, and are placed anew. */
+/* The bookings in the following slots may have collided with this one, and are placed anew. */
 void booking_forget(struct direct *self, const struct psmu_var *var)
 {
 	struct bookings *bookings = &self->bookings;
@@ -137,7 +138,7 @@ void bookings_withdraw(struct direct *self)
 	}
 }
 
-/* The engine has been told of other predictions meanwhile. */
+/* Restores the thread's predictions in the engine, after a program has replaced them. */
 void bookings_predict_again(struct direct *self)
 {
 	const struct bookings *bookings = &self->bookings;
@@ -162,18 +163,18 @@ void bookings_destroy(struct bookings *bookings)
 	cached_free(bookings->slots);
 }
 
-/* In a domain that carries on, the engine must know all that others might wait for in vain. */
+/* A domain that carries on must know of each change that a death could leave others waiting for. */
 static bool is_worth_predicting(const struct psmu_thread *self, const struct psmu_var *var,
 				unsigned int index)
 {
 	return var->policy->booked & method_bit(index) ||
-	       (self->domain->carries_on && var->policy->ways[index].flags & WAY_CHANGES);
+	       (self->domain->carries_on && var->policy->descs[index].flags & METHOD_CHANGES);
 }
 
-/* A variable that is private now may not be after a spawn, so this is kept for any. */
+/* A prediction is kept for a private variable too, since a spawn may make it shared. */
 int psmu_predict(struct psmu_thread *self, struct psmu_var *var, int method, unsigned int count)
 {
-	int index = direct_admit(self, WISH_TO_PREPARE) ?: direct_method(self, var, method);
+	int index = direct_admit(self, INTENT_PREPARE) ?: direct_method(self, var, method);
 	struct booking *booking;
 	int ret = index < 0 ? index : booking_find_slowly(direct_of(self), var, &booking);
 
@@ -184,8 +185,8 @@ int psmu_predict(struct psmu_thread *self, struct psmu_var *var, int method, uns
 
 int psmu_rebook(struct psmu_thread *self, struct psmu_var *var, int method, unsigned int count)
 {
-	const struct pending wish = { .kind = PENDING_REBOOK, .var = var };
-	int index = direct_admit(self, var ? &wish : NULL);
+	const struct pending intent = { .kind = PENDING_REBOOK, .var = var };
+	int index = direct_admit(self, var ? &intent : NULL);
 	struct booking *booking;
 	int ret;
 

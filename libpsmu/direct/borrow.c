@@ -14,24 +14,24 @@ static bool covers(const struct borrow *borrow, const struct psmu_var *var)
 				var->part - first->part < borrow->count);
 }
 
-/* Returns 0 if the thread's borrows allow @wish. */
-int borrows_admit(struct direct *self, const struct pending *wish)
+/* Returns 0 if the thread's borrows allow @intent. */
+int borrows_admit(struct direct *self, const struct pending *intent)
 {
 	size_t i;
 
-	if (!wish || wish->kind == PENDING_PREPARE || wish->kind == PENDING_LINK)
+	if (!intent || intent->kind == PENDING_PREPARE || intent->kind == PENDING_LINK)
 		return 0;
 	for (i = 0; i < self->borrows.count; i++) {
 		const struct borrow *borrow = &self->borrows.at[i];
 		const struct psmu_var *var = borrow->first;
 		const char *method = var_method_at(var, borrow->index)->name;
-		bool on_var = wish->kind == PENDING_CALL || wish->kind == PENDING_REBOOK;
+		bool on_var = intent->kind == PENDING_CALL || intent->kind == PENDING_REBOOK;
 
-		if (!on_var || covers(borrow, wish->var))
+		if (!on_var || covers(borrow, intent->var))
 			return thread_mistake(&self->thread, -EBUSY,
 					      "must first release its borrow of %s.%s", var->name,
 					      method);
-		if (wish->kind == PENDING_CALL && var_lends_alone(var, borrow->index))
+		if (intent->kind == PENDING_CALL && var_borrow_keeps_lock(var, borrow->index))
 			return thread_mistake(
 				&self->thread, -EBUSY,
 				"can make no call that might block while its borrow of %s.%s keeps others waiting",
@@ -43,20 +43,19 @@ int borrows_admit(struct direct *self, const struct pending *wish)
 /* Returns 0, or fails the domain. */
 int borrow_add(struct direct *self, struct psmu_var *first, u32 count, unsigned int index)
 {
-	if (!vector_add(&self->borrows)) {
+	if (vector_append(&self->borrows, (struct borrow){ first, count, index })) {
 		thread_fail(&self->thread, -ENOMEM);
-		if (var_lends_alone(first, index))
+		if (var_borrow_keeps_lock(first, index))
 			var_unlock(first);
 		return self->thread.ended;
 	}
-	*vector_last(&self->borrows) = (struct borrow){ first, count, index };
 	self->thread.flags |= THREAD_BORROWS;
 	return 0;
 }
 
-static int settle(struct direct *self, struct psmu_var *var, unsigned int index)
+static int end_borrow_of(struct direct *self, struct psmu_var *var, unsigned int index)
 {
-	struct call call = { .self = self, .var = var, .way = &var->policy->ways[index] };
+	struct call call = { .self = self, .var = var, .desc = &var->policy->descs[index] };
 	int ret = var_settle(&self->thread, var, index, &call.attempt) ?:
 			  booking_find(self, var, &call.booking);
 
@@ -76,7 +75,7 @@ static int borrow_end(struct direct *self, struct borrow *open)
 		self->thread.flags &= ~THREAD_BORROWS;
 	/* An array's parts were made one after another. */
 	for (; (!ret || ret == -ENOTRECOVERABLE) && borrow.count--; var = var->newer)
-		ret = settle(self, var, borrow.index) ?: ret;
+		ret = end_borrow_of(self, var, borrow.index) ?: ret;
 	return ret;
 }
 
@@ -89,12 +88,12 @@ int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void
 
 	if (ret)
 		return ret;
-	if (var_check_lends(var, call.way->index))
+	if (var_check_lends(var, call.desc->index))
 		return thread_blame(self, -EOPNOTSUPP);
 	if (!data)
 		return thread_mistake(self, -EINVAL, "passed NULL to its borrow of '%s'",
 				      var->name);
-	ret = call_run(&call, NULL, &loan) ?: borrow_add(call.self, var, 1, call.way->index);
+	ret = call_run(&call, NULL, &loan) ?: borrow_add(call.self, var, 1, call.desc->index);
 	if (ret)
 		return ret;
 	*data = loan.data;
@@ -119,7 +118,7 @@ int psmu_release(struct psmu_thread *self, struct psmu_var *var)
 	struct direct *direct = direct_of(self);
 	size_t i;
 
-	if (direct_check_style(self))
+	if (direct_check_caller(self))
 		return -EPERM;
 	if (self->flags & THREAD_PENDING && !thread_check(self))
 		return direct_admit(self, NULL);
@@ -132,11 +131,11 @@ int psmu_release(struct psmu_thread *self, struct psmu_var *var)
 					   var ? var->name : "(null)");
 }
 
-/* The thread ends. What it has left half done must not pass for a value. */
+/* The thread ends. An open borrow fails the domain, since its value may be half written. */
 void borrows_destroy(struct direct *self)
 {
 	if (self->borrows.count && !thread_check(&self->thread)) {
-		borrows_admit(self, WISH_TO_LEAVE);
+		borrows_admit(self, INTENT_LEAVE);
 		thread_fail(&self->thread,
 			    set_error(-EBUSY, "it ended, but %s", psmu_last_error()));
 	}

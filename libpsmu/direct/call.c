@@ -1,42 +1,42 @@
 // SPDX-License-Identifier: MIT
-/* Method calls. */
-#include "base/error.h"
+/* Method calls in plain C: check the booking, try, wait while blocked, and count the call. */
 #include "direct/direct.h"
 #include "runtime/var/try.h"
 
 static __attribute__((cold)) void refuse_unbooked(struct psmu_thread *thread,
 						  const struct booking *booking, unsigned int index)
 {
-	const char *cure =
+	const char *advice =
 		thread->parent ?
 			"; make one with psmu_fork_book() in its parent, or for later ticks with psmu_predict()" :
 			"; make one before the tick with psmu_predict(), and keep it across a fork with psmu_fork_keep()";
 
 	if (booking->predicted & method_bit(index))
-		cure = ": it has used it up, or predicts it only from the next tick on; see the count given to psmu_predict() or psmu_fork_book()";
+		advice =
+			": it has used it up, or predicts it only from the next tick on; see the count given to psmu_predict() or psmu_fork_book()";
 	thread_mistake(thread, -EPERM, "has no booking for %s.%s in tick %llu%s",
 		       booking->var->name, var_method_at(booking->var, index)->name, thread->tick,
-		       cure);
+		       advice);
 }
 
 static __always_inline int begin(struct call *call, struct psmu_thread *thread,
 				 struct psmu_var *var, int method)
 {
-	const struct way *way = var_way(var, method);
+	const struct method_desc *desc = var_method_desc(var, method);
 	int ret;
 
 	call->self = direct_of(thread);
 	call->var = var;
-	call->way = way;
+	call->desc = desc;
 	call->attempt = (struct attempt){};
-	call->lingered = false;
-	if (unlikely(!way))
+	call->polled = false;
+	if (unlikely(!desc))
 		return thread->ended ? thread_end(thread, thread->ended) :
 				       thread_blame(thread, -EINVAL);
-	if (unlikely(!direct_is_plain(thread))) {
+	if (unlikely(!direct_is_unrestricted(thread))) {
 		ret = direct_admit_slowly(thread, &(struct pending){ .kind = PENDING_CALL,
 								     .var = var,
-								     .index = call->way->index });
+								     .index = call->desc->index });
 		if (ret)
 			return ret;
 	}
@@ -48,8 +48,8 @@ static __always_inline int begin(struct call *call, struct psmu_thread *thread,
 		call->attempt.clear = ALL_METHODS;
 		return 0;
 	}
-	if (unlikely(call->way->needs & ~call->booking->held)) {
-		refuse_unbooked(thread, call->booking, call->way->index);
+	if (unlikely(call->desc->needs & ~call->booking->held)) {
+		refuse_unbooked(thread, call->booking, call->desc->index);
 		return -EPERM;
 	}
 	call->attempt.held = call->booking->held;
@@ -62,13 +62,13 @@ int call_begin(struct call *call, struct psmu_thread *thread, struct psmu_var *v
 	return begin(call, thread, var, method);
 }
 
-/* The try was blocked. */
+/* After a blocked try: asks the engine to say when the call is enabled. */
 void call_block(struct call *call)
 {
-	var_post_wait(&call->self->thread, call->var, call->way->index, call->attempt);
+	var_post_wait(&call->self->thread, call->var, call->desc->index, call->attempt);
 	direct_begin_wait(call->self, (struct pending){ .kind = PENDING_CALL,
 							.var = call->var,
-							.index = call->way->index });
+							.index = call->desc->index });
 }
 
 int call_await(struct direct *self, u64 deadline)
@@ -78,7 +78,7 @@ int call_await(struct direct *self, u64 deadline)
 	int ret = direct_await(self, deadline, &event);
 
 	if (!ret && unlikely(event.kind == PSM_EVENT_REFUSED))
-		return var_refuse_for_loss(&self->thread, self->pending.var, self->pending.index);
+		return var_refuse_for_death(&self->thread, self->pending.var, self->pending.index);
 	if (!ret)
 		ret = booking_find(self, self->pending.var, &booking);
 	if (!ret && booking)
@@ -86,7 +86,7 @@ int call_await(struct direct *self, u64 deadline)
 	return ret;
 }
 
-/* The try has returned @error. */
+/* A try has failed with @error. If it has only stalled, the call becomes pending. */
 __attribute__((cold, noinline)) int call_refused(struct psmu_thread *thread, struct psmu_var *var,
 						 unsigned int index, int error)
 {
@@ -106,16 +106,16 @@ static void announce(struct psmu_thread *thread, const struct psmu_var *var, u16
 	carrier_submit_urgent(thread->carrier);
 }
 
-/* The body has run, so the booking may go. */
+/* The method has run. Counts the call, and withdraws the booking if it was the last. */
 static __always_inline void end(struct call *call)
 {
 	struct booking *booking = call->booking;
-	u16 bit = call->way->needs;
+	u16 bit = call->desc->needs;
 
 	if (!booking)
 		return;
-	if (booking->held & bit && booking->calls[call->way->index].left != PSMU_MANY &&
-	    !--booking->calls[call->way->index].left) {
+	if (booking->held & bit && booking->calls[call->desc->index].left != PSMU_MANY &&
+	    !--booking->calls[call->desc->index].left) {
 		booking->held &= ~bit;
 		announce(&call->self->thread, call->var, bit, call->attempt.changed);
 	} else if (unlikely(call->attempt.changed)) {
@@ -128,16 +128,18 @@ void call_end(struct call *call)
 	end(call);
 }
 
-/* The try was blocked. This either makes it pending, or finds that it is worth another. */
-static void linger_or_block(struct call *call)
+/* After a blocked try. The first time, polling may earn another try without the engine's help. */
+static void poll_or_block(struct call *call)
 {
-	if (call->lingered || !var_linger(&call->self->thread, call->var, call->way, &call->attempt,
-					  call->self->deadline))
+	const struct wait wait = { WAIT_FOR_CALL, call->self->deadline, call->var, call->desc,
+				   &call->attempt };
+
+	if (call->polled || carrier_wait(call->self->thread.carrier, &wait))
 		call_block(call);
-	call->lingered = true;
+	call->polled = true;
 }
 
-/* It runs the method with @args, or begins it with @loan, or else only waits. */
+/* Waits until the call is enabled. Then runs it with @args, or borrows into @loan, or neither. */
 int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 {
 	struct psmu_thread *thread = &call->self->thread;
@@ -158,26 +160,26 @@ int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 				call->attempt.clear |= call->booking->clear;
 		}
 		if (loan)
-			ret = var_lend(thread, call->var, call->way->index, &call->attempt, loan);
+			ret = var_lend(thread, call->var, call->desc->index, &call->attempt, loan);
 		else
-			ret = var_try(thread, call->var, call->way, args, &call->attempt);
+			ret = var_try(thread, call->var, call->desc, args, &call->attempt);
 		if (call->booking)
 			call->booking->clear = call->attempt.clear;
 		if (unlikely(ret < 0))
-			return call_refused(thread, call->var, call->way->index, ret);
+			return call_refused(thread, call->var, call->desc->index, ret);
 		if (likely(!call->attempt.blocked))
 			return ret;
-		linger_or_block(call);
+		poll_or_block(call);
 	}
 }
 
-/* By value, so that the caller's can stay in registers. */
+/* @call is passed by value, so that the caller's can stay in registers. */
 static __attribute__((noinline)) int wait_and_call(struct call call, const struct psmu_args *args)
 {
 	int ret;
 
 	if (call.attempt.blocked)
-		linger_or_block(&call);
+		poll_or_block(&call);
 	ret = call_run(&call, args, NULL);
 	if (ret >= 0)
 		call_end(&call);
@@ -197,25 +199,25 @@ static int check_args(const struct psmu_var *var, unsigned int index, const stru
 	return 0;
 }
 
-/* @args are known to suit the methods in @suited. */
+/* @prechecked is a mask of the methods for which @args need no check. */
 static __always_inline int call_method(struct psmu_thread *self, struct psmu_var *var, int method,
-				       const struct psmu_args *args, u16 suited)
+				       const struct psmu_args *args, u16 prechecked)
 {
 	struct call call;
 	int ret = begin(&call, self, var, method);
 
 	if (unlikely(ret))
 		return ret;
-	if (unlikely(!(suited & call.way->bit)) && check_args(var, call.way->index, args))
+	if (unlikely(!(prechecked & call.desc->bit)) && check_args(var, call.desc->index, args))
 		return thread_blame(self, -EINVAL);
 	if (unlikely(self->flags & THREAD_PENDING))
 		return wait_and_call(call, args);
 
-	ret = var_try(self, var, call.way, args, &call.attempt);
+	ret = var_try(self, var, call.desc, args, &call.attempt);
 	if (likely(call.booking))
 		call.booking->clear = call.attempt.clear;
 	if (unlikely(ret < 0))
-		return call_refused(self, var, call.way->index, ret);
+		return call_refused(self, var, call.desc->index, ret);
 	if (unlikely(call.attempt.blocked))
 		return wait_and_call(call, args);
 	end(&call);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Waiting, pausing and ending. */
+/* What a thread in plain C may do next, and how it waits, pauses and ends. */
 #include <psmu/extend.h>
 #include <stdlib.h>
 
@@ -7,7 +7,7 @@
 #include "direct/direct.h"
 #include "runtime/io/output.h"
 
-/* The thread has its carrier. */
+/* Call this once the thread has its carrier. */
 void direct_begin(struct direct *self)
 {
 	self->deadline = NO_DEADLINE;
@@ -15,10 +15,10 @@ void direct_begin(struct direct *self)
 		self->thread.carrier->stall_deadline = &self->deadline;
 }
 
-static bool is_repeat(const struct pending *pending, const struct pending *wish)
+static bool is_repeat(const struct pending *pending, const struct pending *intent)
 {
-	return wish && wish->kind == pending->kind && wish->object == pending->object &&
-	       wish->index == pending->index;
+	return intent && intent->kind == pending->kind && intent->object == pending->object &&
+	       intent->index == pending->index;
 }
 
 static int refuse_while_pending(struct direct *self)
@@ -43,7 +43,7 @@ static int refuse_while_pending(struct direct *self)
 			      var_method_at(pending->var, pending->index)->name);
 }
 
-/* Only after this is direct_of() right: a program's thread may be no more than a thread. */
+/* Call this before using direct_of(): a program's thread need not be part of a struct direct. */
 int direct_check_style(struct psmu_thread *thread)
 {
 	if (thread->flags & THREAD_IN_PROGRAM)
@@ -53,29 +53,37 @@ int direct_check_style(struct psmu_thread *thread)
 	return 0;
 }
 
-static int admit_unlinked(struct psmu_thread *thread, const struct pending *wish)
+/* For a call that changes shared state without direct_admit(). Returns 0 or -EPERM. */
+int direct_check_caller(struct psmu_thread *thread)
 {
-	if (wish && (wish->kind == PENDING_PREPARE || wish->kind == PENDING_LINK))
+	if (direct_check_style(thread))
+		return -EPERM;
+	return thread->flags & THREAD_COPIED ? thread_refuse_copy(thread) : 0;
+}
+
+static int admit_unlinked(struct psmu_thread *thread, const struct pending *intent)
+{
+	if (intent && (intent->kind == PENDING_PREPARE || intent->kind == PENDING_LINK))
 		return 0;
-	if (wish && wish->kind == PENDING_CALL)
+	if (intent && intent->kind == PENDING_CALL)
 		return thread_mistake(thread, -ENOLINK, "cannot use '%s' while it is unlinked",
-				      wish->var->name);
+				      intent->var->name);
 	return thread_mistake(thread, -ENOLINK, "must first link, with psmu_link()");
 }
 
 __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
-						  const struct pending *wish)
+						  const struct pending *intent)
 {
 	int ret = direct_check_style(thread) ?: thread_check(thread);
 	struct direct *self = direct_of(thread);
 
 	if (ret)
 		return ret;
-	if (thread->flags & (THREAD_PENDING | THREAD_FORKED) && !is_repeat(&self->pending, wish))
+	if (thread->flags & (THREAD_PENDING | THREAD_FORKED) && !is_repeat(&self->pending, intent))
 		return refuse_while_pending(self);
-	if (thread->flags & THREAD_UNLINKED && admit_unlinked(thread, wish))
+	if (thread->flags & THREAD_UNLINKED && admit_unlinked(thread, intent))
 		return -ENOLINK;
-	if (borrows_admit(self, wish))
+	if (borrows_admit(self, intent))
 		return -EBUSY;
 	if (thread->flags & THREAD_COPIED)
 		return thread_refuse_copy(thread);
@@ -85,7 +93,7 @@ __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
 
 int psmu_check_ready(struct psmu_thread *self)
 {
-	return direct_admit(self, WISH_TO_LEAVE);
+	return direct_admit(self, INTENT_LEAVE);
 }
 
 void direct_begin_wait(struct direct *self, struct pending what)
@@ -94,7 +102,7 @@ void direct_begin_wait(struct direct *self, struct pending what)
 	self->thread.flags |= THREAD_PENDING;
 }
 
-/* A wait outside the engine has had the interrupt, whose event would keep poll_fd readable. */
+/* A stalled wait has used up the interrupt, whose event would keep poll_fd readable. */
 static void drop_spent_interrupt(struct carrier *carrier)
 {
 	if (!carrier_has_event(carrier) || carrier_peek_event(carrier) != PSM_EVENT_INTERRUPT)
@@ -104,6 +112,7 @@ static void drop_spent_interrupt(struct carrier *carrier)
 		carrier->engine->ops->interrupt(carrier->engine, &carrier->link);
 }
 
+/* The pending call ends early with @error. Makes sure that poll_fd says when to repeat it. */
 __attribute__((noinline)) int direct_stay_pending(struct direct *self, int error)
 {
 	struct carrier *carrier = self->thread.carrier;
@@ -123,7 +132,10 @@ __attribute__((noinline)) int direct_stay_pending(struct direct *self, int error
 			    error == -EINTR ? "was interrupted" : "has passed its deadline");
 }
 
-/* Returns 0 with the answer to what is pending; -ETIMEDOUT; -EINTR; or it has ended. */
+/*
+ * Waits for the @event that answers the pending call. Returns 0; -ETIMEDOUT or -EINTR, and the call
+ * stays pending; or the error with which the thread has ended.
+ */
 int direct_await(struct direct *self, u64 deadline, struct psm_event *event)
 {
 	struct psmu_thread *thread = &self->thread;
@@ -133,7 +145,7 @@ int direct_await(struct direct *self, u64 deadline, struct psm_event *event)
 
 		if (unlikely(ret))
 			return ret;
-		ret = carrier_wait(thread->carrier, deadline);
+		ret = carrier_await_event(thread->carrier, deadline);
 		if (unlikely(ret)) {
 			if (thread_check(thread))
 				return thread->ended;
@@ -149,7 +161,7 @@ int direct_await(struct direct *self, u64 deadline, struct psm_event *event)
 	} while (unlikely(event->kind == PSM_EVENT_HOOK || event->kind == PSM_EVENT_INTERRUPT));
 
 	thread->flags &= ~THREAD_PENDING;
-	self->is_newcomer = false;
+	self->is_new_member = false;
 	thread_resume(thread, event);
 	carrier_jitter(thread->carrier);
 	return event->kind == PSM_EVENT_ABORT ? thread_abort(thread, event->arg) : 0;
@@ -174,28 +186,28 @@ int direct_end_pause(struct direct *self, u64 deadline)
 
 	if (ret)
 		return ret;
-	bookings_new_period(&self->bookings, true);
+	bookings_new_epoch(&self->bookings, true);
 	if (self->pending.kind == PENDING_LINK)
-		vars_show(&self->thread);
+		vars_make_visible(&self->thread);
 	return 0;
 }
 
-/* In one piece, as each call shows in the time of a tick. */
+/* Flattened, since each function call here shows in the time of a tick. */
 __attribute__((flatten)) int psmu_pause(struct psmu_thread *self)
 {
 	return direct_begin_pause(self) ?:
 		       direct_end_pause(direct_of(self), direct_of(self)->deadline);
 }
 
-/* It exits when its function returns, but holds nobody back until then. */
+/* The thread exits only when its function returns, but holds nobody back until then. */
 int psmu_kill(struct psmu_thread *self)
 {
-	int ret = direct_admit(self, WISH_TO_LEAVE);
+	int ret = direct_admit(self, INTENT_LEAVE);
 
 	if (ret)
 		return ret;
-	if (self->domain->tap)
-		tap_count_effect(self);
+	if (self->domain->rr)
+		rr_count_effect(self);
 	bookings_withdraw(direct_of(self));
 	thread_post(self, PSM_OP_NARROW, .codes = 1U << CODE_KILL);
 	carrier_submit(self->carrier);
@@ -210,10 +222,11 @@ static bool leaves_at_once(const struct direct *self)
 
 	if (thread->parent || self->nr_spawned_forks || !(thread->flags & THREAD_UNLINKED))
 		return false;
-	return self->is_newcomer || (thread->free_to_link && !(thread->flags & THREAD_PENDING));
+	return self->is_new_member || (thread->free_to_link && !(thread->flags & THREAD_PENDING));
 }
 
-static void come_back(struct direct *self)
+/* Any other thread exits within a tick. To end with a call pending fails the domain. */
+static void relink_for_exit(struct direct *self)
 {
 	struct psmu_thread *thread = &self->thread;
 
@@ -232,9 +245,9 @@ void direct_exit(struct direct *self)
 	struct psmu_thread *thread = &self->thread;
 	int failure;
 
-	/* Nobody could repeat this. */
+	/* The thread's code has returned, so nobody could repeat a stalled call. */
 	carrier_forbid_stalls(thread->carrier);
-	come_back(self);
+	relink_for_exit(self);
 	if (self->nested)
 		self->nested->abandon(self);
 	borrows_destroy(self);
@@ -249,7 +262,7 @@ void direct_exit(struct direct *self)
 	arrays_destroy(self);
 }
 
-/* Its pthread has exited, which the engine takes for a death, and its process goes on. */
+/* Frees the thread after pthread_exit(). The engine sees a death, but the process goes on. */
 void direct_abandon(struct direct *self)
 {
 	if (self->thread.flags & THREAD_COPIED)
@@ -284,17 +297,15 @@ int psmu_interrupt(struct psmu_thread *thread)
 	smp_store_release(&carrier->interrupted, true);
 	ret = engine->ops->interrupt(engine, &carrier->link);
 	errno = saved_errno;
-	/* Then its wait has ended anyway. */
+	/* In a failed domain the wait has ended anyway. */
 	return engine_error(engine) ? 0 : ret;
 }
 
 int psmu_poll_fd(struct psmu_thread *self)
 {
 	struct carrier *carrier = self->carrier;
-	int ret = direct_check_style(self);
+	int ret = direct_check_caller(self);
 
-	if (!ret && self->flags & THREAD_COPIED)
-		return thread_refuse_copy(self);
 	if (!ret && carrier->link.poll_fd < 0) {
 		ret = carrier->engine->ops->open_poll(carrier->engine, &carrier->link);
 		if (!ret && self->flags & THREAD_PENDING && carrier->engine->ops->watch)

@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* Threads that run ordinary C, and state their own predictions. */
+/*
+ * Threads that run plain C and state their own predictions ("direct style").
+ *
+ * Only a thread's own OS thread changes the structs here, so no lock guards them.
+ */
 #ifndef PSMU_DIRECT_DIRECT_H
 #define PSMU_DIRECT_DIRECT_H
 
@@ -7,17 +11,17 @@
 #include "runtime/var/call.h"
 
 /**
- * struct booking - a thread's dealings with one variable that others may see
+ * struct booking - the calls that a thread may make on one variable that others can see
  * @var: the variable
- * @period: the thread's, when the next three fields were last right
+ * @epoch: that of its struct bookings, when @held, @clear and the calls left were last right
  * @held: the methods with calls left
- * @clear: those that no concurrent thread holds
- * @predicted: those with calls in later ticks
+ * @clear: the methods that no concurrent thread is known to hold any more
+ * @predicted: the methods with calls in later ticks
  * @calls: by method: how many are left, and how many each later tick has
  */
 struct booking {
 	struct psmu_var *var;
-	u64 period;
+	u64 epoch;
 	u16 held;
 	u16 clear;
 	u16 predicted;
@@ -30,16 +34,16 @@ struct booking {
 /**
  * struct bookings - all of a thread's, in a hash table with open addressing
  * @slots: @mask + 1 of them, or NULL
- * @mask: for a hash
+ * @mask: turns a variable's id into a slot
  * @count: the slots in use
- * @period: counts pauses and forks, so that neither need visit each booking
- * @renewed: the present period began with a pause, and so with the predictions
+ * @epoch: counts pauses and forks; a booking catches up at its next use, which saves them a walk
+ * @renewed: this epoch began with a pause, so it starts with the predictions and not empty
  */
 struct bookings {
 	struct booking **slots;
 	u32 mask;
 	u32 count;
-	u64 period;
+	u64 epoch;
 	bool renewed;
 };
 
@@ -53,13 +57,16 @@ enum pending_kind {
 	PENDING_SYNC,
 	PENDING_UNLINK,
 	PENDING_RESET,
-	/* These are only ever wishes. */
+	/* These are only ever intents, since they never block. */
 	PENDING_PREPARE,
 	PENDING_REBOOK,
 	PENDING_LEAVE
 };
 
-/* With THREAD_PENDING: the call that the thread must repeat. */
+/*
+ * With THREAD_PENDING, the call that awaits its answer. Also an intent: a call that the thread is
+ * about to make, for direct_admit(). @index is the method of a PENDING_CALL.
+ */
 struct pending {
 	enum pending_kind kind;
 	unsigned int index;
@@ -69,7 +76,7 @@ struct pending {
 	};
 };
 
-/* An open borrow, of one variable or of @count parts of an array. */
+/* An open borrow of method @index: of one variable, or of @count parts of an array. */
 struct borrow {
 	struct psmu_var *first;
 	u32 count;
@@ -87,7 +94,10 @@ struct nested {
 	void (*forget)(struct direct *self);
 };
 
-/* What psmu_poll_fd() gives with PSMU_DOMAIN_INTERRUPTIBLE; see stall.c. */
+/*
+ * What psmu_poll_fd() gives with PSMU_DOMAIN_INTERRUPTIBLE: an @epoll set of the engine's
+ * descriptor and @timer. While it @is_armed, the timer runs and any @descriptor is in the set too.
+ */
 struct stall_watch {
 	bool is_open;
 	bool is_armed;
@@ -97,25 +107,25 @@ struct stall_watch {
 };
 
 /**
- * struct direct - such a thread
- * @thread: comes first, as struct spawn wants
+ * struct direct - a thread in plain C
+ * @thread: the part that programs' threads have too; first, as struct os_child requires
  * @bookings: what it may call
- * @pending: see there
+ * @pending: with THREAD_PENDING or THREAD_FORKED, the only blocking call that it may make next
  * @deadline: for its blocking calls
- * @stalled: the pending call waits outside the engine, which knows nothing of it
- * @in_hook: its answer to PSM_EVENT_HOOK has stalled
- * @watch: see there
+ * @stalled: what the pending call waits for outside the engine, which knows nothing of it
+ * @in_hook: it has yet to finish running the hooks that PSM_EVENT_HOOK asked for
+ * @watch: tells an event loop when to repeat a stalled call
  * @awaited: the signal of a psmu_await() that is pending, or NULL
- * @await_until: the tick in which that gives up
- * @is_newcomer: it is a member that has not been in a tick yet
+ * @await_until: the tick in which that psmu_await() gives up
+ * @is_new_member: it is a member that has not been in a tick yet
  * @nr_spawned_forks: how many of @forks are spawned, and not yet joined
- * @forks: the newest of those that it has made
+ * @forks: the newest in the list of forks that it has made
  * @running_fork: with THREAD_FORKED, the one that it has started
  * @nested: the program or sync that it has started, or NULL
- * @borrows: those that are open; with THREAD_BORROWS there are some
- * @arrays: the newest of those that it owns
- * @result: for psmu_set_result()
- * @result_size: the bytes there
+ * @borrows: its open borrows; THREAD_BORROWS is set while there are any
+ * @arrays: the newest in the list of arrays that it owns
+ * @result: where psmu_set_result() writes
+ * @result_size: the size of @result
  */
 struct direct {
 	struct psmu_thread thread;
@@ -127,7 +137,7 @@ struct direct {
 	struct stall_watch watch;
 	const struct psmu_var *awaited;
 	u64 await_until;
-	bool is_newcomer;
+	bool is_new_member;
 	u32 nr_spawned_forks;
 	struct psmu_fork *forks;
 	struct psmu_fork *running_fork;
@@ -147,7 +157,8 @@ static inline struct direct *direct_of(struct psmu_thread *thread)
 /* direct.c */
 void direct_begin(struct direct *self);
 int direct_check_style(struct psmu_thread *thread);
-int direct_admit_slowly(struct psmu_thread *thread, const struct pending *wish);
+int direct_check_caller(struct psmu_thread *thread);
+int direct_admit_slowly(struct psmu_thread *thread, const struct pending *intent);
 void direct_begin_wait(struct direct *self, struct pending what);
 int direct_stay_pending(struct direct *self, int error);
 int direct_await(struct direct *self, u64 deadline, struct psm_event *event);
@@ -165,24 +176,24 @@ void stall_watch_arm(struct direct *self);
 void stall_watch_disarm(struct stall_watch *watch);
 void stall_watch_close(struct stall_watch *watch);
 
-/* The wish of a fork or a kill, which gives up all that the thread holds. */
-#define WISH_TO_LEAVE (&(const struct pending){ .kind = PENDING_LEAVE })
-/* That of a step towards later ticks, which an unlinked thread may take too. */
-#define WISH_TO_PREPARE (&(const struct pending){ .kind = PENDING_PREPARE })
+/* The intent of a fork or a kill, which gives up all that the thread holds. */
+#define INTENT_LEAVE (&(const struct pending){ .kind = PENDING_LEAVE })
+/* The intent of a call that prepares later ticks, which an unlinked thread may make too. */
+#define INTENT_PREPARE (&(const struct pending){ .kind = PENDING_PREPARE })
 
-/* Whether it may do anything, with no further check. */
-static inline bool direct_is_plain(const struct psmu_thread *thread)
+/* Whether the thread may make any call, with no further check. */
+static inline bool direct_is_unrestricted(const struct psmu_thread *thread)
 {
 	return likely(!thread->flags) && likely(!engine_error(&thread->domain->engine));
 }
 
-/* Returns 0 if the thread may now do @wish or, with NULL, what never blocks. */
-static inline int direct_admit(struct psmu_thread *thread, const struct pending *wish)
+/* Returns 0 if the thread may now do @intent. NULL stands for a call that never blocks. */
+static inline int direct_admit(struct psmu_thread *thread, const struct pending *intent)
 {
-	return likely(direct_is_plain(thread)) ? 0 : direct_admit_slowly(thread, wish);
+	return likely(direct_is_unrestricted(thread)) ? 0 : direct_admit_slowly(thread, intent);
 }
 
-/* As var_method(), and counts the mistake. */
+/* Returns the index of @method; or an error, which counts as the thread's mistake. */
 static inline int direct_method(struct psmu_thread *thread, const struct psmu_var *var, int method)
 {
 	int index = var_method(var, method);
@@ -200,9 +211,10 @@ void bookings_withdraw(struct direct *self);
 void bookings_predict_again(struct direct *self);
 void bookings_destroy(struct bookings *bookings);
 
-static inline void bookings_new_period(struct bookings *bookings, bool renewed)
+/* Drops this tick's bookings. If @renewed, the predictions take their place. */
+static inline void bookings_new_epoch(struct bookings *bookings, bool renewed)
 {
-	bookings->period++;
+	bookings->epoch++;
 	bookings->renewed = renewed;
 }
 
@@ -220,9 +232,9 @@ static __always_inline int booking_find(struct direct *self, struct psmu_var *va
 	if (likely(bookings->slots))
 		*booking = bookings->slots[var->id & bookings->mask];
 	if (likely(*booking) && likely((*booking)->var == var) &&
-	    likely((*booking)->period == bookings->period))
+	    likely((*booking)->epoch == bookings->epoch))
 		return 0;
-	/* Not @booking itself, which could then not be a register. */
+	/* Passing @booking would keep the caller's variable out of a register. */
 	ret = booking_find_slowly(self, var, &found);
 	*booking = found;
 	return ret;
@@ -230,14 +242,14 @@ static __always_inline int booking_find(struct direct *self, struct psmu_var *va
 
 /* call.c */
 
-/* A call that has passed its checks. */
+/* A call that has passed its checks. @booking is NULL if @var is private; it polls only once. */
 struct call {
 	struct direct *self;
 	struct psmu_var *var;
 	struct booking *booking;
-	const struct way *way;
+	const struct method_desc *desc;
 	struct attempt attempt;
-	bool lingered;
+	bool polled;
 };
 
 int call_begin(struct call *call, struct psmu_thread *thread, struct psmu_var *var, int method);
@@ -247,18 +259,21 @@ int call_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int 
 int call_run(struct call *call, const struct psmu_args *args, struct loan *loan);
 void call_end(struct call *call);
 
-/* rest.c */
+/* sleep.c */
 int direct_link(struct direct *self, u64 deadline);
 
 /* spawn.c */
 void spawned_finish(struct direct *self);
 
 /* borrow.c */
-int borrows_admit(struct direct *self, const struct pending *wish);
+int borrows_admit(struct direct *self, const struct pending *intent);
 int borrow_add(struct direct *self, struct psmu_var *first, u32 count, unsigned int index);
 void borrows_destroy(struct direct *self);
 
 /* var.c */
+int direct_describe(struct psmu_thread *self, const struct pending *intent,
+		    struct psmu_var *description, const char *name, const struct psmu_type *type,
+		    const struct psmu_var_opts *opts);
 int direct_check_destroy(struct psmu_thread *self, struct psmu_var *var);
 void direct_destroy_var(struct direct *self, struct psmu_var *var);
 

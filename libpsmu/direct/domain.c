@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A domain and its root thread. */
+/* Creating, joining and destroying a domain, with the thread that the caller becomes in it. */
 #include <psmu/member.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +9,7 @@
 #include "direct/direct.h"
 #include "runtime/io/output.h"
 
-/* Between tries for a name whose last holder, in a replay, has died ahead of its tick. */
+/* Between tries for a member's name, whose last holder a replay has killed ahead of its tick. */
 #define RETRY_USEC 1000
 
 struct root {
@@ -26,7 +26,6 @@ static int adopt_first(struct root *root)
 
 	if (ret)
 		return ret;
-	thread_post_name(thread, thread->name);
 	ret = output_open(thread);
 	if (ret)
 		carrier_detach(&root->carrier);
@@ -71,9 +70,9 @@ static int add_member(struct root *root, const struct psmu_domain_opts *opts)
 	if (ret > 0) {
 		thread->id = ret;
 		thread->free_to_link = true;
-		if (root->domain.tap)
-			tap_carrier(thread);
-		root->direct.is_newcomer = true;
+		if (root->domain.rr)
+			rr_carrier(thread);
+		root->direct.is_new_member = true;
 		return 0;
 	}
 
@@ -116,7 +115,7 @@ static int root_open(struct root *root, const char *name, const char *member,
 static int root_create(const char *name, const char *member, const struct psmu_domain_opts *given,
 		       struct psmu_domain **domain)
 {
-	u64 deadline = now_ns() + DOOR_PATIENCE, ended = 0;
+	u64 deadline = now_ns() + RENDEZVOUS_TIMEOUT, ended = 0;
 	struct psmu_domain_opts opts;
 	struct root *root;
 	int ret;
@@ -128,9 +127,9 @@ static int root_create(const char *name, const char *member, const struct psmu_d
 		return set_memory_error();
 	do {
 		ret = root_open(root, name, member, &opts, deadline);
-		/* The patience is for one domain, however many have ended just as we came. */
+		/* Each domain gets the full time-out, however many have ended just as we came. */
 		if (ret == -EAGAIN && root->domain.engine.id != ended)
-			deadline = now_ns() + DOOR_PATIENCE;
+			deadline = now_ns() + RENDEZVOUS_TIMEOUT;
 		ended = root->domain.engine.id;
 	} while (name && ret == -EAGAIN && now_ns() < deadline);
 
@@ -167,14 +166,14 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 		return 0;
 	root = container_of(domain, struct root, domain);
 	thread = domain->root;
-	if (!carrier_is_callers(&root->carrier))
+	if (!carrier_may_detach(&root->carrier))
 		return thread_blame(
 			thread,
 			set_error(-EPERM, "only the OS thread that made a domain can destroy it"));
 	if (root->carrier.link.queue && direct_check_style(thread))
 		return -EPERM;
 
-	/* Its pthread has exited, and the others may have freed its shared memory already. */
+	/* The root's pthread has exited, and other members may have freed its shared memory. */
 	if (!root->carrier.link.queue &&
 	    (domain->carries_on || thread->flags & THREAD_IN_PROGRAM)) {
 		direct_abandon(&root->direct);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Describing a fork: its children, their bookings and its continuation. */
 #include <psmu/extend.h>
 #include <stdio.h>
 
@@ -28,7 +29,9 @@ void psmu_fork_destroy(struct psmu_fork *fork)
 
 	if (!fork)
 		return;
-	if (fork->spawned) {
+	/* In the child of a plain fork(), the children that run are the parent process's. */
+	if (fork->spawned ||
+	    (fork->parent->running_fork == fork && fork->parent->thread.flags & THREAD_COPIED)) {
 		fork->detached = true;
 		return;
 	}
@@ -65,7 +68,7 @@ void forks_abandon(struct direct *self)
 		if (!fork->spawned && fork != self->running_fork)
 			continue;
 		for (i = 0; i < fork->children.count; i++)
-			spawn_finish(&fork->children.at[i].spawn, NULL, NULL);
+			os_child_finish(&fork->children.at[i].os, NULL, NULL);
 		fork->spawned = false;
 	}
 	self->running_fork = NULL;
@@ -93,7 +96,7 @@ void forks_forget_var(struct direct *self, const struct psmu_var *var)
 	}
 }
 
-/* While it runs, its children read it. */
+/* A running fork must not change, since its children read it. */
 static bool can_change(struct psmu_fork *fork)
 {
 	if (fork && (fork->parent->running_fork == fork || fork->spawned))
@@ -118,7 +121,7 @@ static int add_child(struct psmu_fork *fork, const char *name, enum psmu_place p
 		return -ENOMEM;
 
 	snprintf(child->name, sizeof(child->name), "%s", name ?: "");
-	child->spawn.place = place;
+	child->os.place = place;
 	child->fork = fork;
 	child->fn = fn;
 	child->arg = arg;
@@ -139,56 +142,36 @@ static int check_has_child(const struct psmu_fork *fork)
 	return fork->children.count ? 0 : set_error(-EINVAL, "call psmu_fork_add() first");
 }
 
-/* Returns 1 and fills in @grant if the calls need a booking; else 0 or an error. */
-static int make_grant(const struct psmu_fork *fork, struct psmu_var *var, int method,
-		      unsigned int count, struct grant *grant)
+/* For the last child, or else for the continuation. Calls that need no booking are left out. */
+static int add_grant(struct psmu_fork *fork, bool for_child, struct psmu_var *var, int method,
+		     unsigned int count)
 {
 	int index = var_method(var, method);
 	int ret = index < 0 ? index : var_check_scope(&fork->parent->thread, var);
+	struct grant *grant;
 
-	if (ret)
+	if (ret || !count || !(var->policy->booked & method_bit(index)))
 		return ret;
-	*grant = (struct grant){ .var = var, .index = index, .count = count };
-	return count && var->policy->booked & method_bit(index);
-}
-
-static int add_grant(struct psmu_fork *fork, struct psmu_var *var, int method, unsigned int count)
-{
-	struct grant grant;
-	int ret = check_has_child(fork) ?: make_grant(fork, var, method, count, &grant);
-
-	if (ret <= 0)
-		return ret;
-	if (!vector_add(&fork->grants))
+	grant = for_child ? vector_add(&fork->grants) : vector_add(&fork->kept);
+	if (!grant)
 		return -ENOMEM;
-	*vector_last(&fork->grants) = grant;
-	vector_last(&fork->children)->nr_grants++;
+	*grant = (struct grant){ .var = var, .index = index, .count = count };
+	if (for_child)
+		vector_last(&fork->children)->nr_grants++;
 	return 0;
 }
 
 void psmu_fork_book(struct psmu_fork *fork, struct psmu_var *var, int method, unsigned int count)
 {
 	if (can_change(fork))
-		mistake_keep(&fork->mistake, add_grant(fork, var, method, count));
-}
-
-static int add_kept(struct psmu_fork *fork, struct psmu_var *var, int method, unsigned int count)
-{
-	struct grant grant;
-	int ret = make_grant(fork, var, method, count, &grant);
-
-	if (ret <= 0)
-		return ret;
-	if (!vector_add(&fork->kept))
-		return -ENOMEM;
-	*vector_last(&fork->kept) = grant;
-	return 0;
+		mistake_keep(&fork->mistake,
+			     check_has_child(fork) ?: add_grant(fork, true, var, method, count));
 }
 
 void psmu_fork_keep(struct psmu_fork *fork, struct psmu_var *var, int method, unsigned int count)
 {
 	if (can_change(fork))
-		mistake_keep(&fork->mistake, add_kept(fork, var, method, count));
+		mistake_keep(&fork->mistake, add_grant(fork, false, var, method, count));
 }
 
 void psmu_fork_guard(struct psmu_fork *fork, struct psmu_var *var, int method)
@@ -212,7 +195,7 @@ static void keep_booking(struct psmu_fork *fork, struct psmu_var *var)
 	struct booking *booking;
 	unsigned int rest;
 
-	/* This brings it up to date, and cannot fail for one that exists. */
+	/* This brings the booking up to date, and cannot fail for one that exists. */
 	if (booking_find_slowly(fork->parent, var, &booking))
 		return;
 	for (rest = booking->held; rest; rest &= rest - 1)
@@ -243,7 +226,7 @@ static int set_result(struct psmu_fork *fork, void *result, size_t size)
 	if (size > fork->parent->thread.domain->max_value_bytes)
 		return set_error(-EINVAL, "a child's result is larger than max_value_bytes");
 	vector_last(&fork->children)->result = result;
-	vector_last(&fork->children)->spawn.result_size = size;
+	vector_last(&fork->children)->os.result_size = size;
 	return 0;
 }
 

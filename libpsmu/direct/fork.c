@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Starting and joining a fork, and the life of a child in plain C. */
 #include "direct/fork.h"
 
 static const struct pending join = { .kind = PENDING_JOIN };
@@ -32,17 +33,17 @@ static int run_user_code(const struct fork_child *child, struct direct *self)
 	return status;
 }
 
-static int child_body(struct spawn *spawn, struct psmu_thread *thread)
+static int child_body(struct os_child *os, struct psmu_thread *thread)
 {
-	const struct fork_child *child = container_of(spawn, struct fork_child, spawn);
+	const struct fork_child *child = container_of(os, struct fork_child, os);
 	struct direct *self = direct_of(thread);
 	struct booking *booking;
 	int status = 0;
 	size_t i;
 
 	direct_begin(self);
-	self->result = spawn_result(spawn);
-	self->result_size = spawn->result_size;
+	self->result = os_child_result(os);
+	self->result_size = os->result_size;
 	for (i = 0; !status && i < child->nr_grants; i++) {
 		const struct grant *grant = &child->fork->grants.at[child->first_grant + i];
 
@@ -51,10 +52,11 @@ static int child_body(struct spawn *spawn, struct psmu_thread *thread)
 			booking_predict(self, booking, grant->index,
 					booking->calls[grant->index].left);
 	}
-	if (!status && thread_is_spawned(thread)) {
-		thread_post_name(thread, thread->name);
+	/*
+	 * A spawned child starts at once, but its code begins in the next tick, with its bookings.
+	 */
+	if (!status && thread_is_spawned(thread))
 		status = psmu_pause(thread);
-	}
 	if (!status)
 		status = run_user_code(child, self);
 	if (!(thread->flags & THREAD_COPIED))
@@ -64,10 +66,8 @@ static int child_body(struct spawn *spawn, struct psmu_thread *thread)
 
 int psmu_set_result(struct psmu_thread *self, const void *value, size_t size)
 {
-	if (direct_check_style(self))
+	if (direct_check_caller(self))
 		return -EPERM;
-	if (self->flags & THREAD_COPIED)
-		return thread_refuse_copy(self);
 	if (size != direct_of(self)->result_size || (size && !value))
 		return thread_mistake(self, -EINVAL,
 				      "owes its parent a result of %zu bytes, not %zu",
@@ -77,6 +77,7 @@ int psmu_set_result(struct psmu_thread *self, const void *value, size_t size)
 	return 0;
 }
 
+/* A parent can hand on or keep only the bookings that it holds. */
 static int check_within(struct direct *parent, const struct grant *grants, size_t count,
 			const char *verb)
 {
@@ -106,7 +107,7 @@ static void keep_continuation(const struct psmu_fork *fork)
 	struct booking *booking;
 	size_t i;
 
-	bookings_new_period(&parent->bookings, false);
+	bookings_new_epoch(&parent->bookings, false);
 	for (i = 0; i < fork->kept.count; i++) {
 		const struct grant *grant = &fork->kept.at[i];
 
@@ -114,9 +115,8 @@ static void keep_continuation(const struct psmu_fork *fork)
 		    booking_find_slowly(parent, grant->var, &booking))
 			continue;
 		if (!(booking->held & method_bit(grant->index)))
-			thread_post(&parent->thread, PSM_OP_KEEP, .var = grant->var->id,
-				    .methods = method_bit(grant->index),
-				    .codes = 1U << PSM_CODE_FINISH | grant->guards << CODE_KILL);
+			fork_post_keep(&parent->thread, grant->var, grant->index,
+				       1U << PSM_CODE_FINISH | grant->guards << CODE_KILL);
 		take_grant(parent, grant, &booking);
 	}
 }
@@ -125,12 +125,12 @@ void fork_prepare_child(struct psmu_fork *fork, size_t index)
 {
 	struct fork_child *child = &fork->children.at[index];
 
-	child->spawn.parent = &fork->parent->thread;
-	child->spawn.name = *child->name ? child->name : NULL;
-	child->spawn.index = index;
-	child->spawn.spawned = 0;
-	child->spawn.thread_size = sizeof(struct direct);
-	child->spawn.body = child_body;
+	child->os.parent = &fork->parent->thread;
+	child->os.name = *child->name ? child->name : NULL;
+	child->os.index = index;
+	child->os.spawned = 0;
+	child->os.thread_size = sizeof(struct direct);
+	child->os.body = child_body;
 }
 
 static void post_fork(struct psmu_fork *fork)
@@ -138,23 +138,20 @@ static void post_fork(struct psmu_fork *fork)
 	struct psmu_thread *parent = &fork->parent->thread;
 	size_t i, j;
 
-	parent->nr_forks++;
-	thread_post(parent, PSM_OP_FORK, .arg = CODE_KILL + 1);
+	fork_post_begin(parent, CODE_KILL + 1);
 	for (i = 0; i < fork->children.count; i++) {
 		struct fork_child *child = &fork->children.at[i];
 
 		fork_prepare_child(fork, i);
-		thread_post(parent, PSM_OP_CHILD, .codes = CODES_ANY);
-		thread_post_name(parent, child->spawn.name);
+		fork_post_child(parent, child->os.name, CODES_ANY, NULL, 0);
 		for (j = child->first_grant; j < child->first_grant + child->nr_grants; j++)
-			thread_post(parent, PSM_OP_GRANT, .var = fork->grants.at[j].var->id,
-				    .methods = method_bit(fork->grants.at[j].index));
+			fork_post_grant(parent, fork->grants.at[j].var,
+					method_bit(fork->grants.at[j].index));
 	}
 	keep_continuation(fork);
-	thread_post(parent, PSM_OP_AFTER, .arg = PSM_CODE_FINISH, .codes = CODES_ANY);
-	thread_post(parent, PSM_OP_AFTER, .arg = CODE_KILL, .codes = 1U << CODE_KILL);
-	thread_post_join(parent);
-	carrier_submit(parent->carrier);
+	fork_post_after(parent, PSM_CODE_FINISH, CODES_ANY);
+	fork_post_after(parent, CODE_KILL, 1U << CODE_KILL);
+	fork_post_join(parent);
 }
 
 void fork_finish_children(struct psmu_fork *fork)
@@ -164,7 +161,7 @@ void fork_finish_children(struct psmu_fork *fork)
 	for (i = 0; i < fork->children.count; i++) {
 		struct fork_child *child = &fork->children.at[i];
 
-		child->status = spawn_finish(&child->spawn, child->result, child->reason);
+		child->status = os_child_finish(&child->os, child->result, child->reason);
 	}
 }
 
@@ -177,16 +174,10 @@ static void finish_children(struct psmu_fork *fork)
 
 void fork_start_children(struct psmu_fork *fork)
 {
-	int ret = thread_check(&fork->parent->thread);
-	size_t i;
-
-	for (i = 0; !ret && i < fork->children.count; i++)
-		ret = spawn_start(&fork->children.at[i].spawn);
-	for (i = 0; !ret && i < fork->children.count; i++)
-		ret = spawn_confirm(&fork->children.at[i].spawn);
+	os_children_start(&fork->children.at->os, fork->children.count, sizeof(*fork->children.at));
 }
 
-int fork_check_start(struct psmu_fork *fork, const struct pending *wish)
+int fork_check_start(struct psmu_fork *fork, const struct pending *intent)
 {
 	struct psmu_thread *parent;
 	int ret;
@@ -194,7 +185,7 @@ int fork_check_start(struct psmu_fork *fork, const struct pending *wish)
 	if (!fork)
 		return set_error(-ENOMEM, "the fork could not be made: out of memory");
 	parent = &fork->parent->thread;
-	ret = direct_admit(parent, wish);
+	ret = direct_admit(parent, intent);
 	if (ret)
 		return ret;
 	ret = mistake_report(&fork->mistake);
@@ -214,7 +205,7 @@ int fork_check_start(struct psmu_fork *fork, const struct pending *wish)
  */
 int psmu_fork_start(struct psmu_fork *fork)
 {
-	int ret = fork_check_start(fork, WISH_TO_LEAVE);
+	int ret = fork_check_start(fork, INTENT_LEAVE);
 
 	if (ret || !fork)
 		return ret;
@@ -234,6 +225,8 @@ int fork_begin_join(struct psmu_fork *fork)
 {
 	if (!fork || fork->parent->running_fork != fork)
 		return fork_blame(fork, set_error(-EINVAL, "the fork has not been started"));
+	if (direct_check_caller(&fork->parent->thread))
+		return -EPERM;
 	direct_begin_wait(fork->parent, join);
 	return 0;
 }

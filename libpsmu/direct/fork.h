@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A fork: fork-build.c describes it, fork.c runs it. */
+/* A fork in plain C: fork-build.c describes it, and fork.c runs it or spawn.c spawns it. */
 #ifndef PSMU_DIRECT_FORK_H
 #define PSMU_DIRECT_FORK_H
 
@@ -8,7 +8,7 @@
 #include "direct/direct.h"
 #include "runtime/thread/os-child.h"
 
-/* So many calls of one method. One that is kept and @guards lasts through a kill too. */
+/* @count calls of method @index. @guards is set by psmu_fork_guard(): it outlasts a kill. */
 struct grant {
 	struct psmu_var *var;
 	unsigned int index;
@@ -16,9 +16,9 @@ struct grant {
 	bool guards;
 };
 
-/* Its grants are the fork's from @first_grant on. */
+/* A child's grants are @nr_grants of the fork's, from @first_grant on. */
 struct fork_child {
-	struct spawn spawn;
+	struct os_child os;
 	struct psmu_fork *fork;
 	psmu_thread_fn fn;
 	void *arg;
@@ -27,19 +27,19 @@ struct fork_child {
 	size_t nr_grants;
 	int status;
 	char name[PSM_NAME_SIZE];
-	char reason[SPAWN_REASON_SIZE];
+	char reason[OS_CHILD_REASON_SIZE];
 };
 
 /**
  * struct psmu_fork - the description of some children, and their present run
- * @parent: who made it
+ * @parent: the thread that made it, and that alone changes it
  * @children: in program order
- * @grants: what they hold
- * @kept: what @parent holds after the join
+ * @grants: the bookings that the children start with
+ * @kept: the continuation: what @parent holds after the join
  * @spawned: its children run beside @parent, and have not been joined
- * @detached: it has been destroyed since, and stays until they have ended
- * @mistake: the first in describing it
- * @older: among the parent's forks
+ * @detached: the user has destroyed it while @spawned; it stays until its children have ended
+ * @mistake: the first error in describing it, which starting it reports
+ * @older: the next in the parent's list of forks
  */
 struct psmu_fork {
 	struct direct *parent;
@@ -54,7 +54,7 @@ struct psmu_fork {
 };
 
 /* fork.c */
-int fork_check_start(struct psmu_fork *fork, const struct pending *wish);
+int fork_check_start(struct psmu_fork *fork, const struct pending *intent);
 void fork_prepare_child(struct psmu_fork *fork, size_t index);
 void fork_start_children(struct psmu_fork *fork);
 void fork_finish_children(struct psmu_fork *fork);

@@ -1,14 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* Pauses that last longer than a tick: asleep, awaiting, or outside the clock. */
 #include <psmu/clock.h>
-#include <stdio.h>
 
-#include "base/error.h"
 #include "direct/direct.h"
 #include "inspect/snapshot.h"
 
-static const struct pending pause_wish = { .kind = PENDING_PAUSE };
-static const struct pending link_wish = { .kind = PENDING_LINK };
+static const struct pending pause_intent = { .kind = PENDING_PAUSE };
+static const struct pending link_intent = { .kind = PENDING_LINK };
 
 uint64_t psmu_time(const struct psmu_thread *self)
 {
@@ -17,7 +15,7 @@ uint64_t psmu_time(const struct psmu_thread *self)
 
 int psmu_sleep(struct psmu_thread *self, uint64_t ticks)
 {
-	int ret = direct_admit(self, ticks ? &pause_wish : NULL);
+	int ret = direct_admit(self, ticks ? &pause_intent : NULL);
 	u64 wake_tick = 0;
 
 	if (ret || !ticks)
@@ -26,23 +24,26 @@ int psmu_sleep(struct psmu_thread *self, uint64_t ticks)
 		if (thread_tick_after(self, ticks, &wake_tick))
 			return -EINVAL;
 		thread_post(self, PSM_OP_PAUSE, .codes = CODES_ANY, .cookie = wake_tick);
-		direct_begin_wait(direct_of(self), pause_wish);
+		direct_begin_wait(direct_of(self), pause_intent);
 	}
 	return direct_end_pause(direct_of(self), direct_of(self)->deadline);
 }
 
-/* The engine must not wait for a call that will be refused, or on a state that it cannot know. */
-static int pause_naming(struct direct *self, struct psmu_var *var, unsigned int index)
+/*
+ * Pauses, and names the next tick's first call, which saves waking the thread before that is
+ * enabled. Does nothing if the call would be refused, or the engine cannot know the state.
+ */
+static int pause_with_first_call(struct direct *self, struct psmu_var *var, unsigned int index)
 {
 	struct booking *booking;
 	int ret = booking_find(self, var, &booking);
 
 	if (ret || !booking || !policy_foreseeable(var->policy) ||
-	    var->policy->ways[index].needs & ~booking->predicted)
+	    var->policy->descs[index].needs & ~booking->predicted)
 		return ret;
 	thread_post(&self->thread, PSM_OP_PAUSE, .codes = CODES_ANY, .var = var->id,
 		    .methods = method_bit(index));
-	direct_begin_wait(self, pause_wish);
+	direct_begin_wait(self, pause_intent);
 	return 0;
 }
 
@@ -54,7 +55,8 @@ int psmu_pause_then_wait(struct psmu_thread *self, struct psmu_var *var, int met
 	if (index < 0)
 		return index;
 	if (!(self->flags & THREAD_PENDING))
-		ret = direct_admit(self, &pause_wish) ?: pause_naming(direct_of(self), var, index);
+		ret = direct_admit(self, &pause_intent) ?:
+			      pause_with_first_call(direct_of(self), var, index);
 	else if (direct_of(self)->pending.kind == PENDING_CALL)
 		return psmu_wait(self, var, method);
 	return ret ?: psmu_pause(self) ?: psmu_wait(self, var, method);
@@ -68,7 +70,7 @@ int psmu_every(struct psmu_thread *self, uint64_t ticks)
 	return psmu_sleep(self, ticks - self->tick % ticks);
 }
 
-static void begin_doze(struct direct *self, struct psmu_var *signal, unsigned int index)
+static void begin_await_pause(struct direct *self, struct psmu_var *signal, unsigned int index)
 {
 	struct psm_op op = { .opcode = PSM_OP_PAUSE,
 			     .thread = self->thread.id,
@@ -76,7 +78,7 @@ static void begin_doze(struct direct *self, struct psmu_var *signal, unsigned in
 
 	var_set_await(&op, signal, index, self->await_until);
 	carrier_post(self->thread.carrier, op);
-	direct_begin_wait(self, pause_wish);
+	direct_begin_wait(self, pause_intent);
 }
 
 int psmu_await(struct psmu_thread *self, struct psmu_var *signal, uint64_t ticks)
@@ -85,8 +87,8 @@ int psmu_await(struct psmu_thread *self, struct psmu_var *signal, uint64_t ticks
 	int ret = direct_check_style(self);
 
 	if (!ret && !(self->flags & THREAD_PENDING && signal && direct->awaited == signal))
-		ret = direct_admit(self, &pause_wish)  ?:
-			      direct_admit(self, NULL) ?:
+		ret = direct_admit(self, &pause_intent) ?:
+			      direct_admit(self, NULL)	?:
 			      thread_tick_after(self, ticks, &direct->await_until);
 	if (ret)
 		return ret;
@@ -97,7 +99,7 @@ int psmu_await(struct psmu_thread *self, struct psmu_var *signal, uint64_t ticks
 			ret = psmu_pause(self);
 		ret = ret ?: psmu_present(self, signal);
 		if (!ret && self->tick < direct->await_until)
-			begin_doze(direct, signal, var_method(signal, PSMU_PRESENT));
+			begin_await_pause(direct, signal, var_method(signal, PSMU_PRESENT));
 	} while (!ret && self->flags & THREAD_PENDING);
 
 	if (!(self->flags & THREAD_PENDING))
@@ -107,21 +109,21 @@ int psmu_await(struct psmu_thread *self, struct psmu_var *signal, uint64_t ticks
 
 int psmu_unlink(struct psmu_thread *self, uint64_t ticks)
 {
-	static const struct pending wish = { .kind = PENDING_UNLINK };
-	int ret = direct_admit(self, &wish);
+	static const struct pending intent = { .kind = PENDING_UNLINK };
+	int ret = direct_admit(self, &intent);
 
 	if (ret)
 		return ret;
 	direct_retry(direct_of(self));
 	ret = thread_unlink(self, ticks, CODES_ANY);
 	if (ret)
-		return direct_refused(direct_of(self), wish, ret);
-	bookings_new_period(&direct_of(self)->bookings, false);
+		return direct_refused(direct_of(self), intent, ret);
+	bookings_new_epoch(&direct_of(self)->bookings, false);
 	return 0;
 }
 
-/* Adds to the explanation of a time-out. */
-static void name_the_missing(struct psmu_thread *self)
+/* Adds the founders that have not joined yet to the explanation of a time-out. */
+static void name_missing_founders(struct psmu_thread *self)
 {
 	struct engine *engine = &self->domain->engine;
 	struct psmu_snapshot *snapshot;
@@ -139,17 +141,17 @@ int direct_link(struct direct *self, u64 deadline)
 
 	if (!(self->thread.flags & THREAD_PENDING)) {
 		thread_link(&self->thread);
-		direct_begin_wait(self, link_wish);
+		direct_begin_wait(self, link_intent);
 	}
 	ret = direct_end_pause(self, deadline);
 	if (ret == -ETIMEDOUT)
-		name_the_missing(&self->thread);
+		name_missing_founders(&self->thread);
 	return ret;
 }
 
 static int check_link(struct psmu_thread *self)
 {
-	int ret = direct_admit(self, &link_wish);
+	int ret = direct_admit(self, &link_intent);
 
 	if (ret || self->flags & THREAD_UNLINKED)
 		return ret;

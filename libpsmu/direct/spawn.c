@@ -4,19 +4,28 @@
 
 #include "direct/fork.h"
 
-/* Whether a child ends in this tick is chance until the next, so that does not count. */
+/* The thread pauses until its child with the number @spawned has ended. */
+static void post_reap(struct psmu_thread *thread, u64 spawned, u8 flags)
+{
+	struct psm_op pause = { .thread = thread->id, .flags = flags, .codes = CODES_ANY };
+
+	spawn_set_reap(&pause, spawned);
+	carrier_post(thread->carrier, pause);
+}
+
+/* The first child that had not ended when this tick began, or NULL. */
 static struct fork_child *first_alive(const struct psmu_fork *fork)
 {
 	size_t i;
 
 	for (i = 0; i < fork->children.count; i++) {
-		if (!spawn_ended_before(&fork->children.at[i].spawn, fork->parent->thread.tick))
+		if (!os_child_ended_before(&fork->children.at[i].os, fork->parent->thread.tick))
 			return &fork->children.at[i];
 	}
 	return NULL;
 }
 
-/* Its children have exited, or the domain has failed. */
+/* Takes the children's results, once they have exited or the domain has failed. */
 static void collect(struct psmu_fork *fork)
 {
 	struct direct *parent = fork->parent;
@@ -24,7 +33,7 @@ static void collect(struct psmu_fork *fork)
 	fork_finish_children(fork);
 	fork->spawned = false;
 	if (!--parent->nr_spawned_forks)
-		thread_share_nothing(&parent->thread);
+		thread_unshare_vars(&parent->thread);
 }
 
 static void collect_detached(struct direct *parent)
@@ -59,9 +68,8 @@ int psmu_fork_spawn(struct psmu_fork *fork)
 
 	for (i = 0; i < fork->children.count; i++) {
 		fork_prepare_child(fork, i);
-		fork->children.at[i].spawn.spawned = thread_spawn(parent, NULL, 0);
+		fork->children.at[i].os.spawned = spawn_post(parent, NULL, 0);
 	}
-	carrier_submit(parent->carrier);
 	fork_start_children(fork);
 	return 0;
 }
@@ -77,8 +85,7 @@ static int order(struct psmu_fork *fork, enum psm_order which)
 	parent = &fork->parent->thread;
 	ret = direct_admit(parent, NULL);
 	for (i = 0; !ret && i < fork->children.count; i++)
-		thread_post(parent, PSM_OP_ORDER, .arg = which,
-			    .cookie = fork->children.at[i].spawn.spawned - 1);
+		spawn_post_order(parent, fork->children.at[i].os.spawned, which);
 	return ret;
 }
 
@@ -98,7 +105,7 @@ int psmu_fork_resume(struct psmu_fork *fork)
 }
 
 /* The thread is ending, so neither a deadline nor a cancel stops this. */
-static void await_regardless(struct direct *self)
+static void await_uninterruptibly(struct direct *self)
 {
 	struct psm_event event;
 
@@ -107,29 +114,28 @@ static void await_regardless(struct direct *self)
 		continue;
 }
 
-/* The thread has been told of the end. Its spawned threads finish this tick, and return. */
+/* After a kill or an abort: the thread's spawned children finish this tick, and return. */
 static void disband(struct direct *self)
 {
 	if (self->thread.ended == -ECANCELED && !engine_error(&self->thread.domain->engine)) {
-		thread_post(&self->thread, PSM_OP_DISBAND);
-		await_regardless(self);
+		spawn_post_disband(&self->thread);
+		await_uninterruptibly(self);
 	}
 }
 
-/* As psmu_fork_join(). */
+/* psmu_fork_join() for a spawned fork: pauses until each child has ended. */
 int spawned_join(struct psmu_fork *fork)
 {
-	const struct pending wish = { .kind = PENDING_REAP, .object = fork };
+	const struct pending intent = { .kind = PENDING_REAP, .object = fork };
 	struct direct *self = fork->parent;
 	struct psmu_thread *thread = &self->thread;
 	const struct fork_child *child;
-	int ret = direct_admit(thread, &wish);
+	int ret = direct_admit(thread, &intent);
 
 	while (!ret && (thread->flags & THREAD_PENDING || (child = first_alive(fork)))) {
 		if (!(thread->flags & THREAD_PENDING)) {
-			thread_post(thread, PSM_OP_REAP, .codes = CODES_ANY,
-				    .cookie = child->spawn.spawned - 1);
-			direct_begin_wait(self, wish);
+			post_reap(thread, child->os.spawned, 0);
+			direct_begin_wait(self, intent);
 		}
 		ret = direct_end_pause(self, self->deadline);
 	}
@@ -140,7 +146,7 @@ int spawned_join(struct psmu_fork *fork)
 	return thread->ended ? thread_check(thread) : 0;
 }
 
-/* The thread is about to exit, which it cannot before those that it has spawned. */
+/* The thread is about to exit, and must first wait for the children that it has spawned. */
 void spawned_finish(struct direct *self)
 {
 	struct psmu_thread *thread = &self->thread;
@@ -152,10 +158,9 @@ void spawned_finish(struct direct *self)
 	for (fork = self->forks; fork; fork = fork->older)
 		alive |= fork->spawned && first_alive(fork);
 	if (alive && !thread_check(thread)) {
-		thread_post(thread, PSM_OP_REAP, .codes = CODES_ANY, .cookie = PSM_NEVER,
-			    .flags = thread_is_spawned(thread) || !thread->parent ? PSM_OP_F_FINAL :
-										    0);
-		await_regardless(self);
+		post_reap(thread, ALL_SPAWNED,
+			  thread_is_spawned(thread) || !thread->parent ? PSM_OP_F_FINAL : 0);
+		await_uninterruptibly(self);
 	}
 	disband(self);
 	for (fork = self->forks; fork; fork = fork->older) {

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * Calls that are pending for a descriptor or a variable's lock, with PSMU_DOMAIN_INTERRUPTIBLE.
+ * Stalled calls: with PSMU_DOMAIN_INTERRUPTIBLE, a call that waits outside the engine, for a
+ * descriptor or a variable's lock, can end early and stay pending.
  *
- * The engine cannot tell when such a call is worth repeating. So the descriptor to poll is an
- * epoll set of the engine's own, the one that the call waits for, and a timer.
+ * The engine cannot tell when such a call is worth repeating. So the descriptor to poll is an epoll
+ * set of three: the engine's descriptor, the one that the call waits for, and a timer.
  */
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
@@ -28,7 +29,7 @@ static void set_timer(const struct stall_watch *watch, u64 time)
 			&(struct itimerspec){ .it_value = to_timespec(time) }, NULL);
 }
 
-/* The carrier has its poll_fd. Returns the descriptor to poll, or the host's error. */
+/* The carrier must have its poll_fd. Returns the descriptor to poll, or the system's error. */
 int stall_watch_open(struct direct *self)
 {
 	struct stall_watch *watch = &self->watch;
@@ -47,7 +48,7 @@ int stall_watch_open(struct direct *self)
 		stall_watch_close(watch);
 		return ret;
 	}
-	/* It may be asked for late. */
+	/* The user may first ask for the descriptor when a call is already pending. */
 	if (self->thread.flags & THREAD_PENDING)
 		stall_watch_arm(self);
 	return watch->epoll;
@@ -85,7 +86,7 @@ void stall_watch_close(struct stall_watch *watch)
 	*watch = (struct stall_watch){ 0 };
 }
 
-/* Returns @error. If that is from a wait that has stalled, @what is pending. */
+/* Returns @error. If that comes from a stalled wait, @what becomes pending. */
 int direct_refused(struct direct *self, struct pending what, int error)
 {
 	self->stalled = self->thread.carrier->stall;
@@ -105,7 +106,7 @@ void direct_retry(struct direct *self)
 	stall_watch_disarm(&self->watch);
 }
 
-/* The answer to PSM_EVENT_HOOK. Returns 0, or as direct_stay_pending() with it still due. */
+/* Answers PSM_EVENT_HOOK. Returns 0; or -ETIMEDOUT or -EINTR, and then it must be called again. */
 int direct_run_hooks(struct direct *self, u64 deadline)
 {
 	struct carrier *carrier = self->thread.carrier;

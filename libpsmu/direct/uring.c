@@ -61,9 +61,9 @@ int psmu_uring_prep_wait(struct io_uring_sqe *sqe, struct psmu_thread *self, str
 		return 0;
 	direct_retry(call.self);
 	if (!(self->flags & THREAD_PENDING)) {
-		ret = var_try(self, var, call.way, NULL, &call.attempt);
+		ret = var_try(self, var, call.desc, NULL, &call.attempt);
 		if (ret || !call.attempt.blocked)
-			return ret ? call_refused(self, var, call.way->index, ret) : 0;
+			return ret ? call_refused(self, var, call.desc->index, ret) : 0;
 		call_block(&call);
 	}
 	return prep_pending(sqe, call.self);
@@ -71,7 +71,7 @@ int psmu_uring_prep_wait(struct io_uring_sqe *sqe, struct psmu_thread *self, str
 
 int psmu_uring_prep_pending(struct io_uring_sqe *sqe, struct psmu_thread *self)
 {
-	int ret = direct_check_style(self) ?: thread_check(self);
+	int ret = direct_check_caller(self) ?: thread_check(self);
 
 	make_nop(sqe);
 	if (!ret && !(self->flags & THREAD_PENDING))
@@ -98,7 +98,7 @@ static int end_pending(struct direct *self)
 /* The CQE is only a hint. The queue, the board and the clock say what has happened. */
 int psmu_uring_complete(struct psmu_thread *self, const struct io_uring_cqe *cqe)
 {
-	int ret = direct_check_style(self);
+	int ret = direct_check_caller(self);
 
 	if (ret || !(self->flags & THREAD_PENDING))
 		return ret ?: thread_check(self);
@@ -113,7 +113,7 @@ int psmu_uring_complete(struct psmu_thread *self, const struct io_uring_cqe *cqe
 	if (cqe->res >= 0 || cqe->res == -EAGAIN || cqe->res == -EINTR || cqe->res == -ETIMEDOUT)
 		return set_error(-EAGAIN, "the call is not over: prepare and submit it again");
 
-	/* From us, -ECANCELED would mean that the domain was killed. */
+	/* Returned by this library, -ECANCELED would mean that the domain was killed. */
 	errno = -cqe->res;
 	return set_error(cqe->res == -ECANCELED ? -EINTR : cqe->res,
 			 "the io_uring request ended: %m");

@@ -8,12 +8,12 @@
 #include "direct/direct.h"
 #include "runtime/var/shape.h"
 
-/* After success, var_forget_initial() is due. */
-static int describe(struct psmu_thread *self, const struct pending *wish,
+/* Admits @intent, and fills in @description. After success, call var_forget_initial(). */
+int direct_describe(struct psmu_thread *self, const struct pending *intent,
 		    struct psmu_var *description, const char *name, const struct psmu_type *type,
 		    const struct psmu_var_opts *opts)
 {
-	int ret = direct_admit(self, wish);
+	int ret = direct_admit(self, intent);
 
 	if (ret)
 		return ret;
@@ -25,7 +25,7 @@ int psmu_var_create(struct psmu_thread *self, const char *name, const struct psm
 		    const struct psmu_var_opts *opts, struct psmu_var **var)
 {
 	struct psmu_var description;
-	int ret = describe(self, NULL, &description, name, type, opts);
+	int ret = direct_describe(self, NULL, &description, name, type, opts);
 
 	if (ret)
 		return ret;
@@ -37,7 +37,7 @@ int psmu_var_create(struct psmu_thread *self, const char *name, const struct psm
 static int create_number(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 			 enum psmu_kind kind, const void *initial, struct psmu_var **var)
 {
-	/* No value at all suits the types that start empty too. */
+	/* Zero is the default, and passing no value suits the types that start empty too. */
 	if (!memchr_inv(initial, 0, kind_size(kind)))
 		initial = NULL;
 	return psmu_var_create(self, name, type,
@@ -66,7 +66,7 @@ static int check_shape(struct psmu_thread *self, const struct psmu_var *wanted,
 	shape_of(found, &shape);
 	if (!shape_check(wanted, &shape, ""))
 		return 0;
-	/* The name takes time to find, so only for the message. */
+	/* The owner's name is slow to find, so check again with it, only for the message. */
 	owner = found->shared ? NULL : thread_name(found->owner);
 	shape_check(wanted, &shape, found->shared ? var_declarer(self, found) : owner ?: "?");
 	free(owner);
@@ -77,7 +77,7 @@ int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_
 		  const struct psmu_var_opts *opts, struct psmu_var **var)
 {
 	struct psmu_var wanted, *found;
-	int ret = describe(self, WISH_TO_PREPARE, &wanted, name, type, opts);
+	int ret = direct_describe(self, INTENT_PREPARE, &wanted, name, type, opts);
 
 	if (ret)
 		return ret;
@@ -99,7 +99,7 @@ int psmu_var_declare(struct psmu_thread *self, const char *name, const struct ps
 		     const struct psmu_var_opts *opts, struct psmu_var **var)
 {
 	struct psmu_var wanted;
-	int ret = describe(self, WISH_TO_PREPARE, &wanted, name, type, opts);
+	int ret = direct_describe(self, INTENT_PREPARE, &wanted, name, type, opts);
 
 	if (ret)
 		return ret;
@@ -114,7 +114,7 @@ int psmu_var_declare(struct psmu_thread *self, const char *name, const struct ps
 
 int direct_check_destroy(struct psmu_thread *self, struct psmu_var *var)
 {
-	if (direct_check_style(self))
+	if (direct_check_caller(self))
 		return -EPERM;
 	if (var->owner != self || var->shared)
 		return thread_mistake(self, -EPERM, "does not own '%s'", var->name);
@@ -152,16 +152,16 @@ int psmu_var_destroy(struct psmu_thread *self, struct psmu_var *var)
 
 int psmu_var_reset(struct psmu_thread *self, struct psmu_var *var)
 {
-	const struct pending wish = { .kind = PENDING_RESET, .var = var };
+	const struct pending intent = { .kind = PENDING_RESET, .var = var };
 	int ret;
 
 	if (!var)
 		return thread_blame(self, set_error(-EINVAL, "the variable is NULL"));
-	ret = direct_admit(self, &wish);
+	ret = direct_admit(self, &intent);
 	if (ret)
 		return ret;
 	if (var_check_scope(self, var))
 		return thread_blame(self, -EACCES);
 	direct_retry(direct_of(self));
-	return direct_refused(direct_of(self), wish, var_reset(self, var));
+	return direct_refused(direct_of(self), intent, var_reset(self, var));
 }

@@ -7,7 +7,7 @@
 #include "base/error.h"
 #include "engine/engine.h"
 
-/* What threads may print, collect and post at one time, in relation to max_value_bytes. */
+/* What threads may print, collect and post at one time; see engine_max_counted(). */
 #define COUNTED_FACTOR 4
 #define COUNTED_EXTRA (64ULL << 20)
 
@@ -35,25 +35,13 @@ static const struct engine_ops *engine_of(enum psmu_engine kind)
 	return NULL;
 }
 
-static int engine_from_environment(void)
-{
-	const char *name = secure_getenv("PSM_ENGINE");
-	size_t kind;
-
-	if (!name || !*name)
-		return PSMU_ENGINE_AUTO;
-	for (kind = 0; kind < ARRAY_SIZE(engine_names); kind++) {
-		if (!strcmp(name, engine_names[kind]))
-			return (int)kind;
-	}
-	return set_error(-EINVAL, "PSM_ENGINE is '%.40s'; it must be kernel, user or auto", name);
-}
-
-static int engine_begin(struct engine *engine, enum psmu_engine kind)
+static int engine_begin(struct engine *engine, enum psmu_engine kind, u64 id, bool observer)
 {
 	*engine = (struct engine){ .ops = engine_of(kind),
+				   .id = id,
+				   .observer = observer,
 				   .file = NO_HELD_FD,
-				   .values.file = NO_HELD_FD,
+				   .values = { .file = NO_HELD_FD, .read_only = observer },
 				   .may_spin = usable_cpus() > 1 };
 	return engine->ops ? 0 : -EINVAL;
 }
@@ -61,7 +49,7 @@ static int engine_begin(struct engine *engine, enum psmu_engine kind)
 static int engine_create_on(struct engine *engine, enum psmu_engine kind,
 			    const struct psm_create *config)
 {
-	int ret = engine_begin(engine, kind);
+	int ret = engine_begin(engine, kind, 0, false);
 
 	if (ret)
 		return ret;
@@ -75,9 +63,19 @@ static int engine_create_on(struct engine *engine, enum psmu_engine kind,
 /* Returns the engine that the program or its user insists on, PSMU_ENGINE_AUTO, or -EINVAL. */
 int engine_choose(enum psmu_engine kind)
 {
-	if (kind == PSMU_ENGINE_AUTO)
-		return engine_from_environment();
-	return engine_of(kind) ? (int)kind : -EINVAL;
+	const char *name;
+	size_t i;
+
+	if (kind != PSMU_ENGINE_AUTO)
+		return engine_of(kind) ? (int)kind : -EINVAL;
+	name = secure_getenv("PSM_ENGINE");
+	if (!name || !*name)
+		return PSMU_ENGINE_AUTO;
+	for (i = 0; i < ARRAY_SIZE(engine_names); i++) {
+		if (!strcmp(name, engine_names[i]))
+			return (int)i;
+	}
+	return set_error(-EINVAL, "PSM_ENGINE is '%.40s'; it must be kernel, user or auto", name);
 }
 
 int engine_create(struct engine *engine, enum psmu_engine kind, const struct psm_create *config)
@@ -100,16 +98,13 @@ int engine_create(struct engine *engine, enum psmu_engine kind, const struct psm
 int engine_adopt(struct engine *engine, enum psmu_engine kind, const int fds[NR_ENGINE_FDS], u64 id,
 		 const struct psm_create *config, bool observer)
 {
-	int ret = engine_begin(engine, kind);
+	int ret = engine_begin(engine, kind, id, observer);
 
 	if (ret) {
 		close(fds[0]);
 		close(fds[1]);
 		return ret;
 	}
-	engine->id = id;
-	engine->max_variables = config->limits.variables;
-	engine->observer = observer;
 	if (fd_hold(&engine->file, fds[0]) | fd_hold(&engine->values.file, fds[1]))
 		ret = set_system_error("cannot keep the domain's descriptors");
 	ret = ret ?: engine->ops->adopt(engine, config);
@@ -136,7 +131,10 @@ int engine_find_cell(struct engine *engine, u32 var, struct psm_cell **cell,
 	return 0;
 }
 
-/* Variables count against max_value_bytes itself, in the engine. This limits all the rest. */
+/*
+ * Variables count against max_value_bytes itself, in the engine. This limits the other blocks of
+ * the heap that programs can ask for.
+ */
 u64 engine_max_counted(const struct psm_create *config)
 {
 	return COUNTED_FACTOR * config->limits.value_bytes + COUNTED_EXTRA;
@@ -144,14 +142,12 @@ u64 engine_max_counted(const struct psm_create *config)
 
 int engine_open(struct engine *engine, enum psmu_engine kind, u64 id)
 {
-	int ret = engine_begin(engine, kind);
+	int ret = engine_begin(engine, kind, id, true);
 	bool opened;
 
 	if (ret)
 		return ret;
-	engine->id = id;
-	engine->observer = true;
-	ret = engine->ops->open(engine, id);
+	ret = engine->ops->open(engine);
 	opened = engine->file.fd >= 0;
 	if (ret)
 		engine->ops->close(engine);
@@ -171,17 +167,18 @@ static int compare_ids(const void *a, const void *b)
 int psmu_engine_list(enum psmu_engine engine, uint64_t **ids)
 {
 	const struct engine_ops *ops = engine_of(engine);
-	int count, kept = 0, i;
+	struct id_list list = { 0 };
+	int ret = ops ? ops->list(&list) : -EINVAL, kept = 0;
+	size_t i;
 
 	*ids = NULL;
-	if (!ops)
-		return -EINVAL;
-	count = ops->list(ids);
-	if (count <= 0)
-		return count;
-
-	qsort(*ids, count, sizeof(**ids), compare_ids);
-	for (i = 0; i < count; i++) {
+	if (ret || !list.ids.count) {
+		free(list.ids.at);
+		return ret;
+	}
+	*ids = list.ids.at;
+	qsort(*ids, list.ids.count, sizeof(**ids), compare_ids);
+	for (i = 0; i < list.ids.count; i++) {
 		if (!kept || (*ids)[kept - 1] != (*ids)[i])
 			(*ids)[kept++] = (*ids)[i];
 	}

@@ -10,25 +10,25 @@
 
 #include "base/heap.h"
 #include "base/os.h"
+#include "base/vector.h"
 #include "uapi/psm.h"
 
-struct bridge;
-struct door;
-struct engine_ops;
 struct io_uring_sqe;
-struct user_domain;
 
-/* The cells are mapped in chunks, of which the first has this many and each later one doubles that. */
+/* Cells are mapped in chunks. The first has this many, and each later one doubles the total. */
 #define FIRST_CHUNK_CELLS 32
 #define NR_CELL_CHUNKS 17
 /* The descriptors that make a process a member. */
 #define NR_ENGINE_FDS 2
-#define USER_MAX_VIEWS 16
 
-/* Among a snapshot's flags: the user engine cannot look at its core, and knows little. */
+/* Among a snapshot's flags: the user engine's core is half changed, so most fields are empty. */
 #define SNAPSHOT_OF_BROKEN (1U << 31)
 
 #define MODULE_MEMORY_ADVICE "check psm.user_memory_kb and the cgroup's memory.max"
+
+struct id_list {
+	VECTOR(uint64_t) ids;
+};
 
 /* The cells and counters of the variables from chunk_start() on. Each is set once. */
 struct cell_chunk {
@@ -36,40 +36,27 @@ struct cell_chunk {
 	const struct psm_counters *counters;
 };
 
-/* A mapping of the start of the user engine's arena. */
-struct arena_view {
-	char *base;
-	size_t size;
-};
-
 /**
  * struct engine - one process's connection to a domain; fork() passes it on
- * @ops: which engine
- * @board: what it publishes, without the counters; an observer of the module may lack it
- *	before its first snapshot
- * @tally: a member's, on the kernel engine; the user engine is cheap to enter
- * @header: the user engine's state, in its first view
- * @arena: its latest view, which alone the core may use; under its lock
+ * @ops: which engine it is
+ * @board: what the engine publishes, without the counters; an observer of the module may lack
+ *	it before its first snapshot
+ * @tally: for delegation; NULL in an observer, and on an engine that is cheap to enter
  * @may_spin: there is another CPU for whoever holds a lock
- * @wakes_apart: to wake another and go to sleep takes two system calls
+ * @wakes_apart: to wake another carrier and go to sleep takes two system calls
  * @observer: this process is no member, and may be killed or stopped at any time
  * @id: the domain's number
- * @file: /dev/psm, or the user engine's arena
+ * @file: the descriptor through which the process reaches the engine
  * @max_variables: the highest number that a variable can have
- * @failure_note: the user engine's words on why the domain has failed, or NULL
- * @views: all that the user engine has mapped, since pointers into each remain
- * @nr_views: how many
- * @log_ring: the user engine's mapping of the log's records, or NULL
- * @log_reader: what the user engine keeps for an observer that reads the log
- * @chunks: by chunk_of()
- * @values: the members' memory; an observer may lack it
+ * @failure_note: the engine's own words on why the domain has failed, or NULL
+ * @own: room for state that only this engine's files know; zeroed at first
+ * @chunks: the mapped cells and counters, by chunk_of()
+ * @values: the members' shared heap; an observer may lack it
  */
 struct engine {
 	const struct engine_ops *ops;
 	const struct psm_board *board;
 	struct psm_tally *tally;
-	struct user_domain *header;
-	struct arena_view arena;
 	bool may_spin;
 	bool wakes_apart;
 	bool observer;
@@ -77,60 +64,42 @@ struct engine {
 	struct held_fd file;
 	u32 max_variables;
 	const char *failure_note;
-	struct arena_view views[USER_MAX_VIEWS];
-	u32 nr_views;
-	struct psm_record *log_ring;
-	struct {
-		bool starts;
-		u64 checked_ns;
-	} log_reader;
+	u64 own[40];
 	struct cell_chunk chunks[NR_CELL_CHUNKS];
 	struct heap values;
 };
 
 /**
- * struct engine_link - one carrier; if its OS thread dies, the engine finds out
- * @queue: NULL unless it is attached
- * @id: its number
- * @poll_fd: -1 until it is asked for
- * @timed: the kernel engine's, without io_uring commands: an epoll set of @poll_fd and a timer
- * @shared: the user engine's record of it, in the view of the time
- * @shared_offset: where that is in any view
- * @bridge: the user engine's means to make @poll_fd readable
- * @partner: the user engine's: the carrier that it last took turns at the lock with
- * @client: that one's queue, if this carrier serves it while it spins
- * @has_server: that one serves this
+ * struct engine_link - the engine's side of one carrier; it finds out if the OS thread dies
+ * @queue: the two rings; NULL unless the carrier is attached
+ * @id: the carrier's number
+ * @poll_fd: readable while there is an event; -1 until it is asked for
+ * @client: for delegation, the queue of a carrier that this one serves while it spins; or NULL
+ * @has_server: for delegation, another carrier serves this one
+ * @own: room for state that only this engine's files know; zeroed at first
  */
 struct engine_link {
 	struct psm_queue *queue;
 	u32 id;
 	int poll_fd;
-	struct {
-		int epoll;
-		int timer;
-		bool is_open;
-	} timed;
-	void *shared;
-	u32 shared_offset;
-	struct bridge *bridge;
-	u32 partner;
 	const struct psm_queue *client;
 	bool has_server;
+	u64 own[3];
 };
 
 /**
  * struct engine_ops - an engine
- * @kind: which
- * @list: as psmu_engine_list(), in any order and with repeats
+ * @kind: kernel or user
+ * @list: append the numbers of its domains, in any order and with repeats
  * @create: make a domain, as a member
- * @open: connect to one, as an observer
+ * @open: connect to the one with the engine's @id, as an observer
  * @adopt: become a member or an observer by @file, and by @values' file if that is another
- * @close: undo any of those
+ * @close: undo @create, @open or @adopt
  * @attach: make the calling OS thread a carrier, with a label for reports
- * @detach: undo that, from the same OS thread
+ * @detach: undo @attach, from the same OS thread
  * @submit: have the engine take the queued operations
- * @serve: if link_client_waits(), have it take those of that carrier
- * @wait: as @submit, then block until there is an event or, if asked for, notice of one
+ * @serve: optional: have the engine take the operations of the link's @client
+ * @wait: submit, then block until there is an event or, if asked for, notice of one
  * @interrupt: send PSM_EVENT_INTERRUPT, from any OS thread or signal handler of the process
  * @map_chunk: fill in one of @chunks, for a variable that exists or has existed
  * @carrier_state: PSM_IOC_CARRIER_STATE
@@ -144,15 +113,16 @@ struct engine_link {
  * @open_poll: set the link's poll_fd
  * @watch: optional: make poll_fd unreadable until an event or the deadline
  * @prep_wait: fill in a zeroed SQE that does what @wait does
- * @patrol: optional: look for dead carriers and serve observers, while waiting outside the engine
+ * @scan_liveness: optional: look for dead carriers and serve observers, while waiting outside the
+ *	engine
  *
- * Those that a domain's failure does not explain set the last error.
+ * An operation that fails sets the last error, unless the domain's failure is the cause.
  */
 struct engine_ops {
 	enum psmu_engine kind;
-	int (*list)(uint64_t **ids);
+	int (*list)(struct id_list *list);
 	int (*create)(struct engine *engine, const struct psm_create *config);
-	int (*open)(struct engine *engine, u64 id);
+	int (*open)(struct engine *engine);
 	int (*adopt)(struct engine *engine, const struct psm_create *config);
 	void (*close)(struct engine *engine);
 	int (*attach)(struct engine *engine, struct engine_link *link, const char *label);
@@ -174,7 +144,7 @@ struct engine_ops {
 	void (*watch)(struct engine_link *link, u64 deadline);
 	int (*prep_wait)(struct engine *engine, struct engine_link *link, u64 deadline,
 			 struct io_uring_sqe *sqe);
-	void (*patrol)(struct engine *engine);
+	void (*scan_liveness)(struct engine *engine);
 };
 
 extern const struct engine_ops kernel_engine;
@@ -188,22 +158,6 @@ int engine_find_cell(struct engine *engine, u32 var, struct psm_cell **cell,
 		     const struct psm_counters **counters);
 u64 engine_max_counted(const struct psm_create *config);
 int engine_open(struct engine *engine, enum psmu_engine kind, u64 id);
-
-/* A guess: the client may have left, and its queue be in use for something else. */
-static inline __attribute__((no_sanitize("thread"))) bool
-link_client_waits(const struct engine_link *link)
-{
-	const struct psm_queue *queue = link->client;
-	u32 head;
-
-	if (!queue)
-		return false;
-	/* Not READ_ONCE(), which TSan would watch all the same. */
-	barrier();
-	head = queue->op_head;
-	__builtin_prefetch(&queue->ops[head % PSM_QUEUE_OPS]);
-	return queue->op_tail != head;
-}
 
 /* Returns 0, or the negative errno that the domain has failed with. */
 static inline int board_error(const struct psm_board *board)
@@ -222,7 +176,7 @@ static inline unsigned int chunk_of(u32 var)
 	return fls64(var / FIRST_CHUNK_CELLS);
 }
 
-/* The number of its first variable. */
+/* The number of the chunk's first variable. */
 static inline u32 chunk_start(unsigned int chunk)
 {
 	return chunk ? (FIRST_CHUNK_CELLS / 2U) << chunk % 32 : 0;
@@ -233,11 +187,11 @@ static inline u32 chunk_length(u32 max_variables, unsigned int chunk)
 	return min_u64(chunk_start(chunk + 1), max_variables + 1ULL) - chunk_start(chunk);
 }
 
-/* Returns whether the domain has failed, for one who waits outside the engine. */
+/* Returns whether the domain has failed, for a caller that waits outside the engine. */
 static inline bool engine_look_for_failure(struct engine *engine)
 {
-	if (engine->ops->patrol)
-		engine->ops->patrol(engine);
+	if (engine->ops->scan_liveness)
+		engine->ops->scan_liveness(engine);
 	return engine_error(engine);
 }
 

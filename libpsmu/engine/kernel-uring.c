@@ -8,30 +8,47 @@
 #include "engine/kernel.h"
 #include "engine/sqe.h"
 
+/* In the link's @own: an epoll set of its poll_fd and a timer, for a poll with a deadline. */
+struct timed_poll {
+	int epoll;
+	int timer;
+	bool is_open;
+};
+
+_Static_assert(sizeof(struct timed_poll) <= sizeof(((struct engine_link *)0)->own),
+	       "engine.h leaves too little room");
+
+static struct timed_poll *timed_poll_of(struct engine_link *link)
+{
+	return (struct timed_poll *)link->own;
+}
+
 void kernel_close_timed_poll(struct engine_link *link)
 {
-	if (!link->timed.is_open)
+	struct timed_poll *timed = timed_poll_of(link);
+
+	if (!timed->is_open)
 		return;
-	if (link->timed.epoll >= 0)
-		close(link->timed.epoll);
-	if (link->timed.timer >= 0)
-		close(link->timed.timer);
-	link->timed.is_open = false;
+	if (timed->epoll >= 0)
+		close(timed->epoll);
+	if (timed->timer >= 0)
+		close(timed->timer);
+	timed->is_open = false;
 }
 
 static int open_timed_poll(struct engine_link *link)
 {
 	struct epoll_event readable = { .events = EPOLLIN };
+	struct timed_poll *timed = timed_poll_of(link);
 	int ret;
 
-	link->timed.is_open = true;
-	link->timed.timer = -1;
-	link->timed.epoll = fd_above_stdio(epoll_create1(EPOLL_CLOEXEC));
-	if (link->timed.epoll >= 0)
-		link->timed.timer = fd_above_stdio(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC));
-	if (link->timed.timer >= 0 &&
-	    !epoll_ctl(link->timed.epoll, EPOLL_CTL_ADD, link->timed.timer, &readable) &&
-	    !epoll_ctl(link->timed.epoll, EPOLL_CTL_ADD, link->poll_fd, &readable))
+	timed->is_open = true;
+	timed->timer = -1;
+	timed->epoll = fd_above_stdio(epoll_create1(EPOLL_CLOEXEC));
+	if (timed->epoll >= 0)
+		timed->timer = fd_above_stdio(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC));
+	if (timed->timer >= 0 && !epoll_ctl(timed->epoll, EPOLL_CTL_ADD, timed->timer, &readable) &&
+	    !epoll_ctl(timed->epoll, EPOLL_CTL_ADD, link->poll_fd, &readable))
 		return 0;
 	ret = set_system_error("cannot make a descriptor to poll");
 	kernel_close_timed_poll(link);
@@ -41,22 +58,23 @@ static int open_timed_poll(struct engine_link *link)
 static int prep_poll(struct engine *engine, struct engine_link *link, u64 deadline,
 		     struct io_uring_sqe *sqe)
 {
+	struct timed_poll *timed = timed_poll_of(link);
 	int ret = link->poll_fd < 0 ? engine->ops->open_poll(engine, link) : 0;
 
-	if (!ret && deadline != NO_DEADLINE && !link->timed.is_open)
+	if (!ret && deadline != NO_DEADLINE && !timed->is_open)
 		ret = open_timed_poll(link);
 	if (ret)
 		return ret;
 	/* A time of 0 would disarm it. */
 	if (deadline != NO_DEADLINE)
-		timerfd_settime(link->timed.timer, TFD_TIMER_ABSTIME,
+		timerfd_settime(timed->timer, TFD_TIMER_ABSTIME,
 				&(struct itimerspec){ .it_value = to_timespec(deadline ?: 1) },
 				NULL);
 	/* A failed domain makes the descriptor readable. */
 	ret = engine->ops->submit(engine, link);
 	if (ret && !engine_error(engine))
 		return ret;
-	sqe_prep_poll(sqe, deadline == NO_DEADLINE ? link->poll_fd : link->timed.epoll);
+	sqe_prep_poll(sqe, deadline == NO_DEADLINE ? link->poll_fd : timed->epoll);
 	return 0;
 }
 

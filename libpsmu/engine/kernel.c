@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "base/error.h"
-#include "base/vector.h"
 #include "engine/kernel.h"
 
 #define DEVICE "/dev/psm"
@@ -44,29 +43,22 @@ static inline int explained(const struct engine *engine, unsigned long command, 
 	return ret < 0 ? explain(engine, ret, what) : ret;
 }
 
-static int kernel_list(uint64_t **ids)
+static int kernel_list(struct id_list *list)
 {
-	VECTOR(uint64_t) found = { 0 };
 	DIR *folder = opendir(DOMAINS);
 	struct dirent *entry;
+	int ret = 0;
 
 	if (!folder)
 		return errno == ENOENT ? 0 : set_system_error(DOMAINS);
-	while ((entry = readdir(folder))) {
+	while (!ret && (entry = readdir(folder))) {
 		uint64_t id = strtoull(entry->d_name, NULL, 10);
 
-		if (!id)
-			continue;
-		if (!vector_add(&found)) {
-			free(found.at);
-			closedir(folder);
-			return -ENOMEM;
-		}
-		*vector_last(&found) = id;
+		if (id)
+			ret = vector_append(&list->ids, id);
 	}
 	closedir(folder);
-	*ids = found.at;
-	return (int)found.count;
+	return ret;
 }
 
 static int open_device(struct engine *engine)
@@ -103,12 +95,7 @@ static void unmap(const void *memory, u64 size)
 		munmap((char *)memory - skipped, skipped + size);
 }
 
-static int protection_of(const struct engine *engine)
-{
-	return engine->observer ? PROT_READ : PROT_READ | PROT_WRITE;
-}
-
-/* Another pthread may be at the same. */
+/* Another pthread may be mapping the same chunk; the loser unmaps its own. */
 static int kernel_map_chunk(struct engine *engine, unsigned int index)
 {
 	struct cell_chunk *chunk = &engine->chunks[index];
@@ -124,7 +111,7 @@ static int kernel_map_chunk(struct engine *engine, unsigned int index)
 		unmap(counters, length * sizeof(*counters));
 
 	cells = map(engine, PSM_OFF_CELLS + first * sizeof(*cells), length * sizeof(*cells),
-		    protection_of(engine));
+		    engine->observer ? PROT_READ : PROT_READ | PROT_WRITE);
 	if (!cells)
 		return -ENOMEM;
 	/* Pairs with the acquire in engine_find_cell(). */
@@ -133,7 +120,7 @@ static int kernel_map_chunk(struct engine *engine, unsigned int index)
 	return 0;
 }
 
-/* All but the values, which it only describes. */
+/* Maps the board and the first cells. For the values it only says where they are. */
 static int map_board(struct engine *engine, const struct psm_create *config)
 {
 	engine->max_variables = config->limits.variables;
@@ -144,7 +131,6 @@ static int map_board(struct engine *engine, const struct psm_create *config)
 		engine->tally = (struct psm_tally *)engine->chunks[0].cells;
 	engine->values.file = engine->file;
 	engine->values.file_start = PSM_OFF_VALUES;
-	engine->values.read_only = engine->observer;
 	engine->values.failed = &engine->board->error;
 	return 0;
 }
@@ -157,7 +143,7 @@ static int kernel_adopt(struct engine *engine, const struct psm_create *config)
 
 	fd_release(&engine->values.file);
 	if (engine->observer && !fd_hold(&own, open(DEVICE, O_RDWR | O_CLOEXEC))) {
-		/* One who may not open the device has no other way to see the domain. */
+		/* If it cannot open the domain by number, it has to keep the members' file. */
 		if (ioctl(own.fd, PSM_IOC_OPEN, &which)) {
 			fd_release(&own);
 		} else {
@@ -187,12 +173,12 @@ static int kernel_create(struct engine *engine, const struct psm_create *config)
 					   heap_create(&engine->values, engine_max_counted(config));
 }
 
-static int kernel_open(struct engine *engine, u64 id)
+static int kernel_open(struct engine *engine)
 {
-	const struct psm_open which = { .id = id };
+	const struct psm_open which = { .id = engine->id };
 	int ret = open_device(engine);
 
-	if (ret == -ENODEV || (!ret && which.id != id))
+	if (ret == -ENODEV || (!ret && which.id != engine->id))
 		return -ENOENT;
 	return ret ?: explained(engine, PSM_IOC_OPEN, &which, "cannot open the domain");
 }
@@ -204,11 +190,10 @@ static void kernel_close(struct engine *engine)
 	heap_close(&engine->values);
 	for (i = 0; i < NR_CELL_CHUNKS; i++) {
 		const struct cell_chunk *chunk = &engine->chunks[i];
+		u64 length = chunk_length(engine->max_variables, i);
 
-		unmap(chunk->counters,
-		      (u64)chunk_length(engine->max_variables, i) * sizeof(*chunk->counters));
-		unmap(chunk->cells,
-		      (u64)chunk_length(engine->max_variables, i) * sizeof(*chunk->cells));
+		unmap(chunk->counters, length * sizeof(*chunk->counters));
+		unmap(chunk->cells, length * sizeof(*chunk->cells));
 	}
 	unmap(engine->board, sizeof(*engine->board));
 	if (engine->values.file.fd != engine->file.fd)
@@ -216,13 +201,12 @@ static void kernel_close(struct engine *engine)
 	fd_release(&engine->file);
 }
 
+/* @label is not needed: the module always knows which thread has died. */
 static int kernel_attach(struct engine *engine, struct engine_link *link, const char *label)
 {
 	const struct psm_carrier_ref none = { 0 };
 	int id = explained(engine, PSM_IOC_ATTACH, &none, "cannot attach to the domain");
 
-	/* The module always knows which thread has died. */
-	(void)label;
 	if (id < 0)
 		return id;
 	link->id = id;
@@ -230,7 +214,7 @@ static int kernel_attach(struct engine *engine, struct engine_link *link, const 
 		map(engine, PSM_OFF_QUEUE(id), page_align(PSM_QUEUE_SIZE), PROT_READ | PROT_WRITE);
 	if (!link->queue)
 		return -ENOMEM;
-	/* mlockall() passes over this mapping, so its pages would be faulted in during some tick. */
+	/* mlockall() skips this mapping, so its pages would be faulted in during some tick. */
 	for (size_t at = 0; at < sizeof(*link->queue); at += MIN_PAGE_SIZE)
 		(void)READ_ONCE(((char *)link->queue)[at]);
 	return 0;
@@ -238,7 +222,6 @@ static int kernel_attach(struct engine *engine, struct engine_link *link, const 
 
 static void kernel_detach(struct engine *engine, struct engine_link *link)
 {
-	(void)engine;
 	kernel_close_timed_poll(link);
 	if (link->poll_fd >= 0)
 		close(link->poll_fd);
@@ -321,7 +304,7 @@ static int kernel_inspect(struct engine *engine, struct psm_snapshot **result)
 		return explain(engine, ret, "cannot inspect the domain");
 	}
 
-	/* The snapshot is of use without them too. */
+	/* The snapshot is of use even if board and values cannot be mapped. */
 	if (!engine->board && !map_board(engine, &snapshot->config))
 		heap_open(&engine->values);
 	*result = snapshot;

@@ -59,17 +59,6 @@ static inline u64 psm_host_coarse_now(void)
 	return now.tv_sec * 1000000000ULL + now.tv_nsec;
 }
 
-/* Threads that were made in a row lie in slabs that mostly follow each other, at this distance. */
-#define SIBLING_DISTANCE 4096
-
-static inline void psm_host_prefetch_siblings(const void *thread)
-{
-	uintptr_t sibling = (uintptr_t)thread + SIBLING_DISTANCE;
-
-	__builtin_prefetch((const void *)sibling, 1);
-	__builtin_prefetch((const void *)(sibling + 64), 1);
-}
-
 /* Only the module has tracepoints. */
 static inline void trace_psm_tick_begin(u32 domain, u64 tick)
 {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include <fcntl.h>
+/* Serving a domain's name, and joining by it; rendezvous.h has the outline. */
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,66 +10,70 @@
 #include "engine/rendezvous.h"
 
 #define GREETING_MAGIC 0x50534d02U
-/* A member that turns us away hangs up too, and for ever. */
+/* How often a hang-up renews the deadline. A member that turns us away hangs up every time. */
 #define MAX_RENEWALS 1000
 #define RETRY_USEC 1000
 #define WORD_BITS (8 * (unsigned int)sizeof(long))
 
-/* It comes with the engine's descriptors and then, for a member, the listening socket. */
+/* What a caller is sent, with the engine's descriptors and, for a member, the listening socket. */
 struct greeting {
 	u32 magic;
 	u16 engine;
 	u16 word_bits;
 	__aligned_u64 id;
-	struct charter charter;
+	struct shared_config shared_config;
 };
 
 /**
- * struct door - one process's share in serving a name
+ * struct rendezvous - one process's share in serving a name
  * @engine: the domain
  * @greeting: for each caller
- * @listener: the socket, or none once the domain has ended; released under doors_lock
+ * @listener: the socket, or none once the domain has ended; released under rendezvous_list_lock
  * @stop: a pair of sockets; @pthread polls the first, and ends when the second is shut or closed
  * @pthread: serves @listener
- * @next: among the doors of this process
+ * @next: on rendezvous_list, under its lock
  */
-struct door {
+struct rendezvous {
 	const struct engine *engine;
 	struct greeting greeting;
 	struct held_fd listener;
 	struct held_fd stop[2];
 	pthread_t pthread;
-	struct door *next;
+	struct rendezvous *next;
 };
 
-static pthread_mutex_t doors_lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_once_t doors_once = PTHREAD_ONCE_INIT;
-static struct door *doors;
+static pthread_mutex_t rendezvous_list_lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_once_t rendezvous_list_once = PTHREAD_ONCE_INIT;
+static struct rendezvous *rendezvous_list;
 
-static void lock_doors(void)
+static void lock_rendezvous_list(void)
 {
-	pthread_mutex_lock(&doors_lock);
+	pthread_mutex_lock(&rendezvous_list_lock);
 }
 
-static void unlock_doors(void)
+static void unlock_rendezvous_list(void)
 {
-	pthread_mutex_unlock(&doors_lock);
+	pthread_mutex_unlock(&rendezvous_list_lock);
 }
 
-/* A child has no pthread to answer with, so it must not keep the name taken. */
-static void forget_doors(void)
+static void release_sockets(struct rendezvous *rendezvous)
 {
-	for (; doors; doors = doors->next) {
-		fd_release(&doors->listener);
-		fd_release(&doors->stop[0]);
-		fd_release(&doors->stop[1]);
-	}
-	unlock_doors();
+	fd_release(&rendezvous->listener);
+	fd_release(&rendezvous->stop[0]);
+	fd_release(&rendezvous->stop[1]);
+}
+
+/* After fork(), the child has no pthread to answer with, so it must not keep the name taken. */
+static void forget_rendezvous_list(void)
+{
+	for (; rendezvous_list; rendezvous_list = rendezvous_list->next)
+		release_sockets(rendezvous_list);
+	unlock_rendezvous_list();
 }
 
 static void watch_forks(void)
 {
-	pthread_atfork(lock_doors, unlock_doors, forget_doors);
+	pthread_atfork(lock_rendezvous_list, unlock_rendezvous_list, forget_rendezvous_list);
 }
 
 static gid_t group_of(const struct psm_create *config)
@@ -77,125 +81,125 @@ static gid_t group_of(const struct psm_create *config)
 	return config->flags & PSM_CREATE_GROUP ? config->group : NO_GROUP;
 }
 
-struct meeting door_meeting(const struct psm_create *config)
+struct meeting rendezvous_meeting(const struct psm_create *config)
 {
 	return (struct meeting){ "domain", config->name, group_of(config) };
 }
 
-static void give_up_name(struct door *door)
+static void give_up_name(struct rendezvous *rendezvous)
 {
-	lock_doors();
-	fd_release(&door->listener);
-	unlock_doors();
+	lock_rendezvous_list();
+	fd_release(&rendezvous->listener);
+	unlock_rendezvous_list();
 }
 
-/* It must not hand out a file that the program has opened under one of our numbers. */
-static bool can_serve(const struct door *door)
+/* The pthread must not hand out a file that the program has opened under one of our numbers. */
+static bool can_serve(const struct rendezvous *rendezvous)
 {
-	return READ_ONCE(door->engine->board->phase) < PSM_PHASE_DONE &&
-	       fd_is_held(&door->listener) && fd_is_held(&door->engine->file) &&
-	       fd_is_held(&door->engine->values.file);
+	return READ_ONCE(rendezvous->engine->board->phase) < PSM_PHASE_DONE &&
+	       fd_is_held(&rendezvous->listener) && fd_is_held(&rendezvous->engine->file) &&
+	       fd_is_held(&rendezvous->engine->values.file);
 }
 
 /*
- * A caller that an ended domain hangs up on tries again, until all members have let go. One who
- * only looks does not get the listening socket, since it could be stopped and keep the name.
+ * A caller that an ended domain hangs up on tries again, until all members have let go. An observer
+ * does not get the listening socket, since it could be stopped and keep the name.
  */
-static void *door_serve(void *arg)
+static void *rendezvous_serve(void *arg)
 {
-	struct door *door = arg;
-	struct pollfd ready[] = { { door->stop[0].fd, POLLIN, 0 },
-				  { door->listener.fd, POLLIN, 0 } };
-	const int fds[] = { door->engine->file.fd, door->engine->values.file.fd,
-			    door->listener.fd };
+	struct rendezvous *rendezvous = arg;
+	struct pollfd ready[] = { { rendezvous->stop[0].fd, POLLIN, 0 },
+				  { rendezvous->listener.fd, POLLIN, 0 } };
+	const int fds[] = { rendezvous->engine->file.fd, rendezvous->engine->values.file.fd,
+			    rendezvous->listener.fd };
 
-	while ((poll(ready, ARRAY_SIZE(ready), -1) < 0 || !ready[0].revents) && can_serve(door)) {
-		int caller =
-			meet_accept(door->listener.fd, group_of(&door->greeting.charter.config));
+	while ((poll(ready, ARRAY_SIZE(ready), -1) < 0 || !ready[0].revents) &&
+	       can_serve(rendezvous)) {
+		int caller = meet_accept(rendezvous->listener.fd,
+					 group_of(&rendezvous->greeting.shared_config.config));
 
 		if (caller >= 0) {
-			meet_send(caller, &door->greeting, sizeof(door->greeting), fds,
-				  NR_ENGINE_FDS + !meet_is_visitor(caller));
+			meet_send(caller, &rendezvous->greeting, sizeof(rendezvous->greeting), fds,
+				  NR_ENGINE_FDS + !meet_is_observer(caller));
 			close(caller);
 		} else if (caller != -EAGAIN && caller != -EACCES) {
 			/* Short of descriptors or memory. Another member may do better. */
 			usleep(RETRY_USEC);
 		}
 	}
-	give_up_name(door);
+	give_up_name(rendezvous);
 	return NULL;
 }
 
 /* Returns 0 or -errno. */
-static int door_start(struct door *door)
+static int rendezvous_start(struct rendezvous *rendezvous)
 {
 	int stop[2];
 
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, stop))
 		return -errno;
-	if (fd_hold(&door->stop[0], stop[0]) | fd_hold(&door->stop[1], stop[1]))
+	if (fd_hold(&rendezvous->stop[0], stop[0]) | fd_hold(&rendezvous->stop[1], stop[1]))
 		return -errno;
-	return start_quiet_pthread(&door->pthread, OWN_STACK_SIZE, door_serve, door);
+	return start_quiet_pthread(&rendezvous->pthread, OWN_STACK_SIZE, rendezvous_serve,
+				   rendezvous);
 }
 
 /* Takes over @listener, also if it fails. */
-static int door_open(const struct engine *engine, const struct charter *charter, int listener,
-		     struct door **result)
+static int rendezvous_open(const struct engine *engine, const struct shared_config *shared_config,
+			   int listener, struct rendezvous **result)
 {
-	struct door *door = malloc(sizeof(*door));
+	struct rendezvous *rendezvous = malloc(sizeof(*rendezvous));
 	int ret;
 
-	if (!door) {
+	if (!rendezvous) {
 		close(listener);
 		return set_memory_error();
 	}
-	*door = (struct door){
+	*rendezvous = (struct rendezvous){
 		.engine = engine,
-		.greeting = { GREETING_MAGIC, engine->ops->kind, WORD_BITS, engine->id, *charter },
+		.greeting = { GREETING_MAGIC, engine->ops->kind, WORD_BITS, engine->id,
+			      *shared_config },
 		.stop = { NO_HELD_FD, NO_HELD_FD },
 	};
 
-	pthread_once(&doors_once, watch_forks);
-	lock_doors();
-	ret = fd_hold(&door->listener, listener) ? -errno : door_start(door);
+	pthread_once(&rendezvous_list_once, watch_forks);
+	lock_rendezvous_list();
+	ret = fd_hold(&rendezvous->listener, listener) ? -errno : rendezvous_start(rendezvous);
 	if (!ret) {
-		door->next = doors;
-		*result = doors = door;
+		rendezvous->next = rendezvous_list;
+		*result = rendezvous_list = rendezvous;
 	}
-	unlock_doors();
+	unlock_rendezvous_list();
 	if (!ret)
 		return 0;
 
-	fd_release(&door->listener);
-	fd_release(&door->stop[0]);
-	fd_release(&door->stop[1]);
-	free(door);
+	release_sockets(rendezvous);
+	free(rendezvous);
 	errno = -ret;
 	return set_start_error("cannot serve the domain's name");
 }
 
-void door_close(struct door *door)
+void rendezvous_close(struct rendezvous *rendezvous)
 {
-	struct door **link;
+	struct rendezvous **link;
 
-	if (!door)
+	if (!rendezvous)
 		return;
-	/* If the program has closed it, that has ended the pthread. */
-	if (fd_is_held(&door->stop[1]))
-		shutdown(door->stop[1].fd, SHUT_RDWR);
-	pthread_join(door->pthread, NULL);
-	lock_doors();
-	for (link = &doors; *link != door; link = &(*link)->next)
+	/* If the program has closed this socket, that has ended the pthread. */
+	if (fd_is_held(&rendezvous->stop[1]))
+		shutdown(rendezvous->stop[1].fd, SHUT_RDWR);
+	pthread_join(rendezvous->pthread, NULL);
+	lock_rendezvous_list();
+	for (link = &rendezvous_list; *link != rendezvous; link = &(*link)->next)
 		continue;
-	*link = door->next;
-	fd_release(&door->stop[0]);
-	fd_release(&door->stop[1]);
-	unlock_doors();
-	free(door);
+	*link = rendezvous->next;
+	release_sockets(rendezvous);
+	unlock_rendezvous_list();
+	free(rendezvous);
 }
 
-static int check_same(const struct charter *theirs, const char *option, const char *their_value,
-		      const char *own_value)
+static int check_same(const struct shared_config *theirs, const char *option,
+		      const char *their_value, const char *own_value)
 {
 	if (!strcmp(their_value, own_value))
 		return 0;
@@ -205,7 +209,7 @@ static int check_same(const struct charter *theirs, const char *option, const ch
 		theirs->config.name, option, theirs->maker, their_value, own_value);
 }
 
-static int check_number(const struct charter *theirs, const char *option, u64 their_value,
+static int check_number(const struct shared_config *theirs, const char *option, u64 their_value,
 			u64 own_value)
 {
 	char texts[2][24];
@@ -234,18 +238,18 @@ static const char *overrun_name(const struct psm_create *config)
 	return config->flags & PSM_CREATE_OVERRUN_FAIL ? "PSMU_DOMAIN_OVERRUN_FAILS" : "no flag";
 }
 
-static int check_founders(const struct charter *own, const struct charter *theirs)
+static int check_founders(const struct shared_config *own, const struct shared_config *theirs)
 {
 	if (own->config.nr_founders == theirs->config.nr_founders &&
 	    own->founders == theirs->founders)
 		return 0;
-	/* They may differ only in names that did not fit. */
+	/* The lists may differ only in names that did not fit. */
 	return check_same(theirs, "other founders", theirs->founder_names, own->founder_names) ?:
 		       check_same(theirs, "other founders", theirs->founder_names, "others");
 }
 
 /* Returns 0, or -EINVAL with the first difference. */
-static int check_agreement(const struct charter *own, const struct charter *theirs)
+static int check_agreement(const struct shared_config *own, const struct shared_config *theirs)
 {
 	const struct psm_create *a = &theirs->config, *b = &own->config;
 	const struct {
@@ -274,22 +278,22 @@ static int check_agreement(const struct charter *own, const struct charter *thei
 				  carry_on_name(a), carry_on_name(b));
 }
 
-/* Members share structures of the library's. With the module, one who only looks does not. */
-static bool word_size_suits(const struct greeting *greeting, enum door_mode mode)
+/* Members share structures of the library's. With the module, an observer does not. */
+static bool word_size_suits(const struct greeting *greeting, enum rendezvous_mode mode)
 {
 	return greeting->word_bits == WORD_BITS ||
-	       (mode == DOOR_LOOK && greeting->engine == PSMU_ENGINE_KERNEL &&
+	       (mode == RENDEZVOUS_OBSERVE && greeting->engine == PSMU_ENGINE_KERNEL &&
 		greeting->word_bits < WORD_BITS);
 }
 
 static int check_greeting(const struct greeting *greeting, enum psmu_engine kind,
-			  const struct charter *charter, enum door_mode mode)
+			  const struct shared_config *shared_config, enum rendezvous_mode mode)
 {
-	const char *name = charter->config.name;
+	const char *name = shared_config->config.name;
 
 	if (greeting->magic != GREETING_MAGIC)
 		return -EPROTO;
-	if (strncmp(name, greeting->charter.config.name, PSM_NAME_SIZE) != 0)
+	if (strncmp(name, greeting->shared_config.config.name, PSM_NAME_SIZE) != 0)
 		return set_error(-EADDRINUSE,
 				 "the name '%s' collides with another domain's; choose another",
 				 name);
@@ -298,7 +302,7 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 			-EXDEV,
 			"domain '%s' runs on the %s engine, and this member asks for the %s one; give all members one PSM_ENGINE",
 			name, psmu_engine_name(greeting->engine), psmu_engine_name(kind));
-	if (mode != DOOR_LOOK && charter->tap != greeting->charter.tap)
+	if (mode != RENDEZVOUS_OBSERVE && shared_config->rr != greeting->shared_config.rr)
 		return set_error(
 			-EXDEV,
 			"the members of domain '%s' must all run under one 'psmctl record' or 'replay', or none may",
@@ -307,18 +311,22 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 		return set_error(-EXDEV,
 				 "domain '%s' is of %u-bit programs, and this is a %u-bit one",
 				 name, greeting->word_bits, WORD_BITS);
-	return mode == DOOR_JOIN_OR_CREATE ? check_agreement(charter, &greeting->charter) : 0;
+	if (mode == RENDEZVOUS_JOIN_OR_CREATE)
+		return check_agreement(shared_config, &greeting->shared_config);
+	return 0;
 }
 
 /*
- * Returns the listening socket, or 0 for one who only looks; -ENOENT; -ECONNRESET if the
- * domain has just ended; -EAGAIN if it is worth another try for another reason; or an error.
+ * Asks a member for the domain's descriptors. Returns the listening socket, or 0 for an observer;
+ * -ENOENT; -ECONNRESET if the domain has just ended; -EAGAIN if it is worth another try for another
+ * reason; or an error.
  */
-static int knock(struct engine *engine, const struct meeting *meeting, enum psmu_engine kind,
-		 struct charter *charter, enum door_mode mode, u64 deadline)
+static int join_existing(struct engine *engine, const struct meeting *meeting,
+			 enum psmu_engine kind, struct shared_config *shared_config,
+			 enum rendezvous_mode mode, u64 deadline)
 {
-	bool looks = mode == DOOR_LOOK;
-	int socket = looks ? meet_connect_as_visitor(meeting) : meet_connect(meeting);
+	bool looks = mode == RENDEZVOUS_OBSERVE;
+	int socket = looks ? meet_connect_as_observer(meeting) : meet_connect(meeting);
 	int fds[NR_ENGINE_FDS + 1] = { -1, -1, -1 }, ret;
 	struct greeting greeting;
 	size_t i;
@@ -331,7 +339,7 @@ static int knock(struct engine *engine, const struct meeting *meeting, enum psmu
 	if (ret == -ECONNRESET || ret == -ETIMEDOUT)
 		return ret == -ETIMEDOUT ? -EAGAIN : ret;
 	errno = -ret;
-	ret = ret ? meet_error(meeting) : check_greeting(&greeting, kind, charter, mode);
+	ret = ret ? meet_error(meeting) : check_greeting(&greeting, kind, shared_config, mode);
 	if (ret == -EPROTO)
 		ret = set_error(
 			-EPROTONOSUPPORT,
@@ -341,58 +349,62 @@ static int knock(struct engine *engine, const struct meeting *meeting, enum psmu
 	for (i = 0; ret && i < NR_ENGINE_FDS && fds[i] >= 0; i++)
 		close(fds[i]);
 	if (!ret) {
-		*charter = greeting.charter;
-		ret = engine_adopt(engine, greeting.engine, fds, greeting.id, &charter->config,
-				   looks);
+		*shared_config = greeting.shared_config;
+		ret = engine_adopt(engine, greeting.engine, fds, greeting.id,
+				   &shared_config->config, looks);
 	}
 	if (ret && fds[NR_ENGINE_FDS] >= 0)
 		close(fds[NR_ENGINE_FDS]);
 	return ret || looks ? ret : fds[NR_ENGINE_FDS];
 }
 
-/* Likewise, but never -ENOENT. */
-static int found(struct engine *engine, const struct meeting *meeting, enum psmu_engine kind,
-		 const struct charter *charter)
+/*
+ * Takes the name and makes the domain. Returns the listening socket, -EAGAIN if another process has
+ * just taken the name, or an error.
+ */
+static int create_new(struct engine *engine, const struct meeting *meeting, enum psmu_engine kind,
+		      const struct shared_config *shared_config)
 {
 	int ret, listener = meet_listen(meeting);
 
 	if (listener < 0)
 		return listener == -EADDRINUSE ? -EAGAIN : listener;
-	ret = engine_create(engine, kind, &charter->config);
+	ret = engine_create(engine, kind, &shared_config->config);
 	if (ret)
 		close(listener);
 	return ret ?: listener;
 }
 
 /**
- * door_enter() - connect to a domain by its name
+ * rendezvous_enter() - connect to a domain by its name
  * @engine: gets the connection
  * @kind: which engine it must be
- * @charter: has the name and the group; gets all the rest, as the domain has it
- * @mode: with DOOR_LOOK this process does not serve the name, and @door gets NULL
+ * @shared_config: has the name and the group; gets all the rest, as the domain has it
+ * @mode: with RENDEZVOUS_OBSERVE this process does not serve the name, and @rendezvous gets NULL
  * @deadline: for the members' answer
- * @door: gets what is to be closed before @engine
+ * @rendezvous: gets what is to be closed before @engine
  *
  * Return: 0, or an error with the last error set.
  */
-int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *charter,
-	       enum door_mode mode, u64 deadline, struct door **door)
+int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
+		     struct shared_config *shared_config, enum rendezvous_mode mode, u64 deadline,
+		     struct rendezvous **rendezvous)
 {
-	const struct meeting meeting = door_meeting(&charter->config);
+	const struct meeting meeting = rendezvous_meeting(&shared_config->config);
 	int listener, ret = engine_choose(kind), renewals = MAX_RENEWALS;
 
 	if (ret < 0)
 		return ret;
-	kind = mode == DOOR_LOOK ? PSMU_ENGINE_AUTO : ret;
+	kind = mode == RENDEZVOUS_OBSERVE ? PSMU_ENGINE_AUTO : ret;
 	for (;;) {
-		listener = knock(engine, &meeting, kind, charter, mode, deadline);
-		if (listener == -ENOENT && mode == DOOR_JOIN_OR_CREATE)
-			listener = found(engine, &meeting, kind, charter);
+		listener = join_existing(engine, &meeting, kind, shared_config, mode, deadline);
+		if (listener == -ENOENT && mode == RENDEZVOUS_JOIN_OR_CREATE)
+			listener = create_new(engine, &meeting, kind, shared_config);
 		if (listener != -EAGAIN && listener != -ECONNRESET)
 			break;
-		/* Those who have hung up were not stopped, and the next domain has others. */
+		/* Members that hang up are not stopped, so the next domain's get the full time. */
 		if (listener == -ECONNRESET && renewals-- > 0)
-			deadline = now_ns() + DOOR_PATIENCE;
+			deadline = now_ns() + RENDEZVOUS_TIMEOUT;
 		if (now_ns() >= deadline)
 			return set_error(-ETIMEDOUT,
 					 "no member of domain '%s' answers; are they stopped?",
@@ -404,8 +416,10 @@ int door_enter(struct engine *engine, enum psmu_engine kind, struct charter *cha
 	if (listener < 0)
 		return listener;
 
-	*door = NULL;
-	ret = mode == DOOR_LOOK ? 0 : door_open(engine, charter, listener, door);
+	*rendezvous = NULL;
+	if (mode == RENDEZVOUS_OBSERVE)
+		return 0;
+	ret = rendezvous_open(engine, shared_config, listener, rendezvous);
 	if (ret)
 		engine->ops->close(engine);
 	return ret;

@@ -13,8 +13,8 @@
 #define SQE_COMMAND_OFFSET 8
 
 #ifdef IORING_SETUP_SQE128
-_Static_assert(!(IORING_OP_URING_CMD ^ SQE_OP_COMMAND), "it is not the kernel's");
-_Static_assert(offsetof(struct io_uring_sqe, cmd_op) == SQE_COMMAND_OFFSET, "nor is this");
+_Static_assert(!(IORING_OP_URING_CMD ^ SQE_OP_COMMAND), "the opcode is not the kernel's");
+_Static_assert(offsetof(struct io_uring_sqe, cmd_op) == SQE_COMMAND_OFFSET, "cmd_op has moved");
 #endif
 
 static inline void sqe_prep_command(struct io_uring_sqe *sqe, int fd, u32 command)

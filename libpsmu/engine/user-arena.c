@@ -10,7 +10,7 @@
 #include "engine/user.h"
 
 /* Change the middle number whenever a structure in the arena does. */
-#define MAGIC (0x50534dULL << 40 | 9ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
+#define MAGIC (0x50534dULL << 40 | 10ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
 
 #define CELL_BYTES (sizeof(struct psm_counters) + sizeof(struct psm_cell))
 
@@ -19,24 +19,24 @@ int user_map_arena(struct engine *engine, u32 size)
 {
 	struct arena_view view = { .size = size };
 
-	if (engine->nr_views == USER_MAX_VIEWS)
+	if (user_of(engine)->nr_views == USER_MAX_VIEWS)
 		return set_memory_error();
 	view.base = map_memory(&engine->file, 0, size, PROT_READ | PROT_WRITE);
 	if (!view.base)
 		return -ENOMEM;
 	/* The pages stay in the file. Mapped twice, they would count twice as resident. */
-	if (engine->arena.base)
-		madvise(engine->arena.base, engine->arena.size, MADV_DONTNEED);
+	if (user_of(engine)->arena.base)
+		madvise(user_of(engine)->arena.base, user_of(engine)->arena.size, MADV_DONTNEED);
 
 	/* In an order that is right for a fork() at any point. */
-	engine->views[engine->nr_views] = view;
+	user_of(engine)->views[user_of(engine)->nr_views] = view;
 	/* The child unmaps only views that are whole. */
 	smp_wmb();
-	engine->nr_views++;
-	engine->arena.base = view.base;
+	user_of(engine)->nr_views++;
+	user_of(engine)->arena.base = view.base;
 	/* With the old size, the child would just map it once more. */
 	smp_wmb();
-	engine->arena.size = size;
+	user_of(engine)->arena.size = size;
 	return 0;
 }
 
@@ -45,12 +45,11 @@ static int map_first_view(struct engine *engine)
 	if (user_map_arena(engine, ARENA_FIRST_SIZE))
 		return -ENOMEM;
 	engine->values.boosts = &user_domain_of(engine)->boosts;
-	engine->header = user_domain_of(engine);
-	engine->board = (struct psm_board *)engine->header->board;
-	engine->failure_note = engine->header->note;
+	user_of(engine)->header = user_domain_of(engine);
+	engine->board = (struct psm_board *)user_of(engine)->header->board;
+	engine->failure_note = user_of(engine)->header->note;
 	engine->wakes_apart = true;
 	engine->values.extends_file = true;
-	engine->values.read_only = engine->observer;
 	engine->values.failed = &engine->board->error;
 	return 0;
 }
@@ -62,7 +61,7 @@ static int make_file(struct held_fd *file, const char *name)
 	    ftruncate(file->fd, 0) || fchmod(file->fd, 0600) ||
 	    fcntl(file->fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL))
 		return set_system_error("cannot make the domain's memory");
-	/* Likewise in a process that is sent the descriptor: a write() there now fails. */
+	/* A process that is sent the descriptor may make that mistake too: let its write() fail. */
 	lseek(file->fd, INT64_MAX, SEEK_SET);
 	return 0;
 }
@@ -78,17 +77,17 @@ int user_create(struct engine *engine, const struct psm_create *config)
 		      make_file(&engine->values.file, USER_VALUES_NAME) ?:
 		      file_extend(&engine->file, ARENA_FIRST_SIZE)	?:
 		      map_first_view(engine)				?:
-		      robust_mutex_init(&engine->header->lock)		?:
+		      robust_mutex_init(&user_of(engine)->header->lock) ?:
 		      heap_create(&engine->values, engine_max_counted(config));
 	if (ret)
 		return ret;
 
 	engine->id = engine->file.inode;
-	domain = engine->header;
+	domain = user_of(engine)->header;
 	domain->ipc_namespace = namespace_id("ipc");
 	domain->values_inode = engine->values.file.inode;
 	domain->arena_size = ARENA_FIRST_SIZE;
-	blocks_add_extent(&engine->arena.base, ARENA_FIRST_BLOCK,
+	blocks_add_extent(&user_of(engine)->arena.base, ARENA_FIRST_BLOCK,
 			  ARENA_FIRST_SIZE - ARENA_FIRST_BLOCK);
 	if (psm_domain_init(&domain->core, config, (struct psm_board *)domain->board))
 		return set_memory_error();
@@ -97,7 +96,7 @@ int user_create(struct engine *engine, const struct psm_create *config)
 	return 0;
 }
 
-/* For a domain that another has made. */
+/* For a domain that another process has made. */
 int user_map_header(struct engine *engine)
 {
 	u64 magic;
@@ -105,7 +104,7 @@ int user_map_header(struct engine *engine)
 	if (map_first_view(engine))
 		return -ENOMEM;
 	/* Pairs with the release in user_create(). */
-	magic = smp_load_acquire(&engine->header->magic);
+	magic = smp_load_acquire(&user_of(engine)->header->magic);
 	if (!magic)
 		return -ENOENT;
 	/* Its lowest byte is the size of a word. */
@@ -119,7 +118,7 @@ int user_map_header(struct engine *engine)
 			-EPROTONOSUPPORT,
 			"domain %llu was made by another build of libpsmu; use the library and psmctl that came with it",
 			engine->id);
-	engine->max_variables = engine->header->core.config.limits.variables;
+	engine->max_variables = user_of(engine)->header->core.config.limits.variables;
 	return 0;
 }
 
@@ -133,10 +132,10 @@ void user_close(struct engine *engine)
 	u32 i;
 
 	heap_close(&engine->values);
-	if (engine->log_ring)
-		munmap(engine->log_ring, LOG_RING_SIZE);
-	for (i = 0; i < engine->nr_views; i++)
-		munmap(engine->views[i].base, engine->views[i].size);
+	if (user_of(engine)->log_ring)
+		munmap(user_of(engine)->log_ring, LOG_RING_SIZE);
+	for (i = 0; i < user_of(engine)->nr_views; i++)
+		munmap(user_of(engine)->views[i].base, user_of(engine)->views[i].size);
 	fd_release(&engine->values.file);
 	fd_release(&engine->file);
 }
@@ -156,7 +155,7 @@ static int grow(struct engine *engine, u64 needed)
 	while (size - old < needed + ARENA_HEADER && size < ARENA_MAX_SIZE);
 	if (file_extend(&engine->file, size) || user_map_arena(engine, size))
 		return -ENOMEM;
-	blocks_add_extent(&engine->arena.base, old, size - old);
+	blocks_add_extent(&user_of(engine)->arena.base, old, size - old);
 	WRITE_ONCE(user_domain_of(engine)->arena_size, size);
 	return 0;
 }
@@ -174,14 +173,17 @@ void user_make_room(struct engine *engine, u64 extra)
 
 	domain->core.needs_room = false;
 	/* An observer's copy has no file, and ample room. */
-	if (engine->file.fd < 0 || blocks_can_hold(&engine->arena.base, needed) ||
+	if (engine->file.fd < 0 || blocks_can_hold(&user_of(engine)->arena.base, needed) ||
 	    domain->core.failure.error)
 		return;
 	snprintf(domain->note, sizeof(domain->note), "%s",
 		 grow(engine, needed) ? psmu_last_error() : "");
 }
 
-/* With the lock held, before the core may give out number @var. As user_make_room(). */
+/*
+ * With the lock held, before the core may give out number @var. All pointers for the core must be
+ * found anew afterwards.
+ */
 void user_add_chunk(struct engine *engine, u32 var)
 {
 	unsigned int index = chunk_of(var);
@@ -194,29 +196,30 @@ void user_add_chunk(struct engine *engine, u32 var)
 	user_make_room(engine, size);
 	chunk = psm_host_alloc(core_of(engine), size);
 	if (chunk)
-		WRITE_ONCE(user_domain_of(engine)->chunks[index], chunk - engine->arena.base);
+		WRITE_ONCE(user_domain_of(engine)->chunks[index],
+			   chunk - user_of(engine)->arena.base);
 	user_make_room(engine, 0);
 }
 
 /* The counters come first. Returns NULL if user_add_chunk() has found no room. */
-static char *chunk_at(struct psm_domain *dom, u32 var)
+static struct psm_counters *chunk_at(struct psm_domain *dom, u32 var)
 {
 	struct user_domain *domain = user_domain_around(dom);
 	u32 offset = domain->chunks[chunk_of(var)];
 
-	return offset ? user_arena_of(domain) + offset : NULL;
+	return offset ? (struct psm_counters *)(user_arena_of(domain) + offset) : NULL;
 }
 
 struct psm_counters *psm_host_counters(struct psm_domain *dom, u32 var)
 {
-	struct psm_counters *counters = (struct psm_counters *)chunk_at(dom, var);
+	struct psm_counters *counters = chunk_at(dom, var);
 
 	return counters ? counters + (var - chunk_start(chunk_of(var))) : NULL;
 }
 
 struct psm_cell *psm_host_cell(struct psm_domain *dom, u32 var)
 {
-	struct psm_counters *counters = (struct psm_counters *)chunk_at(dom, var);
+	struct psm_counters *counters = chunk_at(dom, var);
 	unsigned int index = chunk_of(var);
 
 	if (!counters)
@@ -239,11 +242,11 @@ static void find_chunk(struct engine *engine, unsigned int index)
 /* A chunk never moves, and an observer has seen it in a copy of the arena. */
 int user_map_chunk(struct engine *engine, unsigned int index)
 {
-	u32 size = READ_ONCE(engine->header->arena_size);
+	u32 size = READ_ONCE(user_of(engine)->header->arena_size);
 	int ret;
 
 	if (engine->observer) {
-		ret = size == engine->arena.size ? 0 : user_map_arena(engine, size);
+		ret = size == user_of(engine)->arena.size ? 0 : user_map_arena(engine, size);
 		if (!ret)
 			find_chunk(engine, index);
 		return ret;

@@ -14,17 +14,17 @@
 
 /**
  * struct bridge - the pthread of one link
- * @engine: the link's
- * @link: which it serves
- * @pthread: itself
+ * @engine: the domain
+ * @link: the carrier that it waits for
+ * @pthread: runs bridge_run()
  * @lock: guards the fields below, and the eventfd's value
- * @changed: signalled with @orders
+ * @changed: signalled when @has_request is set
  * @deadline: of the next watch
- * @priority: the real-time one that it has been given, or 0; only the carrier uses this
- * @priority_ns: when the carrier's was last compared with that
- * @orders: there is a new @deadline, or @closing is set
- * @watching: it is in the engine, where @changed does not reach it
- * @closing: it must end
+ * @priority: the real-time priority that @pthread has been given, or 0; only the carrier uses this
+ * @priority_ns: when the carrier's priority was last compared with @priority
+ * @has_request: there is a new @deadline, or @closing is set
+ * @watching: @pthread is in the engine, where @changed does not reach it
+ * @closing: @pthread must end
  */
 struct bridge {
 	struct engine *engine;
@@ -35,7 +35,7 @@ struct bridge {
 	u64 deadline;
 	unsigned int priority;
 	u64 priority_ns;
-	bool orders;
+	bool has_request;
 	bool watching;
 	bool closing;
 };
@@ -48,19 +48,20 @@ static void *bridge_run(void *arg)
 	while (!bridge->closing) {
 		u64 deadline = bridge->deadline;
 
-		if (!bridge->orders) {
+		if (!bridge->has_request) {
 			pthread_cond_wait(&bridge->changed, &bridge->lock);
 			continue;
 		}
-		WRITE_ONCE(bridge->orders, false);
+		WRITE_ONCE(bridge->has_request, false);
 		bridge->watching = true;
 		pthread_mutex_unlock(&bridge->lock);
 
-		user_wait_unless(bridge->engine, bridge->link, deadline, &bridge->orders);
+		user_wait_unless(bridge->engine, bridge->link, deadline, &bridge->has_request,
+				 false);
 
 		pthread_mutex_lock(&bridge->lock);
 		bridge->watching = false;
-		if (!bridge->orders)
+		if (!bridge->has_request)
 			eventfd_write(bridge->link->poll_fd, 1);
 	}
 	pthread_mutex_unlock(&bridge->lock);
@@ -83,7 +84,7 @@ int bridge_open(struct engine *engine, struct engine_link *link)
 		      -errno :
 		      start_quiet_pthread(&bridge->pthread, OWN_STACK_SIZE, bridge_run, bridge);
 	if (!ret) {
-		link->bridge = bridge;
+		user_link_of(link)->bridge = bridge;
 		return 0;
 	}
 
@@ -95,7 +96,7 @@ int bridge_open(struct engine *engine, struct engine_link *link)
 	return set_start_error("cannot make a descriptor to poll");
 }
 
-static void bridge_order(struct bridge *bridge, u64 deadline, bool closing)
+static void bridge_request(struct bridge *bridge, u64 deadline, bool closing)
 {
 	eventfd_t ignored;
 	bool watching;
@@ -104,17 +105,17 @@ static void bridge_order(struct bridge *bridge, u64 deadline, bool closing)
 	eventfd_read(bridge->link->poll_fd, &ignored);
 	bridge->deadline = deadline;
 	bridge->closing = closing;
-	WRITE_ONCE(bridge->orders, true);
+	WRITE_ONCE(bridge->has_request, true);
 	watching = bridge->watching;
 	pthread_mutex_unlock(&bridge->lock);
 
 	if (watching)
-		user_rouse(bridge->engine, bridge->link);
+		user_wake_carrier(bridge->engine, bridge->link);
 	else
 		pthread_cond_signal(&bridge->changed);
 }
 
-/* It stands in for the carrier, which may have changed its priority since it started us. */
+/* The pthread waits in the carrier's place, so it takes on changes of the carrier's priority. */
 static void follow_priority(struct bridge *bridge)
 {
 	struct sched_param param = { 0 };
@@ -134,18 +135,22 @@ static void follow_priority(struct bridge *bridge)
 
 void bridge_watch(struct engine_link *link, u64 deadline)
 {
-	if (!link->bridge)
+	struct bridge *bridge = user_link_of(link)->bridge;
+
+	if (!bridge)
 		return;
-	follow_priority(link->bridge);
-	bridge_order(link->bridge, deadline, false);
+	follow_priority(bridge);
+	bridge_request(bridge, deadline, false);
 }
 
 void bridge_close(struct engine_link *link)
 {
-	if (!link->bridge)
+	struct bridge *bridge = user_link_of(link)->bridge;
+
+	if (!bridge)
 		return;
-	bridge_order(link->bridge, 0, true);
-	pthread_join(link->bridge->pthread, NULL);
+	bridge_request(bridge, 0, true);
+	pthread_join(bridge->pthread, NULL);
 	close(link->poll_fd);
-	free(link->bridge);
+	free(bridge);
 }

@@ -16,32 +16,24 @@
 #define MAX_TRIES 20
 #define QUIET_SPINS 200
 #define QUIET_NAP_USEC 50
-/* It asks for this many times what the last copy took. */
+/* The pause that it asks for is this many times what the last copy took. */
 #define PAUSE_FACTOR 3
 #define MIN_PAUSE_NS (20 * NSEC_PER_MSEC)
 #define MIN_REALTIME_PAUSE_NS (2 * NSEC_PER_MSEC)
 #define MAX_PAUSE_NS NSEC_PER_SEC
 
-static bool holder_has_died(const struct user_domain *domain)
-{
-	pthread_mutex_t copy;
-
-	memcpy(&copy, &domain->lock, sizeof(copy));
-	return user_mutex_is_abandoned(&copy);
-}
-
-int user_refuse_busy(const struct engine *engine)
+int user_busy_error(const struct engine *engine)
 {
 	return set_error(-EBUSY,
 			 "a member that is stopped holds the lock of domain %llu; let it go on",
 			 engine->id);
 }
 
-/* Until no member is changing the core. Returns 0, -EOWNERDEAD or -EBUSY. */
+/* Waits until no member is changing the core. Returns 0, -EOWNERDEAD or -EBUSY. */
 static int await_quiet(const struct engine *engine, u32 *sequence)
 {
-	const struct user_domain *domain = engine->header;
-	u64 deadline = now_ns() + LOCK_PATIENCE;
+	const struct user_domain *domain = user_of(engine)->header;
+	u64 deadline = now_ns() + USER_LOCK_TIMEOUT;
 	unsigned int spins = QUIET_SPINS;
 
 	/* Pairs with the release in user_end_changes(). */
@@ -51,10 +43,11 @@ static int await_quiet(const struct engine *engine, u32 *sequence)
 			cpu_relax();
 			continue;
 		}
-		if (holder_has_died(domain) && READ_ONCE(domain->sequence) == *sequence)
+		if (user_mutex_looks_abandoned(&domain->lock) &&
+		    READ_ONCE(domain->sequence) == *sequence)
 			return engine_error(engine) && !READ_ONCE(domain->broken) ? 0 : -EOWNERDEAD;
 		if (now_ns() > deadline)
-			return user_refuse_busy(engine);
+			return user_busy_error(engine);
 		usleep(QUIET_NAP_USEC);
 	}
 	return READ_ONCE(domain->broken) ? -EOWNERDEAD : 0;
@@ -65,7 +58,7 @@ bool user_is_unchanged(const struct engine *engine, u32 sequence)
 {
 	/* Pairs with the barrier in begin_changes(). */
 	smp_rmb();
-	return READ_ONCE(engine->header->sequence) == sequence;
+	return READ_ONCE(user_of(engine)->header->sequence) == sequence;
 }
 
 /* For real-time members only our CPU time counts, since we copy at their priority. */
@@ -110,7 +103,7 @@ static void end_pause(struct user_domain *domain, u32 pause_us)
  */
 int user_read_stable(struct engine *engine, user_copy_fn copy, void *arg)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	u32 sequence, pause_us = 0;
 	int tries, ret = 0;
 
@@ -135,12 +128,15 @@ int user_read_stable(struct engine *engine, user_copy_fn copy, void *arg)
 	return ret;
 }
 
-/* By the file, since a look through a mapping would fill in the pages that are not in use. */
+/*
+ * Reads through the file, since a look through a mapping would fill in the pages that are not in
+ * use.
+ */
 static int read_range(const struct engine *engine, struct engine *copy, u64 start, u64 size)
 {
 	while (size) {
-		ssize_t count =
-			pread(engine->file.fd, copy->arena.base + start, size, (off_t)start);
+		ssize_t count = pread(engine->file.fd, user_of(copy)->arena.base + start, size,
+				      (off_t)start);
 
 		if (count <= 0 && (!count || errno != EINTR))
 			return set_system_error("cannot read the domain");
@@ -152,7 +148,7 @@ static int read_range(const struct engine *engine, struct engine *copy, u64 star
 
 static int read_object(const struct engine *engine, struct engine *copy, const void *at, u64 size)
 {
-	return read_range(engine, copy, (const char *)at - copy->arena.base, size);
+	return read_range(engine, copy, (const char *)at - user_of(copy)->arena.base, size);
 }
 
 /* Skips the large free blocks, and stops at a header that makes no sense. */
@@ -162,7 +158,7 @@ static int read_arena(const struct engine *engine, struct engine *copy, u32 size
 	u64 read_to = 0, block = ARENA_FIRST_BLOCK;
 
 	while (block < size) {
-		const struct block *header = (struct block *)(copy->arena.base + block);
+		const struct block *header = (struct block *)(user_of(copy)->arena.base + block);
 		u64 end = block + BLOCK_UNIT, start;
 
 		if (end <= read_to) {
@@ -194,15 +190,16 @@ static int read_again(const struct engine *engine, struct engine *copy)
 	int ret = 0;
 	u32 id;
 
-	for (id = 1; !ret && id <= dom->carriers.last; id++) {
+	for (id = 1; !ret && id <= dom->tables.carriers.last; id++) {
 		const struct psm_carrier *carrier = psm_carrier_find(dom, id);
 		const struct psm_queue *queue = carrier ? psm_ref_get(&carrier->queue) : NULL;
 
 		if (queue && queue->op_tail != carrier->op_head)
 			ret = read_object(engine, copy, queue->ops, sizeof(queue->ops));
 	}
-	for (id = 0; !ret && dom->vars.last && id <= chunk_of(dom->vars.last); id++) {
-		u64 count = min_u64(chunk_start(id + 1), dom->vars.last + 1) - chunk_start(id);
+	for (id = 0; !ret && dom->tables.vars.last && id <= chunk_of(dom->tables.vars.last); id++) {
+		u64 count =
+			min_u64(chunk_start(id + 1), dom->tables.vars.last + 1) - chunk_start(id);
 		const struct psm_cell *cells = psm_host_cell(dom, chunk_start(id));
 
 		if (cells)
@@ -213,39 +210,38 @@ static int read_again(const struct engine *engine, struct engine *copy)
 
 void user_copy_free(struct engine *copy)
 {
-	if (copy->arena.base)
-		munmap(copy->arena.base, copy->arena.size);
-	copy->arena.base = NULL;
+	if (user_of(copy)->arena.base)
+		munmap(user_of(copy)->arena.base, user_of(copy)->arena.size);
+	user_of(copy)->arena.base = NULL;
 }
 
 static int copy_arena(struct engine *engine, u32 sequence, void *arg)
 {
-	u32 size = READ_ONCE(engine->header->arena_size);
+	u32 size = READ_ONCE(user_of(engine)->header->arena_size);
 	struct engine *copy = arg;
 
 	/* The second half is room for user_copy_catch_up(). */
-	if (!copy->arena.base || copy->header->arena_size != size) {
+	if (!user_of(copy)->arena.base || user_of(copy)->header->arena_size != size) {
 		user_copy_free(copy);
-		copy->arena.size = min_u64(2ULL * size, ARENA_MAX_SIZE);
-		copy->arena.base =
-			map_memory(&copy->file, 0, copy->arena.size, PROT_READ | PROT_WRITE);
-		if (!copy->arena.base)
+		user_of(copy)->arena.size = min_u64(2ULL * size, ARENA_MAX_SIZE);
+		user_of(copy)->arena.base = map_memory(&copy->file, 0, user_of(copy)->arena.size,
+						       PROT_READ | PROT_WRITE);
+		if (!user_of(copy)->arena.base)
 			return -ENOMEM;
-		copy->header = user_domain_of(copy);
-	} else {
-		/* Free blocks are taken to be zero. */
-		if (madvise(copy->arena.base, size, MADV_DONTNEED))
-			memset(copy->arena.base, 0, size);
+		user_of(copy)->header = user_domain_of(copy);
+	} else if (madvise(user_of(copy)->arena.base, size, MADV_DONTNEED)) {
+		/* One way or the other, since free blocks are taken to be zero. */
+		memset(user_of(copy)->arena.base, 0, size);
 	}
 	if (read_arena(engine, copy, size))
 		return -EIO;
-	copy->header->arena_size = size;
+	user_of(copy)->header->arena_size = size;
 	return user_is_unchanged(engine, sequence) ? read_again(engine, copy) : 0;
 }
 
 /*
- * Gives @copy a private copy of the domain, on which the core can run. Returns as
- * user_read_stable(); user_copy_free() is due in any case.
+ * Gives @copy a private copy of the domain, on which the core can run. Returns 0, -EOWNERDEAD if
+ * the core is broken, or another error. Call user_copy_free() in any case.
  */
 int user_copy_take(struct engine *engine, struct engine *copy)
 {
@@ -254,19 +250,20 @@ int user_copy_take(struct engine *engine, struct engine *copy)
 	*copy = (struct engine){ .file = NO_HELD_FD, .max_variables = engine->max_variables };
 	ret = fd_check(&engine->file) ?: user_read_stable(engine, copy_arena, copy);
 	if (!ret)
-		copy->board = (struct psm_board *)copy->header->board;
+		copy->board = (struct psm_board *)user_of(copy)->header->board;
 	return ret;
 }
 
-/* Does in the copy what the next member to take the lock, and a patrol, would. */
+/* Does in the copy what the next member to take the lock, and a liveness scan, would. */
 void user_copy_catch_up(struct engine *copy)
 {
-	u32 size = copy->header->arena_size;
+	u32 size = user_of(copy)->header->arena_size;
 
-	if (copy->arena.size > size)
-		blocks_add_extent(&copy->arena.base, size, copy->arena.size - size);
+	if (user_of(copy)->arena.size > size)
+		blocks_add_extent(&user_of(copy)->arena.base, size,
+				  user_of(copy)->arena.size - size);
 	psm_log_stop(core_of(copy));
 	user_serve_requests(copy);
-	user_patrol_locked(copy);
+	user_scan_liveness_locked(copy);
 	user_catch_up(copy);
 }

@@ -7,12 +7,10 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/error.h"
-#include "base/vector.h"
 #include "engine/user.h"
 
 #define LINK_TEXT(name) "/memfd:" name " (deleted)"
@@ -20,17 +18,36 @@
 
 _Static_assert(sizeof(USER_VALUES_NAME) == sizeof(USER_MEMFD_NAME), "one buffer does for both");
 
-/* A walk over the descriptors whose link is @link. It ends when @visit returns non-zero. */
+/*
+ * A walk over the descriptors whose link is @link. It adds each file's inode to @list or, without
+ * a list, opens the file with @inode as @file.
+ */
 struct scan {
 	const char *link;
-	int (*visit)(int folder, const char *name, u64 inode, void *context);
-	void *context;
+	struct id_list *list;
+	u64 inode;
+	struct held_fd *file;
 };
 
-/* A process may have ended, or be another user's. Our own shortage must not hide a domain. */
-static int pass_over(const char *what)
+/*
+ * Ignores errno if a process has just ended or is another user's, but not our own lack of memory or
+ * descriptors, which would hide a domain.
+ */
+static int error_if_shortage(const char *what)
 {
 	return errno == ENOMEM || errno == EMFILE || errno == ENFILE ? set_system_error(what) : 0;
+}
+
+/* Returns 0 to go on, 1 once the file is open, or an error. */
+static int visit(const struct scan *scan, int folder, const char *name, u64 inode)
+{
+	if (scan->list)
+		return vector_append(&scan->list->ids, inode);
+	if (inode != scan->inode)
+		return 0;
+	if (fd_hold(scan->file, openat(folder, name, O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)))
+		return error_if_shortage("cannot open the domain");
+	return 1;
 }
 
 static int scan_process(const char *pid, const struct scan *scan)
@@ -44,14 +61,13 @@ static int scan_process(const char *pid, const struct scan *scan)
 	snprintf(path, sizeof(path), "/proc/%s/fd", pid);
 	folder = opendir(path);
 	if (!folder)
-		return pass_over(path);
+		return error_if_shortage(path);
 	while (!ret && (entry = readdir(folder))) {
 		ssize_t length = readlinkat(dirfd(folder), entry->d_name, text, sizeof(text));
 
 		if (length == sizeof(text) - 1 && !memcmp(text, scan->link, length) &&
 		    !fstatat(dirfd(folder), entry->d_name, &status, 0))
-			ret = scan->visit(dirfd(folder), entry->d_name, status.st_ino,
-					  scan->context);
+			ret = visit(scan, dirfd(folder), entry->d_name, status.st_ino);
 	}
 	closedir(folder);
 	return ret;
@@ -73,55 +89,14 @@ static int scan_processes(const struct scan *scan)
 	return ret;
 }
 
-struct id_list {
-	VECTOR(uint64_t) ids;
-};
-
-static int note_id(int folder, const char *name, u64 id, void *context)
+int user_list(struct id_list *list)
 {
-	struct id_list *list = context;
-
-	(void)folder;
-	(void)name;
-	if (!vector_add(&list->ids))
-		return -ENOMEM;
-	*vector_last(&list->ids) = id;
-	return 0;
-}
-
-int user_list(uint64_t **ids)
-{
-	struct id_list list = { 0 };
-	int ret = scan_processes(&(struct scan){ LINK_TEXT(USER_MEMFD_NAME), note_id, &list });
-
-	if (ret) {
-		free(list.ids.at);
-		return ret;
-	}
-	*ids = list.ids.at;
-	return (int)list.ids.count;
-}
-
-struct wanted {
-	u64 inode;
-	struct held_fd *file;
-};
-
-static int open_if_wanted(int folder, const char *name, u64 inode, void *context)
-{
-	const struct wanted *wanted = context;
-
-	if (inode != wanted->inode)
-		return 0;
-	if (fd_hold(wanted->file, openat(folder, name, O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)))
-		return pass_over("cannot open the domain");
-	return 1;
+	return scan_processes(&(struct scan){ .link = LINK_TEXT(USER_MEMFD_NAME), .list = list });
 }
 
 static int open_file(const char *link, u64 inode, struct held_fd *file)
 {
-	struct wanted wanted = { inode, file };
-	int ret = scan_processes(&(struct scan){ link, open_if_wanted, &wanted });
+	int ret = scan_processes(&(struct scan){ .link = link, .inode = inode, .file = file });
 	struct stat status;
 
 	if (ret < 0)
@@ -133,15 +108,16 @@ static int open_file(const char *link, u64 inode, struct held_fd *file)
 	return status.st_uid == geteuid() ? 0 : -EACCES;
 }
 
-int user_open(struct engine *engine, u64 id)
+int user_open(struct engine *engine)
 {
-	int ret = open_file(LINK_TEXT(USER_MEMFD_NAME), id, &engine->file) ?:
-									     user_map_header(engine);
+	int ret = open_file(LINK_TEXT(USER_MEMFD_NAME), engine->id, &engine->file);
 
+	ret = ret ?: user_map_header(engine);
 	if (ret)
 		return ret;
-	if (engine->header->ipc_namespace != namespace_id("ipc"))
+	if (user_of(engine)->header->ipc_namespace != namespace_id("ipc"))
 		return -ENOENT;
-	return open_file(LINK_TEXT(USER_VALUES_NAME), engine->header->values_inode, &engine->values.file) ?:
-		       heap_open(&engine->values);
+	ret = open_file(LINK_TEXT(USER_VALUES_NAME), user_of(engine)->header->values_inode,
+			&engine->values.file);
+	return ret ?: heap_open(&engine->values);
 }

@@ -3,71 +3,75 @@
 #include <limits.h>
 #include <stdio.h>
 
-#include "base/error.h"
 #include "engine/user.h"
 
 /* The lock is held for well under a microsecond, unless its holder is preempted. */
 #define LOCK_SPINS 100
 
-static u32 bit_on_bell(u32 carrier)
+static u32 futex_bit(u32 carrier)
 {
-	return 1U << carrier % CARRIERS_PER_BELL;
+	return 1U << carrier % CARRIERS_PER_FUTEX;
 }
 
-/* After what its sleepers are to see has been set. Not all who do this hold the lock. */
-static u32 *turn_bell(struct user_domain *domain, u32 carrier)
+/* Changes the carrier's futex word, after what it is to see has been set. Needs no lock. */
+static u32 *bump_futex(struct user_domain *domain, u32 carrier)
 {
-	u32 *bell = &domain->bells[carrier / CARRIERS_PER_BELL];
+	u32 *futex = &domain->futexes[carrier / CARRIERS_PER_FUTEX];
 
 	/* Pairs with the acquire in user_sleep(). */
-	__atomic_add_fetch(bell, 1, __ATOMIC_RELEASE);
-	return bell;
+	__atomic_add_fetch(futex, 1, __ATOMIC_RELEASE);
+	return futex;
 }
 
-/* Until its @asleep is cleared, or perhaps less. A wake after the look at that has turned the bell. */
+/*
+ * Sleeps until the carrier's @asleep is cleared, or perhaps less long. A wake that comes after the
+ * look at @asleep has changed the futex word, and so is not lost.
+ */
 void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline)
 {
-	u32 *bell = &engine->header->bells[link->id / CARRIERS_PER_BELL];
-	const struct user_carrier *carrier = link->shared;
+	u32 *futex = &user_of(engine)->header->futexes[link->id / CARRIERS_PER_FUTEX];
+	const struct user_carrier *carrier = user_link_of(link)->shared;
 	u32 seen;
 
 	do {
-		/* Pairs with the release in turn_bell(). */
-		seen = smp_load_acquire(bell);
+		/* Pairs with the release in bump_futex(). */
+		seen = smp_load_acquire(futex);
 	} while (READ_ONCE(carrier->asleep) && !READ_ONCE(carrier->interrupt) &&
-		 !READ_ONCE(engine->header->asked) && !engine_error(engine) &&
-		 futex_wait_bits(bell, seen, bit_on_bell(link->id), deadline) == -EAGAIN);
+		 !READ_ONCE(user_of(engine)->header->asked) && !engine_error(engine) &&
+		 futex_wait_bits(futex, seen, futex_bit(link->id), deadline) == -EAGAIN);
 }
 
-/* Woken at once, a sleeper might preempt us and then wait for the lock. */
+/*
+ * Leaves the system call to user_unlock(): a sleeper might preempt us, only to wait for the lock.
+ */
 void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct user_domain *domain = user_domain_around(dom);
-	struct user_wake wake = { carrier->id / CARRIERS_PER_BELL, bit_on_bell(carrier->id) };
-	u32 *asleep = &user_carrier_of(carrier)->asleep, *bell;
+	struct user_wake wake = { carrier->id / CARRIERS_PER_FUTEX, futex_bit(carrier->id) };
+	u32 *asleep = &user_carrier_of(carrier)->asleep, *futex;
 	u32 priority = user_carrier_of(carrier)->priority;
 	unsigned int i;
 
 	if (!*asleep)
 		return;
-	if (carrier->id == domain->keeper)
-		domain->kept_ns = 0;
+	if (carrier->id == domain->alarm_owner)
+		domain->owned_alarm_ns = 0;
 	domain->nr_asleep--;
 	WRITE_ONCE(*asleep, 0);
-	bell = turn_bell(domain, carrier->id);
+	futex = bump_futex(domain, carrier->id);
 	if (unlikely(priority > domain->first_priority)) {
 		domain->first_wake = carrier->id;
 		domain->first_priority = priority;
 	}
 
-	for (i = 0; i < domain->nr_wakes && domain->wakes[i].bell != wake.bell; i++)
+	for (i = 0; i < domain->nr_wakes && domain->wakes[i].futex != wake.futex; i++)
 		continue;
 	if (i < domain->nr_wakes)
 		domain->wakes[i].carriers |= wake.carriers;
 	else if (i < USER_MAX_WAKES)
 		domain->wakes[domain->nr_wakes++] = wake;
 	else
-		futex_wake_bits(bell, wake.carriers);
+		futex_wake_bits(futex, wake.carriers);
 }
 
 void psm_host_release(struct psm_domain *dom, struct psm_carrier *carrier)
@@ -80,13 +84,13 @@ s32 psm_host_pid(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct user_carrier *own = user_carrier_of(carrier);
 
-	if (own->view != user_domain_around(dom)->view)
-		own->viewed_pid = pid_as_seen(own->pid, own->pid_namespace);
-	own->view = user_domain_around(dom)->view;
-	return own->viewed_pid;
+	if (own->seen_in != user_domain_around(dom)->nr_snapshots)
+		own->seen_pid = pid_as_seen(own->pid, own->pid_namespace);
+	own->seen_in = user_domain_around(dom)->nr_snapshots;
+	return own->seen_pid;
 }
 
-/* The time is the member's own, and a signal can end it. */
+/* Never: a long request uses the member's own CPU time, and a signal can end it. */
 bool psm_host_gives_up(struct psm_domain *dom)
 {
 	return false;
@@ -99,16 +103,16 @@ u64 psm_host_now(void)
 
 static u32 last_carrier(const struct user_domain *domain)
 {
-	return min_u64(READ_ONCE(domain->core.carriers.last), PSM_CARRIER_IDS - 1);
+	return min_u64(READ_ONCE(domain->core.tables.carriers.last), PSM_CARRIER_IDS - 1);
 }
 
-/* Needs no lock. They all look again, also those who may have missed their wake. */
+/* Needs no lock. All sleepers look again, also those who may have missed their wake. */
 void user_wake_all(struct user_domain *domain)
 {
 	u32 id;
 
-	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_BELL)
-		futex_wake(turn_bell(domain, id), INT_MAX);
+	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_FUTEX)
+		futex_wake(bump_futex(domain, id), INT_MAX);
 }
 
 /* Needs no lock. One sleeper, if there is one, takes the lock. */
@@ -116,8 +120,8 @@ void user_wake_any(struct user_domain *domain)
 {
 	u32 id;
 
-	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_BELL) {
-		if (futex_wake(turn_bell(domain, id), 1))
+	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_FUTEX) {
+		if (futex_wake(bump_futex(domain, id), 1))
 			return;
 	}
 }
@@ -125,19 +129,19 @@ void user_wake_any(struct user_domain *domain)
 /* A signal handler may have caught the lock's holder, so the carrier itself does the rest. */
 int user_interrupt(struct engine *engine, struct engine_link *link)
 {
-	struct user_carrier *carrier = link->shared;
+	struct user_carrier *carrier = user_link_of(link)->shared;
 
 	/* Pairs with the exchange in enter(). */
 	smp_store_release(&carrier->interrupt, 1);
-	futex_wake_bits(turn_bell(engine->header, link->id), bit_on_bell(link->id));
+	futex_wake_bits(bump_futex(user_of(engine)->header, link->id), futex_bit(link->id));
 	return 0;
 }
 
 /*
- * With the lock held. Fails the domain without the core, which nobody may look at again. One
+ * With the lock held. Fails the domain without the core, which nobody may look at again. A domain
  * that has failed already no longer changes in any way that matters, and its report stands.
  */
-void user_break(struct user_domain *domain, int error, const char *note)
+static void user_break(struct user_domain *domain, int error, const char *note)
 {
 	struct psm_board *board = (struct psm_board *)domain->board;
 
@@ -151,7 +155,7 @@ void user_break(struct user_domain *domain, int error, const char *note)
 	user_wake_all(domain);
 }
 
-/* For one who has got the lock with EOWNERDEAD. */
+/* For a caller that has got the lock with EOWNERDEAD. */
 void user_holder_died(struct user_domain *domain)
 {
 	pthread_mutex_consistent(&domain->lock);
@@ -168,7 +172,7 @@ static void begin_changes(struct user_domain *domain, u32 holder)
 	domain->holder = holder;
 	barrier();
 	WRITE_ONCE(domain->sequence, domain->sequence | 1);
-	/* Pairs with the barrier in user_read_stable(). */
+	/* Pairs with the barrier in user_is_unchanged(). */
 	smp_wmb();
 }
 
@@ -212,7 +216,7 @@ static void pause_for_observer(struct user_domain *domain)
 
 static noinline int locked_slowly(struct engine *engine, int lock_result, u32 holder)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 
 	if (lock_result == EOWNERDEAD)
 		user_holder_died(domain);
@@ -220,22 +224,22 @@ static noinline int locked_slowly(struct engine *engine, int lock_result, u32 ho
 		return engine_error(engine);
 	pause_for_observer(domain);
 	begin_changes(domain, holder);
-	if (domain->arena_size != engine->arena.size &&
+	if (domain->arena_size != user_of(engine)->arena.size &&
 	    user_map_arena(engine, domain->arena_size)) {
 		user_break(domain, ENOMEM, psmu_last_error());
 		return engine_error(engine);
 	}
-	user_heed_observers(engine);
+	user_serve_observers(engine);
 	return 0;
 }
 
 static inline int locked(struct engine *engine, int lock_result, u32 holder)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 
 	if (unlikely(lock_result | domain->broken | READ_ONCE(domain->asked) |
 		     READ_ONCE(domain->pause_us) | domain->core.log.kinds |
-		     (domain->arena_size ^ engine->arena.size)))
+		     (domain->arena_size ^ user_of(engine)->arena.size)))
 		return locked_slowly(engine, lock_result, holder);
 	begin_changes(domain, holder);
 	return 0;
@@ -251,53 +255,56 @@ static int await_lock(struct user_domain *domain)
 /* Always takes the lock. Returns the domain's error if the core must be left alone. */
 int user_lock(struct engine *engine, u32 holder)
 {
-	pthread_mutex_t *lock = &engine->header->lock;
+	pthread_mutex_t *lock = &user_of(engine)->header->lock;
 	int spins = engine->may_spin ? LOCK_SPINS : 0;
 	int ret;
 
 	while ((ret = pthread_mutex_trylock(lock)) == EBUSY && spins--)
 		cpu_relax();
 	if (ret == EBUSY)
-		ret = await_lock(engine->header);
+		ret = await_lock(user_of(engine)->header);
 	return locked(engine, ret, holder);
 }
 
-/* The same, or -EBUSY without the lock. */
+/* user_lock() with a deadline, after which it returns -EBUSY without the lock. */
 int user_lock_until(struct engine *engine, u64 deadline)
 {
-	int ret = mutex_lock_boosting(&engine->header->lock, &engine->header->boosts, deadline);
+	int ret = mutex_lock_boosting(&user_of(engine)->header->lock,
+				      &user_of(engine)->header->boosts, deadline);
 
 	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, USER_HOLDER_UNKNOWN);
 }
 
 /*
- * There is no timer but a sleeper's time-out. The one that we rouse sets its own to the alarm.
- * It should have the highest priority, or a task that delays it would delay its betters too.
+ * There is no timer but a sleeper's time-out, so wake one to become the alarm owner and set its
+ * time-out to the alarm. It should have the highest priority, or a task that delays it would delay
+ * the more urgent members too.
  */
-void user_find_keeper(struct engine *engine)
+void user_find_alarm_owner(struct engine *engine)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	struct psm_domain *dom = core_of(engine);
-	bool is_kept = dom->alarm_ns == domain->kept_ns;
+	bool is_owned = dom->clock.alarm_ns == domain->owned_alarm_ns;
 	struct user_carrier *best = NULL;
 	u32 id;
 
-	if (!dom->alarm_ns || (is_kept && (domain->keeper_priority == domain->top_priority ||
-					   domain->offered_ns == dom->alarm_ns)))
+	if (!dom->clock.alarm_ns ||
+	    (is_owned && (domain->alarm_owner_priority == domain->top_priority ||
+			  domain->offered_ns == dom->clock.alarm_ns)))
 		return;
-	domain->offered_ns = dom->alarm_ns;
-	for (id = 1; id <= dom->carriers.last; id++) {
+	domain->offered_ns = dom->clock.alarm_ns;
+	for (id = 1; id <= dom->tables.carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(dom, id);
 		struct user_carrier *own = carrier ? user_carrier_of(carrier) : NULL;
 
-		/* One whose deadline comes first will look again by itself. */
-		if (own && own->asleep && own->deadline >= dom->alarm_ns &&
+		/* A sleeper whose deadline comes first will look again by itself. */
+		if (own && own->asleep && own->deadline >= dom->clock.alarm_ns &&
 		    (!best || own->priority > best->priority))
 			best = own;
 		if (best && best->priority == domain->top_priority)
 			break;
 	}
-	if (best && (!is_kept || best->priority > domain->keeper_priority))
+	if (best && (!is_owned || best->priority > domain->alarm_owner_priority))
 		psm_host_wake(dom, &best->core);
 }
 
@@ -306,14 +313,14 @@ void user_finish_changes(struct engine *engine)
 {
 	while (unlikely(core_of(engine)->needs_room)) {
 		user_make_room(engine, 0);
-		psm_domain_ring(core_of(engine));
+		psm_domain_alarm(core_of(engine));
 	}
 }
 
 /*
- * One that we wake may preempt us, and the rest would then wait for as long as it runs. So if
- * any of several is real-time, all are woken under the lock. The highest goes first, and lends
- * us its priority by asking for the lock.
+ * A carrier that we wake may preempt us, and the rest would then wait for as long as it runs. So if
+ * any of several is real-time, all are woken under the lock. The highest goes first, and lends us
+ * its priority by asking for the lock.
  */
 static noinline void wake_under_lock(struct user_domain *domain)
 {
@@ -321,30 +328,31 @@ static noinline void wake_under_lock(struct user_domain *domain)
 
 	domain->first_wake = 0;
 	domain->first_priority = 0;
-	if (domain->nr_wakes == 1 && domain->wakes[0].carriers == bit_on_bell(first))
+	if (domain->nr_wakes == 1 && domain->wakes[0].carriers == futex_bit(first))
 		return;
 	/* From here on our death does no harm. */
 	user_end_changes(domain);
 	WRITE_ONCE(domain->waking, true);
-	futex_wake_bits(&domain->bells[first / CARRIERS_PER_BELL], bit_on_bell(first));
+	futex_wake_bits(&domain->futexes[first / CARRIERS_PER_FUTEX], futex_bit(first));
 	for (i = 0; i < min_u64(domain->nr_wakes, USER_MAX_WAKES); i++)
-		futex_wake_bits(&domain->bells[domain->wakes[i].bell], domain->wakes[i].carriers);
+		futex_wake_bits(&domain->futexes[domain->wakes[i].futex],
+				domain->wakes[i].carriers);
 	domain->nr_wakes = 0;
 	WRITE_ONCE(domain->waking, false);
 }
 
-/* If we die before the wakes, the next patrol makes up for them. */
+/* If we die before the wakes, the next liveness scan makes up for them. */
 void user_unlock(struct engine *engine)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	struct user_wake wakes[USER_MAX_WAKES];
 	unsigned int i, nr_wakes;
 	bool held;
 
-	if (unlikely(domain->core.needs_room | domain->core.alarm_ns) && domain->sequence % 2 &&
-	    !engine_error(engine)) {
+	if (unlikely(domain->core.needs_room | domain->core.clock.alarm_ns) &&
+	    domain->sequence % 2 && !engine_error(engine)) {
 		user_finish_changes(engine);
-		user_find_keeper(engine);
+		user_find_alarm_owner(engine);
 	}
 	held = READ_ONCE(domain->watched) && psm_board_held(engine->board) <= 0;
 	if (held)
@@ -359,7 +367,7 @@ void user_unlock(struct engine *engine)
 	pthread_mutex_unlock(&domain->lock);
 
 	for (i = 0; i < nr_wakes; i++)
-		futex_wake_bits(&domain->bells[wakes[i].bell], wakes[i].carriers);
+		futex_wake_bits(&domain->futexes[wakes[i].futex], wakes[i].carriers);
 	if (held)
 		futex_wake((u32 *)&engine->board->beat, INT_MAX);
 	/* Last, so that the wakes have had any priority that was lent to us. */

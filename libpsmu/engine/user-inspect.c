@@ -11,7 +11,7 @@
 /* All that is known of a broken domain: who had the lock, if it was a carrier. */
 static struct psm_snapshot *snapshot_of_broken(const struct engine *engine)
 {
-	const struct user_domain *domain = engine->header;
+	const struct user_domain *domain = user_of(engine)->header;
 	int error = -engine_error(engine) ?: EOWNERDEAD;
 	struct psm_thread_info *thread;
 	struct psm_snapshot *snapshot;
@@ -27,7 +27,7 @@ static struct psm_snapshot *snapshot_of_broken(const struct engine *engine)
 	snapshot->failure = (struct psm_failure){ .error = error,
 						  .cause = error == EOWNERDEAD ? PSM_CAUSE_DEATH :
 										 PSM_CAUSE_MEMORY };
-	/* It may lie beyond our views. */
+	/* The holder's record is read from the file, since it may lie beyond our views. */
 	if (error != EOWNERDEAD || domain->holder == USER_HOLDER_UNKNOWN ||
 	    pread(engine->file.fd, &holder, sizeof(holder), domain->holder) != sizeof(holder))
 		return snapshot;
@@ -41,69 +41,53 @@ static struct psm_snapshot *snapshot_of_broken(const struct engine *engine)
 	return snapshot;
 }
 
-static struct psm_snapshot *snapshot_of_sound(struct engine *engine)
+static struct psm_snapshot *snapshot_of_intact(struct engine *engine)
 {
 	struct psm_snapshot *snapshot = calloc(1, psm_snapshot_size(core_of(engine)));
 
-	engine->header->view++;
+	user_of(engine)->header->nr_snapshots++;
 	if (snapshot)
 		psm_snapshot_fill(core_of(engine), snapshot);
 	return snapshot;
 }
 
-/* As user_lock_until(). Ctrl-C or Ctrl-Z should not catch a long holder of the lock. */
-static int lock_without_signals(struct engine *engine, sigset_t *old)
+/* Blocks signals, so that Ctrl-C or Ctrl-Z does not catch a long holder of the lock. */
+static int inspect_as_member(struct engine *engine, struct psm_snapshot **snapshot)
 {
-	sigset_t all;
+	sigset_t all, old;
 	int ret;
 
 	sigfillset(&all);
-	pthread_sigmask(SIG_SETMASK, &all, old);
-	ret = user_lock_until(engine, now_ns() + LOCK_PATIENCE);
-	if (ret != -EBUSY)
-		return ret;
-	pthread_sigmask(SIG_SETMASK, old, NULL);
-	return user_refuse_busy(engine);
-}
-
-static void unlock_with_signals(struct engine *engine, const sigset_t *old)
-{
-	user_unlock(engine);
-	pthread_sigmask(SIG_SETMASK, old, NULL);
-}
-
-static int inspect_as_member(struct engine *engine, struct psm_snapshot **snapshot)
-{
-	sigset_t old;
-	int ret = lock_without_signals(engine, &old);
-
-	if (ret == -EBUSY)
-		return ret;
+	pthread_sigmask(SIG_SETMASK, &all, &old);
+	ret = user_lock_until(engine, now_ns() + USER_LOCK_TIMEOUT);
 	if (!ret) {
-		user_patrol_locked(engine);
+		user_scan_liveness_locked(engine);
 		user_catch_up(engine);
-		user_find_keeper(engine);
-		user_end_changes(engine->header);
+		user_find_alarm_owner(engine);
+		user_end_changes(user_of(engine)->header);
 	}
-	*snapshot = ret ? snapshot_of_broken(engine) : snapshot_of_sound(engine);
-	unlock_with_signals(engine, &old);
-	return 0;
+	if (ret != -EBUSY) {
+		*snapshot = ret ? snapshot_of_broken(engine) : snapshot_of_intact(engine);
+		user_unlock(engine);
+	}
+	pthread_sigmask(SIG_SETMASK, &old, NULL);
+	return ret == -EBUSY ? user_busy_error(engine) : 0;
 }
 
 static int inspect_as_observer(struct engine *engine, struct psm_snapshot **snapshot)
 {
-	bool starts_log = engine->log_reader.starts;
+	bool starts_log = user_of(engine)->log_reader.starts;
 	struct engine copy;
 	int ret = user_copy_take(engine, &copy);
 
-	engine->log_reader.starts = false;
+	user_of(engine)->log_reader.starts = false;
 	/* The log will tell of all that has not happened yet, in an order that we cannot know. */
 	if (!ret && starts_log)
 		core_of(&copy)->log.head += !core_of(&copy)->log.kinds;
 	else if (!ret)
 		user_copy_catch_up(&copy);
 	if (!ret || ret == -EOWNERDEAD)
-		*snapshot = ret ? snapshot_of_broken(engine) : snapshot_of_sound(&copy);
+		*snapshot = ret ? snapshot_of_broken(engine) : snapshot_of_intact(&copy);
 	user_copy_free(&copy);
 	return ret == -EOWNERDEAD ? 0 : ret;
 }
@@ -128,14 +112,14 @@ int user_inspect(struct engine *engine, struct psm_snapshot **snapshot)
  */
 int user_exclude(struct engine *engine, void (*function)(void *arg), void *arg)
 {
-	int ret = mutex_lock_until(&engine->header->lock, now_ns() + LOCK_PATIENCE);
+	int ret = mutex_lock_until(&user_of(engine)->header->lock, now_ns() + USER_LOCK_TIMEOUT);
 
 	if (ret == EOWNERDEAD)
-		user_holder_died(engine->header);
+		user_holder_died(user_of(engine)->header);
 	else if (ret)
-		return user_refuse_busy(engine);
+		return user_busy_error(engine);
 	function(arg);
-	pthread_mutex_unlock(&engine->header->lock);
-	boosts_end(&engine->header->boosts);
+	pthread_mutex_unlock(&user_of(engine)->header->lock);
+	boosts_end(&user_of(engine)->header->boosts);
 	return 0;
 }

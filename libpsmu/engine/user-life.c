@@ -2,15 +2,16 @@
 /*
  * Noticing deaths on the user engine.
  *
- * Nothing tells us when a member dies. But the kernel marks the robust mutexes that its OS
- * thread held, and a patrol tries them all.
+ * Nothing tells us when a member dies. But the kernel marks the robust mutexes that its OS thread
+ * held, and a liveness scan tries them all.
  */
 #include <unistd.h>
 
 #include "engine/user.h"
 
-#define PATROL_GAP (10 * NSEC_PER_MSEC)
-/* What a death may leave on each variable that the thread had booked. */
+/* The least time between two scans. */
+#define SCAN_GAP (10 * NSEC_PER_MSEC)
+/* Bytes for the record that a death may leave on each variable that the thread had booked. */
 #define LOSS_ROOM 160
 
 /*
@@ -28,14 +29,16 @@ static void watch_exec(struct user_carrier *carrier)
 /* With the domain's lock held, by the carrier's OS thread. */
 void user_life_begin(struct user_carrier *carrier)
 {
-	/* Neither can fail: the domain's own lock is of this kind, and this is new. */
+	/* Neither call can fail: the domain's lock is of the same kind, and this mutex is new. */
 	robust_mutex_init(&carrier->life);
 	(void)pthread_mutex_trylock(&carrier->life);
 	if (gettid() != carrier->pid)
 		watch_exec(carrier);
 }
 
-/* The same, and through the same view. */
+/*
+ * With the domain's lock held, by the carrier's OS thread, through the view of user_life_begin().
+ */
 void user_life_end(struct user_carrier *carrier)
 {
 	if (carrier->exec_word) {
@@ -46,7 +49,7 @@ void user_life_end(struct user_carrier *carrier)
 }
 
 /* Whether its holder has died. Afterwards it is held only if a living thread holds it. */
-bool user_mutex_is_abandoned(pthread_mutex_t *mutex)
+static bool mutex_is_abandoned(pthread_mutex_t *mutex)
 {
 	int ret = pthread_mutex_trylock(mutex);
 
@@ -57,10 +60,19 @@ bool user_mutex_is_abandoned(pthread_mutex_t *mutex)
 	return ret == EOWNERDEAD;
 }
 
+/* Whether its holder has died. This tries a copy, and so leaves the kernel's mark. */
+bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex)
+{
+	pthread_mutex_t copy;
+
+	memcpy(&copy, mutex, sizeof(copy));
+	return mutex_is_abandoned(&copy);
+}
+
 static bool has_died(struct user_carrier *carrier)
 {
-	return user_mutex_is_abandoned(&carrier->life) ||
-	       (carrier->exec_word && user_mutex_is_abandoned(&carrier->exec_watch));
+	return mutex_is_abandoned(&carrier->life) ||
+	       (carrier->exec_word && mutex_is_abandoned(&carrier->exec_watch));
 }
 
 /* With the lock held. Takes the operations that carriers have only queued. */
@@ -79,14 +91,14 @@ void user_carrier_leave(struct engine *engine, u32 id)
 	user_finish_changes(engine);
 	carrier = psm_carrier_find(core_of(engine), id);
 	if (psm_carrier_take_along(core_of(engine), carrier))
-		psm_domain_ring(core_of(engine));
+		psm_domain_alarm(core_of(engine));
 	user_finish_changes(engine);
 
 	/* This is a death. What the core does about it cannot stop for room. */
 	if (psm_carrier_find(core_of(engine), id)->nr_threads &&
 	    core_of(engine)->config.flags & PSM_CREATE_CARRY_ON) {
 		user_catch_up(engine);
-		user_make_room(engine, (u64)core_of(engine)->nr_claims * LOSS_ROOM);
+		user_make_room(engine, (u64)core_of(engine)->bookings.count * LOSS_ROOM);
 	}
 	carrier = psm_carrier_find(core_of(engine), id);
 	psm_host_wake(core_of(engine), carrier);
@@ -94,13 +106,13 @@ void user_carrier_leave(struct engine *engine, u32 id)
 	user_finish_changes(engine);
 }
 
-void user_patrol_locked(struct engine *engine)
+void user_scan_liveness_locked(struct engine *engine)
 {
 	bool any = false;
 	u32 id;
 
-	engine->header->nr_unseen = 0;
-	for (id = 1; id <= core_of(engine)->carriers.last; id++) {
+	user_of(engine)->header->nr_postponed = 0;
+	for (id = 1; id <= core_of(engine)->tables.carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(core_of(engine), id);
 
 		if (carrier && has_died(user_carrier_of(carrier))) {
@@ -108,51 +120,43 @@ void user_patrol_locked(struct engine *engine)
 			any = true;
 		}
 	}
-	/* It may have died between the unlock and its wakes. */
+	/* A carrier may have died between the unlock and its wakes. */
 	if (any)
-		user_wake_all(engine->header);
-}
-
-/* Unlike has_died(), this leaves the mark. */
-static bool looks_dead(const struct user_carrier *carrier)
-{
-	pthread_mutex_t copy;
-
-	memcpy(&copy, &carrier->life, sizeof(copy));
-	return user_mutex_is_abandoned(&copy);
+		user_wake_all(user_of(engine)->header);
 }
 
 /*
- * With the lock held, for a sleeper whose patrol may be due. Returns whether it should put that
- * off, since many are being killed. It could be next, and to see to them holds the lock for long.
+ * With the lock held, for a sleeper whose liveness scan may be due. Returns whether to put the scan
+ * off, since ever more carriers are dying. The sleeper could be killed next, and would then
+ * probably hold the lock, as dealing with deaths takes long.
  */
-bool user_deaths_go_on(struct engine *engine, u64 now)
+bool user_postpone_scan(struct engine *engine, u64 now)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	u32 id, count = 0;
 
 	if (!(domain->core.config.flags & PSM_CREATE_CARRY_ON) ||
-	    now - domain->last_patrol < PATROL_GAP)
-		return domain->nr_unseen;
-	for (id = 1; id <= core_of(engine)->carriers.last; id++) {
+	    now - domain->last_scan < SCAN_GAP)
+		return domain->nr_postponed;
+	for (id = 1; id <= core_of(engine)->tables.carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(core_of(engine), id);
 
-		count += carrier && looks_dead(user_carrier_of(carrier));
+		count += carrier && user_mutex_looks_abandoned(&user_carrier_of(carrier)->life);
 	}
-	/* It only rises, and only as far as there are carriers, so this ends. */
-	domain->nr_unseen = count > 1 && count > domain->nr_unseen ? count : 0;
-	if (domain->nr_unseen)
-		WRITE_ONCE(domain->last_patrol, now);
-	return domain->nr_unseen;
+	/* The count must rise each time, and there are only so many carriers, so this ends. */
+	domain->nr_postponed = count > 1 && count > domain->nr_postponed ? count : 0;
+	if (domain->nr_postponed)
+		WRITE_ONCE(domain->last_scan, now);
+	return domain->nr_postponed;
 }
 
-void user_patrol_if_due(struct engine *engine, u64 now)
+void user_scan_liveness_if_due(struct engine *engine, u64 now)
 {
-	if (now - engine->header->last_patrol < PATROL_GAP)
+	if (now - user_of(engine)->header->last_scan < SCAN_GAP)
 		return;
-	WRITE_ONCE(engine->header->last_patrol, now);
-	user_patrol_locked(engine);
-	/* An observer may have been killed before it could say that it had made one. */
+	WRITE_ONCE(user_of(engine)->header->last_scan, now);
+	user_scan_liveness_locked(engine);
+	/* An observer may have been killed between posting a request and telling the members. */
 	user_serve_requests(engine);
 	user_tidy_log(engine);
 }

@@ -27,10 +27,10 @@ _Static_assert(!(PSM_MAX_TICK >> ARG_BITS) && !(PSM_MAX_READ >> COUNT_BITS),
 	       "a request is one word");
 
 /* A sleeper answers at once, unless it is stopped. */
-#define ANSWER_PATIENCE (100 * NSEC_PER_MSEC)
+#define ANSWER_TIMEOUT (100 * NSEC_PER_MSEC)
 #define NAP_USEC 100
-/* After this long without a patrol, there may be no member left to end the log. */
-#define DESERTED_NS (100 * NSEC_PER_MSEC)
+/* After this long without a liveness scan, there may be no member left to end the log. */
+#define SCAN_OVERDUE_NS (100 * NSEC_PER_MSEC)
 
 /* ---- The member's side, with the lock held ---- */
 
@@ -51,7 +51,7 @@ static void carry_out(struct psm_domain *dom, u64 request)
 
 void user_serve_requests(struct engine *engine)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	int left;
 
 	for (left = USER_NR_REQUESTS; left; left--) {
@@ -61,9 +61,11 @@ void user_serve_requests(struct engine *engine)
 
 		if (request < REQUEST_LOG)
 			return;
-		/* A replay has killed a member, and moves its fence only once that has had its effect. */
+		/*
+		 * A replay may have killed a member: that must take effect before its fence moves.
+		 */
 		if (request & REQUEST_CONTROL)
-			user_patrol_locked(engine);
+			user_scan_liveness_locked(engine);
 		carry_out(core_of(engine), request);
 		user_finish_changes(engine);
 		WRITE_ONCE(*slot, done / USER_NR_REQUESTS + 1);
@@ -81,7 +83,7 @@ static bool map_log_ring(struct engine *engine)
 	const int protection = PROT_READ | PROT_WRITE;
 	void *page, *ring;
 
-	if (engine->log_ring)
+	if (user_of(engine)->log_ring)
 		return true;
 	page = map_memory(&engine->file, LOG_RING_OFFSET, page_size(), protection);
 	if (!page)
@@ -91,26 +93,26 @@ static bool map_log_ring(struct engine *engine)
 	if (ring == MAP_FAILED)
 		munmap(page, page_size());
 	else
-		engine->log_ring = ring;
-	return engine->log_ring;
+		user_of(engine)->log_ring = ring;
+	return user_of(engine)->log_ring;
 }
 
 /* First thing under the lock. A member that cannot map the log's records stops the log. */
-void user_heed_observers(struct engine *engine)
+void user_serve_observers(struct engine *engine)
 {
-	u32 asked = __atomic_exchange_n(&engine->header->asked, 0, __ATOMIC_ACQUIRE);
+	u32 asked = __atomic_exchange_n(&user_of(engine)->header->asked, 0, __ATOMIC_ACQUIRE);
 	struct psm_read_log start = { .position = PSM_NEVER, .flags = asked & LOG_FLAGS };
 	struct psm_domain *dom = core_of(engine);
 
 	if ((start.flags || dom->log.kinds) && !map_log_ring(engine)) {
 		psm_log_stop(dom);
 	} else if (start.flags) {
-		dom->log.ring = engine->log_ring;
-		engine->header->log_is_resident = true;
+		dom->log.ring = user_of(engine)->log_ring;
+		user_of(engine)->header->log_is_resident = true;
 		psm_log_read(dom, &start, NULL);
 		user_finish_changes(engine);
 	} else {
-		dom->log.ring = engine->log_ring;
+		dom->log.ring = user_of(engine)->log_ring;
 	}
 	if (asked)
 		user_serve_requests(engine);
@@ -121,21 +123,22 @@ void user_tidy_log(struct engine *engine)
 {
 	struct psm_log *log = &core_of(engine)->log;
 
-	if (log->kinds || !engine->log_ring)
+	if (log->kinds || !user_of(engine)->log_ring)
 		return;
-	if (engine->header->log_is_resident) {
+	if (user_of(engine)->header->log_is_resident) {
 		/* So that a reader that has fallen behind finds a gap. */
 		log->start = log->head;
-		madvise(engine->log_ring, LOG_RING_SIZE, MADV_REMOVE);
-		engine->header->log_is_resident = false;
+		madvise(user_of(engine)->log_ring, LOG_RING_SIZE, MADV_REMOVE);
+		user_of(engine)->header->log_is_resident = false;
 	}
 	/* In this order, for a fork() by another pthread. */
-	munmap(__atomic_exchange_n(&engine->log_ring, NULL, __ATOMIC_SEQ_CST), LOG_RING_SIZE);
+	munmap(__atomic_exchange_n(&user_of(engine)->log_ring, NULL, __ATOMIC_SEQ_CST),
+	       LOG_RING_SIZE);
 }
 
 /* ---- The observer's side ---- */
 
-static void knock(struct user_domain *domain, u32 asked)
+static void notify_members(struct user_domain *domain, u32 asked)
 {
 	__atomic_fetch_or(&domain->asked, asked, __ATOMIC_SEQ_CST);
 	user_wake_any(domain);
@@ -173,8 +176,8 @@ static bool has_requests(const struct user_domain *domain)
 	return READ_ONCE(domain->requests[done % USER_NR_REQUESTS]) != done / USER_NR_REQUESTS;
 }
 
-/* As psm_board_held(), for the domain as it will be when a member has next been inside. */
-static int foresee_hold(struct engine *engine)
+/* What psm_board_held() will say when a member has next been inside. */
+static int simulate_hold(struct engine *engine)
 {
 	struct engine copy;
 	int ret = user_copy_take(engine, &copy);
@@ -187,9 +190,9 @@ static int foresee_hold(struct engine *engine)
 	return ret == -EBUSY ? 1 : ret;
 }
 
-static bool seems_deserted(const struct engine *engine)
+static bool scan_is_overdue(const struct engine *engine)
 {
-	return now_ns() - READ_ONCE(engine->header->last_patrol) > DESERTED_NS;
+	return now_ns() - READ_ONCE(user_of(engine)->header->last_scan) > SCAN_OVERDUE_NS;
 }
 
 static int await_hold(struct engine *engine, u64 deadline)
@@ -199,30 +202,30 @@ static int await_hold(struct engine *engine, u64 deadline)
 		u64 now;
 		int ret;
 
-		WRITE_ONCE(engine->header->watched, true);
+		WRITE_ONCE(user_of(engine)->header->watched, true);
 		/* Pairs with the lock before user_unlock()'s look. A miss costs one period. */
 		smp_mb();
-		if (has_requests(engine->header))
-			ret = foresee_hold(engine);
+		if (has_requests(user_of(engine)->header))
+			ret = simulate_hold(engine);
 		else
 			ret = psm_board_held(engine->board);
-		if (ret > 0 && seems_deserted(engine))
-			ret = foresee_hold(engine);
+		if (ret > 0 && scan_is_overdue(engine))
+			ret = simulate_hold(engine);
 		if (ret <= 0)
 			return ret;
 		now = now_ns();
 		if (now >= deadline)
 			return -ETIMEDOUT;
 		futex_wait((u32 *)&engine->board->beat, beat,
-			   min_u64(deadline, now + PATROL_PERIOD));
+			   min_u64(deadline, now + LIVENESS_SCAN_PERIOD));
 	}
 }
 
 static int ask(struct engine *engine, const struct psm_control *request)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	u64 word = REQUEST_CONTROL | (u64)request->command << ARG_BITS | (request->arg & ARG_MASK);
-	u64 number, deadline = now_ns() + LOCK_PATIENCE;
+	u64 number, deadline = now_ns() + USER_LOCK_TIMEOUT;
 	int ret = psm_board_held(engine->board);
 
 	if (!psm_control_ok(request))
@@ -235,10 +238,10 @@ static int ask(struct engine *engine, const struct psm_control *request)
 				-EBUSY,
 				"domain %llu has %d requests that no member has seen yet; see 'psmctl why'",
 				engine->id, USER_NR_REQUESTS);
-		knock(domain, USER_ASKED_REQUEST);
+		notify_members(domain, USER_ASKED_REQUEST);
 		usleep(NAP_USEC);
 	}
-	knock(domain, USER_ASKED_REQUEST);
+	notify_members(domain, USER_ASKED_REQUEST);
 	/* A member need not wait for another, since whoever takes the lock carries it out. */
 	if (!engine->observer) {
 		user_lock(engine, USER_HOLDER_UNKNOWN);
@@ -246,7 +249,7 @@ static int ask(struct engine *engine, const struct psm_control *request)
 		return 0;
 	}
 
-	deadline = now_ns() + ANSWER_PATIENCE;
+	deadline = now_ns() + ANSWER_TIMEOUT;
 	while (!is_done(domain, number) && READ_ONCE(domain->nr_asleep) && now_ns() < deadline &&
 	       !engine_error(engine))
 		usleep(NAP_USEC);
@@ -268,13 +271,13 @@ static int start_log(struct engine *engine, u32 flags)
 {
 	if (file_extend(&engine->file, LOG_RING_OFFSET + LOG_RING_SIZE))
 		return -ENOMEM;
-	if (!engine->log_ring)
-		engine->log_ring = map_memory(&engine->file, LOG_RING_OFFSET, LOG_RING_SIZE,
-					      PROT_READ | PROT_WRITE);
-	if (!engine->log_ring)
+	if (!user_of(engine)->log_ring)
+		user_of(engine)->log_ring = map_memory(&engine->file, LOG_RING_OFFSET,
+						       LOG_RING_SIZE, PROT_READ | PROT_WRITE);
+	if (!user_of(engine)->log_ring)
 		return -ENOMEM;
-	knock(engine->header, flags);
-	engine->log_reader.starts = true;
+	notify_members(user_of(engine)->header, flags);
+	user_of(engine)->log_reader.starts = true;
 	return 0;
 }
 
@@ -288,9 +291,9 @@ static int copy_log_state(struct engine *engine, u32 sequence, void *arg)
 {
 	struct log_state *state = arg;
 
-	memcpy(&state->log, &engine->header->core.log, sizeof(state->log));
-	state->log.ring = engine->log_ring;
-	state->pending = !state->log.kinds && READ_ONCE(engine->header->asked) & LOG_FLAGS;
+	memcpy(&state->log, &user_of(engine)->header->core.log, sizeof(state->log));
+	state->log.ring = user_of(engine)->log_ring;
+	state->pending = !state->log.kinds && READ_ONCE(user_of(engine)->header->asked) & LOG_FLAGS;
 	return 0;
 }
 
@@ -309,9 +312,8 @@ static int copy_records(struct engine *engine, const struct psm_read_log *reques
 		return count;
 	/* The records before the second look; pairs with the barrier in begin_changes(). */
 	smp_rmb();
-	return user_read_stable(engine, copy_log_state, &state)	 ?:
-		       psm_log_copy(&state.log, &none, NULL) < 0 ? -EOVERFLOW :
-								   count;
+	ret = user_read_stable(engine, copy_log_state, &state);
+	return ret ?: psm_log_copy(&state.log, &none, NULL) < 0 ? -EOVERFLOW : count;
 }
 
 /* Whether the domain has ended without a member's being left to log that. */
@@ -321,20 +323,21 @@ static bool has_ended_unlogged(struct engine *engine, u64 position)
 	bool ended = false;
 	int ret;
 
-	if (!seems_deserted(engine) || now_ns() - engine->log_reader.checked_ns < DESERTED_NS)
+	if (!scan_is_overdue(engine) ||
+	    now_ns() - user_of(engine)->log_reader.checked_ns < SCAN_OVERDUE_NS)
 		return false;
-	engine->log_reader.checked_ns = now_ns();
+	user_of(engine)->log_reader.checked_ns = now_ns();
 	ret = user_copy_take(engine, &copy);
-	if (!ret && copy.header->core.log.head <= position) {
+	if (!ret && user_of(&copy)->header->core.log.head <= position) {
 		user_copy_catch_up(&copy);
-		ended = copy.board->error ||
-			(copy.header->core.nr_attached && !copy.header->core.census.carriers);
+		ended = copy.board->error || (user_of(&copy)->header->core.nr_attached &&
+					      !user_of(&copy)->header->core.census.carriers);
 	}
 	user_copy_free(&copy);
 	return ended;
 }
 
-/* To start it gives no position; the next snapshot has that. */
+/* Starting the log gives no position; the next snapshot has that. */
 int user_read_log(struct engine *engine, struct psm_read_log *request)
 {
 	u64 flags = request->flags & LOG_FLAGS;
@@ -351,10 +354,14 @@ int user_read_log(struct engine *engine, struct psm_read_log *request)
 		return -EOWNERDEAD;
 
 	request->position += count;
-	/* Only members make records, so these cannot fill the ring. The brake needs the others. */
-	if ((count || (flags & PSM_LOG_BRAKE && !has_requests(engine->header))) &&
-	    post(engine->header, REQUEST_LOG | (flags << COUNT_BITS | count) << POSITION_BITS |
-					 (request->position & POSITION_MASK)))
-		knock(engine->header, USER_ASKED_REQUEST);
+	/*
+	 * Only members make records, so requests that report some cannot fill the ring. An empty
+	 * read is reported only to keep the brake on.
+	 */
+	if ((count || (flags & PSM_LOG_BRAKE && !has_requests(user_of(engine)->header))) &&
+	    post(user_of(engine)->header, REQUEST_LOG |
+						  (flags << COUNT_BITS | count) << POSITION_BITS |
+						  (request->position & POSITION_MASK)))
+		notify_members(user_of(engine)->header, USER_ASKED_REQUEST);
 	return count;
 }

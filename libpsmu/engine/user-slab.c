@@ -22,7 +22,7 @@ _Static_assert(ARENA_FIRST_BLOCK % SLAB_SIZE == 0 &&
 /**
  * struct slab - the start of a slab's block; all fields but @nr_used are offsets in the arena
  * @next: among those of its class that have room
- * @previous: the other way
+ * @previous: on the same list, or 0 for the first
  * @first_free: an object that was freed, and starts with the offset of the next; or 0
  * @unused: from here on no object has been used yet
  * @nr_used: how many objects are in use
@@ -152,7 +152,7 @@ void psm_host_free(struct psm_domain *dom, void *ptr, size_t size)
 	*(u32 *)ptr = slab->first_free;
 	slab->first_free = object;
 
-	/* The last with room stays, for a thread that forks and joins in every tick. */
+	/* The last slab with room stays, for a thread that forks and joins in every tick. */
 	if (!--slab->nr_used && (slab->next || slab->previous)) {
 		unlist_slab(domain, slab, class);
 		give_block(domain, offset);

@@ -2,34 +2,35 @@
 /*
  * The user engine's operations.
  *
- * Sleepers wake now and then to patrol for the dead; see user-life.c. The more sleepers, the more rarely each does,
- * and they take turns, so that an idle domain costs little at any size. In a
- * busy one, whoever begins a tick patrols when it is due.
+ * Sleeping carriers wake now and then for a liveness scan; see user-life.c. The more there are, the
+ * more rarely each does, and they take turns, so that an idle domain costs little at any size. In a
+ * busy one, whoever begins a tick scans when that is due.
  */
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "engine/sqe.h"
 #include "engine/user.h"
 
-#define PATROL_PERIOD_PER_SLEEPER (8 * NSEC_PER_MSEC)
+#define SCAN_PERIOD_PER_CARRIER (8 * NSEC_PER_MSEC)
 
-/* With the lock held. Any patrol may lead to a new view, so this is never kept for long. */
+/*
+ * With the lock held. Any liveness scan may map a new view, so the result is never kept for long.
+ */
 static struct psm_carrier *core_carrier(const struct engine *engine, const struct engine_link *link)
 {
-	return &user_carrier_at(engine, link->shared_offset)->core;
+	return &user_carrier_at(engine, user_link_of(link)->shared_offset)->core;
 }
 
-/* With the lock held. The core has read the clock already. */
+/* With the lock held. Goes by the core's time of the last beat, to save reading the clock. */
 static __always_inline int enter(struct engine *engine, struct engine_link *link)
 {
-	struct user_domain *domain = engine->header;
+	struct user_domain *domain = user_of(engine)->header;
 	struct psm_carrier *carrier;
 
-	if (unlikely(domain->core.beat_ns > domain->last_patrol + PATROL_PERIOD / 2))
-		user_patrol_if_due(engine, domain->core.beat_ns);
+	if (unlikely(domain->core.beat_ns > domain->last_scan + LIVENESS_SCAN_PERIOD / 2))
+		user_scan_liveness_if_due(engine, domain->core.beat_ns);
 	carrier = core_carrier(engine, link);
 	if (unlikely(READ_ONCE(user_carrier_of(carrier)->interrupt)) &&
 	    __atomic_exchange_n(&user_carrier_of(carrier)->interrupt, 0, __ATOMIC_ACQUIRE))
@@ -38,21 +39,24 @@ static __always_inline int enter(struct engine *engine, struct engine_link *link
 	psm_domain_enter(core_of(engine), carrier);
 	if (unlikely(domain->core.needs_room))
 		user_finish_changes(engine);
-	return -(int)domain->core.failure.error;
+	return psm_error(&domain->core);
 }
 
-static void user_patrol(struct engine *engine)
+static void user_scan_liveness(struct engine *engine)
 {
 	if (!user_lock(engine, USER_HOLDER_UNKNOWN))
-		user_patrol_if_due(engine, now_ns());
+		user_scan_liveness_if_due(engine, now_ns());
 	user_unlock(engine);
 }
 
-/* With the lock held. The golden ratio spreads any set of numbers evenly. */
-static u64 next_patrol(const struct engine *engine, u32 carrier, u64 now)
+/*
+ * With the lock held. When @carrier should wake for a liveness scan. Multiplying by the golden
+ * ratio spreads any set of numbers evenly over the period.
+ */
+static u64 next_scan(const struct engine *engine, u32 carrier, u64 now)
 {
-	u64 period = max_u64(PATROL_PERIOD,
-			     user_domain_of(engine)->nr_asleep * PATROL_PERIOD_PER_SLEEPER);
+	u64 period = max_u64(LIVENESS_SCAN_PERIOD,
+			     user_domain_of(engine)->nr_asleep * SCAN_PERIOD_PER_CARRIER);
 	u64 phase = period * (u16)(carrier * 40503) >> 16;
 
 	return now + period - (now + phase) % period;
@@ -82,8 +86,8 @@ static int attach_locked(struct engine *engine, struct engine_link *link, const 
 	user_life_begin(carrier);
 	link->id = id;
 	link->queue = queue;
-	link->shared = carrier;
-	link->shared_offset = (char *)carrier - engine->arena.base;
+	user_link_of(link)->shared = carrier;
+	user_link_of(link)->shared_offset = (char *)carrier - user_of(engine)->arena.base;
 	return 0;
 }
 
@@ -105,8 +109,8 @@ static void user_detach(struct engine *engine, struct engine_link *link)
 	int ret;
 
 	bridge_close(link);
-	ret = user_lock(engine, link->shared_offset);
-	user_life_end(link->shared);
+	ret = user_lock(engine, user_link_of(link)->shared_offset);
+	user_life_end(user_link_of(link)->shared);
 	if (!ret)
 		user_carrier_leave(engine, link->id);
 	user_unlock(engine);
@@ -115,20 +119,22 @@ static void user_detach(struct engine *engine, struct engine_link *link)
 /* With the lock held. NULL unless @link's partner is still a carrier. */
 static struct psm_carrier *partner_of(struct engine *engine, const struct engine_link *link)
 {
-	struct user_carrier *partner = user_carrier_at(engine, link->partner);
+	struct user_carrier *partner = user_carrier_at(engine, user_link_of(link)->partner);
 
-	if (link->partner == USER_HOLDER_UNKNOWN ||
+	if (user_link_of(link)->partner == USER_HOLDER_UNKNOWN ||
 	    psm_carrier_find(core_of(engine), partner->core.id) != &partner->core)
 		return NULL;
 	return &partner->core;
 }
 
-/* Of two who take turns at the lock, the one with the lower number runs the core for both. */
+/*
+ * Of two carriers that alternate at the lock, the one with the lower number runs the core for both.
+ */
 static void pair_up(struct engine *engine, struct engine_link *link)
 {
 	const struct psm_carrier *partner;
 
-	link->partner = user_domain_of(engine)->last_holder;
+	user_link_of(link)->partner = user_domain_of(engine)->last_holder;
 	partner = partner_of(engine, link);
 	link->has_server = partner && partner->id < link->id;
 	link->client = partner && partner->id > link->id ? psm_ref_get(&partner->queue) : NULL;
@@ -136,11 +142,11 @@ static void pair_up(struct engine *engine, struct engine_link *link)
 
 static int user_submit(struct engine *engine, struct engine_link *link)
 {
-	const struct user_domain *domain = engine->header;
-	int ret = user_lock(engine, link->shared_offset);
+	const struct user_domain *domain = user_of(engine)->header;
+	int ret = user_lock(engine, user_link_of(link)->shared_offset);
 
-	if (!ret && domain->last_holder != domain->holder && domain->last_holder != link->partner &&
-	    domain->core.census.running <= 2)
+	if (!ret && domain->last_holder != domain->holder &&
+	    domain->last_holder != user_link_of(link)->partner && domain->core.census.running <= 2)
 		pair_up(engine, link);
 	ret = ret ?: enter(engine, link);
 	user_unlock(engine);
@@ -149,12 +155,12 @@ static int user_submit(struct engine *engine, struct engine_link *link)
 
 static void user_serve(struct engine *engine, struct engine_link *link)
 {
-	struct psm_carrier *client;
+	int ret = user_lock(engine, user_link_of(link)->shared_offset);
+	struct psm_carrier *client = ret ? NULL : partner_of(engine, link);
 
-	client = user_lock(engine, link->shared_offset) ? NULL : partner_of(engine, link);
 	if (!client || psm_ref_get(&client->queue) != link->client ||
 	    psm_domain_enter(core_of(engine), client)) {
-		link->partner = USER_HOLDER_UNKNOWN;
+		user_link_of(link)->partner = USER_HOLDER_UNKNOWN;
 		link->client = NULL;
 	}
 	user_unlock(engine);
@@ -174,24 +180,24 @@ static void note_priority(struct user_domain *domain, struct user_carrier *carri
 /* With the lock held. Returns -EAGAIN if it must sleep, and sets until when. */
 static int wait_locked(struct engine *engine, struct engine_link *link, u64 *until)
 {
-	struct user_domain *domain = engine->header;
-	struct user_carrier *carrier = link->shared;
-	u64 now, patrol = NO_DEADLINE;
+	struct user_domain *domain = user_of(engine)->header;
+	struct user_carrier *carrier = user_link_of(link)->shared;
+	u64 now, scan = NO_DEADLINE;
 	int ret;
 
 	ret = enter(engine, link);
 	if (ret || psm_queue_has_event(link->queue))
 		return ret;
 	now = now_ns();
-	if (user_deaths_go_on(engine, now))
-		patrol = now + PATROL_PERIOD;
+	if (user_postpone_scan(engine, now))
+		scan = now + LIVENESS_SCAN_PERIOD;
 	else
-		user_patrol_if_due(engine, now);
+		user_scan_liveness_if_due(engine, now);
 	ret = engine_error(engine);
 	if (ret || psm_queue_has_event(link->queue))
 		return ret;
 	if (now >= *until) {
-		/* It may still pass for asleep, and then for one who could keep the alarm. */
+		/* If it stayed marked as asleep, it could be chosen as the alarm owner. */
 		psm_host_wake(core_of(engine), core_carrier(engine, link));
 		return -ETIMEDOUT;
 	}
@@ -200,26 +206,27 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 	WRITE_ONCE(carrier->asleep, 1);
 	carrier->deadline = *until;
 	note_priority(domain, carrier, now);
-	if (domain->core.alarm_ns && domain->core.alarm_ns <= *until &&
-	    (domain->core.alarm_ns != domain->kept_ns ||
-	     carrier->priority > domain->keeper_priority)) {
-		*until = domain->kept_ns = domain->core.alarm_ns;
-		domain->keeper = link->id;
-		domain->keeper_priority = carrier->priority;
-	} else if (domain->core.alarm_ns && domain->keeper == link->id) {
-		*until = min_u64(*until, domain->core.alarm_ns);
+	if (domain->core.clock.alarm_ns && domain->core.clock.alarm_ns <= *until &&
+	    (domain->core.clock.alarm_ns != domain->owned_alarm_ns ||
+	     carrier->priority > domain->alarm_owner_priority)) {
+		*until = domain->owned_alarm_ns = domain->core.clock.alarm_ns;
+		domain->alarm_owner = link->id;
+		domain->alarm_owner_priority = carrier->priority;
+	} else if (domain->core.clock.alarm_ns && domain->alarm_owner == link->id) {
+		*until = min_u64(*until, domain->core.clock.alarm_ns);
 	}
-	*until = min_u64(*until, min_u64(patrol, next_patrol(engine, link->id, now)));
+	*until = min_u64(*until, min_u64(scan, next_scan(engine, link->id, now)));
 	return -EAGAIN;
 }
 
-static int sleep_until(struct engine *engine, struct engine_link *link, u64 deadline,
-		       const bool *stop, bool notice)
+/* Another pthread can end this wait: it must set *@stop and call user_wake_carrier(). */
+int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
+		     const bool *stop, bool notice)
 {
-	struct user_carrier *carrier = link->shared;
+	struct user_carrier *carrier = user_link_of(link)->shared;
 
 	for (;;) {
-		int ret = user_lock(engine, link->shared_offset);
+		int ret = user_lock(engine, user_link_of(link)->shared_offset);
 		struct psm_carrier *next = NULL;
 		u64 until = deadline;
 
@@ -235,9 +242,10 @@ static int sleep_until(struct engine *engine, struct engine_link *link, u64 dead
 			return engine_error(engine) ?: ret;
 
 		user_sleep(engine, link, until);
-		if (unlikely(READ_ONCE(engine->header->waking)) && READ_ONCE(carrier->priority)) {
+		if (unlikely(READ_ONCE(user_of(engine)->header->waking)) &&
+		    READ_ONCE(carrier->priority)) {
 			/* We may have preempted the waker; see wake_under_lock(). */
-			user_lock(engine, link->shared_offset);
+			user_lock(engine, user_link_of(link)->shared_offset);
 			user_unlock(engine);
 		}
 		if (psm_queue_has_event(link->queue) || READ_ONCE(carrier->core.noticed))
@@ -245,25 +253,18 @@ static int sleep_until(struct engine *engine, struct engine_link *link, u64 dead
 	}
 }
 
-/* To end it early, set *@stop and call user_rouse(). */
-int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
-		     const bool *stop)
-{
-	return sleep_until(engine, link, deadline, stop, false);
-}
-
 static int user_wait(struct engine *engine, struct engine_link *link, u64 deadline, bool notice)
 {
-	return sleep_until(engine, link, deadline, NULL, notice);
+	return user_wait_unless(engine, link, deadline, NULL, notice);
 }
 
-void user_rouse(struct engine *engine, struct engine_link *link)
+void user_wake_carrier(struct engine *engine, struct engine_link *link)
 {
-	struct user_carrier *carrier = link->shared;
+	struct user_carrier *carrier = user_link_of(link)->shared;
 
 	/* This much works in a broken domain too, and through any view. */
-	user_lock(engine, link->shared_offset);
-	psm_host_wake(&engine->header->core, &carrier->core);
+	user_lock(engine, user_link_of(link)->shared_offset);
+	psm_host_wake(&user_of(engine)->header->core, &carrier->core);
 	user_unlock(engine);
 }
 
@@ -290,7 +291,7 @@ static int user_add_var(struct engine *engine, const struct psm_add_var *request
 	int ret = user_lock(engine, USER_HOLDER_UNKNOWN);
 
 	if (!ret) {
-		user_add_chunk(engine, core_of(engine)->vars.last + 1);
+		user_add_chunk(engine, core_of(engine)->tables.vars.last + 1);
 		ret = psm_var_add(core_of(engine), request);
 	}
 	user_unlock(engine);
@@ -302,8 +303,8 @@ static int user_add_member(struct engine *engine, const struct psm_add_member *r
 	int ret = user_lock(engine, USER_HOLDER_UNKNOWN);
 
 	if (!ret) {
-		/* It may come to replace one who has died. */
-		user_patrol_locked(engine);
+		/* The member may come to replace one whose death has not been noticed yet. */
+		user_scan_liveness_locked(engine);
 		ret = psm_member_add(core_of(engine), request);
 	}
 	user_unlock(engine);
@@ -314,7 +315,7 @@ static int user_add_member(struct engine *engine, const struct psm_add_member *r
 static int user_prep_wait(struct engine *engine, struct engine_link *link, u64 deadline,
 			  struct io_uring_sqe *sqe)
 {
-	int ret = link->bridge ? 0 : bridge_open(engine, link);
+	int ret = user_link_of(link)->bridge ? 0 : bridge_open(engine, link);
 
 	if (ret)
 		return ret;
@@ -348,5 +349,5 @@ const struct engine_ops user_engine = {
 	.open_poll = bridge_open,
 	.watch = bridge_watch,
 	.prep_wait = user_prep_wait,
-	.patrol = user_patrol,
+	.scan_liveness = user_scan_liveness,
 };

@@ -31,32 +31,36 @@
 #define LOG_RING_SIZE (PSM_LOG_RECORDS * sizeof(struct psm_record))
 #define NR_SLAB_CLASSES 31
 
-/* One system call wakes any of those who share a bell, but has to look at them all. */
-#define CARRIERS_PER_BELL 32
-#define USER_NR_BELLS (PSM_CARRIER_IDS / CARRIERS_PER_BELL)
+/*
+ * One system call wakes any of the carriers that share a futex word, but has to look at them all.
+ */
+#define CARRIERS_PER_FUTEX 32
+#define USER_NR_FUTEXES (PSM_CARRIER_IDS / CARRIERS_PER_FUTEX)
 #define USER_MAX_WAKES 32
+#define USER_MAX_VIEWS 16
 #define USER_NR_REQUESTS 256
 
-#define PATROL_PERIOD (40 * NSEC_PER_MSEC)
+#define LIVENESS_SCAN_PERIOD (40 * NSEC_PER_MSEC)
 /* A task's priority takes a system call to read, so it is believed for this long. */
 #define PRIORITY_LIFETIME (10 * NSEC_PER_MSEC)
 /* How long to wait for a member that has stopped inside the engine. */
-#define LOCK_PATIENCE NSEC_PER_SEC
+#define USER_LOCK_TIMEOUT NSEC_PER_SEC
 
 /**
  * struct user_carrier - a carrier, in the arena
  * @core: guarded by the domain's lock
- * @asleep: set and cleared under that lock; it waits for that on its bell
+ * @asleep: set and cleared under that lock; the carrier sleeps on its futex word until it is clear
  * @interrupt: set without the lock by psmu_interrupt(), and cleared under it
  * @priority: from realtime_priority(), when it last went to sleep; set under the lock
  * @priority_ns: when that was read, or 0
  * @deadline: of the wait in which it is @asleep
  * @pid: its process
  * @pid_namespace: in which @pid holds
- * @viewed_pid: @pid, as the taker of snapshot number @view sees it
- * @view: the domain's when @viewed_pid was looked up
+ * @seen_pid: @pid, in the PID namespace of whoever took the last snapshot
+ * @seen_in: the domain's @nr_snapshots when @seen_pid was looked up
  * @life: robust, and held by its OS thread, so that the kernel marks its death
- * @exec_watch: the same for an exec() by a thread that is not its process's first
+ * @exec_watch: a second such mutex, which marks an exec() by a thread that is not its process's
+ *	first
  * @exec_word: the futex in @exec_watch, as its holder has it mapped; NULL if it is not in use
  * @label: names it if it dies with the domain's lock, when the core cannot
  */
@@ -69,21 +73,21 @@ struct user_carrier {
 	u64 deadline;
 	pid_t pid;
 	u64 pid_namespace;
-	pid_t viewed_pid;
-	u32 view;
+	pid_t seen_pid;
+	u32 seen_in;
 	pthread_mutex_t life;
 	pthread_mutex_t exec_watch;
 	u32 *exec_word;
 	char label[PSM_NAME_SIZE];
 };
 
-/* The carriers of one bell, as a futex's bits. */
+/* The carriers to wake on one futex word, as its bitset. */
 struct user_wake {
-	u16 bell;
+	u16 futex;
 	u32 carriers;
 };
 
-/* In @holder, for one who is no carrier. */
+/* In @holder, for a caller that is no carrier. */
 #define USER_HOLDER_UNKNOWN 0
 /* In @asked, beside the PSM_LOG_* of a log that is to start. */
 #define USER_ASKED_REQUEST (1U << 31)
@@ -91,7 +95,7 @@ struct user_wake {
 /**
  * struct user_domain - a domain, near the start of its arena
  * @magic: says what this is, and with which layout; written last
- * @ipc_namespace: the inode of its creator's
+ * @ipc_namespace: the inode of its creator's IPC namespace
  * @values_inode: of the file with the values
  * @lock: robust; serialises the core and guards all below, unless that says otherwise
  * @holder: the offset of the carrier that has it, or USER_HOLDER_UNKNOWN
@@ -106,26 +110,27 @@ struct user_wake {
  * @waking: the holder is waking real-time carriers; they read this without the lock
  * @broken: @core may be half changed, or some member cannot run it
  * @core: the domain
- * @last_patrol: when someone last looked for dead carriers
- * @nr_unseen: the dead carriers at the last patrol, if that was put off; or 0
- * @nr_asleep: carriers that are
- * @kept_ns: the core's alarm that the carrier @keeper sleeps until, or 0
- * @keeper: its number
- * @keeper_priority: its priority
- * @top_priority: the highest that a member has had; observers read it without the lock
+ * @last_scan: when someone last looked for dead carriers
+ * @nr_postponed: the dead carriers that were counted when the liveness scan was last put off, or 0
+ * @nr_asleep: how many carriers are asleep
+ * @owned_alarm_ns: the core's alarm that the carrier @alarm_owner sleeps until, or 0
+ * @alarm_owner: the number of the carrier that wakes for the alarm
+ * @alarm_owner_priority: that carrier's priority
+ * @top_priority: the highest priority that a member has had; observers read it without the lock
  * @offered_ns: the last alarm that was offered to the sleeper with the highest priority
  * @pauser: set with @pause_us: that observer's task, or 0 if it is in another PID namespace
- * @view: counts the snapshots
+ * @nr_snapshots: counts the snapshots
  * @watched: set without the lock by an observer who sleeps on the board's beat
  * @log_is_resident: the log's records may take up memory
  * @wakes: to be done once the lock is dropped
  * @slabs: by size class, the first slab with room
- * @refused: for blocks_trim()
+ * @refused: the state by which blocks_trim() backs off when pages cannot be given back
  * @chunks: the offsets of the counters of each chunk of variables; their cells follow them
  * @note: the engine's @failure_note
  * @boosts: for all of the domain's locks; here, since observers too can write to the arena
- * @bells: futexes, which change with each wake; they work when the core is broken too
- * @requests_done: how many of @requests there have been that are carried out
+ * @futexes: the words that carriers sleep on, which change with each wake; they work when the core
+ *	is broken too
+ * @requests_done: how many requests have been carried out
  * @requests: a ring that observers fill without the lock; see user-request.c
  * @board: a struct psm_board without counters
  */
@@ -149,16 +154,16 @@ struct user_domain {
 	bool broken;
 	struct psm_domain core;
 
-	u64 last_patrol;
-	u32 nr_unseen;
+	u64 last_scan;
+	u32 nr_postponed;
 	u32 nr_asleep;
-	u64 kept_ns;
-	u32 keeper;
-	u32 keeper_priority;
+	u64 owned_alarm_ns;
+	u32 alarm_owner;
+	u32 alarm_owner_priority;
 	u32 top_priority;
 	u64 offered_ns;
 	pid_t pauser;
-	u32 view;
+	u32 nr_snapshots;
 	bool watched;
 	bool log_is_resident;
 	struct user_wake wakes[USER_MAX_WAKES];
@@ -168,7 +173,7 @@ struct user_domain {
 	char note[512];
 
 	_Alignas(64) struct boosts boosts;
-	_Alignas(64) u32 bells[USER_NR_BELLS];
+	_Alignas(64) u32 futexes[USER_NR_FUTEXES];
 	u64 requests_done;
 	u64 requests[USER_NR_REQUESTS];
 
@@ -179,10 +184,66 @@ _Static_assert(sizeof(struct block_pool) <= ARENA_HEADER &&
 		       ARENA_HEADER + sizeof(struct user_domain) <= ARENA_FIRST_BLOCK,
 	       "the domain does not fit before the first block");
 
+/* A mapping of the start of the arena. */
+struct arena_view {
+	char *base;
+	size_t size;
+};
+
+/**
+ * struct user_connection - one process's state, in the @own of its struct engine
+ * @header: the domain, in the first view; for what is read without the lock
+ * @arena: the latest view, which alone the core may use; under the domain's lock
+ * @views: all that the process has mapped, since pointers into each remain
+ * @nr_views: the length of @views
+ * @log_ring: the mapping of the log's records, or NULL
+ * @log_reader: an observer's: whether it has just asked to start the log, and when it last checked
+ *	for an end that nobody has logged
+ */
+struct user_connection {
+	struct user_domain *header;
+	struct arena_view arena;
+	struct arena_view views[USER_MAX_VIEWS];
+	u32 nr_views;
+	struct psm_record *log_ring;
+	struct {
+		bool starts;
+		u64 checked_ns;
+	} log_reader;
+};
+
+/**
+ * struct user_link - one carrier's state, in the @own of its struct engine_link
+ * @shared: its record in the arena, in the view of the time when it attached
+ * @bridge: the means to make its poll_fd readable, or NULL
+ * @shared_offset: where @shared is in any view
+ * @partner: the offset of the carrier that it last took turns at the lock with
+ */
+struct user_link {
+	struct user_carrier *shared;
+	struct bridge *bridge;
+	u32 shared_offset;
+	u32 partner;
+};
+
+_Static_assert(sizeof(struct user_connection) <= sizeof(((struct engine *)0)->own) &&
+		       sizeof(struct user_link) <= sizeof(((struct engine_link *)0)->own),
+	       "engine.h leaves too little room");
+
+static inline struct user_connection *user_of(const struct engine *engine)
+{
+	return (struct user_connection *)engine->own;
+}
+
+static inline struct user_link *user_link_of(const struct engine_link *link)
+{
+	return (struct user_link *)link->own;
+}
+
 /* With the lock held. */
 static inline struct user_domain *user_domain_of(const struct engine *engine)
 {
-	return (struct user_domain *)(engine->arena.base + ARENA_HEADER);
+	return (struct user_domain *)(user_of(engine)->arena.base + ARENA_HEADER);
 }
 
 /* With the lock held. */
@@ -209,7 +270,7 @@ static inline struct user_carrier *user_carrier_of(struct psm_carrier *carrier)
 /* With the lock held. */
 static inline struct user_carrier *user_carrier_at(const struct engine *engine, u32 offset)
 {
-	return (struct user_carrier *)(engine->arena.base + offset);
+	return (struct user_carrier *)(user_of(engine)->arena.base + offset);
 }
 
 /* user-arena.c */
@@ -226,18 +287,17 @@ int user_map_chunk(struct engine *engine, unsigned int index);
 u64 user_headroom(struct user_domain *domain);
 
 /* user-find.c */
-int user_list(uint64_t **ids);
-int user_open(struct engine *engine, u64 id);
+int user_list(struct id_list *list);
+int user_open(struct engine *engine);
 
 /* user-host.c */
 int user_lock(struct engine *engine, u32 holder);
 int user_lock_until(struct engine *engine, u64 deadline);
 void user_finish_changes(struct engine *engine);
-void user_find_keeper(struct engine *engine);
+void user_find_alarm_owner(struct engine *engine);
 void user_holder_died(struct user_domain *domain);
 void user_unlock(struct engine *engine);
 void user_end_changes(struct user_domain *domain);
-void user_break(struct user_domain *domain, int error, const char *note);
 void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline);
 void user_wake_all(struct user_domain *domain);
 void user_wake_any(struct user_domain *domain);
@@ -246,20 +306,20 @@ int user_interrupt(struct engine *engine, struct engine_link *link);
 /* user-life.c */
 void user_life_begin(struct user_carrier *carrier);
 void user_life_end(struct user_carrier *carrier);
-bool user_mutex_is_abandoned(pthread_mutex_t *mutex);
+bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex);
 void user_catch_up(struct engine *engine);
 void user_carrier_leave(struct engine *engine, u32 id);
-void user_patrol_locked(struct engine *engine);
-bool user_deaths_go_on(struct engine *engine, u64 now);
-void user_patrol_if_due(struct engine *engine, u64 now);
+void user_scan_liveness_locked(struct engine *engine);
+bool user_postpone_scan(struct engine *engine, u64 now);
+void user_scan_liveness_if_due(struct engine *engine, u64 now);
 
 /* user.c */
 int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
-		     const bool *stop);
-void user_rouse(struct engine *engine, struct engine_link *link);
+		     const bool *stop, bool notice);
+void user_wake_carrier(struct engine *engine, struct engine_link *link);
 
 /* user-request.c */
-void user_heed_observers(struct engine *engine);
+void user_serve_observers(struct engine *engine);
 void user_serve_requests(struct engine *engine);
 void user_tidy_log(struct engine *engine);
 int user_control(struct engine *engine, const struct psm_control *request);
@@ -268,7 +328,7 @@ int user_read_log(struct engine *engine, struct psm_read_log *request);
 /* user-copy.c */
 typedef int (*user_copy_fn)(struct engine *engine, u32 sequence, void *arg);
 
-int user_refuse_busy(const struct engine *engine);
+int user_busy_error(const struct engine *engine);
 bool user_is_unchanged(const struct engine *engine, u32 sequence);
 int user_read_stable(struct engine *engine, user_copy_fn copy, void *arg);
 int user_copy_take(struct engine *engine, struct engine *copy);

@@ -55,7 +55,7 @@ int main(int argc, char **argv)
 	pid_t pids[MEMBERS];
 
 	check_order(order, argc > 1 ? argc - 1 : MEMBERS);
-	/* So that several runs do not meet. */
+	/* A name of its own, so that runs at the same time do not join one domain. */
 	snprintf(domain, sizeof(domain), "multirate-%d", (int)getpid());
 	for (started = 0; started < MEMBERS; started++) {
 		pids[started] = start(folder, order[started], domain);

@@ -32,7 +32,7 @@ struct gateway {
 	struct __kernel_timespec period;
 	int pipe;
 	char digit;
-	/* How many of the answer and the timer this tick still waits for. */
+	/* How many of its two completions, the answer and the timer, this tick still awaits. */
 	int awaited;
 };
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the members keep at the start of the values, where observers can find it too. */
+/* The fixed data at the start of a domain's shared heap, where observers can find it too. */
 #ifndef PSMU_INSPECT_ANCHOR_H
 #define PSMU_INSPECT_ANCHOR_H
 
@@ -13,22 +13,22 @@
 
 /**
  * struct domain_shared - at HEAP_ANCHOR; the same in 32-bit programs
- * @buckets: the domain's own variables, by a hash of their names
- * @accounts: a block for each carrier of a domain that carries on; see runtime/account.c
- * @board: the offset of the notice board, or 0
- * @cpu_records: the offset of the CPUs' records
+ * @buckets: the domain's own variables, by a hash of their names; under the heap's lock
+ * @accounts: a block for each carrier (runtime/thread/account.c); under the heap's lock
+ * @offer_table: the offset of the table of offers to sync (choice/offers.c), or 0
+ * @cpu_records: the offset of each CPU's struct cpu_record, or 0
  * @all_tasks: the offset of a table like @first_tasks for the other carriers, or 0
- * @first_tasks: by a carrier's number, the id of its task; see runtime/lock.c
+ * @first_tasks: by a carrier's number, its Linux task id, so that it can be boosted
  * @reclaimed: the engine's count of departures when @accounts were last looked through
- * @has_reason: someone has begun to write @first_reason
- * @has_mistake: someone has begun to write @first_mistake
- * @first_reason: for PSM_OP_FAIL, so that a lack of memory can be explained
- * @first_mistake: for people; which thread's it is may be chance
+ * @has_reason: a thread has won the right to write @first_reason
+ * @has_mistake: a thread has won the right to write @first_mistake
+ * @first_reason: text for PSM_OP_FAIL, set aside so that a lack of memory can be explained
+ * @first_mistake: its text, for tools to show; which thread's it is may be chance
  */
 struct domain_shared {
 	struct block_list buckets[NR_BUCKETS];
 	struct block_list accounts;
-	__aligned_u64 board;
+	__aligned_u64 offer_table;
 	u64 cpu_records;
 	u64 all_tasks;
 	s32 first_tasks[NR_FIRST_TASKS];

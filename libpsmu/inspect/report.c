@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Why a domain failed, in words. Only a death's report names anything by chance. */
+/* Why a domain failed, in words. The text is the same in every run, except after a death. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -44,10 +44,10 @@ static void print_call(FILE *out, const struct psmu_thread_info *thread)
 }
 
 static void print_edge(FILE *out, const struct psmu_snapshot *snapshot,
-		       const struct wait_node *nodes, size_t at)
+		       const struct wait_edge *cycles, size_t at)
 {
 	const struct psmu_thread_info *thread = &snapshot->threads[at].info;
-	const struct psmu_thread_info *next = &snapshot->threads[nodes[at].next].info;
+	const struct psmu_thread_info *next = &snapshot->threads[cycles[at].next].info;
 
 	if (thread->state != PSMU_THREAD_BLOCKED) {
 		fprintf(out, "\n  '%s' waits to join '%s'", thread->name, next->name);
@@ -55,28 +55,28 @@ static void print_edge(FILE *out, const struct psmu_snapshot *snapshot,
 	}
 	print_call(out, thread);
 	fprintf(out, ", but '%s' may still call %s.%s", next->name, thread->var->name,
-		nodes[at].booking->info.method);
+		cycles[at].booking->info.method);
 }
 
-static void print_cycles(FILE *out, const struct psmu_snapshot *snapshot, struct wait_node *nodes)
+/* Returns whether there are any. */
+static bool print_cycles(FILE *out, const struct psmu_snapshot *snapshot,
+			 const struct wait_edge *cycles)
 {
 	struct part part = { .out = out, .heading = "these wait for each other" };
-	size_t first, at;
+	size_t first;
 
-	for (first = 0; first < snapshot->info.nr_threads; first++)
-		nodes[first].mark = nodes[first].on_cycle;
 	for (first = 0; first < snapshot->info.nr_threads; first++) {
-		for (at = first; nodes[at].mark; at = nodes[at].next) {
-			nodes[at].mark = false;
+		for_each_on_cycle(at, cycles, first) {
 			if (part_has_room(&part, 2L * PART_SIZE))
-				print_edge(out, snapshot, nodes, at);
+				print_edge(out, snapshot, cycles, at);
 		}
 	}
 	part_close(&part);
+	return part.end;
 }
 
 static void print_others(FILE *out, const struct psmu_snapshot *snapshot,
-			 const struct wait_node *nodes, bool admissible)
+			 const struct wait_edge *cycles, bool admissible)
 {
 	struct part part = {
 		.out = out,
@@ -88,7 +88,7 @@ static void print_others(FILE *out, const struct psmu_snapshot *snapshot,
 	for (i = 0; i < snapshot->info.nr_threads; i++) {
 		const struct snapshot_thread *thread = &snapshot->threads[i];
 
-		if (thread->info.state != PSMU_THREAD_BLOCKED || nodes[i].on_cycle ||
+		if (thread->info.state != PSMU_THREAD_BLOCKED || cycles[i].kind ||
 		    call_is_admissible(snapshot, thread) != admissible ||
 		    !part_has_room(&part, PART_SIZE))
 			continue;
@@ -102,32 +102,23 @@ static void print_others(FILE *out, const struct psmu_snapshot *snapshot,
 	part_close(&part);
 }
 
-/* The engine cannot tell a booking that would never be used from one in a feedback loop. */
-static void print_cures(FILE *out, const struct psmu_snapshot *snapshot,
-			const struct wait_node *nodes)
+static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
 {
-	size_t i;
+	struct wait_edge *cycles = find_cycles(snapshot);
+	bool has_cycle;
 
-	for (i = 0; i < snapshot->info.nr_threads && !nodes[i].on_cycle; i++)
-		continue;
-	if (i < snapshot->info.nr_threads)
+	if (!cycles)
+		return -ENOMEM;
+	fprintf(out, "causality error in tick %llu", snapshot->raw->tick);
+	has_cycle = print_cycles(out, snapshot, cycles);
+	print_others(out, snapshot, cycles, false);
+	print_others(out, snapshot, cycles, true);
+	/* The engine cannot tell a booking that would never be used from one in a feedback loop. */
+	if (has_cycle)
 		fputs("\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); "
 		      "in a feedback loop, let one thread read last tick's value (a signal's psmu_last(), or PSMU_REG)",
 		      out);
-}
-
-static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
-{
-	struct wait_node *nodes = find_cycles(snapshot);
-
-	if (!nodes)
-		return -ENOMEM;
-	fprintf(out, "causality error in tick %llu", snapshot->raw->tick);
-	print_cycles(out, snapshot, nodes);
-	print_others(out, snapshot, nodes, false);
-	print_others(out, snapshot, nodes, true);
-	print_cures(out, snapshot, nodes);
-	free(nodes);
+	free(cycles);
 	return 0;
 }
 
@@ -323,7 +314,7 @@ static void list_members(const struct psmu_snapshot *snapshot, bool missing, con
 /* Adds to the last error whom tick 0 waits for, and why they may not have come. */
 void explain_missing_founders(const struct psmu_snapshot *snapshot)
 {
-	const struct meeting meeting = door_meeting(&snapshot->raw->config);
+	const struct meeting meeting = rendezvous_meeting(&snapshot->raw->config);
 
 	list_members(snapshot, true, "; tick 0 waits for");
 	list_members(snapshot, false, "; it has");

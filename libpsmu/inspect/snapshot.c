@@ -6,7 +6,7 @@
 #include "base/error.h"
 #include "inspect/snapshot.h"
 
-/* A deep thread's made name keeps its two ends. */
+/* A name that is made from the parent's keeps only its two ends if it gets long. */
 #define NAME_HEAD (PSMU_NAME_MAX + 1)
 #define NAME_TAIL 32
 
@@ -14,7 +14,7 @@ _Static_assert(PSMU_WAITS_TOOL - PSM_WAITS_TOOL == 0 &&
 		       PSMU_CLOCK_STEPPED - PSMU_CLOCK_FREE - PSM_CLOCK_STEPPED == 0,
 	       "these are in the engine's order");
 
-/* Positions by the engine's numbers, while a snapshot is being built. */
+/* Maps the engine's numbers to positions in the snapshot, while that is being built. */
 struct positions {
 	u32 *threads;
 	u32 *vars;
@@ -35,45 +35,31 @@ char *name_of_child(const char *parent, bool spawned, u64 index)
 	return name;
 }
 
-static const void *record(const struct psm_snapshot *raw, const struct psm_section *section,
-			  size_t position)
-{
-	return (const char *)raw + section->offset + position * section->stride;
-}
-
+/* In all other states a thread counts as running. */
 enum psmu_thread_state thread_state_of(enum psm_thread_state state)
 {
-	switch (state) {
-	case PSM_THREAD_BLOCKED:
-		return PSMU_THREAD_BLOCKED;
-	case PSM_THREAD_PAUSED:
-		return PSMU_THREAD_PAUSED;
-	case PSM_THREAD_JOINING:
-	case PSM_THREAD_ENDING:
-		return PSMU_THREAD_JOINING;
-	case PSM_THREAD_QUEUED:
-		return PSMU_THREAD_QUEUED;
-	case PSM_THREAD_UNLINKED:
-		return PSMU_THREAD_UNLINKED;
-	default:
-		return PSMU_THREAD_RUNNING;
-	}
+	static const enum psmu_thread_state states[] = {
+		[PSM_THREAD_BLOCKED] = PSMU_THREAD_BLOCKED,
+		[PSM_THREAD_PAUSED] = PSMU_THREAD_PAUSED,
+		[PSM_THREAD_JOINING] = PSMU_THREAD_JOINING,
+		[PSM_THREAD_ENDING] = PSMU_THREAD_JOINING,
+		[PSM_THREAD_QUEUED] = PSMU_THREAD_QUEUED,
+		[PSM_THREAD_UNLINKED] = PSMU_THREAD_UNLINKED,
+	};
+
+	return (size_t)state < ARRAY_SIZE(states) ? states[state] : PSMU_THREAD_RUNNING;
 }
 
 static enum psmu_outcome outcome_of(enum psm_phase phase)
 {
-	switch (phase) {
-	case PSM_PHASE_DONE:
-		return PSMU_DONE;
-	case PSM_PHASE_KILLED:
-		return PSMU_KILLED;
-	case PSM_PHASE_EXPIRED:
-		return PSMU_EXPIRED;
-	case PSM_PHASE_FAILED:
-		return PSMU_FAILED;
-	default:
-		return PSMU_RUNNING;
-	}
+	static const enum psmu_outcome outcomes[] = {
+		[PSM_PHASE_DONE] = PSMU_DONE,
+		[PSM_PHASE_KILLED] = PSMU_KILLED,
+		[PSM_PHASE_EXPIRED] = PSMU_EXPIRED,
+		[PSM_PHASE_FAILED] = PSMU_FAILED,
+	};
+
+	return (size_t)phase < ARRAY_SIZE(outcomes) ? outcomes[phase] : PSMU_RUNNING;
 }
 
 static void describe_domain(struct psmu_snapshot *snapshot, const struct engine *engine)
@@ -108,18 +94,17 @@ static void describe_domain(struct psmu_snapshot *snapshot, const struct engine 
 	};
 }
 
-/* Each record has its number at @id_offset. */
+/* Returns a table from number to position, or NULL. Each record has its number at @id_offset. */
 static u32 *map_positions(const struct psm_snapshot *raw, const struct psm_section *section,
 			  size_t id_offset)
 {
 	u32 highest = 0, *positions, i;
 
 	for (i = 0; i < section->count; i++)
-		highest = max_u64(
-			highest, *(const u32 *)((const char *)record(raw, section, i) + id_offset));
+		highest = max_u64(highest, *(const u32 *)(raw_record(raw, section, i) + id_offset));
 	positions = calloc(highest + 1UL, sizeof(*positions));
 	for (i = 0; positions && i < section->count; i++)
-		positions[*(const u32 *)((const char *)record(raw, section, i) + id_offset)] = i;
+		positions[*(const u32 *)(raw_record(raw, section, i) + id_offset)] = i;
 	return positions;
 }
 
@@ -131,8 +116,8 @@ static void describe_vars(struct psmu_snapshot *snapshot, const struct positions
 	for (i = 0; i < raw->vars.count; i++) {
 		struct snapshot_var *var = &snapshot->vars[i];
 
-		var->raw = record(raw, &raw->vars, i);
-		var->policy = record(raw, &raw->policies, var->raw->policy - 1);
+		var->raw = raw_record(raw, &raw->vars, i);
+		var->policy = raw_record(raw, &raw->policies, var->raw->policy - 1);
 		var->info = (struct psmu_var_info){
 			.name = var->raw->name,
 			.position = i,
@@ -150,7 +135,7 @@ static int describe_thread(struct psmu_snapshot *snapshot, const struct position
 			   size_t position)
 {
 	const struct psm_thread_info *raw =
-		record(snapshot->raw, &snapshot->raw->threads, position);
+		raw_record(snapshot->raw, &snapshot->raw->threads, position);
 	struct snapshot_thread *thread = &snapshot->threads[position];
 	struct psmu_thread_info *info = &thread->info;
 
@@ -196,15 +181,15 @@ static int describe_threads(struct psmu_snapshot *snapshot, const struct positio
 			return -ENOMEM;
 	}
 	while (i--) {
-		const struct psmu_thread_info *parent = snapshot->threads[i].info.parent;
-		struct snapshot_thread *above = parent ? &snapshot->threads[parent->position] :
-							 NULL;
+		const struct snapshot_thread *child = &snapshot->threads[i];
+		struct snapshot_thread *parent;
 
-		if (above && above->end < snapshot->threads[i].end)
-			above->end = snapshot->threads[i].end;
-		if (above && !snapshot->threads[i].info.spawned &&
-		    above->fork_end < snapshot->threads[i].end)
-			above->fork_end = snapshot->threads[i].end;
+		if (!child->info.parent)
+			continue;
+		parent = &snapshot->threads[child->info.parent->position];
+		parent->end = max_u64(parent->end, child->end);
+		if (!child->info.spawned)
+			parent->fork_end = max_u64(parent->fork_end, child->end);
 	}
 	return 0;
 }
@@ -244,7 +229,7 @@ static int describe_bookings(struct psmu_snapshot *snapshot, const struct positi
 	size_t i, count = 0;
 
 	for (i = 0; i < raw->claims.count; i++) {
-		const struct psm_claim_info *claim = record(raw, &raw->claims, i);
+		const struct psm_claim_info *claim = raw_record(raw, &raw->claims, i);
 
 		count += __builtin_popcount(claim->held | claim->predicted);
 	}
@@ -253,7 +238,7 @@ static int describe_bookings(struct psmu_snapshot *snapshot, const struct positi
 		return -ENOMEM;
 
 	for (i = 0; i < raw->claims.count; i++)
-		describe_claim(snapshot, positions, record(raw, &raw->claims, i));
+		describe_claim(snapshot, positions, raw_record(raw, &raw->claims, i));
 	qsort(snapshot->bookings, count, sizeof(*snapshot->bookings), compare_bookings);
 	for (i = snapshot->info.nr_bookings; i--;)
 		snapshot->vars[snapshot->bookings[i].info.var->position].first_booking = i;
@@ -267,7 +252,7 @@ static int describe_deaths(struct psmu_snapshot *snapshot)
 
 	snapshot->deaths = calloc(section->count + 1UL, sizeof(*snapshot->deaths));
 	for (i = 0; snapshot->deaths && i < section->count; i++) {
-		const struct psm_death *raw = record(snapshot->raw, section, i);
+		const struct psm_death *raw = raw_record(snapshot->raw, section, i);
 
 		snapshot->deaths[i] = (struct psmu_death_info){ .tick = raw->tick,
 								.levels = raw->levels,
@@ -277,14 +262,6 @@ static int describe_deaths(struct psmu_snapshot *snapshot)
 	return snapshot->deaths ? 0 : -ENOMEM;
 }
 
-static void describe_mistake(struct psmu_snapshot *snapshot, struct engine *engine)
-{
-	const char *text = heap_range(&engine->values, ANCHOR(first_mistake), MISTAKE_TEXT_SIZE);
-
-	if (text)
-		memcpy(snapshot->first_mistake, text, MISTAKE_TEXT_SIZE - 1);
-}
-
 static int describe(struct psmu_snapshot *snapshot, struct engine *engine)
 {
 	const struct psm_snapshot *raw = snapshot->raw;
@@ -292,11 +269,14 @@ static int describe(struct psmu_snapshot *snapshot, struct engine *engine)
 		.threads = map_positions(raw, &raw->threads, offsetof(struct psm_thread_info, id)),
 		.vars = map_positions(raw, &raw->vars, offsetof(struct psm_var_info, id)),
 	};
+	const char *mistake = NULL;
 	int ret = -ENOMEM;
 
 	describe_domain(snapshot, engine);
 	if (raw->mistakes)
-		describe_mistake(snapshot, engine);
+		mistake = heap_range(&engine->values, ANCHOR(first_mistake), MISTAKE_TEXT_SIZE);
+	if (mistake)
+		memcpy(snapshot->first_mistake, mistake, MISTAKE_TEXT_SIZE - 1);
 	snapshot->threads = calloc(raw->threads.count + 1UL, sizeof(*snapshot->threads));
 	snapshot->vars = calloc(raw->vars.count + 1UL, sizeof(*snapshot->vars));
 	if (positions.threads && positions.vars && snapshot->threads && snapshot->vars) {
@@ -371,25 +351,21 @@ const struct psmu_booking_info *psmu_snapshot_booking(const struct psmu_snapshot
 	return position < snapshot->info.nr_bookings ? &snapshot->bookings[position].info : NULL;
 }
 
-/* Wraps for one that is forgotten. */
-static u64 place_of_death(const struct psmu_snapshot *snapshot, u64 number)
-{
-	return number - (snapshot->info.total_deaths - snapshot->raw->deaths.count);
-}
-
 const struct psmu_death_info *psmu_snapshot_death(const struct psmu_snapshot *snapshot,
 						  uint64_t number)
 {
-	u64 place = place_of_death(snapshot, number);
+	/* For a death that is forgotten, this wraps to a large number. */
+	u64 place = number - (snapshot->info.total_deaths - snapshot->raw->deaths.count);
 
 	return place < snapshot->raw->deaths.count ? &snapshot->deaths[place] : NULL;
 }
 
 const struct psm_death *snapshot_raw_death(const struct psmu_snapshot *snapshot, u64 number)
 {
-	if (!psmu_snapshot_death(snapshot, number))
-		return NULL;
-	return record(snapshot->raw, &snapshot->raw->deaths, place_of_death(snapshot, number));
+	const struct psmu_death_info *death = psmu_snapshot_death(snapshot, number);
+	const struct psm_snapshot *raw = snapshot->raw;
+
+	return death ? raw_record(raw, &raw->deaths, death - snapshot->deaths) : NULL;
 }
 
 const char *psmu_snapshot_failure(const struct psmu_snapshot *snapshot)

@@ -11,10 +11,10 @@
 /**
  * struct snapshot_thread - a thread
  * @info: as users see it
- * @raw: as the engine does
- * @end: the position after its last descendant
- * @fork_end: the same for its forked children; the spawned ones follow
- * @made_name: @info's name, if the thread has none of its own
+ * @raw: as the engine gave it
+ * @end: the position after its last descendant; threads are in program order
+ * @fork_end: the position after its forked children and their descendants; spawned ones follow
+ * @made_name: @info's name, made from its parent's if the thread has none of its own
  */
 struct snapshot_thread {
 	struct psmu_thread_info info;
@@ -27,10 +27,10 @@ struct snapshot_thread {
 /**
  * struct snapshot_var - a variable
  * @info: as users see it
- * @raw: as the engine does
+ * @raw: as the engine gave it
  * @policy: its policy
- * @first_booking: the position of the first on it, if there is one
- * @view: for @info's value
+ * @first_booking: the position of the first booking on it, if there is one
+ * @view: the memory for @info's value
  */
 struct snapshot_var {
 	struct psmu_var_info info;
@@ -46,6 +46,7 @@ struct snapshot_booking {
 	unsigned int method;
 };
 
+/* @bookings are sorted by variable, method and thread. @failure is the report, or NULL. */
 struct psmu_snapshot {
 	struct psmu_domain_info info;
 	struct psm_snapshot *raw;
@@ -57,7 +58,13 @@ struct psmu_snapshot {
 	char first_mistake[MISTAKE_TEXT_SIZE];
 };
 
-/* Without the variables' values. */
+static inline const void *raw_record(const struct psm_snapshot *raw,
+				     const struct psm_section *section, size_t position)
+{
+	return (const char *)raw + section->offset + position * section->stride;
+}
+
+/* Leaves out the variables' values. Returns 0, or an error with the last error set. */
 int snapshot_take(struct engine *engine, struct psmu_snapshot **result);
 const struct psm_death *snapshot_raw_death(const struct psmu_snapshot *snapshot, u64 number);
 enum psmu_thread_state thread_state_of(enum psm_thread_state state);

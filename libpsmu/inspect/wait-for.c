@@ -20,10 +20,18 @@ enum {
 	SEARCHED
 };
 
+/* The search has got to the thread from @caller, and has tried its edges before @cursor. */
+struct visit {
+	u8 mark;
+	size_t caller;
+	size_t cursor;
+};
+
+/* @edges and @visits are by thread. @skip leads from a booking past those of no more interest. */
 struct search {
 	const struct psmu_snapshot *snapshot;
-	struct wait_node *nodes;
-	/* For each booking, a later one; none in between is of interest. */
+	struct wait_edge *edges;
+	struct visit *visits;
 	size_t *skip;
 };
 
@@ -42,6 +50,23 @@ bool call_is_admissible(const struct psmu_snapshot *snapshot, const struct snaps
 	       !(thread->raw->wait_flags & PSM_OP_F_CHANGE);
 }
 
+/* What a held @booking means for the thread at @waiter, which is blocked on its variable. */
+enum wait_kind booking_holds_back(const struct psmu_snapshot *snapshot,
+				  const struct snapshot_booking *booking, size_t waiter)
+{
+	const struct snapshot_thread *thread = &snapshot->threads[waiter];
+	const struct snapshot_var *var = var_of(snapshot, thread);
+	size_t holder = booking->info.thread->position;
+
+	/* The waiter and those that have forked it do not run concurrently with it. */
+	if (holder <= waiter && waiter < snapshot->threads[holder].fork_end)
+		return WAIT_NONE;
+	if (var->policy->blockers[var->raw->state][thread->raw->wait_method] >> booking->method & 1)
+		return WAIT_BLOCKED;
+	return call_is_admissible(snapshot, thread) ? WAIT_NONE : WAIT_INADMISSIBLE;
+}
+
+/* The first booking from @from on that is held, by a thread that has not been searched. */
 static size_t next_live_booking(const struct search *search, size_t from)
 {
 	const struct psmu_snapshot *snapshot = search->snapshot;
@@ -50,7 +75,7 @@ static size_t next_live_booking(const struct search *search, size_t from)
 	while (at < snapshot->info.nr_bookings) {
 		const struct psmu_booking_info *booking = &snapshot->bookings[at].info;
 
-		if (booking->held && search->nodes[booking->thread->position].mark != SEARCHED)
+		if (booking->held && search->visits[booking->thread->position].mark != SEARCHED)
 			break;
 		at = max_u64(search->skip[at], at + 1);
 	}
@@ -63,109 +88,98 @@ static size_t next_live_booking(const struct search *search, size_t from)
 	return at;
 }
 
-static size_t next_holder(const struct search *search, size_t position)
+static struct wait_edge next_holder(const struct search *search, size_t position)
 {
 	const struct psmu_snapshot *snapshot = search->snapshot;
-	const struct snapshot_thread *thread = &snapshot->threads[position];
-	const struct snapshot_var *var = var_of(snapshot, thread);
-	u16 blockers = var->policy->blockers[var->raw->state][thread->raw->wait_method];
-	struct wait_node *node = &search->nodes[position];
+	const struct snapshot_var *var = var_of(snapshot, &snapshot->threads[position]);
+	struct visit *visit = &search->visits[position];
 
 	for (;;) {
-		size_t at = next_live_booking(search, max_u64(node->cursor, var->first_booking));
+		size_t at = next_live_booking(search, max_u64(visit->cursor, var->first_booking));
 		const struct snapshot_booking *booking = &snapshot->bookings[at];
-		size_t holder;
 
 		if (at >= snapshot->info.nr_bookings || booking->info.var != &var->info)
-			return NONE;
-		node->cursor = at + 1;
-		holder = booking->info.thread->position;
-		if (blockers >> booking->method & 1 &&
-		    (holder > position || snapshot->threads[holder].fork_end <= position)) {
-			node->booking = booking;
-			return holder;
-		}
+			return (struct wait_edge){ .kind = WAIT_NONE };
+		visit->cursor = at + 1;
+		if (booking_holds_back(snapshot, booking, position) == WAIT_BLOCKED)
+			return (struct wait_edge){ WAIT_BLOCKED, booking->info.thread->position,
+						   booking, 0 };
 	}
 }
 
-static size_t next_child(const struct search *search, size_t position)
+static struct wait_edge next_edge(const struct search *search, size_t position)
 {
 	const struct snapshot_thread *threads = search->snapshot->threads;
-	struct wait_node *node = &search->nodes[position];
-	size_t child = max_u64(node->cursor, position + 1);
+	struct visit *visit = &search->visits[position];
+	size_t child = max_u64(visit->cursor, position + 1);
 
-	if (child >= (threads[position].raw->state == PSM_THREAD_ENDING ?
-			      threads[position].end :
-			      threads[position].fork_end))
-		return NONE;
-	node->cursor = threads[child].end;
-	return child;
-}
-
-static size_t next_awaited(const struct search *search, size_t position)
-{
-	if (search->snapshot->threads[position].info.state == PSMU_THREAD_BLOCKED)
+	if (threads[position].info.state == PSMU_THREAD_BLOCKED)
 		return next_holder(search, position);
-	return next_child(search, position);
+	if (child >= awaited_children_end(&threads[position]))
+		return (struct wait_edge){ .kind = WAIT_NONE };
+	visit->cursor = threads[child].end;
+	return (struct wait_edge){ .kind = WAIT_JOIN, .next = child };
 }
 
-/* The path has come back to @first. Those before it only wait behind the cycle. */
-static void close_cycle(struct wait_node *nodes, size_t last, size_t first)
+/* The path has come back from @last to @first. Those before that only wait behind the cycle. */
+static void close_cycle(const struct search *search, size_t last, size_t first)
 {
+	size_t at, lowest = first, length = 0;
 	bool on_cycle = true;
-	size_t at;
 
-	for (at = last; at != NONE; at = nodes[at].caller) {
-		nodes[at].on_cycle = on_cycle;
-		nodes[at].mark = SEARCHED;
-		if (at == first)
-			on_cycle = false;
+	for (at = last; at != NONE; at = search->visits[at].caller) {
+		search->visits[at].mark = SEARCHED;
+		if (on_cycle) {
+			lowest = min_u64(lowest, at);
+			length++;
+		} else {
+			search->edges[at].kind = WAIT_NONE;
+		}
+		on_cycle &= at != first;
 	}
+	search->edges[lowest].length = length;
 }
 
 static void search_from(const struct search *search, size_t at)
 {
-	struct wait_node *nodes = search->nodes;
+	struct visit *visits = search->visits;
 
-	nodes[at].mark = ON_PATH;
-	nodes[at].caller = NONE;
+	visits[at] = (struct visit){ .mark = ON_PATH, .caller = NONE };
 	while (at != NONE) {
-		size_t next = next_awaited(search, at);
+		struct wait_edge edge = next_edge(search, at);
 
-		nodes[at].next = next;
-		if (next == NONE) {
-			nodes[at].mark = SEARCHED;
-			at = nodes[at].caller;
-		} else if (nodes[next].mark == ON_PATH) {
-			close_cycle(nodes, at, next);
+		search->edges[at] = edge;
+		if (!edge.kind) {
+			visits[at].mark = SEARCHED;
+			at = visits[at].caller;
+		} else if (visits[edge.next].mark == ON_PATH) {
+			close_cycle(search, at, edge.next);
 			return;
-		} else if (nodes[next].mark == UNSEEN) {
-			nodes[next].mark = ON_PATH;
-			nodes[next].caller = at;
-			at = next;
+		} else if (visits[edge.next].mark == UNSEEN) {
+			visits[edge.next] = (struct visit){ .mark = ON_PATH, .caller = at };
+			at = edge.next;
 		}
 	}
 }
 
-struct wait_node *find_cycles(const struct psmu_snapshot *snapshot)
+/* Returns an edge for each thread, to be passed to free(); or NULL. The cycles share no thread. */
+struct wait_edge *find_cycles(const struct psmu_snapshot *snapshot)
 {
 	struct search search = {
 		.snapshot = snapshot,
-		.nodes = calloc(snapshot->info.nr_threads + 1, sizeof(*search.nodes)),
+		.visits = calloc(snapshot->info.nr_threads + 1, sizeof(*search.visits)),
 		.skip = calloc(snapshot->info.nr_bookings + 1, sizeof(*search.skip)),
 	};
 	size_t i;
 
-	if (!search.nodes || !search.skip) {
-		free(search.nodes);
-		free(search.skip);
-		return NULL;
-	}
-	for (i = 0; i < snapshot->info.nr_threads; i++) {
+	if (search.visits && search.skip)
+		search.edges = calloc(snapshot->info.nr_threads + 1, sizeof(*search.edges));
+	for (i = 0; search.edges && i < snapshot->info.nr_threads; i++) {
 		if (snapshot->threads[i].info.state == PSMU_THREAD_BLOCKED &&
-		    search.nodes[i].mark == UNSEEN)
+		    search.visits[i].mark == UNSEEN)
 			search_from(&search, i);
 	}
+	free(search.visits);
 	free(search.skip);
-	return search.nodes;
+	return search.edges;
 }

@@ -21,7 +21,7 @@ static int export_values(struct psmu_thread *self, struct gateway *gateway, stru
 	return ret < 0 ? ret : 0;
 }
 
-static bool anyone_emitted(const struct ranks *ranks)
+static bool any_word_is_set(const struct ranks *ranks)
 {
 	int i;
 
@@ -48,7 +48,7 @@ static enum state exchange(struct psmu_thread *self, struct gateway *gateway,
 		return round_fail(ranks, psmu_last_error());
 	if (round_report(ranks, STATE_RUNNING, count) == STATE_FAILED)
 		return STATE_FAILED;
-	emitted = anyone_emitted(ranks);
+	emitted = any_word_is_set(ranks);
 	if (round_gather(ranks, gateway->own, shape.value_size, &size) == STATE_FAILED)
 		return STATE_FAILED;
 
@@ -59,21 +59,16 @@ static enum state exchange(struct psmu_thread *self, struct gateway *gateway,
 	return ret ? round_fail(ranks, psmu_last_error()) : STATE_RUNNING;
 }
 
-/* Each rank's word says whether this is its last tick. */
-static enum state agree(struct psmu_thread *self, struct gateway *gateway)
+/* In this round, each rank's word says whether this is its last tick. */
+static enum state agree_on_tick_end(struct psmu_thread *self, struct gateway *gateway)
 {
 	struct ranks *ranks = &gateway->ranks;
 	enum state state;
-	int i;
 
 	if (psmu_present(self, gateway->busy) < 0)
 		return round_fail(ranks, psmu_last_error());
 	state = round_report(ranks, gateway->state, psmu_is_last_tick(self));
-	for (i = 0; state == STATE_RUNNING && i < ranks->count; i++) {
-		if (ranks->reports[i].word)
-			state = STATE_EXPIRING;
-	}
-	return state;
+	return state == STATE_RUNNING && any_word_is_set(ranks) ? STATE_EXPIRING : state;
 }
 
 static enum state run_tick(struct psmu_thread *self, struct gateway *gateway)
@@ -84,7 +79,7 @@ static enum state run_tick(struct psmu_thread *self, struct gateway *gateway)
 		if (exchange(self, gateway, gateway->signals[i]) == STATE_FAILED)
 			return STATE_FAILED;
 	}
-	return agree(self, gateway);
+	return agree_on_tick_end(self, gateway);
 }
 
 int gateway_thread(struct psmu_thread *self, void *arg)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * psmu_mpi_run() makes these pthreads:
+ * psmu_mpi_run() makes three pthreads, by these names:
  *
  *	keeper		forks "rank", and holds @busy until all below it have ended the tick
  *	  rank		the program's function
@@ -17,12 +17,12 @@
 /**
  * struct gateway - one psmu_mpi_run()
  * @ranks: used by the gateway thread while it exists, and else by the caller
- * @signals: the caller's
- * @nr_signals: likewise
- * @fn: likewise
- * @arg: likewise
- * @busy: a signal that is booked and never emitted
- * @state: how the keeper has ended, set before it lets go of @busy; or STATE_RUNNING
+ * @signals: the signals to exchange, in the caller's order
+ * @nr_signals: the length of @signals
+ * @fn: the program's function
+ * @arg: the argument for @fn
+ * @busy: a signal that is booked and never emitted, so that a test of it waits for the booking
+ * @state: how the fork of "rank" has ended, set before @busy is released; or STATE_RUNNING
  * @status: what @fn returned
  * @own: this rank's values of one signal
  * @own_room: the bytes at @own

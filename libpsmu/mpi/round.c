@@ -13,7 +13,7 @@ static enum state give_up(struct ranks *ranks, const char *reason)
 	return STATE_FAILED;
 }
 
-/* Only with an error handler that returns. */
+/* This is reached only if the program has set an MPI error handler that returns. */
 static enum state mpi_failed(struct ranks *ranks, int code)
 {
 	char text[MPI_MAX_ERROR_STRING] = "MPI has failed";
@@ -34,7 +34,7 @@ static bool mpi_is_ready(void)
 	return level >= MPI_THREAD_SERIALIZED;
 }
 
-/* Returns 0, or an error with its reason. ranks_close() is due either way. */
+/* Returns 0, or an error with @ranks->reason set. Call ranks_close() either way. */
 int ranks_open(struct ranks *ranks, MPI_Comm comm)
 {
 	int code, ready, inter = 0;

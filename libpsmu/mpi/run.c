@@ -16,7 +16,7 @@ static void book_all(const struct gateway *gateway, struct psmu_fork *fork, int 
 		psmu_fork_book(fork, gateway->signals[i], method, count);
 }
 
-static int keeper_thread(struct psmu_thread *self, void *arg)
+static int rank_parent_thread(struct psmu_thread *self, void *arg)
 {
 	struct psmu_fork *fork = psmu_fork_create(self);
 	struct gateway *gateway = arg;
@@ -38,7 +38,7 @@ static int run_threads(struct psmu_thread *self, struct gateway *gateway)
 	struct psmu_fork *fork = psmu_fork_create(self);
 	int ret;
 
-	psmu_fork_add(fork, "keeper", PSMU_PTHREAD, keeper_thread, gateway);
+	psmu_fork_add(fork, "keeper", PSMU_PTHREAD, rank_parent_thread, gateway);
 	book_all(gateway, fork, PSMU_EMIT, PSMU_MANY);
 	psmu_fork_book(fork, gateway->busy, PSMU_EMIT, 1);
 	psmu_fork_add(fork, "gateway", PSMU_PTHREAD, gateway_thread, gateway);
@@ -95,7 +95,7 @@ static int prepare(struct psmu_thread *self, struct gateway *gateway, u64 *diges
 }
 
 /* A rank that cannot start takes part too, so that no other waits for it. */
-static int meet(struct psmu_thread *self, struct gateway *gateway)
+static int check_ranks_agree(struct psmu_thread *self, struct gateway *gateway)
 {
 	struct ranks *ranks = &gateway->ranks;
 	u64 digest = 0;
@@ -132,7 +132,7 @@ int psmu_mpi_run(struct psmu_thread *self, MPI_Comm comm, struct psmu_var *const
 	else if (ret)
 		psmu_set_error(ret, "%s", gateway.ranks.reason);
 	else
-		ret = meet(self, &gateway) ?: run_threads(self, &gateway);
+		ret = check_ranks_agree(self, &gateway) ?: run_threads(self, &gateway);
 	psmu_var_destroy(self, gateway.busy);
 	ranks_close(&gateway.ranks);
 	free(gateway.own);

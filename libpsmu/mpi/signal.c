@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * A signal whose emitted values go to the gateway, and come back with those of
- * the other ranks. Single values travel, since partial sums would round otherwise.
+ * the other ranks. Each value travels singly, since partial sums would round differently.
  */
 #include <psmu/mpi.h>
 
@@ -12,10 +12,10 @@
 #define POLICY "emit, pre, last, shape: none. count, export: emit. import, read, present: import"
 
 /**
- * struct signal - the head of the data; the buffers follow
- * @count: the values emitted on this rank in this tick
+ * struct signal - the head of the data, under the variable's lock; the buffers follow
+ * @count: the values emitted on this rank in this tick; must be first, for collected_emit()
  * @present: values have been imported in this tick, so BUFFER_NOW holds their sum
- * @was_present: likewise for the last tick and BUFFER_LAST
+ * @was_present: values were imported in the last tick, so BUFFER_LAST holds their sum
  */
 struct signal {
 	uint64_t count;
@@ -64,43 +64,14 @@ static int signal_tick(const struct psmu_object *object, uint64_t ticks)
 	return 0;
 }
 
-static int signal_emit(const struct psmu_object *object, const struct psmu_args *args)
-{
-	int ret = psmu_object_collect(object, args, args->arg);
-
-	if (!ret)
-		((struct signal *)object->data)->count++;
-	return ret;
-}
-
-static int signal_count(const struct psmu_object *object, const struct psmu_args *args)
-{
-	return give_count(args, ((const struct signal *)object->data)->count);
-}
-
-static int signal_export(const struct psmu_object *object, const struct psmu_args *args)
-{
-	const void *values;
-	size_t count;
-
-	return psmu_object_collected(object, false, &values, &count) ?:
-		       give_values(object, args, values, count);
-}
-
 static int signal_import(const struct psmu_object *object, const struct psmu_args *args)
 {
 	char *sum = buffer(object, BUFFER_NOW);
 	size_t at, size = object->value_size;
 
 	copy_value(object, sum, buffer(object, BUFFER_DEFAULT));
-	for (at = 0; size && at + size <= args->arg_size; at += size) {
-		const char *value = (const char *)args->arg + at;
-
-		if (object->combine)
-			object->combine(sum, value, size, object->context);
-		else
-			copy_value(object, sum, value);
-	}
+	for (at = 0; size && at + size <= args->arg_size; at += size)
+		combine_value(object, sum, (const char *)args->arg + at);
 	((struct signal *)object->data)->present = true;
 	return 0;
 }
@@ -143,13 +114,13 @@ static int signal_pre(const struct psmu_object *object, const struct psmu_args *
 }
 
 static const struct psmu_method signal_methods[] = {
-	{ .id = PSMU_EMIT, .name = "emit", .arg_size = PSMU_VALUE_SIZE, .call = signal_emit },
+	{ .id = PSMU_EMIT, .name = "emit", .arg_size = PSMU_VALUE_SIZE, .call = collected_emit },
 	{ READER(PSMU_READ, "read", PSMU_VALUE_SIZE, signal_read) },
 	{ READER(PSMU_PRESENT, "present", sizeof(bool), signal_present) },
 	{ READER(PSMU_PRE, "pre", sizeof(bool), signal_pre) },
 	{ READER(PSMU_LAST, "last", PSMU_VALUE_SIZE, signal_last) },
-	{ READER(PSMU_COUNT, "count", sizeof(uint64_t), signal_count) },
-	{ READER(METHOD_EXPORT, "export", PSMU_ANY_SIZE, signal_export) },
+	{ READER(PSMU_COUNT, "count", sizeof(uint64_t), collected_count) },
+	{ READER(METHOD_EXPORT, "export", PSMU_ANY_SIZE, collected_read) },
 	{ READER(METHOD_SHAPE, "shape", sizeof(struct signal_shape), signal_shape) },
 	{ .id = METHOD_IMPORT, .name = "import", .arg_size = PSMU_ANY_SIZE, .call = signal_import },
 };

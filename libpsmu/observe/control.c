@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Holding, stepping and killing a domain from outside. */
 #include <psmu/control.h>
 #include <stdlib.h>
 
@@ -11,7 +12,7 @@ struct psmu_control {
 	bool has_stepped;
 };
 
-static int keep(struct engine *engine, struct psmu_control **control)
+static int control_create(struct engine *engine, struct psmu_control **control)
 {
 	*control = malloc(sizeof(**control));
 	if (!*control) {
@@ -26,7 +27,7 @@ int psmu_control_open(enum psmu_engine engine, uint64_t id, struct psmu_control 
 {
 	struct engine opened;
 
-	return engine_open(&opened, engine, id) ?: keep(&opened, control);
+	return engine_open(&opened, engine, id) ?: control_create(&opened, control);
 }
 
 int psmu_control_find(const char *name, const struct psmu_domain_opts *opts,
@@ -34,7 +35,7 @@ int psmu_control_find(const char *name, const struct psmu_domain_opts *opts,
 {
 	struct engine engine;
 
-	return domain_look_up(&engine, name, opts) ?: keep(&engine, control);
+	return domain_look_up(&engine, name, opts) ?: control_create(&engine, control);
 }
 
 void psmu_control_close(struct psmu_control *control)
@@ -50,10 +51,11 @@ static int command(struct psmu_control *control, enum psm_control_command which,
 	struct psmu_snapshot *snapshot;
 	int ret;
 
-	if (which == PSM_CONTROL_KILL && tap_announce(&control->engine, TAP_KILLER))
+	/* A recording notes this call. In a replay, psmctl kills at the recorded tick instead. */
+	if (which == PSM_CONTROL_KILL && rr_announce(&control->engine, RR_KILLER))
 		return 0;
 	if (which != PSM_CONTROL_KILL && which != PSM_CONTROL_INTERVAL && !control->has_stepped) {
-		tap_announce(&control->engine, TAP_STEPPER);
+		rr_announce(&control->engine, RR_STEPPER);
 		control->has_stepped = true;
 	}
 	ret = control->engine.ops->control(&control->engine, &request);

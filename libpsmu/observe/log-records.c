@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* From records to entries. What members put in the log may be anything. */
+/* Turning the engine's records into entries. Members write some records, so none is trusted. */
 #include <stdlib.h>
 
 #include "base/error.h"
@@ -43,7 +43,7 @@ void log_forget(struct log *log)
 {
 	u32 id;
 
-	for (id = 0; log->nr_serials && id < ARRAY_SIZE(log->threads); id++) {
+	for (id = 0; log->nr_thread_serials && id < ARRAY_SIZE(log->threads); id++) {
 		if (log->threads[id])
 			forget_thread(log, id);
 	}
@@ -54,7 +54,7 @@ void log_forget(struct log *log)
 	log_free_gone(log);
 	log->to_reset.count = 0;
 	log->resetting = false;
-	log->nr_serials = 0;
+	log->nr_thread_serials = 0;
 	log->nr_var_serials = 0;
 }
 
@@ -68,7 +68,7 @@ static struct known_thread *add_thread(struct log *log, u32 id, u32 parent, char
 		free(name);
 		return NULL;
 	}
-	known->thread.serial = log->nr_serials++;
+	known->thread.serial = log->nr_thread_serials++;
 	known->thread.name = name;
 	known->thread.parent = (struct log_thread *)thread_of(log, parent);
 	forget_thread(log, id);
@@ -76,7 +76,7 @@ static struct known_thread *add_thread(struct log *log, u32 id, u32 parent, char
 	return known;
 }
 
-/* A domain keeps its policies for good, so any later snapshot has this one. */
+/* A domain never drops a policy, so a snapshot taken now has any that a record has named. */
 static const struct psm_policy *policy_of(struct log *log, u32 id)
 {
 	struct psm_snapshot *raw;
@@ -88,8 +88,7 @@ static const struct psm_policy *policy_of(struct log *log, u32 id)
 	if (id <= raw->policies.count)
 		log->policies[id] = malloc(sizeof(struct psm_policy));
 	if (log->policies[id])
-		memcpy(log->policies[id],
-		       (char *)raw + raw->policies.offset + (id - 1UL) * raw->policies.stride,
+		memcpy(log->policies[id], raw_record(raw, &raw->policies, id - 1),
 		       sizeof(struct psm_policy));
 	free(raw);
 	return log->policies[id];
@@ -113,19 +112,18 @@ static struct known_var *add_var(struct log *log, u32 id, u32 policy_id)
 	return known;
 }
 
-static int give_value(struct log *log, u32 id, struct log_entry *entry)
+static int fill_value_entry(struct log *log, u32 id, struct log_entry *entry)
 {
 	struct known_var *known = log->vars[id];
 
 	entry->kind = LOG_VALUE;
 	entry->var = &known->var;
-	if (known->to_reset || known->policy->fresh_state == PSM_STATE_KEPT ||
-	    known->policy->nr_states == 1)
-		return !!(log->request.flags & PSM_LOG_VALUES);
-	if (!vector_add(&log->to_reset))
-		return -ENOMEM;
-	*vector_last(&log->to_reset) = id;
-	known->to_reset = true;
+	if (!known->to_reset && known->policy->fresh_state != PSM_STATE_KEPT &&
+	    known->policy->nr_states != 1) {
+		if (vector_append(&log->to_reset, id))
+			return -ENOMEM;
+		known->to_reset = true;
+	}
 	return !!(log->request.flags & PSM_LOG_VALUES);
 }
 
@@ -159,11 +157,11 @@ static int take_known_var(struct log *log, const struct snapshot_var *var, struc
 	known->var.info.kind = var->info.kind;
 	known->var.info.value = var->info.value ? known->view : NULL;
 	known->var.info.value_bytes = var->info.value_bytes;
-	return give_value(log, var->raw->id, entry);
+	return fill_value_entry(log, var->raw->id, entry);
 }
 
-static int give_state(struct log *log, struct known_thread *known, u32 var, u16 method,
-		      struct log_entry *entry)
+static int fill_state_entry(struct log *log, struct known_thread *known, u32 var, u16 method,
+			    struct log_entry *entry)
 {
 	bool blocked = known->thread.state == PSMU_THREAD_BLOCKED;
 	struct known_var *on = var_of(log, blocked ? var : known->blocked_on);
@@ -194,7 +192,7 @@ int log_take_snapshot(struct log *log, size_t position, struct log_entry *entry)
 		return set_memory_error();
 	known->thread.state = thread->info.state;
 	known->thread.pid = thread->info.pid;
-	return give_state(log, known, thread->raw->wait_var, thread->raw->wait_method, entry);
+	return fill_state_entry(log, known, thread->raw->wait_var, thread->raw->wait_method, entry);
 }
 
 static int take_thread(struct log *log, const struct psm_record *record)
@@ -205,17 +203,21 @@ static int take_thread(struct log *log, const struct psm_record *record)
 	return add_thread(log, record->id, record->other, name) ? 0 : set_memory_error();
 }
 
+/* A name comes in two records. */
+static void take_half_name(char *name, const struct psm_record *record)
+{
+	memcpy(name + (record->detail ? sizeof(record->name) : 0), record->name,
+	       sizeof(record->name));
+}
+
 static int take_thread_name(struct known_thread *known, const struct psm_record *record)
 {
-	char name[PSM_NAME_SIZE + 1] = "", *copy;
+	char *copy;
 
-	if (!record->detail) {
-		memcpy(known->half, record->name, sizeof(known->half));
+	take_half_name(known->new_name, record);
+	if (!record->detail)
 		return 0;
-	}
-	memcpy(name, known->half, sizeof(known->half));
-	memcpy(name + sizeof(known->half), record->name, sizeof(record->name));
-	copy = strdup(name);
+	copy = strdup(known->new_name);
 	if (!copy)
 		return set_memory_error();
 	free(known->thread.name);
@@ -223,31 +225,20 @@ static int take_thread_name(struct known_thread *known, const struct psm_record 
 	return 0;
 }
 
-static int take_thread_record(struct log *log, const struct psm_record *record,
-			      struct log_entry *entry)
+static int take_state(struct log *log, struct known_thread *known, const struct psm_record *record,
+		      struct log_entry *entry)
 {
-	struct known_thread *known = thread_of(log, record->id);
 	enum psmu_thread_state state = thread_state_of(record->detail);
 
-	if (!known)
-		return 0;
-	if (record->kind == PSM_RECORD_THREAD_NAME)
-		return take_thread_name(known, record);
-	if (record->kind == PSM_RECORD_EXIT) {
-		forget_thread(log, record->id);
-		entry->kind = LOG_EXIT;
-		entry->thread = &known->thread;
-		return known->announced && log->request.flags & PSM_LOG_THREADS;
-	}
 	if (known->announced && state == known->thread.state && state != PSMU_THREAD_BLOCKED)
 		return 0;
 	known->thread.state = state;
 	if (state == PSMU_THREAD_RUNNING && record->cause != record->id)
 		entry->cause = (struct log_thread *)thread_of(log, record->cause);
-	return give_state(log, known, record->other, record->part, entry);
+	return fill_state_entry(log, known, record->other, record->part, entry);
 }
 
-/* The engine may take two carriers' operations in another order than they were made in. */
+/* Values from two carriers may be logged out of order, so an older version is ignored. */
 static int take_value(struct log *log, struct known_var *known, const struct psm_record *record,
 		      struct log_entry *entry)
 {
@@ -272,31 +263,15 @@ static int take_value(struct log *log, struct known_var *known, const struct psm
 	info->kind = head->kind <= PSMU_F32 ? head->kind : PSMU_BYTES;
 	info->value = head->known ? known->view : NULL;
 	info->value_bytes = head->size;
-	return give_value(log, record->id, entry);
-}
-
-static int take_var_record(struct log *log, const struct psm_record *record,
-			   struct log_entry *entry)
-{
-	struct known_var *known = var_of(log, record->id);
-
-	if (!known)
-		return 0;
-	if (record->kind == PSM_RECORD_VALUE)
-		return take_value(log, known, record, entry);
-	if (record->kind == PSM_RECORD_VAR_NAME) {
-		memcpy(known->name + (record->detail ? sizeof(record->name) : 0), record->name,
-		       sizeof(record->name));
-		return 0;
-	}
-	forget_var(log, record->id);
-	entry->kind = LOG_VAR_GONE;
-	entry->var = &known->var;
-	return !!(log->request.flags & PSM_LOG_VALUES);
+	return fill_value_entry(log, record->id, entry);
 }
 
 int log_take_record(struct log *log, const struct psm_record *record, struct log_entry *entry)
 {
+	/* The record's kind says which of the two its number stands for. */
+	struct known_thread *thread = thread_of(log, record->id);
+	struct known_var *var = var_of(log, record->id);
+
 	if (record->kind != PSM_RECORD_VALUE && record->kind != PSM_RECORD_VAR_NAME &&
 	    record->kind != PSM_RECORD_THREAD_NAME)
 		log->time_ns = record->time;
@@ -317,15 +292,31 @@ int log_take_record(struct log *log, const struct psm_record *record, struct log
 	case PSM_RECORD_THREAD:
 		return take_thread(log, record);
 	case PSM_RECORD_THREAD_NAME:
+		return thread ? take_thread_name(thread, record) : 0;
 	case PSM_RECORD_STATE:
+		return thread ? take_state(log, thread, record, entry) : 0;
 	case PSM_RECORD_EXIT:
-		return take_thread_record(log, record, entry);
+		if (!thread)
+			return 0;
+		forget_thread(log, record->id);
+		entry->kind = LOG_EXIT;
+		entry->thread = &thread->thread;
+		return thread->announced && log->request.flags & PSM_LOG_THREADS;
 	case PSM_RECORD_VAR:
 		return add_var(log, record->id, record->part) ? 0 : set_memory_error();
 	case PSM_RECORD_VAR_NAME:
-	case PSM_RECORD_VAR_GONE:
+		if (var)
+			take_half_name(var->name, record);
+		return 0;
 	case PSM_RECORD_VALUE:
-		return take_var_record(log, record, entry);
+		return var ? take_value(log, var, record, entry) : 0;
+	case PSM_RECORD_VAR_GONE:
+		if (!var)
+			return 0;
+		forget_var(log, record->id);
+		entry->kind = LOG_VAR_GONE;
+		entry->var = &var->var;
+		return !!(log->request.flags & PSM_LOG_VALUES);
 	default:
 		return 0;
 	}

@@ -26,7 +26,7 @@ static int start(struct log *log)
 	log->tick = log->snapshot->info.tick;
 	log->time_ns = now_ns();
 	log->ended = log->snapshot->info.outcome != PSMU_RUNNING;
-	log->nr_told = 0;
+	log->nr_given = 0;
 	return 0;
 }
 
@@ -93,15 +93,15 @@ int log_next(struct log *log, struct log_entry *entry)
 		return -ESHUTDOWN;
 	log_free_gone(log);
 	while (!ret) {
-		const struct psmu_domain_info *then = &log->snapshot->info;
+		const struct psmu_domain_info *at_start = &log->snapshot->info;
 
 		*entry = (struct log_entry){ .kind = LOG_START };
-		if (!log->nr_told) {
+		if (!log->nr_given) {
 			entry->initial = !log->lost;
-			log->nr_told = 1;
+			log->nr_given = 1;
 			ret = 1;
-		} else if (log->nr_told <= then->nr_vars + then->nr_threads) {
-			ret = log_take_snapshot(log, log->nr_told++ - 1, entry);
+		} else if (log->nr_given <= at_start->nr_vars + at_start->nr_threads) {
+			ret = log_take_snapshot(log, log->nr_given++ - 1, entry);
 		} else if (log->resetting) {
 			ret = log_take_reset(log, entry);
 		} else if (log->next < log->nr_records) {

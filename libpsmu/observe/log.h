@@ -14,11 +14,11 @@ struct log;
 
 /**
  * struct log_thread - a thread, valid until the entry after its LOG_EXIT or a LOG_START
- * @serial: counts from 0 since the last LOG_START; a later thread never has the same
+ * @serial: numbers the threads from 0 since the last LOG_START, and is never reused
  * @name: as in a snapshot; it may change just after the thread's start
- * @parent: or NULL
- * @state: the present one
- * @pid: if it was there at the LOG_START; or 0
+ * @parent: the thread that started it, or NULL
+ * @state: its state as of the last entry
+ * @pid: its process, if the thread existed at the last LOG_START; or 0
  * @user: for the reader; NULL at first
  */
 struct log_thread {
@@ -32,7 +32,7 @@ struct log_thread {
 
 /**
  * struct log_var - a variable, valid until the entry after its LOG_VAR_GONE or a LOG_START
- * @serial: as for a thread
+ * @serial: numbers the variables from 0 since the last LOG_START, and is never reused
  * @info: as in a snapshot, without @position and @owner
  * @user: for the reader; NULL at first
  */
@@ -45,11 +45,11 @@ struct log_var {
 /**
  * enum log_kind - what has happened
  * @LOG_START: all threads and variables are forgotten; unless @initial, entries were lost
- * @LOG_TICK_BEGIN: ticks in which nobody runs are left out
- * @LOG_TICK_END: @cause, if there is one, was the last to act
+ * @LOG_TICK_BEGIN: a tick has begun; those in which no thread runs are left out
+ * @LOG_TICK_END: the tick has ended; @cause, if there is one, was the last thread to act
  * @LOG_STATE: @thread is in a new state. If it is blocked, that is in @method of @var.
  *	If it is running, @cause may have let it go on, and @var is what it was blocked on.
- * @LOG_EXIT: of @thread
+ * @LOG_EXIT: @thread has ended
  * @LOG_VALUE: @var has a new value or state; the last in a tick is what the tick left.
  *	It has no time of its own, and gets that of the entry before.
  * @LOG_VAR_GONE: @var has left its scope
@@ -80,8 +80,9 @@ int log_open(struct engine *engine, u32 flags, struct log **result);
 void log_close(struct log *log);
 
 /*
- * Never waits. Returns 1 with an entry; 0 if there is none yet; -ESHUTDOWN after the
- * last of a domain that has ended; or an error. With a brake, call it twice a second.
+ * Never waits. Returns 1 with an entry; 0 if there is none yet; -ESHUTDOWN after the last entry
+ * of a domain that has ended; or an error. With PSM_LOG_BRAKE, call it twice a second, since the
+ * brake lapses a second after each read.
  */
 int log_next(struct log *log, struct log_entry *entry);
 

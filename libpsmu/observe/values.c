@@ -9,9 +9,7 @@
 
 #include <psmu/containers.h>
 #include <psmu/port.h>
-#include <stdlib.h>
 
-#include "base/error.h"
 #include "runtime/var/meta.h"
 
 #define SCRATCH_SIZE (16ULL << 20)
@@ -38,25 +36,25 @@ static const struct psmu_type *built_in(const char *name)
 	return NULL;
 }
 
-/* In place of a function of the program's. */
+/* Stands in for a user's combine function, which an observer cannot call. */
 static void cannot_combine(void *sum, const void *value, size_t size, void *failed)
 {
 	*(bool *)failed = true;
 }
 
-static bool describe(struct viewer *viewer, const struct snapshot_var *var, const struct card *card,
-		     struct psmu_var *description, bool *failed)
+static bool describe(struct viewer *viewer, const struct snapshot_var *var,
+		     const struct var_meta *meta, struct psmu_var *description, bool *failed)
 {
 	const struct psmu_type *type = built_in(var->info.type);
 	struct psmu_var_opts opts = { .size = sizeof(opts),
-				      .value_size = card->value_size,
-				      .key_size = card->key_size,
-				      .capacity = card->capacity,
-				      .kind = card->kind,
-				      .op = card->op,
-				      .flags = card->flags & PSMU_ORDERED };
+				      .value_size = meta->value_size,
+				      .key_size = meta->key_size,
+				      .capacity = meta->capacity,
+				      .kind = meta->kind,
+				      .op = meta->op,
+				      .flags = meta->flags & PSMU_ORDERED };
 
-	if (card->op == PSMU_OP_DEFAULT) {
+	if (meta->op == PSMU_OP_DEFAULT) {
 		opts.combine = cannot_combine;
 		opts.context = failed;
 	}
@@ -67,40 +65,40 @@ static bool describe(struct viewer *viewer, const struct snapshot_var *var, cons
 }
 
 static void *find_data(struct engine *engine, const struct snapshot_var *var,
-		       const struct card *card, struct psm_cell *cell)
+		       const struct var_meta *meta, struct psm_cell *cell)
 {
-	if (card->data)
-		return heap_range(&engine->values, card->data, var->info.bytes);
+	if (meta->data)
+		return heap_range(&engine->values, meta->data, var->info.bytes);
 	return var->info.bytes > sizeof(cell->user) ? NULL : cell->user;
 }
 
-/* Returns as a type's view. */
-static s64 view(struct viewer *viewer, struct snapshot_var *var, const struct card *card,
+/* Fills in @var->view. Returns the size of the whole value, or -1 if there is none to show. */
+static s64 view(struct viewer *viewer, struct snapshot_var *var, const struct var_meta *meta,
 		struct psm_cell *cell, u64 tick)
 {
-	void *data = find_data(viewer->engine, var, card, cell);
+	void *data = find_data(viewer->engine, var, meta, cell);
 	struct psmu_var known;
 	bool failed = false;
 	s64 size;
 
 	if (!data)
 		return -1;
-	if (!describe(viewer, var, card, &known, &failed)) {
-		if (var->info.bytes == card->value_size && card->kind <= PSMU_F32)
-			var->info.kind = card->kind;
+	if (!describe(viewer, var, meta, &known, &failed)) {
+		if (var->info.bytes == meta->value_size && meta->kind <= PSMU_F32)
+			var->info.kind = meta->kind;
 		memcpy(var->view, data, min_u64(var->info.bytes, PSMU_MAX_VIEW));
 		return (s64)var->info.bytes;
 	}
 	var->info.kind = var_view_kind(&known);
-	/* Nobody has used it in this tick, and what it holds is an earlier one's. */
+	/* If no thread has used it in this tick, it still holds an earlier tick's value. */
 	if (known.policy->type->flags & PSMU_TYPE_RESETS &&
 	    READ_ONCE(cell->state) >> PSM_STATE_SHIFT != tick)
 		return -1;
 
 	known.object.data = data;
 	known.heap = &viewer->scratch;
-	if (card->collections &&
-	    collections_copy(&known, &viewer->engine->values, card->collections))
+	if (meta->collections &&
+	    collections_copy(&known, &viewer->engine->values, meta->collections))
 		size = -1;
 	else
 		size = var_view(&known, var->view);
@@ -111,19 +109,20 @@ static s64 view(struct viewer *viewer, struct snapshot_var *var, const struct ca
 static void add_value(struct viewer *viewer, struct snapshot_var *var, u64 tick)
 {
 	struct engine *engine = viewer->engine;
-	const struct card *shared = heap_range(&engine->values, var->raw->cookie, sizeof(*shared));
+	const struct var_meta *shared =
+		heap_range(&engine->values, var->raw->cookie, sizeof(*shared));
 	const struct psm_counters *counters;
 	struct psm_cell *cell;
-	struct card card;
+	struct var_meta meta;
 	s64 size;
 
 	if (!shared || var->raw->id > engine->max_variables ||
 	    engine_find_cell(engine, var->raw->id, &cell, &counters))
 		return;
-	card = *shared;
+	meta = *shared;
 	barrier();
 	var->info.damaged = READ_ONCE(cell->damage) == PSM_DAMAGE_DONE;
-	size = view(viewer, var, &card, cell, tick);
+	size = view(viewer, var, &meta, cell, tick);
 	if (size < 0)
 		return;
 	var->info.value = var->view;

@@ -8,36 +8,35 @@
  * depends on how many values were popped, and not on when.
  *
  * Each end counts the bytes of both directions in its data, and keeps the message in transit
- * there. So whoever calls next goes on from the place where a call has stalled or a thread died.
+ * there. So the next caller goes on from the place where a call has stalled or a thread died.
  */
 #include <sys/socket.h>
 
 #include "base/hash.h"
 #include "port/common.h"
-#include "runtime/io/stream.h"
 #include "runtime/thread/thread.h"
 
-/* In place of a size. */
+/* Sent in place of a value's size when the sender closes. */
 #define END_OF_STREAM UINT64_MAX
 
 /**
- * struct end - the data of either end
+ * struct end - the data of a sender or a receiver; under the variable's lock
  * @error: once it is not 0, what each push or pop returns
  * @messages: in a sender, those begun; in a receiver, those handed to a caller
- * @pusher: in a sender, a hash of the thread and the tick of the last message
+ * @pusher: in a sender, a hash of the last push's thread and tick, to recognise its repetition
  * @closing: in a sender, END_OF_STREAM follows the last message
- * @taken: the bytes read
- * @given: the bytes written
- * @size: the start of the message in transit
- * @value: its rest
+ * @bytes_read: receipts in a sender, and bytes of messages in a receiver
+ * @bytes_written: bytes of messages in a sender, and receipts in a receiver
+ * @size: the header of the message in transit
+ * @value: its body, which must follow @size directly
  */
 struct end {
 	int64_t error;
 	uint64_t messages;
 	uint64_t pusher;
 	uint64_t closing;
-	struct progress taken;
-	struct progress given;
+	struct progress bytes_read;
+	struct progress bytes_written;
 	uint64_t size;
 	char value[];
 };
@@ -62,7 +61,7 @@ static const char *end_configure(struct psmu_object *object)
 	return NULL;
 }
 
-/* Whether a peer's end shows as a reset is a matter of timing. */
+/* Timing decides which of these a peer's exit gives, so they must mean the same. */
 static bool is_gone(int64_t ret)
 {
 	return ret == -EPIPE || ret == -ECONNRESET;
@@ -74,34 +73,29 @@ static u64 message_size(const struct psmu_object *object)
 }
 
 /* Reads at least one byte. Returns 0 or an error. */
-static int take_some(const struct psmu_object *object, void *to, size_t size)
+static int read_some(const struct psmu_object *object, void *to, size_t size)
 {
 	struct end *end = object->data;
-	s64 ret = stream_read(object, context_fd(object), to, size, &end->taken);
+	s64 ret = stream_read(object, context_fd(object), to, size, true, &end->bytes_read);
 
 	if (!ret || is_gone(ret))
 		return -EPIPE;
 	return ret < 0 ? (int)ret : 0;
 }
 
-/* Writes what has not been written of @bytes, which end at @until in the stream. */
-static int give(const struct psmu_object *object, const void *bytes, size_t size, u64 until)
+/* Bytes for a peer that is gone count as written: only a read may report that it is gone. */
+static int write_rest(const struct psmu_object *object, const void *bytes, size_t size, u64 until)
 {
 	struct end *end = object->data;
-	u64 left = until - min_u64(progress_of(&end->given), until);
-	int ret;
+	int ret = port_write_rest(object, bytes, size, until, &end->bytes_written);
 
-	if (!left)
-		return 0;
-	ret = stream_write(object, context_fd(object), (const char *)bytes + size - left, left,
-			   &end->given);
 	if (!is_gone(ret))
 		return ret;
-	progress_set(&end->given, until);
+	progress_set(&end->bytes_written, until);
 	return 0;
 }
 
-/* @error lasts, unless it only says that the call was cut short. */
+/* Explains @error, and keeps it for all later calls unless this one was only cut short. */
 static int report(const struct psmu_object *object, const char *peer, int error)
 {
 	struct end *end = object->data;
@@ -131,7 +125,7 @@ static int report(const struct psmu_object *object, const char *peer, int error)
 
 static const char *sender_configure(struct psmu_object *object)
 {
-	/* All their receipts must fit in a socket's buffer, or a pop could wait for the sender. */
+	/* The unread receipts must fit in a socket's buffer, or a pop could wait for the sender. */
 	if (object->capacity > PSMU_CHANNEL_MAX_CAPACITY)
 		return "its capacity is above PSMU_CHANNEL_MAX_CAPACITY";
 	if (!object->capacity)
@@ -143,17 +137,18 @@ static int finish_message(const struct psmu_object *object)
 {
 	struct end *end = object->data;
 
-	return give(object, &end->size, message_size(object), end->messages * message_size(object));
+	return write_rest(object, &end->size, message_size(object),
+			  end->messages * message_size(object));
 }
 
 static int finish_stream(const struct psmu_object *object)
 {
 	const struct end *end = object->data;
 	const uint64_t mark = END_OF_STREAM;
+	u64 until = end->messages * message_size(object) + sizeof(mark);
+	int ret = finish_message(object) ?: write_rest(object, &mark, sizeof(mark), until);
 
-	return finish_message(object) ?:
-		       give(object, &mark, sizeof(mark), end->messages * message_size(object) + sizeof(mark)) ?:
-		       -ESHUTDOWN;
+	return ret ?: -ESHUTDOWN;
 }
 
 static int send_value(const struct psmu_object *object, const struct psmu_args *args)
@@ -162,11 +157,11 @@ static int send_value(const struct psmu_object *object, const struct psmu_args *
 	char receipts[PSMU_CHANNEL_MAX_CAPACITY];
 	struct end *end = object->data;
 	bool repeats = end->pusher == pusher &&
-		       progress_of(&end->given) < end->messages * message_size(object);
+		       progress_of(&end->bytes_written) < end->messages * message_size(object);
 	int ret = end->closing ? finish_stream(object) : finish_message(object);
 
-	if (!ret && !repeats && end->messages - progress_of(&end->taken) == object->capacity)
-		ret = take_some(object, receipts, object->capacity);
+	if (!ret && !repeats && end->messages - progress_of(&end->bytes_read) == object->capacity)
+		ret = read_some(object, receipts, object->capacity);
 	if (ret || repeats)
 		return ret;
 	end->pusher = pusher;
@@ -229,17 +224,17 @@ static const char *receiver_configure(struct psmu_object *object)
 }
 
 /* Reads until it has the first @size bytes of the next message. */
-static int take(const struct psmu_object *object, size_t size)
+static int read_message(const struct psmu_object *object, size_t size)
 {
 	struct end *end = object->data;
 
 	for (;;) {
-		u64 done = progress_of(&end->taken) - end->messages * message_size(object);
+		u64 done = progress_of(&end->bytes_read) - end->messages * message_size(object);
 		int ret;
 
 		if (done >= size)
 			return 0;
-		ret = take_some(object, (char *)&end->size + done, size - done);
+		ret = read_some(object, (char *)&end->size + done, size - done);
 		if (ret)
 			return ret;
 	}
@@ -248,13 +243,14 @@ static int take(const struct psmu_object *object, size_t size)
 static int receive_value(const struct psmu_object *object, void *value)
 {
 	struct end *end = object->data;
-	int ret = take(object, sizeof(end->size));
+	int ret = read_message(object, sizeof(end->size));
 
 	if (ret)
 		return ret;
 	if (end->size != object->value_size)
 		return end->size == END_OF_STREAM ? -ENODATA : -EPROTOTYPE;
-	ret = take(object, message_size(object)) ?: give(object, "", 1, end->messages + 1);
+	ret = read_message(object, message_size(object)) ?:
+		      write_rest(object, "", 1, end->messages + 1);
 	if (ret)
 		return ret;
 	copy_value(object, value, end->value);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* How the two ends of a channel get their descriptors. */
-#include <poll.h>
 #include <psmu/port.h>
 #include <stdio.h>
 #include <sys/socket.h>
@@ -10,6 +9,7 @@
 #include "base/fd.h"
 #include "base/meet.h"
 #include "base/os.h"
+#include "runtime/io/descriptor.h"
 #include "runtime/replay/hook.h"
 
 #define PROTOCOL 1
@@ -23,7 +23,8 @@ struct greeting {
 	u64 value_size;
 };
 
-struct suitor {
+/* One psmu_channel_open(). */
+struct opener {
 	struct meeting meeting;
 	struct greeting greeting;
 	u64 deadline;
@@ -43,69 +44,65 @@ static const char *end_name(bool sends)
 	return sends ? "sender" : "receiver";
 }
 
-/* Until @fd, which may be negative, is readable, or @until has come. */
-static void doze(int fd, u64 until)
+/* Sleeps until @fd is readable or the time @until has come. A negative @fd is never readable. */
+static void wait_readable(int fd, u64 until)
 {
-	u64 now = now_ns();
-	struct timespec left = to_timespec(until > now ? until - now : 0);
-
-	ppoll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1,
-	      until == NO_DEADLINE ? NULL : &left, NULL);
+	descriptor_is_ready(&(struct transfer){ .fd = fd }, until);
 }
 
-static int host_error(const struct suitor *suitor, int error)
+static int host_error(const struct opener *opener, int error)
 {
 	char what[PSM_NAME_SIZE + 32];
 
-	snprintf(what, sizeof(what), "cannot open channel '%s'", suitor->meeting.name);
+	snprintf(what, sizeof(what), "cannot open channel '%s'", opener->meeting.name);
 	errno = -error;
 	return set_system_error(what);
 }
 
-/* In these three, -EAGAIN says that no peer has come, or that it has left again. */
-static int await_peer(const struct suitor *suitor, int listener)
+/* From here to greet(), -EAGAIN says that no peer has come, or that it has left again. */
+static int await_peer(const struct opener *opener, int listener)
 {
 	int fd;
 
 	do {
-		doze(listener, suitor->deadline);
-		fd = meet_accept(listener, suitor->meeting.group);
+		wait_readable(listener, opener->deadline);
+		fd = meet_accept(listener, opener->meeting.group);
 		if (fd >= 0)
 			return fd;
 		if (fd != -EAGAIN && fd != -EACCES && fd != -ECONNABORTED)
-			return host_error(suitor, fd);
-	} while (now_ns() < suitor->deadline);
+			return host_error(opener, fd);
+	} while (now_ns() < opener->deadline);
 	return -EAGAIN;
 }
 
-static int find_peer(const struct suitor *suitor)
+static int find_peer(const struct opener *opener)
 {
-	int listener, fd = meet_connect(&suitor->meeting);
+	int listener, fd = meet_connect(&opener->meeting);
 
 	if (fd != -ENOENT)
 		return fd;
-	listener = meet_listen(&suitor->meeting);
+	listener = meet_listen(&opener->meeting);
 	if (listener < 0)
 		return listener == -EADDRINUSE ? -EAGAIN : listener;
-	fd = await_peer(suitor, listener);
-	/* A process forked meanwhile has a copy, which must not take callers that nobody greets. */
+	fd = await_peer(opener, listener);
+	/* A process forked meanwhile has a copy, which must not queue peers that nobody accepts. */
 	shutdown(listener, SHUT_RDWR);
 	close(listener);
 	return fd;
 }
 
-static int greet(const struct suitor *suitor, int fd)
+static int greet(const struct opener *opener, int fd)
 {
-	const struct greeting *own = &suitor->greeting;
-	const char *name = suitor->meeting.name;
+	const struct greeting *own = &opener->greeting;
+	const char *name = opener->meeting.name;
 	struct greeting other = { 0 };
 	int ret = meet_send(fd, own, sizeof(*own), NULL, 0) ?:
-			  meet_receive(fd, &other, sizeof(other), NULL, 0, suitor->deadline);
+			  meet_receive(fd, &other, sizeof(other), NULL, 0, opener->deadline);
 
 	if (ret == -EPIPE || ret == -ECONNRESET || ret == -ETIMEDOUT)
 		return -EAGAIN;
 	if (ret)
-		return host_error(suitor, ret);
+		return host_error(opener, ret);
 	if (other.protocol != own->protocol)
 		return set_error(-EPROTO, "the other end of channel '%s' has another libpsmu",
 				 name);
@@ -119,18 +116,7 @@ static int greet(const struct suitor *suitor, int fd)
 	return 0;
 }
 
-static int set_deadline(struct suitor *suitor, const struct timespec *time)
-{
-	suitor->deadline = NO_DEADLINE;
-	if (time && (time->tv_sec < 0 || (u64)time->tv_nsec >= NSEC_PER_SEC))
-		return set_error(-EINVAL, "the deadline for channel '%s' is not a time",
-				 suitor->meeting.name);
-	if (time && (u64)time->tv_sec < INT64_MAX / NSEC_PER_SEC)
-		suitor->deadline = time->tv_sec * NSEC_PER_SEC + time->tv_nsec;
-	return 0;
-}
-
-static int suitor_init(struct suitor *suitor, const char *name, const struct psmu_type *end,
+static int opener_init(struct opener *opener, const char *name, const struct psmu_type *end,
 		       const struct psmu_channel_opts *given)
 {
 	struct psmu_channel_opts opts;
@@ -145,42 +131,44 @@ static int suitor_init(struct suitor *suitor, const char *name, const struct psm
 		return set_error(-EINVAL,
 				 "channel '%s' has an unknown flag, or a group without its flag",
 				 name);
-	suitor->meeting = (struct meeting){ .kind = "channel",
+	opener->meeting = (struct meeting){ .kind = "channel",
 					    .name = name,
 					    .group = opts.flags ? opts.group : NO_GROUP };
-	suitor->greeting = (struct greeting){ PROTOCOL, end == PSMU_SENDER, opts.value_size };
-	return set_deadline(suitor, opts.deadline);
+	opener->greeting = (struct greeting){ PROTOCOL, end == PSMU_SENDER, opts.value_size };
+	if (to_deadline(opts.deadline, &opener->deadline))
+		return set_error(-EINVAL, "the deadline for channel '%s' is not a time", name);
+	return 0;
 }
 
 int psmu_channel_open(const char *name, const struct psmu_type *end,
 		      const struct psmu_channel_opts *opts)
 {
-	struct suitor suitor = { 0 };
-	int ret = suitor_init(&suitor, name, end, opts);
+	struct opener opener = { 0 };
+	int ret = opener_init(&opener, name, end, opts);
 
 	if (ret)
 		return ret;
-	/* All that the peer did is in the recording. */
-	if (tap_replays()) {
+	/* A replay takes the peer's bytes from the recording, so an unconnected socket will do. */
+	if (rr_replays()) {
 		ret = fd_above_stdio(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-		return ret < 0 ? host_error(&suitor, -errno) : ret;
+		return ret < 0 ? host_error(&opener, -errno) : ret;
 	}
 	for (;;) {
-		int fd = find_peer(&suitor);
+		int fd = find_peer(&opener);
 
-		ret = fd < 0 ? fd : greet(&suitor, fd);
+		ret = fd < 0 ? fd : greet(&opener, fd);
 		if (!ret)
 			return fd;
 		if (fd >= 0)
 			close(fd);
 		if (ret != -EAGAIN)
 			return ret;
-		if (now_ns() >= suitor.deadline) {
+		if (now_ns() >= opener.deadline) {
 			set_error(-ETIMEDOUT, "no %s has opened channel '%s' in time",
-				  end_name(!suitor.greeting.sends), name);
-			meet_explain_absence(&suitor.meeting);
+				  end_name(!opener.greeting.sends), name);
+			meet_explain_absence(&opener.meeting);
 			return -ETIMEDOUT;
 		}
-		doze(-1, min_u64(now_ns() + RETRY_NS, suitor.deadline));
+		wait_readable(-1, min_u64(now_ns() + RETRY_NS, opener.deadline));
 	}
 }

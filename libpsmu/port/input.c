@@ -8,11 +8,11 @@
 #include "port/common.h"
 
 /**
- * struct input - the head of the data; the buffer follows
+ * struct input - the head of the data, under the variable's lock; the buffer follows
  * @status: what PSMU_STATUS gives; final once it is negative
  * @filled: the bytes in the buffer: the sample's, and then part of a value
  * @sampled: this tick has had its sample
- * @sampling: a death now may lose bytes
+ * @sampling: a sample is being taken, so a death now may lose bytes
  */
 struct input {
 	int64_t status;
@@ -42,7 +42,7 @@ static const char *input_configure(struct psmu_object *object)
 	return NULL;
 }
 
-/* Nothing tells where the next value would start. */
+/* The init hook, also run after a death. If bytes were lost, so is the start of the next value. */
 static int input_recover(const struct psmu_object *object)
 {
 	struct input *input = object->data;
@@ -61,7 +61,7 @@ static int input_tick(const struct psmu_object *object, uint64_t ticks)
 	return 0;
 }
 
-/* Returns the status. */
+/* Takes this tick's sample, unless it has been taken. Returns the status. */
 static int64_t sample(const struct psmu_object *object)
 {
 	struct input *input = object->data;
@@ -126,7 +126,7 @@ static int64_t input_view(const struct psmu_object *object, void *to, size_t roo
 			  status % (object->capacity + 1) * object->value_size);
 }
 
-/* Any of them may take the sample, so none has PSMU_METHOD_READS. */
+/* Any of these may take the sample, so none has PSMU_METHOD_READS. */
 static const struct psmu_method input_methods[] = {
 	{ .id = PSMU_FETCH, .name = "fetch", .call = input_fetch },
 	{ .id = PSMU_READ, .name = "read", .result_size = PSMU_ANY_SIZE, .call = input_read },

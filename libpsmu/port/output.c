@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* output: bytes that the library keeps in program order, and that the owner writes. */
 #include "port/common.h"
-#include "runtime/io/stream.h"
 
 /* Collected values have one size, so a write is kept as a run of these. */
-struct piece {
+struct chunk {
 	uint8_t length;
 	char bytes[199];
 };
@@ -15,8 +14,8 @@ static const char *output_configure(struct psmu_object *object)
 		return "it takes any bytes, and so no kind, value_size, capacity or initial value";
 	if (!port_is_open(object, O_WRONLY))
 		return "its context must come from PSMU_FD(), with a descriptor open for writing";
-	object->value_size = sizeof(struct piece);
-	/* How much of this tick's bytes are out, for a hook that has stalled. */
+	object->value_size = sizeof(struct chunk);
+	/* The data counts this tick's bytes written, so that a tick hook that stalls can go on. */
 	object->data_size = sizeof(struct progress);
 	object->flags |= PSMU_ORDERED;
 	return NULL;
@@ -24,31 +23,19 @@ static const char *output_configure(struct psmu_object *object)
 
 static int output_write(const struct psmu_object *object, const struct psmu_args *args)
 {
-	struct piece piece = { 0 };
+	struct chunk chunk = { 0 };
 	size_t done;
 	int ret = 0;
 
-	for (done = 0; !ret && done < args->arg_size; done += piece.length) {
-		size_t left = args->arg_size - done;
-
-		piece.length = left < sizeof(piece.bytes) ? left : sizeof(piece.bytes);
-		memcpy(piece.bytes, (const char *)args->arg + done, piece.length);
-		ret = psmu_object_collect(object, args, &piece);
+	for (done = 0; !ret && done < args->arg_size; done += chunk.length) {
+		chunk.length = min_u64(args->arg_size - done, sizeof(chunk.bytes));
+		memcpy(chunk.bytes, (const char *)args->arg + done, chunk.length);
+		ret = psmu_object_collect(object, args, &chunk);
 	}
 	return ret;
 }
 
-/* @bytes end at @until among those of this tick. */
-static int write_rest(const struct psmu_object *object, const char *bytes, size_t size, u64 until)
-{
-	u64 left = until - min_u64(progress_of(object->data), until);
-
-	return left ? stream_write(object, context_fd(object), bytes + size - left, left,
-				   object->data) :
-		      0;
-}
-
-static int write_pieces(const struct psmu_object *object, const struct piece *pieces, size_t count)
+static int write_chunks(const struct psmu_object *object, const struct chunk *chunks, size_t count)
 {
 	char buffer[2 * PIPE_BUF];
 	size_t i, filled = 0;
@@ -56,11 +43,11 @@ static int write_pieces(const struct psmu_object *object, const struct piece *pi
 	int ret = 0;
 
 	for (i = 0; !ret && i < count; i++) {
-		memcpy(buffer + filled, pieces[i].bytes, pieces[i].length);
-		filled += pieces[i].length;
-		if (i + 1 == count || filled + sizeof(pieces->bytes) > sizeof(buffer)) {
+		memcpy(buffer + filled, chunks[i].bytes, chunks[i].length);
+		filled += chunks[i].length;
+		if (i + 1 == count || filled + sizeof(chunks->bytes) > sizeof(buffer)) {
 			total += filled;
-			ret = write_rest(object, buffer, filled, total);
+			ret = port_write_rest(object, buffer, filled, total, object->data);
 			filled = 0;
 		}
 	}
@@ -72,10 +59,10 @@ static int write_pieces(const struct psmu_object *object, const struct piece *pi
 /* Of several ticks, only the first can have had writes. */
 static int output_tick(const struct psmu_object *object, uint64_t ticks)
 {
-	const void *pieces;
+	const void *chunks;
 	size_t count;
-	int ret = psmu_object_collected(object, false, &pieces, &count) ?:
-			  write_pieces(object, pieces, count);
+	int ret = psmu_object_collected(object, false, &chunks, &count) ?:
+			  write_chunks(object, chunks, count);
 
 	if (!ret || ret == -ETIMEDOUT || ret == -EINTR)
 		return ret;
@@ -87,7 +74,7 @@ static int output_tick(const struct psmu_object *object, uint64_t ticks)
 	return psmu_object_fail(object, "cannot be written: %m");
 }
 
-/* What a tick had written when a failure cut it short would depend on timing. */
+/* Nothing is written after a failure, since how far the tick had got depends on timing. */
 static void output_term(const struct psmu_object *object)
 {
 	if (!psmu_object_failed(object))

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Creating and destroying a program, declaring its variables, and the passes that compile it. */
 #include <stdlib.h>
 
 #include "program/build/build.h"
@@ -79,7 +80,7 @@ bool program_is_open(const struct psmu_program *program)
 	return program && !program->sealed && !program->mistake.error;
 }
 
-/* Keeps the last error, with its place in front. Returns NULL. */
+/* Records the last error as the program's mistake, with @where in front. Returns NULL. */
 void *program_mistake(struct psmu_program *program, const char *where, int error)
 {
 	mistake_keep(&program->mistake,
@@ -126,7 +127,7 @@ struct psmu_var *psmu_program_declare(struct psmu_program *program, const char *
 	return ret ? program_mistake(program, where, ret) : &declaration->var;
 }
 
-/* A thread in such a loop could end its tick with no code at all. */
+/* A loop that can neither pause nor exit has no completion code, so its tick could never end. */
 static int refuse_endless_loops(const struct code *code)
 {
 	size_t i = code->instrs.count;
@@ -157,11 +158,12 @@ static int compile(struct psmu_program *program, struct psmu_stmt *body)
 	body = stmt_without_spawns(program, body->where, body);
 	if (!body)
 		return program->mistake.error;
-	ret = code_compile(code, body) ?: code_foresee_waits(code) ?: code_predict(code);
+	ret = code_compile(code, body) ?: code_simplify_waits(code) ?: code_predict(code);
 	if (ret)
 		return ret;
 	program->predicted = true;
-	ret = code->strays.count ? explain_stray(&code->strays.at[0]) : refuse_endless_loops(code);
+	ret = code->misplaced.count ? explain_misplaced(&code->misplaced.at[0]) :
+				      refuse_endless_loops(code);
 	if (!ret)
 		code_find_shortcuts(code);
 	return ret;
@@ -178,7 +180,7 @@ int psmu_program_compile(struct psmu_program *program, struct psmu_stmt *body)
 	return program_ready(program);
 }
 
-/* Returns 0 if it can run. */
+/* Returns 0 if the program can run. */
 int program_ready(const struct psmu_program *program)
 {
 	if (!program)

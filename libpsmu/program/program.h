@@ -8,14 +8,14 @@
 
 /**
  * struct psmu_program - a program
- * @code: with @predicted, whole
- * @state_size: from its options
- * @workers: likewise; at least 1
+ * @code: its instructions; complete once @predicted is set
+ * @state_size: the bytes of each thread's state
+ * @workers: how many OS threads share the lightweight threads below a main task; at least 1
  * @sealed: psmu_program_compile() has been called
- * @predicted: it can be checked, even if it has a mistake
- * @mistake: the first
- * @policies: of its declarations
- * @blocks: the newest piece of memory that it owns
+ * @predicted: @code has its predictions, so it can be checked even if it has a mistake
+ * @mistake: the first error in building or compiling it
+ * @policies: those of the variables that it declares
+ * @blocks: the newest in the list of allocations that are freed with it
  */
 struct psmu_program {
 	struct code code;

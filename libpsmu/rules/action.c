@@ -53,9 +53,9 @@ static struct psmu_action *compose(struct psmu_module *module, const char *where
 	return action;
 }
 
-/* Returns @action, or NULL. */
-static struct psmu_action *reading(struct psmu_module *module, struct psmu_action *action,
-				   const struct psmu_register *from)
+/* Sets the register that @action reads. Returns @action, or NULL after a mistake. */
+static struct psmu_action *with_source(struct psmu_module *module, struct psmu_action *action,
+				       const struct psmu_register *from)
 {
 	int ret;
 
@@ -72,7 +72,7 @@ struct psmu_action *psmu_action_assign(struct psmu_module *module, const char *w
 	struct psmu_action *action;
 	int ret;
 
-	action = reading(module, compose(module, where, ACTION_ASSIGN, NULL, 0), from);
+	action = with_source(module, compose(module, where, ACTION_ASSIGN, NULL, 0), from);
 	if (!action)
 		return NULL;
 	ret = module_check_stateful(module, to);
@@ -102,11 +102,11 @@ struct psmu_action *psmu_action_at_once(struct psmu_module *module, const char *
 struct psmu_action *psmu_action_only_if(struct psmu_module *module, const char *where,
 					struct psmu_register *test, struct psmu_action *body)
 {
-	return reading(module, compose(module, where, ACTION_ONLY_IF, &body, 1), test);
+	return with_source(module, compose(module, where, ACTION_ONLY_IF, &body, 1), test);
 }
 
 struct psmu_action *psmu_action_when(struct psmu_module *module, const char *where,
 				     struct psmu_register *guard, struct psmu_action *body)
 {
-	return reading(module, compose(module, where, ACTION_WHEN, &body, 1), guard);
+	return with_source(module, compose(module, where, ACTION_WHEN, &body, 1), guard);
 }

@@ -1,18 +1,17 @@
 // SPDX-License-Identifier: MIT
 /*
- * Writes go to a log. A parallel composition takes each part's writes out of view
- * when the part ends, and brings all back together. The recursion here is at most
- * PSMU_RULES_MAX_DEPTH deep.
+ * Writes go to a log. An ACTION_AT_ONCE takes each part's writes out of view when that part ends,
+ * and shows them all after the last. The recursion here is at most PSMU_RULES_MAX_DEPTH deep.
  */
 #include <stdlib.h>
 
 #include "rules/eval.h"
 
-/* It can then try any action within @cost. eval_destroy() is due in any case. */
+/* Makes room to try any action within @cost. Call eval_destroy() even if this fails. */
 int eval_init(struct evaluator *eval, const struct psmu_module *module, const char *state,
 	      const struct cost *cost)
 {
-	/* One more of each, since no room at all may give NULL. */
+	/* One more of each, since an allocation of 0 bytes may give NULL. */
 	*eval = (struct evaluator){
 		.state = state,
 		.slots = calloc(module->nr_registers + 1, sizeof(*eval->slots)),
@@ -53,7 +52,7 @@ static const void *compute(struct evaluator *eval, const struct psmu_register *r
 	int ret;
 
 	for (i = 0; i < reg->nr_inputs; i++) {
-		/* Where the left operand decides, it stands in for the right one. */
+		/* && and || short-circuit: a left operand that decides stands in for the right. */
 		if (i && reg->kind != REGISTER_COMPUTED &&
 		    is_true(reg->inputs[0], inputs[0]) == (reg->kind == REGISTER_OR))
 			inputs[i] = inputs[0];
@@ -78,7 +77,7 @@ static const void *value_of(struct evaluator *eval, const struct psmu_register *
 
 	if (reg->kind == REGISTER_CONSTANT)
 		return eval->state + reg->offset;
-	/* Once in a view, or registers that share inputs would take exponential time. */
+	/* Computed once in a view, or registers that share inputs would take exponential time. */
 	if (reg->kind != REGISTER_STATEFUL)
 		return slot->stamp == eval->view ? eval->results + reg->offset : compute(eval, reg);
 	if (slot->latest)
@@ -95,7 +94,7 @@ static struct eval_write **latest_of(struct evaluator *eval, const struct eval_w
 	return &eval->slots[write->action->to->index].latest;
 }
 
-static void show(struct evaluator *eval, struct eval_write *write)
+static void make_visible(struct evaluator *eval, struct eval_write *write)
 {
 	write->hides = *latest_of(eval, write);
 	*latest_of(eval, write) = write;
@@ -109,7 +108,7 @@ static void assign(struct evaluator *eval, const struct psmu_action *action, con
 	write->action = action;
 	write->value = memcpy(eval->values + eval->values_used, value, action->to->size);
 	eval->values_used += value_room(action->to->size);
-	show(eval, write);
+	make_visible(eval, write);
 }
 
 static enum eval_result try_action(struct evaluator *eval, const struct psmu_action *action);
@@ -134,7 +133,7 @@ static enum eval_result try_at_once(struct evaluator *eval, const struct psmu_ac
 		eval->view = view;
 	}
 	for (write = first; write < eval->writes + eval->nr_writes; write++) {
-		show(eval, write);
+		make_visible(eval, write);
 		if (write->hides && write->hides >= first &&
 		    write->hides->branch != write->branch) {
 			eval->fault = (struct eval_fault){ .first = write->hides->action,
@@ -178,7 +177,7 @@ static void begin_try(struct evaluator *eval)
 	eval->view = eval->first_view;
 }
 
-/* Its reads, writes and fault stay in @eval until the next try. */
+/* The try's reads, writes and fault stay in @eval until the next try. */
 enum eval_result eval_action(struct evaluator *eval, const struct psmu_action *action)
 {
 	begin_try(eval);
@@ -192,7 +191,7 @@ const void *eval_register(struct evaluator *eval, const struct psmu_register *re
 	return value_of(eval, reg);
 }
 
-/* A function's own error could pass for one of the thread's, so it is only in the text. */
+/* Sets the last error. A function's own errno could pass for the thread's, so it is only text. */
 int eval_explain(const struct eval_fault *fault)
 {
 	if (!fault->reg)

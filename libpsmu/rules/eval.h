@@ -1,11 +1,14 @@
 /* SPDX-License-Identifier: MIT */
-/* One try of an action, which leaves the state as it is. */
+/*
+ * A try of an action: working out what it would read and write, without changing the state.
+ * A view is the set of the try's writes that are visible at one point. Each has its own number.
+ */
 #ifndef PSMU_RULES_EVAL_H
 #define PSMU_RULES_EVAL_H
 
 #include "rules/module.h"
 
-/* What went wrong. It points only into the module, so any process can word it. */
+/* What went wrong. It points only into the module, so any worker process can report it. */
 struct eval_fault {
 	/* The register that has no result, and what its function returned. */
 	const struct psmu_register *reg;
@@ -27,27 +30,28 @@ struct eval_write {
 	const char *value;
 	/* The register's latest write before this one, or NULL. */
 	struct eval_write *hides;
-	/* Its part of the parallel composition that took it out of view last. */
+	/* Which part made it, in the ACTION_AT_ONCE that last took it out of view. */
 	size_t branch;
 };
 
 /* What the evaluator knows of one register. */
 struct eval_slot {
 	struct eval_write *latest;
-	/* The view in which it was computed, or the try in which it was read. */
+	/* The view that it was computed in; if stateful, @first_view of the last try to read it. */
 	u64 stamp;
 };
 
+/* The scratch space for tries. Each worker has its own. */
 struct evaluator {
 	const char *state;
 	struct eval_slot *slots;
 	char *results;
 	const void **inputs;
-	/* A view is a set of writes that are visible. Each has a number of its own. */
 	u64 nr_views;
 	u64 first_view;
 	u64 view;
 
+	/* The log of this try, and the bytes that it has written. */
 	struct eval_write *writes;
 	size_t nr_writes;
 	char *values;

@@ -30,14 +30,14 @@ void psmu_module_destroy(struct psmu_module *module)
 	free(module);
 }
 
-/* Keeps the last error, with its place in front. Returns NULL. */
+/* Records the last error, prefixed with @where, unless the module has a mistake. Returns NULL. */
 void *module_mistake(struct psmu_module *module, const char *where, int error)
 {
 	mistake_keep(&module->mistake, set_error(error, "%s: %s", where ?: "?", psmu_last_error()));
 	return NULL;
 }
 
-/* Returns 0 if it can be used. */
+/* Returns 0 if the module exists, has no mistake and is not in a run. */
 int module_ready(const struct psmu_module *module)
 {
 	if (!module) {
@@ -49,6 +49,7 @@ int module_ready(const struct psmu_module *module)
 	return mistake_report(&module->mistake);
 }
 
+/* Whether pieces can be added. To try that during a pending run is a mistake. */
 bool module_is_open(struct psmu_module *module, const char *where)
 {
 	if (module && module->run)
@@ -135,7 +136,6 @@ void psmu_module_rule(struct psmu_module *module, const char *where, const char 
 
 static void add_transfer(struct psmu_module *module, bool in, const struct transfer *transfer)
 {
-	struct transfer *added;
 	int ret;
 
 	if (!module_is_open(module, transfer->where))
@@ -144,15 +144,11 @@ static void add_transfer(struct psmu_module *module, bool in, const struct trans
 		   module_check_register(module, transfer->reg);
 	if (!ret && !transfer->var)
 		ret = set_error(-EINVAL, "the variable is missing");
-	if (ret) {
+	if (!ret)
+		ret = in ? vector_append(&module->imports, *transfer) :
+			   vector_append(&module->exports, *transfer);
+	if (ret)
 		module_mistake(module, transfer->where, ret);
-		return;
-	}
-	added = in ? vector_add(&module->imports) : vector_add(&module->exports);
-	if (added)
-		*added = *transfer;
-	else
-		module_mistake(module, transfer->where, -ENOMEM);
 }
 
 void psmu_module_import(struct psmu_module *module, const char *where, struct psmu_register *reg,

@@ -9,13 +9,15 @@
 #include "base/util.h"
 #include "base/vector.h"
 
-/* What registers and actions begin with. */
+/* The common head of registers and actions. */
 struct piece {
+	/* The next on the module's list of pieces to free. */
 	struct piece *older;
 	const struct psmu_module *module;
+	/* The file and line that built it. */
 	const char *where;
 	u32 depth;
-	/* It reads at most so many stateful registers. */
+	/* An upper bound on the stateful registers that it reads. */
 	u32 max_reads;
 };
 
@@ -32,12 +34,12 @@ struct psmu_register {
 	enum register_kind kind;
 	u32 index;
 	size_t size;
-	/* In the state; for the kinds with inputs, among an evaluator's results. */
+	/* Of its value in the module's state; if it is computed, in an evaluator's results. */
 	size_t offset;
 	char name[PSMU_NAME_MAX + 1];
 	psmu_compute_fn fn;
 	void *arg;
-	/* Among the inputs of all registers. */
+	/* Where its inputs' values start in an evaluator's @inputs. */
 	size_t first_input;
 	size_t nr_inputs;
 	const struct psmu_register *inputs[];
@@ -51,7 +53,7 @@ enum action_kind {
 	ACTION_WHEN,
 };
 
-/* The most that one try of an action can take. */
+/* Upper bounds for one try of an action: the parts visited, the writes, and their bytes. */
 struct cost {
 	u64 parts;
 	u64 writes;
@@ -74,7 +76,7 @@ struct module_rule {
 	const struct psmu_action *action;
 };
 
-/* An import or an export. */
+/* An import or an export: a call that moves a value between @var and @reg in each run. */
 struct transfer {
 	const char *where;
 	const struct psmu_register *reg;
@@ -98,9 +100,9 @@ struct psmu_module {
 	size_t nr_inputs;
 	u32 nr_registers;
 	/* The rule with which the next run begins. */
-	size_t turn;
+	size_t next_rule;
 	u64 firings;
-	/* Between calls, only if it is pending. */
+	/* The run in progress. It outlasts psmu_module_run() only if that must be repeated. */
 	struct module_run *run;
 };
 

@@ -4,19 +4,19 @@
 #include <stdlib.h>
 
 #include "rules/workers.h"
-#include "runtime/thread/thread.h"
 
-/* How soon a module that never settles sees that its domain has failed. */
+/* A module that never settles checks this often whether its domain has failed. */
 #define ROUNDS_PER_CHECK 64
 
+/* @imported, @has_fired and @exported tell a repeated call where to go on. */
 struct module_run {
 	struct psmu_thread *self;
 	struct psmu_module_opts opts;
 	size_t imported;
 	struct schedule *schedule;
-	/* The caller's own: for the sequential scheduler, and for the exports. */
+	/* The caller's evaluator, for the sequential scheduler and for the exports. */
 	struct evaluator eval;
-	struct crew crew;
+	struct workers workers;
 	bool has_fired;
 	int result;
 	size_t exported;
@@ -36,11 +36,11 @@ static int take_opts(struct psmu_module_opts *opts, const struct psmu_module_opt
 	return 0;
 }
 
-/* Whether there is memory is chance, so its lack must not reach a result. */
+/* Fails the domain: running out of memory is chance, and so must not change a result. */
 static int out_of_memory(struct psmu_thread *self)
 {
-	return thread_check(self) ?:
-		       thread_fail(self, set_error(-ENOMEM, "out of memory for a run of a module"));
+	set_error(-ENOMEM, "out of memory for a run of a module");
+	return psmu_fail_memory(self);
 }
 
 static int transfer_error(const struct transfer *transfer, int error)
@@ -80,7 +80,7 @@ static int run_exports(const struct psmu_module *module, struct module_run *run)
 	return 0;
 }
 
-static int fire_alone(struct module_run *run)
+static int fire_sequentially(struct module_run *run)
 {
 	unsigned int rounds = 0;
 	int ret = 0;
@@ -103,14 +103,15 @@ static int run_rules(struct psmu_module *module, struct module_run *run)
 		if (!run->schedule ||
 		    eval_init(&run->eval, module, run->schedule->state, &run->schedule->cost))
 			return out_of_memory(run->self);
-		run->crew.parent = run->self;
-		run->crew.schedule = run->schedule;
-		run->crew.count = run->opts.workers;
+		run->workers.parent = run->self;
+		run->workers.schedule = run->schedule;
+		run->workers.count = run->opts.workers;
 	}
-	ret = run->opts.workers ? crew_run(&run->crew, run->opts.place) : fire_alone(run);
+	ret = run->opts.workers ? workers_run(&run->workers, run->opts.place) :
+				  fire_sequentially(run);
 	if (ret)
 		return ret;
-	crew_destroy(&run->crew);
+	workers_destroy(&run->workers);
 	run->has_fired = true;
 	run->result = schedule_finish(run->schedule, module, run->opts.trace);
 	return run->result < 0 ? run->result : 0;
@@ -138,7 +139,7 @@ static int begin_run(struct psmu_thread *self, struct psmu_module *module,
 
 static void free_run(struct psmu_module *module)
 {
-	crew_destroy(&module->run->crew);
+	workers_destroy(&module->run->workers);
 	eval_destroy(&module->run->eval);
 	schedule_destroy(module->run->schedule);
 	free(module->run);

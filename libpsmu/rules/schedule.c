@@ -4,7 +4,7 @@
 
 #include "rules/schedule.h"
 
-/* Without a block, it only counts. */
+/* Divides one block into arrays. A first pass, with no @block, only adds up the size. */
 struct layout {
 	char *block;
 	u64 size;
@@ -27,7 +27,7 @@ static void lay_out(struct layout *layout, struct schedule *schedule)
 	schedule->state = carve(layout, module->state_size, 1);
 	schedule->changed = carve(layout, module->nr_registers, sizeof(*schedule->changed));
 	schedule->outcomes = carve(layout, module->rules.count, sizeof(*schedule->outcomes));
-	schedule->window = carve(layout, module->rules.count, sizeof(*schedule->window));
+	schedule->stale = carve(layout, module->rules.count, sizeof(*schedule->stale));
 	schedule->trace = carve(layout, schedule->trace_length, sizeof(*schedule->trace));
 	for (i = 0; i < module->rules.count; i++) {
 		const struct psmu_action *action = module->rules.at[i].action;
@@ -58,7 +58,7 @@ struct schedule *schedule_create(const struct psmu_module *module,
 	struct schedule head = { .module = module,
 				 .max_firings = opts->max_firings ?: UINT64_MAX,
 				 .trace_length = opts->trace_length,
-				 .turn = module->turn };
+				 .next_rule = module->next_rule };
 	struct layout layout = { 0 };
 
 	lay_out(&layout, &head);
@@ -129,7 +129,7 @@ static void fire(struct schedule *schedule, const struct rule_outcome *outcome)
 	size_t i;
 
 	if (schedule->firings < schedule->trace_length)
-		schedule->trace[schedule->firings] = schedule->turn;
+		schedule->trace[schedule->firings] = schedule->next_rule;
 	schedule->firings++;
 	schedule->idle = 0;
 	for (i = 0; i < outcome->nr_writes; i++) {
@@ -143,24 +143,24 @@ static void fire(struct schedule *schedule, const struct rule_outcome *outcome)
 	}
 }
 
-/* Gives each rule a turn. Returns whether the run goes on. */
+/* Visits each rule once, and fires it unless a guard is false. Returns whether the run goes on. */
 bool schedule_round(struct schedule *schedule, struct evaluator *eval)
 {
 	size_t i, count = schedule->module->rules.count;
 
 	for (i = 0; i < count && schedule->idle < count; i++) {
-		const struct rule_outcome *outcome = &schedule->outcomes[schedule->turn];
+		const struct rule_outcome *outcome = &schedule->outcomes[schedule->next_rule];
 
-		if (schedule_is_stale(schedule, schedule->turn))
-			schedule_try(schedule, eval, schedule->turn);
+		if (schedule_is_stale(schedule, schedule->next_rule))
+			schedule_try(schedule, eval, schedule->next_rule);
 		if (outcome->result == EVAL_GUARDED)
 			schedule->idle++;
 		else if (outcome->result == EVAL_DONE && schedule->firings < schedule->max_firings)
 			fire(schedule, outcome);
 		else
 			return false;
-		if (++schedule->turn == count)
-			schedule->turn = 0;
+		if (++schedule->next_rule == count)
+			schedule->next_rule = 0;
 	}
 	return schedule->idle < count;
 }
@@ -177,13 +177,13 @@ int schedule_finish(const struct schedule *schedule, struct psmu_module *module,
 		memcpy(trace, schedule->trace,
 		       min_u64(schedule->firings, schedule->trace_length) * sizeof(*trace));
 	module->firings = schedule->firings;
-	module->turn = settled ? 0 : schedule->turn;
+	module->next_rule = settled ? 0 : schedule->next_rule;
 	if (settled)
 		return 0;
-	/* A fault beyond the bound is the next run's. */
+	/* If the next rule has a fault, that lies beyond the bound, and the next run reports it. */
 	if (schedule->firings == schedule->max_firings)
 		return PSMU_UNSETTLED;
-	ret = eval_explain(&schedule->outcomes[schedule->turn].fault);
+	ret = eval_explain(&schedule->outcomes[schedule->next_rule].fault);
 	return set_error(ret, "%s, in rule '%s'", psmu_last_error(),
-			 module->rules.at[schedule->turn].name);
+			 module->rules.at[schedule->next_rule].name);
 }

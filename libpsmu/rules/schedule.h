@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Rules take turns. Each keeps the outcome of its last try, which is good until a
- * register that it read changes. The two schedulers differ only in who tries a
- * rule, and how early, and so they cannot differ in the result.
+ * Rules fire in round-robin order. Each keeps the outcome of its last try, which goes stale when
+ * a register that it read changes. The sequential and the parallel scheduler differ only in who
+ * tries a rule, and how early, and so they cannot differ in the result.
  */
 #ifndef PSMU_RULES_SCHEDULE_H
 #define PSMU_RULES_SCHEDULE_H
@@ -18,14 +18,17 @@ struct rule_outcome {
 	size_t nr_writes;
 	u32 *reads;
 	const struct psmu_register **written;
-	/* Of the registers written, one after another. */
+	/* The new values of the registers in @written, one after another. */
 	char *values;
 };
 
-/* One run. This and all its arrays are one block, which worker processes share. */
+/*
+ * One run. This and all its arrays are one block, which worker processes share. There is no lock:
+ * while several workers run, they write only @nr_taken and the outcomes of the rules they took.
+ */
 struct schedule {
 	const struct psmu_module *module;
-	/* Of the block if it is a mapping, and otherwise 0. */
+	/* The size of the block if it is from mmap(), and otherwise 0. */
 	size_t mapped;
 	struct cost cost;
 	u64 max_firings;
@@ -37,14 +40,14 @@ struct schedule {
 	u64 *changed;
 	struct rule_outcome *outcomes;
 	u64 firings;
-	size_t turn;
-	/* The turns since the last firing. */
+	size_t next_rule;
+	/* How many rules in a row a guard has refused. With all of them, the module has settled. */
 	size_t idle;
 
-	/* The rules that workers are to try, and how many of them are taken. */
-	u32 *window;
-	size_t window_length;
-	size_t taken;
+	/* The rules for the workers to try before the next round, and how many they have taken. */
+	u32 *stale;
+	size_t nr_stale;
+	size_t nr_taken;
 };
 
 struct schedule *schedule_create(const struct psmu_module *module,

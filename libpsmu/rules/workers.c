@@ -1,143 +1,148 @@
 // SPDX-License-Identifier: MIT
 /*
- * Before each round, all the workers try the stale rules on one state. The first
- * then plays the round alone, and tries again what has gone stale meanwhile. They
+ * Before each round, all the workers try the stale rules on one state. The leader
+ * then runs the round alone, and tries again what has gone stale meanwhile. Workers
  * wait for each other on variables of the domain, so a death is noticed.
  */
 #include <psmu/extend.h>
 #include <stdio.h>
 
 #include "rules/workers.h"
-#include "runtime/thread/thread.h"
 
 /* Who takes which rule is chance, and does not show in its outcome. */
-static void try_window(struct schedule *schedule, struct evaluator *eval)
+static void try_stale_rules(struct schedule *schedule, struct evaluator *eval)
 {
 	for (;;) {
-		size_t at = __atomic_fetch_add(&schedule->taken, 1, __ATOMIC_RELAXED);
+		size_t at = __atomic_fetch_add(&schedule->nr_taken, 1, __ATOMIC_RELAXED);
 
-		if (at >= schedule->window_length)
+		if (at >= schedule->nr_stale)
 			return;
-		schedule_try(schedule, eval, schedule->window[at]);
+		schedule_try(schedule, eval, schedule->stale[at]);
 	}
 }
 
-static int try_ahead(struct psmu_thread *self, const struct crew *crew, struct evaluator *eval)
+static int try_ahead(struct psmu_thread *self, const struct workers *workers,
+		     struct evaluator *eval)
 {
-	struct schedule *schedule = crew->schedule;
+	struct schedule *schedule = workers->schedule;
 	size_t i, busy;
 	int ret = 0;
 
-	schedule->window_length = 0;
-	schedule->taken = 0;
+	schedule->nr_stale = 0;
+	schedule->nr_taken = 0;
 	for (i = 0; i < schedule->module->rules.count; i++) {
 		if (schedule_is_stale(schedule, i))
-			schedule->window[schedule->window_length++] = i;
+			schedule->stale[schedule->nr_stale++] = i;
 	}
-	busy = min_u64(crew->count, schedule->window_length);
+	busy = min_u64(workers->count, schedule->nr_stale);
 	for (i = 1; !ret && i < busy; i++)
-		ret = psmu_push_i64(self, crew->go[i], true);
+		ret = psmu_push_i64(self, workers->go[i], true);
 	if (!ret)
-		try_window(schedule, eval);
+		try_stale_rules(schedule, eval);
 	for (i = 1; !ret && i < busy; i++)
-		ret = psmu_pop(self, crew->done[i], NULL, 0);
+		ret = psmu_pop(self, workers->done[i], NULL, 0);
 	return ret;
 }
 
-static int lead(struct psmu_thread *self, const struct crew *crew, struct evaluator *eval)
+static int run_leader(struct psmu_thread *self, const struct workers *workers,
+		      struct evaluator *eval)
 {
 	unsigned int i;
 	int ret;
 
 	do
-		ret = psmu_check_ready(self) ?: try_ahead(self, crew, eval);
-	while (!ret && schedule_round(crew->schedule, eval));
-	for (i = 1; !ret && i < crew->count; i++)
-		ret = psmu_push_i64(self, crew->go[i], false);
+		ret = psmu_check_ready(self) ?: try_ahead(self, workers, eval);
+	while (!ret && schedule_round(workers->schedule, eval));
+	for (i = 1; !ret && i < workers->count; i++)
+		ret = psmu_push_i64(self, workers->go[i], false);
 	return ret;
 }
 
-static int follow(struct psmu_thread *self, const struct crew *crew, struct evaluator *eval)
+static int run_follower(struct psmu_thread *self, const struct workers *workers,
+			struct evaluator *eval)
 {
 	unsigned int index = psmu_index(self);
 	int64_t more;
 	int ret;
 
 	do {
-		ret = psmu_pop_i64(self, crew->go[index], &more);
+		ret = psmu_pop_i64(self, workers->go[index], &more);
 		if (ret || !more)
 			break;
-		try_window(crew->schedule, eval);
-		ret = psmu_push(self, crew->done[index], NULL, 0);
+		try_stale_rules(workers->schedule, eval);
+		ret = psmu_push(self, workers->done[index], NULL, 0);
 	} while (!ret);
 	return ret;
 }
 
-static int work(struct psmu_thread *self, void *arg)
+static int worker_thread(struct psmu_thread *self, void *arg)
 {
-	const struct crew *crew = arg;
-	const struct schedule *schedule = crew->schedule;
+	const struct workers *workers = arg;
+	const struct schedule *schedule = workers->schedule;
 	struct evaluator eval;
 	int ret = eval_init(&eval, schedule->module, schedule->state, &schedule->cost);
 
 	if (!ret)
-		ret = psmu_index(self) ? follow(self, crew, &eval) : lead(self, crew, &eval);
+		ret = psmu_index(self) ? run_follower(self, workers, &eval) :
+					 run_leader(self, workers, &eval);
 	eval_destroy(&eval);
 	/* A run that is half done must not pass for a result. */
-	if (ret == -ENOMEM)
-		return thread_check(self) ?: thread_fail(self, set_memory_error());
+	if (ret == -ENOMEM) {
+		set_memory_error();
+		return psmu_fail_memory(self);
+	}
 	return ret ? psmu_fail(self, "%s", psmu_last_error()) : 0;
 }
 
-static int make_queue(struct crew *crew, const char *name, enum psmu_kind kind,
+static int make_queue(struct workers *workers, const char *name, enum psmu_kind kind,
 		      struct psmu_var **var)
 {
-	return psmu_var_create(crew->parent, name, PSMU_FIFO,
+	return psmu_var_create(workers->parent, name, PSMU_FIFO,
 			       PSMU_OPTS(psmu_var_opts, .kind = kind, .capacity = 1), var);
 }
 
-static int hire(struct crew *crew, enum psmu_place place)
+static int prepare_fork(struct workers *workers, enum psmu_place place)
 {
 	char name[PSMU_NAME_MAX + 1];
 	unsigned int i;
 
-	for (i = 1; i < crew->count; i++) {
-		int ret = make_queue(crew, "rules-go", PSMU_I64, &crew->go[i]) ?:
-				  make_queue(crew, "rules-done", PSMU_BYTES, &crew->done[i]);
+	for (i = 1; i < workers->count; i++) {
+		int ret = make_queue(workers, "rules-go", PSMU_I64, &workers->go[i]) ?:
+				  make_queue(workers, "rules-done", PSMU_BYTES, &workers->done[i]);
 
 		if (ret)
 			return ret;
 	}
-	crew->fork = psmu_fork_create(crew->parent);
-	psmu_fork_keep_all(crew->fork);
-	psmu_fork_add(crew->fork, "rules-0", place, work, crew);
-	for (i = 1; i < crew->count; i++) {
-		psmu_fork_book(crew->fork, crew->go[i], PSMU_PUSH, PSMU_MANY);
-		psmu_fork_book(crew->fork, crew->done[i], PSMU_POP, PSMU_MANY);
+	workers->fork = psmu_fork_create(workers->parent);
+	psmu_fork_keep_all(workers->fork);
+	psmu_fork_add(workers->fork, "rules-0", place, worker_thread, workers);
+	for (i = 1; i < workers->count; i++) {
+		psmu_fork_book(workers->fork, workers->go[i], PSMU_PUSH, PSMU_MANY);
+		psmu_fork_book(workers->fork, workers->done[i], PSMU_POP, PSMU_MANY);
 	}
-	for (i = 1; i < crew->count; i++) {
+	for (i = 1; i < workers->count; i++) {
 		snprintf(name, sizeof(name), "rules-%u", i);
-		psmu_fork_add(crew->fork, name, place, work, crew);
-		psmu_fork_book(crew->fork, crew->go[i], PSMU_POP, PSMU_MANY);
-		psmu_fork_book(crew->fork, crew->done[i], PSMU_PUSH, PSMU_MANY);
+		psmu_fork_add(workers->fork, name, place, worker_thread, workers);
+		psmu_fork_book(workers->fork, workers->go[i], PSMU_POP, PSMU_MANY);
+		psmu_fork_book(workers->fork, workers->done[i], PSMU_PUSH, PSMU_MANY);
 	}
 	return 0;
 }
 
-/* Returns as psmu_fork_run(), and can be repeated like it. */
-int crew_run(struct crew *crew, enum psmu_place place)
+/* Returns 0 or an error of psmu_fork_run(). After -ETIMEDOUT or -EINTR, call it again. */
+int workers_run(struct workers *workers, enum psmu_place place)
 {
-	int ret = crew->fork ? 0 : hire(crew, place);
+	int ret = workers->fork ? 0 : prepare_fork(workers, place);
 
-	return ret ?: psmu_fork_run(crew->fork);
+	return ret ?: psmu_fork_run(workers->fork);
 }
 
-void crew_destroy(struct crew *crew)
+void workers_destroy(struct workers *workers)
 {
-	psmu_fork_destroy(crew->fork);
-	crew->fork = NULL;
-	for (; crew->count; crew->count--) {
-		psmu_var_destroy(crew->parent, crew->done[crew->count - 1]);
-		psmu_var_destroy(crew->parent, crew->go[crew->count - 1]);
+	psmu_fork_destroy(workers->fork);
+	workers->fork = NULL;
+	for (; workers->count; workers->count--) {
+		psmu_var_destroy(workers->parent, workers->done[workers->count - 1]);
+		psmu_var_destroy(workers->parent, workers->go[workers->count - 1]);
 	}
 }

@@ -22,7 +22,16 @@ static inline void copy_value(const struct psmu_object *object, void *to, const 
 		memcpy(to, from, object->value_size);
 }
 
-/* Room for @size bytes, such that values can follow. */
+/* Adds @value to @sum; or without a way to combine, replaces @sum by it. */
+static inline void combine_value(const struct psmu_object *object, void *sum, const void *value)
+{
+	if (object->combine)
+		object->combine(sum, value, object->value_size, object->context);
+	else
+		copy_value(object, sum, value);
+}
+
+/* Rounds @size up, so that values placed after it are aligned. */
 static inline size_t padded(const struct psmu_object *object, size_t size)
 {
 	size_t unit = sizeof(uint64_t);
@@ -52,7 +61,7 @@ static inline int give_count(const struct psmu_args *args, uint64_t count)
 	return 0;
 }
 
-/* Copies as many as fit. Returns how many there are. */
+/* Copies as many of @values as fit in the call's result. Returns @count. */
 static inline int give_values(const struct psmu_object *object, const struct psmu_args *args,
 			      const void *values, size_t count)
 {
@@ -63,7 +72,58 @@ static inline int give_values(const struct psmu_object *object, const struct psm
 	return count < INT_MAX ? (int)count : INT_MAX;
 }
 
-/* For a type's view. An observer calls that on data that may be anything. */
+/* give_values() for the values collected in this tick, or in the @previous one. */
+static inline int give_collected(const struct psmu_object *object, const struct psmu_args *args,
+				 bool previous)
+{
+	const void *values;
+	size_t count;
+
+	return psmu_object_collected(object, previous, &values, &count) ?:
+		       give_values(object, args, values, count);
+}
+
+/* An emit, a count and a read for the types whose data begins with a count of collected values. */
+static inline int collected_emit(const struct psmu_object *object, const struct psmu_args *args)
+{
+	int ret = psmu_object_collect(object, args, args->arg);
+
+	if (!ret)
+		++*(uint64_t *)object->data;
+	return ret;
+}
+
+static inline int collected_count(const struct psmu_object *object, const struct psmu_args *args)
+{
+	return give_count(args, *(const uint64_t *)object->data);
+}
+
+static inline int collected_read(const struct psmu_object *object, const struct psmu_args *args)
+{
+	return give_collected(object, args, false);
+}
+
+/* An init hook, a read and a lend for the types whose data begins with their one value. */
+static inline int value_init(const struct psmu_object *object)
+{
+	if (object->initial)
+		copy_value(object, object->data, object->initial);
+	return 0;
+}
+
+static inline int value_read(const struct psmu_object *object, const struct psmu_args *args)
+{
+	copy_value(object, args->result, object->data);
+	return 0;
+}
+
+static inline void *value_lend(const struct psmu_object *object, size_t *size)
+{
+	*size = object->value_size;
+	return object->data;
+}
+
+/* For a type's view(). An observer calls that without the lock, on data that may be anything. */
 static inline int64_t view_bytes(void *to, size_t room, const void *bytes, size_t size)
 {
 	if (size)

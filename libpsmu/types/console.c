@@ -12,15 +12,15 @@
 #define LEAST_READ 4096
 
 /**
- * struct console - the head of the data; the line follows, then the input buffer
+ * struct console - the head of the data, under the variable's lock; the line and a buffer follow
  * @status: what PSMU_STATUS gives
- * @start: where the input that no line has taken starts in the buffer
- * @scanned: up to here it has no newline
- * @end: where it ends
+ * @start: the offset in the buffer of the input that no line has taken yet
+ * @scanned: that input has no newline before this offset
+ * @end: the offset at which that input ends
  * @fetched: this tick has had its line
  * @overflowed: the start of the next line did not fit, and was dropped
- * @lost: likewise, as a thread has died while it read
- * @reading: a death now may lose bytes
+ * @lost: the start of the next line may be missing, since a thread died while it read
+ * @reading: the buffer is being refilled, so a death now may lose bytes
  * @ended: the descriptor has reported its end, and is not read again
  */
 struct console {
@@ -70,6 +70,7 @@ static const char *console_configure(struct psmu_object *object)
 	return NULL;
 }
 
+/* The init hook, which also runs on the data as a death has left it. */
 static int console_recover(const struct psmu_object *object)
 {
 	struct console *console = object->data;
@@ -89,7 +90,7 @@ static int console_tick(const struct psmu_object *object, uint64_t ticks)
 	return 0;
 }
 
-/* The buffer has no newline. */
+/* Reads more input. Call this only when the buffer has no newline. */
 static int refill(const struct psmu_object *object)
 {
 	struct console *console = object->data;
@@ -165,7 +166,7 @@ static int console_fetch(const struct psmu_object *object, const struct psmu_arg
 		ret == -EBADF ? "; it must be open for reading in each process that fetches" : "");
 }
 
-/* Zeros to the end, so that nothing of an older line is left in a thread's state. */
+/* Pads with zeros, so that nothing of an older line is left in a thread's state. */
 static int console_read(const struct psmu_object *object, const struct psmu_args *args)
 {
 	int64_t status = ((const struct console *)object->data)->status;
@@ -182,8 +183,7 @@ static int console_read(const struct psmu_object *object, const struct psmu_args
 
 static int console_status(const struct psmu_object *object, const struct psmu_args *args)
 {
-	memcpy(args->result, &((const struct console *)object->data)->status, sizeof(int64_t));
-	return 0;
+	return give_count(args, ((const struct console *)object->data)->status);
 }
 
 static int64_t console_view(const struct psmu_object *object, void *to, size_t room)
@@ -196,16 +196,8 @@ static int64_t console_view(const struct psmu_object *object, void *to, size_t r
 
 static const struct psmu_method console_methods[] = {
 	{ .id = PSMU_FETCH, .name = "fetch", .call = console_fetch },
-	{ .id = PSMU_READ,
-	  .name = "read",
-	  .flags = PSMU_METHOD_READS,
-	  .result_size = PSMU_ANY_SIZE,
-	  .call = console_read },
-	{ .id = PSMU_STATUS,
-	  .name = "status",
-	  .flags = PSMU_METHOD_READS,
-	  .result_size = sizeof(int64_t),
-	  .call = console_status },
+	{ READER(PSMU_READ, "read", PSMU_ANY_SIZE, console_read) },
+	{ READER(PSMU_STATUS, "status", sizeof(int64_t), console_status) },
 };
 
 const struct psmu_type *psmu_type_console(void)

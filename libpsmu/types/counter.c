@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* counter: inc comes before zero below 0 too, or zero would race with it. */
+/* counter: zero waits for a count of 0 or less. inc blocks it even below 0, or they would race. */
 #include "types/common.h"
 
 static const char *counter_configure(struct psmu_object *object)
@@ -12,13 +12,6 @@ static const char *counter_configure(struct psmu_object *object)
 	return object->capacity ? NO_CAPACITY : NULL;
 }
 
-static int counter_init(const struct psmu_object *object)
-{
-	if (object->initial)
-		copy_value(object, object->data, object->initial);
-	return 0;
-}
-
 static unsigned int counter_state(const struct psmu_object *object)
 {
 	return *(const int64_t *)object->data > 0;
@@ -26,22 +19,18 @@ static unsigned int counter_state(const struct psmu_object *object)
 
 static int counter_inc(const struct psmu_object *object, const struct psmu_args *args)
 {
-	(void)args;
 	++*(uint64_t *)object->data;
 	return 0;
 }
 
 static int counter_dec(const struct psmu_object *object, const struct psmu_args *args)
 {
-	(void)args;
 	--*(uint64_t *)object->data;
 	return 0;
 }
 
 static int counter_zero(const struct psmu_object *object, const struct psmu_args *args)
 {
-	(void)object;
-	(void)args;
 	return 0;
 }
 
@@ -62,7 +51,7 @@ const struct psmu_type *psmu_type_counter(void)
 		.data_size = sizeof(int64_t),
 		.configure = counter_configure,
 		.state = counter_state,
-		.init = counter_init,
+		.init = value_init,
 	};
 
 	return &type;

@@ -4,6 +4,7 @@
 
 #include "types/common.h"
 
+/* @count must be first, for collected_emit(). */
 struct event {
 	uint64_t count;
 	uint64_t last_count;
@@ -30,15 +31,6 @@ static int event_tick(const struct psmu_object *object, uint64_t ticks)
 	return 0;
 }
 
-static int event_emit(const struct psmu_object *object, const struct psmu_args *args)
-{
-	int ret = psmu_object_collect(object, args, args->arg);
-
-	if (!ret)
-		((struct event *)object->data)->count++;
-	return ret;
-}
-
 static void *lend_values(const struct psmu_object *object, bool previous, size_t *size)
 {
 	const void *values;
@@ -60,29 +52,9 @@ static void *event_lend_last(const struct psmu_object *object, size_t *size)
 	return lend_values(object, true, size);
 }
 
-static int read_values(const struct psmu_object *object, const struct psmu_args *args,
-		       bool previous)
-{
-	const void *values;
-	size_t count;
-
-	return psmu_object_collected(object, previous, &values, &count) ?:
-		       give_values(object, args, values, count);
-}
-
-static int event_read(const struct psmu_object *object, const struct psmu_args *args)
-{
-	return read_values(object, args, false);
-}
-
 static int event_last(const struct psmu_object *object, const struct psmu_args *args)
 {
-	return read_values(object, args, true);
-}
-
-static int event_count(const struct psmu_object *object, const struct psmu_args *args)
-{
-	return give_count(args, ((const struct event *)object->data)->count);
+	return give_collected(object, args, true);
 }
 
 static int event_last_count(const struct psmu_object *object, const struct psmu_args *args)
@@ -109,9 +81,9 @@ static int64_t event_view(const struct psmu_object *object, void *to, size_t roo
 }
 
 static const struct psmu_method event_methods[] = {
-	{ .id = PSMU_EMIT, .name = "emit", .arg_size = PSMU_VALUE_SIZE, .call = event_emit },
-	{ READER(PSMU_READ, "read", PSMU_ANY_SIZE, event_read), .lend = event_lend },
-	{ READER(PSMU_COUNT, "count", sizeof(uint64_t), event_count) },
+	{ .id = PSMU_EMIT, .name = "emit", .arg_size = PSMU_VALUE_SIZE, .call = collected_emit },
+	{ READER(PSMU_READ, "read", PSMU_ANY_SIZE, collected_read), .lend = event_lend },
+	{ READER(PSMU_COUNT, "count", sizeof(uint64_t), collected_count) },
 	{ READER(PSMU_PRESENT, "present", sizeof(bool), event_present) },
 	{ READER(PSMU_LAST, "last", PSMU_ANY_SIZE, event_last), .lend = event_lend_last },
 	{ READER(PSMU_LAST_COUNT, "last_count", sizeof(uint64_t), event_last_count) },

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* mvar and ivar: a box that is empty or holds one value, the second for good. */
+/* mvar and ivar: a box that is empty or holds one value. An ivar is filled only once. */
 #include <psmu/containers.h>
 
 #include "types/common.h"
@@ -21,12 +21,6 @@ static const char *mvar_configure(struct psmu_object *object)
 static unsigned int mvar_state(const struct psmu_object *object)
 {
 	return *is_full(object);
-}
-
-static void *mvar_lend(const struct psmu_object *object, size_t *size)
-{
-	*size = object->value_size;
-	return object->data;
 }
 
 static void mvar_fill(const struct psmu_object *object)
@@ -53,13 +47,9 @@ static int mvar_take(const struct psmu_object *object, const struct psmu_args *a
 	return 0;
 }
 
-/* Without a way to combine, it replaces the value. */
 static int mvar_update(const struct psmu_object *object, const struct psmu_args *args)
 {
-	if (object->combine)
-		object->combine(object->data, args->arg, object->value_size, object->context);
-	else
-		copy_value(object, object->data, args->arg);
+	combine_value(object, object->data, args->arg);
 	return 0;
 }
 
@@ -76,19 +66,19 @@ static const struct psmu_method mvar_methods[] = {
 	  .flags = REPLACES,
 	  .arg_size = PSMU_VALUE_SIZE,
 	  .call = mvar_put,
-	  .lend = mvar_lend,
+	  .lend = value_lend,
 	  .settle = mvar_fill },
 	{ .id = PSMU_TAKE,
 	  .name = "take",
 	  .result_size = PSMU_VALUE_SIZE,
 	  .call = mvar_take,
-	  .lend = mvar_lend,
+	  .lend = value_lend,
 	  .settle = mvar_empty },
 	{ .id = PSMU_UPDATE,
 	  .name = "update",
 	  .arg_size = PSMU_VALUE_SIZE,
 	  .call = mvar_update,
-	  .lend = mvar_lend },
+	  .lend = value_lend },
 };
 
 const struct psmu_type *psmu_type_mvar(void)
@@ -117,13 +107,7 @@ static int ivar_put(const struct psmu_object *object, const struct psmu_args *ar
 
 static void *ivar_lend_empty(const struct psmu_object *object, size_t *size)
 {
-	return *is_full(object) ? NULL : mvar_lend(object, size);
-}
-
-static int ivar_read(const struct psmu_object *object, const struct psmu_args *args)
-{
-	copy_value(object, args->result, object->data);
-	return 0;
+	return *is_full(object) ? NULL : value_lend(object, size);
 }
 
 static int ivar_present(const struct psmu_object *object, const struct psmu_args *args)
@@ -139,7 +123,7 @@ static const struct psmu_method ivar_methods[] = {
 	  .call = ivar_put,
 	  .lend = ivar_lend_empty,
 	  .settle = mvar_fill },
-	{ READER(PSMU_READ, "read", PSMU_VALUE_SIZE, ivar_read), .lend = mvar_lend },
+	{ READER(PSMU_READ, "read", PSMU_VALUE_SIZE, value_read), .lend = value_lend },
 	{ READER(PSMU_PRESENT, "present", sizeof(bool), ivar_present) },
 };
 

@@ -4,10 +4,9 @@
  *
  *	| struct set | capacity values, in any order | a hash table of their places |
  *
- * The order of arrival never shows: whoever sees all the values sorts them first.
+ * The order of arrival never shows: a method that gives all the values sorts them first.
  */
 #include <psmu/containers.h>
-#include <stdlib.h>
 
 #include "types/common.h"
 
@@ -31,7 +30,7 @@ static size_t table_offset(const struct psmu_object *object)
 	       padded(object, object->capacity * object->value_size);
 }
 
-/* At most half full. A slot holds a place plus 1, or 0. */
+/* The table is at most half full. A slot holds a value's place plus 1, or 0 if it is free. */
 static size_t table_length(const struct psmu_object *object)
 {
 	return 2 * object->capacity;
@@ -135,7 +134,7 @@ static int64_t integer_at(const void *value, size_t index, enum psmu_kind kind)
 	return kind == PSMU_I64 ? ((const int64_t *)value)[index] : ((const int32_t *)value)[index];
 }
 
-/* Two values never have one key, so what follows it decides nothing. */
+/* Keys are unique and come first in a value, so the bytes after them never decide. */
 static int compare_values(const void *a, const void *b, const struct psmu_object *object)
 {
 	size_t i, unit = object->kind == PSMU_I64 ? sizeof(int64_t) : sizeof(int32_t);
@@ -143,10 +142,10 @@ static int compare_values(const void *a, const void *b, const struct psmu_object
 	if (object->kind != PSMU_I64 && object->kind != PSMU_I32)
 		return memcmp(a, b, object->key_size);
 	for (i = 0; i < object->value_size / unit; i++) {
-		if (integer_at(a, i, object->kind) != integer_at(b, i, object->kind))
-			return integer_at(a, i, object->kind) < integer_at(b, i, object->kind) ?
-				       -1 :
-				       1;
+		int64_t x = integer_at(a, i, object->kind), y = integer_at(b, i, object->kind);
+
+		if (x != y)
+			return x < y ? -1 : 1;
 	}
 	return 0;
 }
@@ -204,7 +203,7 @@ static void *set_lend(const struct psmu_object *object, size_t *size)
 	if (set->nr_sorted == set->count)
 		return value_at(object, 0);
 
-	/* Newest first, so that each is still found. This spares the slots that were never used. */
+	/* Clear only the used slots. Going newest first keeps each probe sequence intact. */
 	for (i = set->count; i--;)
 		*slot_of(object, value_at(object, i)) = 0;
 	sort_values(object, value_at(object, 0), set->count);
@@ -230,7 +229,7 @@ static bool set_equal(const struct psmu_object *a, const struct psmu_object *b)
 	return size_a == size_b && !memcmp(values_a, values_b, size_a);
 }
 
-/* Of more than fit, it shows some: to find the least would take a look at all. */
+/* If not all values fit, this shows the first stored: finding the least would mean reading all. */
 static int64_t set_view(const struct psmu_object *object, void *to, size_t room)
 {
 	size_t count = ((const struct set *)object->data)->count % (object->capacity + 1);

@@ -2,8 +2,9 @@
 /*
  * signal: a value that starts each tick as the default, and that emitters add to.
  *
- * A tick copies no value. It only says which of two buffers is this tick's, and
- * that it holds nothing yet.
+ * The tick hook copies no value. It only swaps two buffers, and marks this tick's as empty.
+ * The exception is PSMU_ORDERED: emitted values are collected, and a read or the tick hook folds
+ * them in program order.
  */
 #include "types/common.h"
 
@@ -13,13 +14,13 @@
 	"pre, last: none"
 
 /**
- * struct signal - the head of the data; the buffers follow
+ * struct signal - the head of the data, under the variable's lock; the buffers follow
  * @present: it has been emitted in this tick, since the last init; the policy state
- * @was_present: so it was when the last tick ended
- * @has_value: this tick's buffer holds its value; otherwise the default is
- * @had_value: likewise for the last tick and the other buffer
- * @flipped: this tick's is the second buffer
- * @has_base: the ordered values add to BUFFER_BASE, not to the default
+ * @was_present: it was present when the last tick ended
+ * @has_value: this tick's buffer holds its value; otherwise the value is the default
+ * @had_value: the other buffer holds the last tick's value; otherwise that was the default
+ * @flipped: this tick's buffer is BUFFER_SECOND
+ * @has_base: after an init, the ordered values add to BUFFER_BASE, not to the default
  * @unfolded: there are ordered values that this tick's buffer lacks
  */
 struct signal {
@@ -78,7 +79,7 @@ static int signal_create(const struct psmu_object *object)
 	return 0;
 }
 
-/* From the start each time: a late value may belong before earlier ones. */
+/* Combines all the collected values afresh, since a late one may belong before earlier ones. */
 static int fold_into(const struct psmu_object *object, void *sum)
 {
 	const struct signal *signal = object->data;
@@ -140,7 +141,7 @@ static void *signal_lend_last(const struct psmu_object *object, size_t *size)
 	return buffer(object, signal->had_value ? !signal->flipped : BUFFER_DEFAULT);
 }
 
-/* Without a way to combine the emitter replaces the value, and finds an old one. */
+/* Without a way to combine, the borrower finds stale bytes, and must replace the whole value. */
 static void *signal_lend_sum(const struct psmu_object *object, size_t *size)
 {
 	struct signal *signal = object->data;
@@ -162,13 +163,12 @@ static void signal_settle_sum(const struct psmu_object *object)
 	signal->present = true;
 }
 
-/* Apart, so that adding to a sum that is already there saves no registers. */
-static __attribute__((noinline)) int emit_otherwise(const struct psmu_object *object,
-						    const struct psmu_args *args)
+/* Out of line, so that the common case, adding to an existing sum, need not spill registers. */
+static __attribute__((noinline)) int emit_slow(const struct psmu_object *object,
+					       const struct psmu_args *args)
 {
 	struct signal *signal = object->data;
 	size_t size;
-	void *sum;
 
 	if (is_ordered(object)) {
 		int ret = psmu_object_collect(object, args, args->arg);
@@ -177,11 +177,7 @@ static __attribute__((noinline)) int emit_otherwise(const struct psmu_object *ob
 			signal->present = signal->unfolded = true;
 		return ret;
 	}
-	sum = signal_lend_sum(object, &size);
-	if (object->combine)
-		object->combine(sum, args->arg, size, object->context);
-	else
-		copy_value(object, sum, args->arg);
+	combine_value(object, signal_lend_sum(object, &size), args->arg);
 	signal_settle_sum(object);
 	return 0;
 }
@@ -191,7 +187,7 @@ static int signal_emit(const struct psmu_object *object, const struct psmu_args 
 	struct signal *signal = object->data;
 
 	if (!signal->has_value || !object->combine || is_ordered(object))
-		return emit_otherwise(object, args);
+		return emit_slow(object, args);
 	signal->present = true;
 	object->combine(buffer(object, signal->flipped), args->arg, object->value_size,
 			object->context);
@@ -226,9 +222,9 @@ static __always_inline int give_value(const struct psmu_object *object,
 	return 0;
 }
 
-/* Apart, so that reading a number saves no registers. */
-static __attribute__((noinline)) int read_otherwise(const struct psmu_object *object,
-						    const struct psmu_args *args)
+/* Out of line, so that the common case, reading one number, need not spill registers. */
+static __attribute__((noinline)) int read_slow(const struct psmu_object *object,
+					       const struct psmu_args *args)
 {
 	return give_value(object, args);
 }
@@ -238,7 +234,7 @@ static int signal_read(const struct psmu_object *object, const struct psmu_args 
 	const struct signal *signal = object->data;
 
 	if (signal->unfolded || object->value_size != sizeof(uint64_t))
-		return read_otherwise(object, args);
+		return read_slow(object, args);
 	return give_value(object, args);
 }
 
@@ -274,7 +270,7 @@ static bool signal_equal(const struct psmu_object *a, const struct psmu_object *
 static int64_t signal_view(const struct psmu_object *object, void *to, size_t room)
 {
 	const struct signal *signal = object->data;
-	/* Not as a bool, which the compiler takes to be 0 or 1. */
+	/* Read as a byte: the data may be anything, and the compiler takes a bool to be 0 or 1. */
 	unsigned int own = *((const unsigned char *)signal + offsetof(struct signal, flipped)) & 1;
 
 	if (!is_ordered(object) || !signal->unfolded)

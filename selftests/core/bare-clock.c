@@ -18,7 +18,7 @@ static struct psm_create periodic(u32 flags)
 static void pass(u64 ns)
 {
 	host.now += ns;
-	psm_domain_ring(dom);
+	psm_domain_alarm(dom);
 }
 
 static int control(u32 command, u64 arg)
@@ -32,7 +32,7 @@ static u64 next_wait(void)
 	u64 wait;
 
 	MUST(!SEND(ROOT, PAUSE, .codes = ANY));
-	wait = quiet() ? dom->alarm_ns - host.now : 0;
+	wait = quiet() ? dom->clock.alarm_ns - host.now : 0;
 	pass(wait);
 	MUST(hears(ROOT, PSM_EVENT_TICK));
 	return wait;
@@ -44,14 +44,14 @@ static void start_in_tick_1(u32 flags)
 	MUST(next_wait() == PERIOD);
 }
 
-TEST(the_two_choices_exclude_each_other)
+TEST(overrun_slip_and_overrun_fail_exclude_each_other)
 {
 	struct psm_create config = periodic(SLIP | FAIL_LATE);
 
 	EXPECT_EQ(-EINVAL, psm_config_check(&config));
 }
 
-TEST(by_default_it_catches_up)
+TEST(a_late_clock_catches_up_by_default)
 {
 	start_in_tick_1(0);
 	pass(3 * PERIOD + 100);
@@ -60,7 +60,7 @@ TEST(by_default_it_catches_up)
 	EXPECT_EQ(PERIOD - 100, next_wait());
 }
 
-TEST(after_a_long_tick_it_slips)
+TEST(the_clock_slips_after_a_long_tick)
 {
 	start_in_tick_1(SLIP);
 	pass(3 * PERIOD + 100);
@@ -70,7 +70,7 @@ TEST(after_a_long_tick_it_slips)
 	EXPECT_EQ(1, dom->totals.overruns);
 }
 
-TEST(after_a_late_start_it_slips_but_not_for_a_little)
+TEST(the_clock_slips_only_if_a_tick_starts_over_half_a_period_late)
 {
 	const u64 delays[] = { PERIOD / 2, PERIOD / 2 + 1, 50 * PERIOD };
 
@@ -90,7 +90,7 @@ TEST(a_hold_finds_a_slipping_clock_at_its_next_busy_tick)
 	SEND(ROOT, PAUSE, .codes = ANY, .cookie = 5);
 	host.now += 50 * PERIOD;
 	ASSERT_EQ(0, control(PSM_CONTROL_HOLD, 0));
-	EXPECT_EQ(5, dom->stop_before);
+	EXPECT_EQ(5, dom->clock.stop_before);
 }
 
 static void expect_overrun(struct __test_metadata *_metadata, u32 thread, u64 late)
@@ -110,14 +110,14 @@ TEST(a_tick_fails_as_soon_as_its_time_is_up)
 	SEND(CHILD, PAUSE, .codes = ANY);
 	ASSERT_TRUE(hears(ROOT, PSM_EVENT_TICK) && hears(CHILD, PSM_EVENT_TICK));
 	SEND(ROOT, PAUSE, .codes = ANY);
-	EXPECT_EQ(host.now + PERIOD + 1, dom->alarm_ns);
+	EXPECT_EQ(host.now + PERIOD + 1, dom->clock.alarm_ns);
 	pass(PERIOD);
 	EXPECT_EQ(0, dom->failure.error);
 	pass(1);
 	expect_overrun(_metadata, CHILD, 1);
 }
 
-TEST(or_when_it_ends_if_nobody_has_looked)
+TEST(a_late_tick_fails_at_its_end_if_no_alarm_came)
 {
 	start_in_tick_1(FAIL_LATE);
 	host.now += PERIOD + 7;
@@ -156,7 +156,7 @@ TEST(a_start_that_is_a_period_late_is_nobodys_fault)
 	expect_overrun(_metadata, 0, PERIOD);
 }
 
-TEST(a_link_that_is_late_fails)
+TEST(a_late_link_fails_the_domain)
 {
 	start_in_tick_1(FAIL_LATE);
 	SEND(ROOT, UNLINK, .codes = ANY, .cookie = 3);
@@ -227,7 +227,7 @@ TEST(a_faster_clock_does_not_count_the_past_anew)
 	pass(3 * PERIOD + 900);
 	ASSERT_EQ(0, control(PSM_CONTROL_INTERVAL, 10));
 	/* Ticks 2 to 4 have passed, and 5 is due at once. */
-	EXPECT_EQ(host.now + 50, dom->alarm_ns);
+	EXPECT_EQ(host.now + 50, dom->clock.alarm_ns);
 }
 
 TEST(overdue_ticks_stay_so_on_a_slower_clock)
@@ -240,7 +240,7 @@ TEST(overdue_ticks_stay_so_on_a_slower_clock)
 	EXPECT_EQ(PSM_MAX_PERIOD_NS, next_wait());
 }
 
-TEST(other_clocks_ignore_all_this)
+TEST(free_clocks_ignore_overrun_flags_and_intervals)
 {
 	struct psm_create config = periodic(FAIL_LATE);
 

@@ -39,13 +39,13 @@ TEST(no_alarm_is_due_while_orphans_clean_up_between_ticks)
 	victim_sends(OP(PAUSE, .codes = ANY));
 	SEND(GRANDCHILD, PAUSE, .codes = ANY);
 	SEND(ROOT, PAUSE, .codes = ANY);
-	ASSERT_EQ(host.now + PERIOD, dom->alarm_ns);
+	ASSERT_EQ(host.now + PERIOD, dom->clock.alarm_ns);
 
 	victim_dies();
 	ASSERT_TRUE(hears(GRANDCHILD, PSM_EVENT_ABORT));
-	EXPECT_EQ(0, dom->alarm_ns);
+	EXPECT_EQ(0, dom->clock.alarm_ns);
 	SEND(GRANDCHILD, EXIT);
-	EXPECT_EQ(host.now + PERIOD, dom->alarm_ns);
+	EXPECT_EQ(host.now + PERIOD, dom->clock.alarm_ns);
 	host_stop();
 }
 
@@ -100,14 +100,14 @@ TEST(a_child_that_is_forked_and_dies_between_ticks_completes_its_fork)
 	host_stop();
 }
 
-/* The core asks in every 256th turn of a loop, so each start lets it stop at another place. */
+/* The core asks in every 256th iteration of a loop, so each start lets it stop at another place. */
 TEST(a_host_that_gives_up_fails_the_domain_wherever_it_is)
 {
 	for (unsigned int left = 1; left < 16; left++) {
 		start_with_victim(host_config());
 		victim_sends(OP(PAUSE, .codes = ANY));
-		host.weary = true;
-		dom->toil = -left;
+		host.gives_up = true;
+		dom->resched_count = -left;
 		for (int i = 0; i < 16 && !psm_failed(dom); i++) {
 			host_post(&host.carriers[0], (struct psm_op){ .opcode = PSM_OP_PAUSE,
 								      .thread = ROOT,
@@ -117,7 +117,7 @@ TEST(a_host_that_gives_up_fails_the_domain_wherever_it_is)
 		}
 		EXPECT_EQ(EDQUOT, dom->failure.error);
 		EXPECT_EQ(PSM_LIMIT_WORK, dom->failure.detail);
-		host.weary = false;
+		host.gives_up = false;
 		host_stop();
 	}
 }

@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A host for one domain of the core, without the library. Its clock moves only
- * when the test says so. Memory is not used again within a domain, and what is
- * freed is spoilt.
+ * A host for one domain of the core, without the library. Its clock moves only when the test says
+ * so. Memory is not used again within a domain, and what is freed is poisoned.
  */
 #ifndef SELFTESTS_CORE_BARE_HOST_H
 #define SELFTESTS_CORE_BARE_HOST_H
@@ -43,7 +42,7 @@ static struct {
 	struct psm_counters counters[NR_VARS + 1];
 	struct psm_cell cells[NR_VARS + 1];
 	u64 now;
-	bool weary;
+	bool gives_up;
 	size_t used;
 	size_t nr_blocks;
 	/* If set, the allocation with this number fails. */
@@ -53,7 +52,7 @@ static struct {
 static struct psm_domain *const dom = &host.dom;
 static struct psm_board board;
 static u64 arena[1 << 18];
-/* Apart, since to clear and spoil it would take longer than most tests. */
+/* Apart, since to clear and poison it would take longer than most tests. */
 static struct psm_record log_ring[PSM_LOG_RECORDS] __attribute__((aligned(1 << 16)));
 static unsigned int seed;
 
@@ -118,7 +117,7 @@ void psm_host_release(struct psm_domain *domain, struct psm_carrier *carrier)
 
 bool psm_host_gives_up(struct psm_domain *domain)
 {
-	return host.weary;
+	return host.gives_up;
 }
 
 u64 psm_host_now(void)

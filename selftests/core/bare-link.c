@@ -40,15 +40,15 @@ TEST(the_clock_waits_for_a_suspended_thread_only_once_it_is_resumed)
 	config.period_ns = PERIOD;
 	suspend_unlinked_child(config, 2, 4);
 	host.now += 4 * PERIOD;
-	psm_domain_ring(dom);
+	psm_domain_alarm(dom);
 	ASSERT_TRUE(hears(ROOT, PSM_EVENT_TICK));
 
 	SEND(ROOT, ORDER, .arg = PSM_ORDER_RESUME);
 	SEND(ROOT, PAUSE, .codes = ANY, .cookie = PSM_NEVER);
-	EXPECT_EQ(PSM_WAITS_CLOCK, dom->waits_for);
+	EXPECT_EQ(PSM_WAITS_CLOCK, dom->clock.waits_for);
 	host.now += PERIOD;
-	psm_domain_ring(dom);
-	EXPECT_EQ(PSM_WAITS_LINK, dom->waits_for);
+	psm_domain_alarm(dom);
+	EXPECT_EQ(PSM_WAITS_LINK, dom->clock.waits_for);
 	SEND(CHILD, LINK);
 	EXPECT_TRUE(hears(CHILD, PSM_EVENT_TICK));
 	EXPECT_EQ(5, dom->tick);

@@ -32,7 +32,7 @@ static void log_values(u32 count)
 	}
 }
 
-TEST(wrong_requests)
+TEST(wrong_log_requests_are_refused)
 {
 	u64 position = PSM_NEVER;
 
@@ -106,7 +106,7 @@ static u64 start_braked(void)
 	position = begin_log(BRAKING);
 	log_values(PSM_LOG_RECORDS / 4);
 	SEND(ROOT, PAUSE, .codes = ANY);
-	MUST(quiet() && dom->waits_for == PSM_WAITS_TOOL);
+	MUST(quiet() && dom->clock.waits_for == PSM_WAITS_TOOL);
 	return position;
 }
 
@@ -124,11 +124,11 @@ TEST(the_brake_is_the_slowest_readers)
 TEST(the_brake_of_a_silent_reader_lets_go)
 {
 	start_braked();
-	host.now = dom->alarm_ns - 1;
-	psm_domain_ring(dom);
+	host.now = dom->clock.alarm_ns - 1;
+	psm_domain_alarm(dom);
 	ASSERT_TRUE(quiet());
 	host.now++;
-	psm_domain_ring(dom);
+	psm_domain_alarm(dom);
 	EXPECT_TRUE(hears(ROOT, PSM_EVENT_TICK));
 	host_stop();
 }

@@ -191,10 +191,10 @@ TEST(a_host_without_room_takes_the_other_queues_later)
 	dom->needs_room = true;
 	host_post(VICTIM, OP(MISTAKE, .thread = victim));
 	psm_carrier_take_along(dom, VICTIM);
-	psm_domain_ring(dom);
+	psm_domain_alarm(dom);
 	EXPECT_EQ(0, dom->mistakes);
 	dom->needs_room = false;
-	psm_domain_ring(dom);
+	psm_domain_alarm(dom);
 	EXPECT_EQ(1, dom->mistakes);
 	host_stop();
 }

@@ -49,7 +49,7 @@ TEST(the_next_in_line_gets_notice_when_a_cpu_is_left)
 	host_stop();
 }
 
-TEST(only_once)
+TEST(a_sleeper_gets_notice_only_once)
 {
 	start_chain();
 	stage_pauses(0);
@@ -58,7 +58,7 @@ TEST(only_once)
 	host_stop();
 }
 
-TEST(only_if_both_take_part)
+TEST(notice_needs_both_carriers_to_ask_for_it)
 {
 	start_chain();
 	stage_pauses(0);
@@ -69,7 +69,7 @@ TEST(only_if_both_take_part)
 	host_stop();
 }
 
-TEST(and_not_from_itself)
+TEST(a_carrier_gives_itself_no_notice)
 {
 	start_chain();
 	stage_pauses(0);
@@ -78,7 +78,7 @@ TEST(and_not_from_itself)
 	host_stop();
 }
 
-TEST(nor_while_several_threads_run)
+TEST(no_notice_is_given_while_several_threads_run)
 {
 	start_chain();
 	stage_sends(0, OP(WITHDRAW, .var = SIGNAL, .methods = EMIT));
@@ -87,7 +87,7 @@ TEST(nor_while_several_threads_run)
 	host_stop();
 }
 
-TEST(after_the_last_comes_who_has_paused_first)
+TEST(the_first_to_pause_gets_notice_at_the_end_of_the_chain)
 {
 	start_chain();
 	stage_pauses(0);
@@ -97,7 +97,7 @@ TEST(after_the_last_comes_who_has_paused_first)
 	host_stop();
 }
 
-TEST(an_event_ends_the_wish_for_notice)
+TEST(an_event_cancels_the_request_for_notice)
 {
 	start_chain();
 	stage_pauses(0);

@@ -38,7 +38,7 @@ static bool only_last_is_wrong(const struct psm_op *ops, size_t size)
 	return ok;
 }
 
-TEST(forms)
+TEST(malformed_operations_fail_the_domain)
 {
 	struct psm_op endless = BY_ROOT(NAME, .flags = PSM_OP_F_TAIL);
 
@@ -57,7 +57,7 @@ TEST(forms)
 	ONLY_LAST_IS_WRONG(BY_ROOT(FAIL, .arg = 256));
 }
 
-TEST(calls)
+TEST(wrong_calls_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(WAIT, .var = OWN + 1, .methods = EMIT));
 	ONLY_LAST_IS_WRONG(BY_ROOT(WAIT, .var = SIGNAL));
@@ -66,7 +66,7 @@ TEST(calls)
 	ONLY_LAST_IS_WRONG(STOP_ONE, BY(CHILD, WAIT, .var = SIGNAL, .methods = EMIT));
 }
 
-TEST(spending)
+TEST(wrong_spent_withdrawals_fail_the_domain)
 {
 	const struct psm_op spend =
 		BY_ROOT(WITHDRAW, .flags = PSM_OP_F_SPENT, .var = SIGNAL, .methods = EMIT);
@@ -78,7 +78,7 @@ TEST(spending)
 					      .methods = EMIT | PRESENT));
 }
 
-TEST(pauses)
+TEST(wrong_pauses_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(PAUSE));
 	ONLY_LAST_IS_WRONG(BY_ROOT(PAUSE, .codes = TRAP << 1));
@@ -103,7 +103,7 @@ TEST(pauses)
 	ONLY_LAST_IS_WRONG(BY_ROOT(QUEUE, .codes = FINISH, .cookie = 1));
 }
 
-TEST(exits)
+TEST(wrong_exits_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(NARROW));
 	ONLY_LAST_IS_WRONG(BY_ROOT(NARROW, .codes = ANY), BY_ROOT(NARROW, .codes = TRAP));
@@ -116,7 +116,7 @@ TEST(exits)
 	ONLY_LAST_IS_WRONG(SPAWN_ONE, BY(CHILD, UNLINK, .codes = ANY), BY(CHILD, EXIT));
 }
 
-TEST(scopes)
+TEST(wrong_uses_of_scopes_fail_the_domain)
 {
 	const struct psm_op books = BY(CHILD, PREDICT, .var = OWN, .methods = EMIT);
 	const struct psm_op waits =
@@ -136,7 +136,7 @@ TEST(an_owner_cannot_exit_while_an_outsider_has_booked_its_variable)
 	host_stop();
 }
 
-TEST(forks)
+TEST(wrong_forks_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(FORK, .arg = 1));
 	ONLY_LAST_IS_WRONG(BY_ROOT(FORK, .arg = PSM_MAX_CODES + 1));
@@ -167,7 +167,7 @@ TEST(a_fork_cannot_widen_what_the_parent_holds)
 	ONLY_LAST_IS_WRONG(FORK_ONE, BY_ROOT(KEEP, .var = OWN, .methods = EMIT, .codes = PAUSE));
 }
 
-TEST(adoptions)
+TEST(wrong_adoptions_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY(PSM_THREAD_TOP, ADOPT));
 	ONLY_LAST_IS_WRONG(BY(CHILD, ADOPT));
@@ -178,7 +178,7 @@ TEST(adoptions)
 	ONLY_LAST_IS_WRONG(FORK_ONE, AND_JOIN, BY_ROOT(ADOPT, .arg = 1));
 }
 
-TEST(spawns)
+TEST(wrong_spawns_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(SPAWN, .arg = NR_CARRIERS + 1));
 	ONLY_LAST_IS_WRONG(BY_ROOT(SPAWN, .cookie = 1));
@@ -192,7 +192,7 @@ TEST(spawns)
 			      .flags = PSM_OP_F_FINAL));
 }
 
-TEST(hooks)
+TEST(wrong_hook_operations_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(HOOK, .arg = PSM_HOOK_OUTERMOST + 1));
 	ONLY_LAST_IS_WRONG(SPAWN_ONE, BY_ROOT(PAUSE, .codes = ANY), BY_ROOT(HOOK_DONE));

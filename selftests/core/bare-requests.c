@@ -18,7 +18,7 @@
 #define FILL(name) memset(name, 'x', sizeof(name) - 1)
 #define UNKNOWN_FLAG (1U << 31)
 
-TEST(configurations)
+TEST(wrong_configurations_are_refused)
 {
 	struct psm_create good = host_config();
 
@@ -54,7 +54,7 @@ TEST(configurations)
 		EXPECT_EQ(-EINVAL, psm_config_check(&config)); \
 	} while (0)
 
-TEST(limits)
+TEST(wrong_limits_are_refused)
 {
 	struct psm_create config;
 
@@ -66,7 +66,7 @@ TEST(limits)
 	EXPECT_RANGE(values_size, PSM_MAX_VALUES_SIZE);
 }
 
-TEST(policies)
+TEST(wrong_policies_are_refused)
 {
 	struct psm_policy good = signal_policy;
 
@@ -94,7 +94,7 @@ TEST(policies)
 	host_stop();
 }
 
-TEST(variables)
+TEST(wrong_variables_are_refused)
 {
 	struct psm_add_var good = { .carrier = 1, .thread = ROOT, .policy = 1 };
 
@@ -117,7 +117,7 @@ TEST(variables)
 	host_stop();
 }
 
-TEST(members)
+TEST(wrong_members_are_refused)
 {
 	struct psm_add_member good = { .name = "a", .carrier = 1 };
 	struct psm_create config = host_config();
@@ -145,7 +145,7 @@ static int control(u32 command, u32 flags, u64 arg)
 	return psm_domain_control(dom, &(struct psm_control){ command, flags, arg });
 }
 
-TEST(controls)
+TEST(wrong_controls_are_refused)
 {
 	start(host_config());
 	EXPECT_EQ(-EINVAL, control(U32_MAX, 0, 0));
@@ -153,7 +153,7 @@ TEST(controls)
 	EXPECT_EQ(-EINVAL, control(PSM_CONTROL_HOLD, 0, 1));
 	EXPECT_EQ(-EINVAL, control(PSM_CONTROL_STEP, 0, PSM_MAX_TICK + 1));
 	EXPECT_EQ(-EINVAL, control(PSM_CONTROL_FENCE, 0, PSM_MAX_TICK + 1));
-	EXPECT_EQ(PSM_NEVER, dom->stop_before);
+	EXPECT_EQ(PSM_NEVER, dom->clock.stop_before);
 
 	EXPECT_EQ(0, control(PSM_CONTROL_HOLD, 0, 0));
 	EXPECT_EQ(1, psm_board_held(&board));
@@ -165,7 +165,7 @@ TEST(controls)
 	host_stop();
 }
 
-TEST(carriers)
+TEST(no_carrier_is_added_past_the_last_number_or_a_failure)
 {
 	static struct psm_carrier more[PSM_CARRIER_IDS];
 	static struct psm_queue queue;

@@ -13,7 +13,7 @@
 static struct actor {
 	u64 mind;
 	u32 steps_left;
-	u32 broods_left;
+	u32 forks_and_spawns_left;
 	bool disbanded;
 	bool has_asked;
 } actors[MAX_THREADS + 1];
@@ -21,8 +21,8 @@ static struct actor {
 /* A sum, so that the order among threads does not count. */
 static u64 digest;
 static u32 events_seen;
-static bool flocks_seen;
-/* Whether to keep awaiters out of flocks, by a difference that has no other effect. */
+static bool wait_groups_seen;
+/* Whether to keep awaiters out of waiter groups, by a difference that has no other effect. */
 static bool set_apart;
 
 static u32 choose(const struct psm_thread *thread, u32 bound)
@@ -45,10 +45,10 @@ static void post(const struct psm_thread *thread, struct psm_op op)
 
 static bool holds_emit(const struct psm_thread *thread)
 {
-	const struct psm_claim *claim =
-		psm_claim_find(dom, thread, psm_table_find(&dom->vars, SIGNAL));
+	const struct psm_booking *booking =
+		psm_booking_find(dom, thread, psm_table_find(&dom->tables.vars, SIGNAL));
 
-	return claim && claim->held & EMIT;
+	return booking && booking->held & EMIT;
 }
 
 static void fork_some(const struct psm_thread *thread)
@@ -124,8 +124,8 @@ static void go_on(const struct psm_thread *thread, struct actor *actor)
 {
 	u32 choice = choose(thread, 12);
 
-	if (choice < 3 && thread->depth < MAX_DEPTH && actor->broods_left) {
-		actor->broods_left--;
+	if (choice < 3 && thread->depth < MAX_DEPTH && actor->forks_and_spawns_left) {
+		actor->forks_and_spawns_left--;
 		if (choice)
 			post(thread, OP(SPAWN, .arg = 1, .cookie = choose(thread, U32_MAX)));
 		else
@@ -154,7 +154,7 @@ static bool act(const struct psm_thread *thread)
 {
 	struct actor *actor = &actors[thread->id];
 
-	if (psm_ref_get(&dom->hook_thread) == thread) {
+	if (psm_ref_get(&dom->hooks.active) == thread) {
 		post(thread, OP(HOOK_DONE));
 	} else if (thread->state == PSM_THREAD_UNLINKED) {
 		post(thread, OP(LINK));
@@ -162,7 +162,7 @@ static bool act(const struct psm_thread *thread)
 		return false;
 	} else if (actor->has_asked) {
 		actor->has_asked = false;
-		note(actor, psm_var_state(dom, psm_table_find(&dom->vars, SIGNAL)));
+		note(actor, psm_var_state(dom, psm_table_find(&dom->tables.vars, SIGNAL)));
 	} else if (thread->abort || !actor->steps_left) {
 		end(thread, actor);
 	} else {
@@ -177,7 +177,7 @@ static void hear(struct psm_event event)
 	struct actor *actor = &actors[event.thread];
 
 	if (event.kind == PSM_EVENT_START) {
-		*actor = (struct actor){ .mind = event.cookie, .broods_left = 3 };
+		*actor = (struct actor){ .mind = event.cookie, .forks_and_spawns_left = 3 };
 		actor->steps_left = event.thread == 1 ? 30 : next_random(&actor->mind) % 16;
 	}
 	/* With a wait, @arg may come from either state of the signal. */
@@ -200,11 +200,11 @@ static void exchange(void)
 /* With @lazy, a thread links only when nothing else can be done. */
 static void step(u64 *schedule, bool lazy)
 {
-	u32 count = dom->threads.last, first = next_random(schedule) % count;
+	u32 count = dom->tables.threads.last, first = next_random(schedule) % count;
 
 	for (u32 i = 0; i < 2 * count; i++) {
 		const struct psm_thread *thread =
-			psm_table_find(&dom->threads, 1 + (first + i) % count);
+			psm_table_find(&dom->tables.threads, 1 + (first + i) % count);
 
 		if (!thread || (lazy && i < count && thread->state == PSM_THREAD_UNLINKED))
 			continue;
@@ -234,8 +234,8 @@ static u64 run_under(u64 schedule)
 		step(&schedule, lazy);
 
 	MUST(!psm_failed(dom) || dom->failure.error == EDEADLK);
-	MUST(!set_apart || !dom->flocks.last);
-	flocks_seen |= dom->flocks.last;
+	MUST(!set_apart || !dom->tables.wait_groups.last);
+	wait_groups_seen |= dom->tables.wait_groups.last;
 	note(&outcome, dom->tick << 16 | dom->phase << 8 | dom->failure.cause);
 	host_stop();
 	return digest;
@@ -254,7 +254,7 @@ TEST(events_do_not_depend_on_the_schedule)
 	run_seeds("1 1000", compare_schedules);
 	/* Or the programs no longer reach what they are meant to. */
 	EXPECT_EQ((1U << PSM_EVENT_INTERRUPT) - (1U << PSM_EVENT_START), events_seen);
-	EXPECT_TRUE(flocks_seen);
+	EXPECT_TRUE(wait_groups_seen);
 }
 
 TEST_HARNESS_MAIN

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Awaiters for whom one stands in. The second carrier has one of them, and may die. */
+/* Waiter groups. The second carrier has one of the threads, and may die. */
 #include "script.h"
 
 #define NR_AWAITERS 3
@@ -7,11 +7,11 @@
 
 static const struct psm_thread *awaiter(u32 index)
 {
-	return psm_table_find(&dom->threads, CHILD + 1 + index);
+	return psm_table_find(&dom->tables.threads, CHILD + 1 + index);
 }
 
-/* Leaves tick 1 under way: CHILD may still emit, and its siblings are a blocked flock. */
-static void start_flock(u32 victim)
+/* Leaves tick 1 under way: CHILD may still emit, and its siblings are a blocked group. */
+static void start_wait_group(u32 dying)
 {
 	struct psm_create config = host_config();
 
@@ -21,11 +21,11 @@ static void start_flock(u32 victim)
 	SEND(ROOT, FORK, .arg = 2);
 	SEND(ROOT, CHILD, .codes = ANY, .arg = 1);
 	for (u32 i = 0; i < NR_AWAITERS; i++)
-		SEND(ROOT, CHILD, .codes = ANY, .arg = i == victim ? VICTIM->id : 1);
+		SEND(ROOT, CHILD, .codes = ANY, .arg = i == dying ? VICTIM->id : 1);
 	SEND(ROOT, AFTER, .codes = ANY);
 	SEND(ROOT, JOIN);
 	for (u32 i = 0; i < NR_AWAITERS; i++) {
-		struct psm_carrier *carrier = i == victim ? VICTIM : host.carriers;
+		struct psm_carrier *carrier = i == dying ? VICTIM : host.carriers;
 
 		host_post(carrier, OP(PAUSE, .thread = awaiter(i)->id, .codes = ANY,
 				      .cookie = PSM_NEVER, .flags = PSM_OP_F_AWAIT, .var = SIGNAL,
@@ -44,16 +44,16 @@ static void emit(void)
 	MUST(!SEND(CHILD, TOUCH, .var = SIGNAL));
 }
 
-TEST(whichever_dies_the_others_are_woken)
+TEST(a_wait_group_is_woken_whichever_of_its_threads_dies)
 {
-	for (u32 victim = 0; victim < NR_AWAITERS; victim++) {
-		start_flock(victim);
+	for (u32 dying = 0; dying < NR_AWAITERS; dying++) {
+		start_wait_group(dying);
 		psm_carrier_leave(dom, VICTIM);
 		check_invariants();
 		EXPECT_EQ(NR_AWAITERS - 1, dom->census.blocked);
 		emit();
 		for (u32 i = 0; i < NR_AWAITERS; i++)
-			EXPECT_EQ(i == victim ? PSM_THREAD_PAUSED : PSM_THREAD_RUNNING,
+			EXPECT_EQ(i == dying ? PSM_THREAD_PAUSED : PSM_THREAD_RUNNING,
 				  awaiter(i)->state);
 		host_stop();
 	}
@@ -66,7 +66,7 @@ TEST(the_log_has_every_followers_states)
 	struct psm_record records[64];
 	int count;
 
-	start_flock(NR_AWAITERS);
+	start_wait_group(NR_AWAITERS);
 	ASSERT_EQ(0, psm_log_read(dom, &request, records));
 	SEND(CHILD, PAUSE, .codes = ANY);
 	emit();
@@ -86,10 +86,10 @@ TEST(the_log_has_every_followers_states)
 	host_stop();
 }
 
-TEST(a_domain_is_destroyed_with_its_flock)
+TEST(a_domain_is_destroyed_with_its_wait_group)
 {
-	start_flock(NR_AWAITERS);
-	EXPECT_EQ(1, dom->flocks.last);
+	start_wait_group(NR_AWAITERS);
+	EXPECT_EQ(1, dom->tables.wait_groups.last);
 	host_stop();
 }
 

@@ -4,7 +4,7 @@
 
 static struct psm_thread *thread_of(u32 id)
 {
-	return psm_table_find(&dom->threads, id);
+	return psm_table_find(&dom->tables.threads, id);
 }
 
 TEST(a_full_ring_of_operations_is_taken_at_any_position)
@@ -65,7 +65,7 @@ TEST(seniority_holds_across_the_wrap_of_rounds)
 
 	for (size_t i = 0; i < ARRAY_SIZE(rounds); i++) {
 		start_with_child(host_config());
-		dom->round = rounds[i];
+		dom->turns.round = rounds[i];
 		SEND(CHILD, QUEUE, .codes = ANY, .cookie = PSM_NEVER);
 		SEND(ROOT, QUEUE, .codes = ANY, .cookie = PSM_NEVER);
 		for (int turn = 0; turn < 6; turn++) {
@@ -135,14 +135,14 @@ TEST(a_signal_is_reset_in_each_tick_however_high)
 TEST(spawned_children_are_adopted_by_the_low_half_of_their_place)
 {
 	start_with_child(host_config());
-	psm_brood_of(thread_of(ROOT))->nr_added = U32_MAX;
+	psm_spawned_set_of(thread_of(ROOT))->nr_added = U32_MAX;
 	SEND(ROOT, SPAWN);
 	SEND(ROOT, SPAWN);
 	SEND(ROOT, ADOPT, .flags = PSM_OP_F_SPAWNED, .arg = 0);
 	EXPECT_TRUE(hears(CHILD + 2, PSM_EVENT_START));
 	SEND(ROOT, ADOPT, .flags = PSM_OP_F_SPAWNED, .arg = U32_MAX);
 	EXPECT_TRUE(hears(CHILD + 1, PSM_EVENT_START));
-	EXPECT_EQ(1ULL << 32, thread_of(CHILD + 2)->index);
+	EXPECT_EQ(1ULL << 32, thread_of(CHILD + 2)->tree.index);
 	host_stop();
 }
 
@@ -177,11 +177,11 @@ TEST(a_tick_whose_time_overflows_never_comes)
 	for (size_t i = 0; i < ARRAY_SIZE(ticks); i++) {
 		start_periodic(PSM_MAX_PERIOD_NS);
 		SEND(ROOT, PAUSE, .codes = ANY, .cookie = ticks[i]);
-		EXPECT_EQ(0, dom->alarm_ns);
+		EXPECT_EQ(0, dom->clock.alarm_ns);
 		host.now = PSM_NEVER / 2;
-		psm_domain_ring(dom);
+		psm_domain_alarm(dom);
 		EXPECT_TRUE(quiet());
-		EXPECT_EQ(PSM_WAITS_CLOCK, dom->waits_for);
+		EXPECT_EQ(PSM_WAITS_CLOCK, dom->clock.waits_for);
 		host_stop();
 	}
 }

@@ -26,13 +26,13 @@ static u64 odd_number(void)
 /* One in the thread's scope. The first is the domain's own. */
 static struct psm_var *some_var(const struct psm_thread *thread)
 {
-	struct psm_var *var = psm_table_find(&dom->vars, 1 + below(dom->vars.last));
+	struct psm_var *var = psm_table_find(&dom->tables.vars, 1 + below(dom->tables.vars.last));
 
 	for (; var && thread; thread = psm_parent(thread)) {
 		if (psm_ref_get(&var->owner) == thread)
 			return var;
 	}
-	return psm_table_find(&dom->vars, 1);
+	return psm_table_find(&dom->tables.vars, 1);
 }
 
 static u64 some_tick(void)
@@ -64,12 +64,13 @@ static struct psm_op some_name(void)
 
 static struct psm_op some_reap(const struct psm_thread *thread, u64 codes)
 {
-	const struct psm_brood *brood = psm_brood_of(thread);
+	const struct psm_spawned_set *spawned_set = psm_spawned_set_of(thread);
 
 	if (thread->spawned && thread->depth > 1 && one_in(2))
 		return OP(REAP, .codes = codes, .cookie = PSM_NEVER, .flags = PSM_OP_F_FINAL);
 	return OP(REAP, .codes = codes,
-		  .cookie = brood && one_in(2) ? below(brood->nr_added + 1) : PSM_NEVER);
+		  .cookie = spawned_set && one_in(2) ? below(spawned_set->nr_added + 1) :
+						       PSM_NEVER);
 }
 
 static struct psm_op some_queue(u64 codes, u64 tick)
@@ -88,7 +89,7 @@ static struct psm_op some_pause(const struct psm_thread *thread)
 	switch (below(12)) {
 	case 10:
 	case 11:
-		/* Always alike, so that flocks form. */
+		/* Always alike, so that waiter groups form. */
 		return OP(PAUSE, .codes = all_codes(thread),
 			  .cookie = (dom->tick / 8 + 1) * 8 % PSM_MAX_TICK, .flags = PSM_OP_F_AWAIT,
 			  .var = 1, .methods = PRESENT, .arg = 1 << STATE_PRESENT);
@@ -126,10 +127,10 @@ static struct psm_op some_end(const struct psm_thread *thread)
 
 static struct psm_op some_withdrawal(const struct psm_thread *thread, const struct psm_var *var)
 {
-	const struct psm_claim *claim = psm_claim_find(dom, thread, var);
+	const struct psm_booking *booking = psm_booking_find(dom, thread, var);
 	struct psm_op op = OP(WITHDRAW, .var = var->id, .methods = 1 + below(3));
 
-	if (op.methods == EMIT && claim && really_held(claim) & EMIT)
+	if (op.methods == EMIT && booking && really_held(booking) & EMIT)
 		op.flags = PSM_OP_F_SPENT;
 	return op;
 }
@@ -170,9 +171,9 @@ static struct psm_op some_aside(const struct psm_thread *thread)
 		/* A member's name is its place. */
 		return thread->depth > 1 ? some_name() : OP(FORGET);
 	case 2:
-		return OP(CALL_ON, .arg = below(dom->threads.last + 2));
+		return OP(CALL_ON, .arg = below(dom->tables.threads.last + 2));
 	case 3:
-		return OP(PAIR, .arg = below(dom->threads.last + 2));
+		return OP(PAIR, .arg = below(dom->tables.threads.last + 2));
 	case 4:
 		return OP(VALUE, .var = odd_number(), .codes = odd_number());
 	case 5:
@@ -187,7 +188,7 @@ static struct psm_op some_aside(const struct psm_thread *thread)
 static struct psm_op for_running(const struct psm_thread *thread)
 {
 	bool room = dom->census.threads < 24 && thread->depth < 6;
-	const struct psm_brood *brood = psm_brood_of(thread);
+	const struct psm_spawned_set *spawned_set = psm_spawned_set_of(thread);
 
 	if (thread->abort)
 		return one_in(4) ? OP(HOOK, .arg = below(3)) : some_end(thread);
@@ -202,7 +203,8 @@ static struct psm_op for_running(const struct psm_thread *thread)
 		return room ? OP(SPAWN, .arg = some_carrier()) : some_end(thread);
 	case 5:
 	case 6:
-		return OP(ORDER, .arg = 1 + below(3), .cookie = brood ? below(brood->nr_added) : 0);
+		return OP(ORDER, .arg = 1 + below(3),
+			  .cookie = spawned_set ? below(spawned_set->nr_added) : 0);
 	case 7:
 		return thread->depth > 1 || one_in(8) ? some_end(thread) : OP(FORGET);
 	case 8:
@@ -222,9 +224,9 @@ static struct psm_op for_forking(const struct psm_thread *thread)
 {
 	const struct psm_fork *fork = psm_fork_of(thread);
 	const struct psm_var *var = some_var(thread);
-	const struct psm_claim *claim = psm_claim_find(dom, thread, var);
+	const struct psm_booking *booking = psm_booking_find(dom, thread, var);
 	u64 codes = psm_codes_below(fork->nr_codes);
-	u16 methods = claim ? claim->held : 0;
+	u16 methods = booking ? booking->held : 0;
 
 	/* If the parent cannot pause, neither can its children. */
 	if (!fork->nr_added || one_in(4))
@@ -233,7 +235,7 @@ static struct psm_op for_forking(const struct psm_thread *thread)
 	if (psm_ref_get(&var->owner) == thread && !psm_has_spawned(thread))
 		methods = 1 + below(3);
 	if (methods && !one_in(3)) {
-		if (one_in(2) || (claim && psm_claim_kept(claim, ~0ULL) & methods))
+		if (one_in(2) || (booking && psm_booking_kept(booking, ~0ULL) & methods))
 			return OP(GRANT, .var = var->id, .methods = methods);
 		return OP(KEEP, .var = var->id, .methods = methods,
 			  .codes = some_of(codes & ~PAUSE));
@@ -260,9 +262,9 @@ static struct psm_op some_op(const struct psm_thread *thread)
 		return for_running(thread);
 	if (thread->state == PSM_THREAD_FORKING)
 		return for_forking(thread);
-	if (psm_ref_get(&dom->hook_thread) == thread)
+	if (psm_ref_get(&dom->hooks.active) == thread)
 		return OP(HOOK_DONE);
-	if (thread->depth == 1 && (thread->newcomer || thread->state == PSM_THREAD_UNLINKED) &&
+	if (thread->depth == 1 && (thread->life.newcomer || thread->state == PSM_THREAD_UNLINKED) &&
 	    !psm_has_spawned(thread) && one_in(10))
 		return OP(EXIT);
 	if (thread->state == PSM_THREAD_UNLINKED && !one_in(2))
@@ -271,7 +273,7 @@ static struct psm_op some_op(const struct psm_thread *thread)
 	return (struct psm_op){};
 }
 
-static void spoil(struct psm_op *op)
+static void corrupt(struct psm_op *op)
 {
 	switch (below(8)) {
 	case 0:

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Plays all the carriers and observers of a domain, and checks the core after each
- * step. They keep to the protocol, but for a few operations that are spoilt.
+ * Plays all the carriers and observers of a domain, and checks the core after each step. They keep
+ * to the protocol, but for a few operations that are corrupted.
  */
 #ifndef SELFTESTS_CORE_DRIVER_H
 #define SELFTESTS_CORE_DRIVER_H
@@ -12,8 +12,8 @@
 
 #define PERIOD 1000ULL
 
-/* One operation in so many is spoilt. */
-static u32 spoil_rate;
+/* One operation in so many is corrupted. */
+static u32 corruption_rate;
 static bool cheated;
 /* Bit i: carrier i reads no events, and its ring is full. */
 static u32 deaf;
@@ -28,7 +28,7 @@ static void add_var(const struct psm_thread *thread, u32 flags)
 	};
 
 	if (dom->census.variables && one_in(4))
-		request.policy = 1 + below(dom->policies.last + 1);
+		request.policy = 1 + below(dom->tables.policies.last + 1);
 	request.bytes = one_in(200) ? odd_number() : below(200);
 	psm_var_add(dom, &request);
 }
@@ -58,11 +58,11 @@ static void submit(struct psm_carrier *carrier, struct psm_op op)
 	bool at_leisure = op.opcode == PSM_OP_WITHDRAW && !host.cells[op.var].waiters &&
 			  queue->op_tail - queue->op_head < PSM_QUEUE_OPS / 2;
 
-	if (one_in(spoil_rate)) {
+	if (one_in(corruption_rate)) {
 		at_leisure = false;
 		cheated = true;
 		for (u32 count = 1 + below(3); count; count--)
-			spoil(&op);
+			corrupt(&op);
 	}
 	host_post(carrier, op);
 	if (!at_leisure && other && !psm_failed(dom))
@@ -81,7 +81,7 @@ static bool adopt(const struct psm_thread *thread)
 
 	if (!carrier || (!thread->spawned && parent->state != PSM_THREAD_JOINING))
 		return false;
-	submit(carrier, OP(ADOPT, .thread = parent->id, .arg = thread->index,
+	submit(carrier, OP(ADOPT, .thread = parent->id, .arg = thread->tree.index,
 			   .codes = dom->tick - one_in(20),
 			   .flags = thread->spawned ? PSM_OP_F_SPAWNED : 0));
 	return true;
@@ -232,8 +232,8 @@ static void disturb(void)
 		break;
 	default:
 		host.now += below(12) * PERIOD / 4;
-		psm_domain_ring(dom);
-		MUST(!dom->alarm_ns || dom->alarm_ns > host.now);
+		psm_domain_alarm(dom);
+		MUST(!dom->clock.alarm_ns || dom->clock.alarm_ns > host.now);
 	}
 }
 
@@ -258,11 +258,12 @@ static void read_events(u32 index)
 /* Returns false once the domain has failed, or has ended and is empty. */
 static bool driver_step(void)
 {
-	u32 count = one_in(10) ? 0 : dom->threads.last, first = below(32), i;
+	u32 count = one_in(10) ? 0 : dom->tables.threads.last, first = below(32), i;
 	u64 tick = dom->tick;
 
 	for (i = 0; i < count; i++) {
-		struct psm_thread *thread = psm_table_find(&dom->threads, 1 + (first + i) % count);
+		struct psm_thread *thread =
+			psm_table_find(&dom->tables.threads, 1 + (first + i) % count);
 
 		if (thread && act(thread))
 			break;
@@ -273,7 +274,7 @@ static bool driver_step(void)
 		read_events(i);
 
 	phases_seen |= 1U << dom->phase;
-	waits_seen |= 1U << dom->waits_for;
+	waits_seen |= 1U << dom->clock.waits_for;
 	/* No operation can name a tick from the highest on. */
 	MUST(dom->failure.cause != PSM_CAUSE_PROTOCOL || cheated || dom->tick >= PSM_MAX_TICK);
 	if (psm_failed(dom))
@@ -307,13 +308,13 @@ static void driver_begin(void)
 	host_start(config);
 	MUST(psm_policy_add(dom, &signal_policy) == 1);
 	host.fail_in = one_in(10) ? below(100) : 0;
-	spoil_rate = one_in(4) ? 50 : 2000;
+	corruption_rate = one_in(4) ? 50 : 2000;
 	cheated = false;
 	deaf = 0;
 	mirror.flags = 0;
 
 	/* The counters wrap early in the run. */
-	dom->round = -below(8);
+	dom->turns.round = -below(8);
 	board.beat = -below(8);
 	for (u32 i = 0; i < NR_CARRIERS; i++)
 		host_wind(i, -below(PSM_QUEUE_OPS));

@@ -33,7 +33,7 @@ static struct psm_event next_event(void)
 	int ret;
 
 	carrier_submit(carrier);
-	ret = carrier_wait(carrier, 0);
+	ret = carrier_await_event(carrier, 0);
 	MUST(!ret || ret == -ETIMEDOUT);
 	return ret ? (struct psm_event){ 0 } : carrier_take_event(carrier);
 }

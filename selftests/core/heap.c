@@ -220,7 +220,7 @@ TEST(a_kill_at_any_instant_loses_nothing)
 		usleep(random_next(&seed) % 500);
 		OK(kill(pid, SIGKILL));
 		ASSERT_EQ(-SIGKILL, reap(pid));
-		OK(heap_settle(&heap));
+		OK(heap_sync_and_recover(&heap));
 		for (u64 child = heap_list_first(&heap, block_children(parent)); child;
 		     child = heap_block(&heap, child)->next)
 			ASSERT_FALSE(block_is_free(heap_block(&heap, child)));

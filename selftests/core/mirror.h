@@ -32,7 +32,7 @@ static inline u8 logged_state(u8 state)
 
 static inline struct mirror_thread mirror_of(u32 id)
 {
-	const struct psm_thread *thread = psm_table_find(&dom->threads, id);
+	const struct psm_thread *thread = psm_table_find(&dom->tables.threads, id);
 	struct mirror_thread image = {};
 
 	if (!thread)
@@ -57,7 +57,7 @@ static inline void mirror_begin(u32 flags)
 	for (u32 id = 1; id < MIRROR_THREADS; id++)
 		mirror.threads[id] = mirror_of(id);
 	for (u32 id = 1; id <= NR_VARS; id++)
-		mirror.vars[id] = psm_table_find(&dom->vars, id);
+		mirror.vars[id] = psm_table_find(&dom->tables.vars, id);
 }
 
 static inline void mirror_apply_to_thread(const struct psm_record *record)
@@ -128,8 +128,8 @@ static inline void mirror_catch_up(void)
 
 	MUST(mirror.phase == dom->phase);
 	for (u32 id = 1; id <= NR_VARS; id++)
-		MUST(mirror.vars[id] == !!psm_table_find(&dom->vars, id));
-	for (u32 id = 1; mirror.flags & PSM_LOG_THREADS && id <= dom->threads.last; id++) {
+		MUST(mirror.vars[id] == !!psm_table_find(&dom->tables.vars, id));
+	for (u32 id = 1; mirror.flags & PSM_LOG_THREADS && id <= dom->tables.threads.last; id++) {
 		struct mirror_thread real = mirror_of(id), *image = &mirror.threads[id];
 
 		MUST(image->exists == real.exists && image->state == real.state);

@@ -28,7 +28,7 @@ static void yield_quickly(int times)
 		MUST(yield_for(TURN_NS));
 }
 
-/* The first yields, a crowd takes turns, and a stranger has @ns before the first is back. */
+/* The first yields, a crowd takes turns, and a neighbour has @ns before the first is back. */
 static bool yield_in_a_crowd(u64 ns)
 {
 	u64 before = time_ns;
@@ -42,12 +42,12 @@ static bool yield_in_a_crowd(u64 ns)
 	return cpu_note_return(&cpu, before, time_ns, SLEEP_NS);
 }
 
-/* Lets the shyness pass, and returns how many milliseconds that took. */
+/* Lets the back-off pass, and returns how many milliseconds that took. */
 static int sit_out(void)
 {
 	int ms;
 
-	for (ms = 0; cpu_is_shy_at(&cpu, time_ns); ms++)
+	for (ms = 0; cpu_avoids_yield_at(&cpu, time_ns); ms++)
 		time_ns += MS;
 	return ms;
 }
@@ -58,14 +58,14 @@ TEST(a_long_yield_to_the_domain_is_no_gap)
 	EXPECT_EQ(0, sit_out());
 }
 
-TEST(one_slice_of_a_stranger_is_noticed_in_a_crowd)
+TEST(one_slice_of_a_neighbour_is_noticed_in_a_crowd)
 {
 	EXPECT_FALSE(yield_in_a_crowd(SLICE_NS));
 	EXPECT_EQ(48, sit_out());
 	EXPECT_TRUE(yield_for(TURN_NS));
 }
 
-TEST(the_others_who_come_back_add_nothing)
+TEST(later_carriers_that_see_the_same_gap_add_no_back_off)
 {
 	u64 before = time_ns;
 
@@ -75,7 +75,7 @@ TEST(the_others_who_come_back_add_nothing)
 	EXPECT_EQ(48, sit_out());
 }
 
-TEST(the_work_of_one_who_is_back_is_no_gap)
+TEST(the_work_of_a_carrier_after_its_yield_is_no_gap)
 {
 	u64 before = time_ns;
 
@@ -84,7 +84,7 @@ TEST(the_work_of_one_who_is_back_is_no_gap)
 	EXPECT_TRUE(cpu_note_return(&cpu, before, time_ns, SLEEP_NS));
 }
 
-TEST(shyness_doubles_up_to_four_seconds_while_the_stranger_stays)
+TEST(the_back_off_doubles_up_to_four_seconds_while_the_neighbour_stays)
 {
 	static const int spans[] = { 48, 96, 192, 384, 768, 1536, 3072, 4000, 4000 };
 
@@ -132,8 +132,8 @@ TEST(a_crowd_that_has_sat_through_a_gap_is_no_sign_of_a_quota)
 
 TEST(the_times_of_another_clock_stop_no_yields)
 {
-	cpu.shy_until = time_ns + 3600 * NSEC_PER_SEC;
-	EXPECT_FALSE(cpu_is_shy_at(&cpu, time_ns));
+	cpu.avoid_until = time_ns + 3600 * NSEC_PER_SEC;
+	EXPECT_FALSE(cpu_avoids_yield_at(&cpu, time_ns));
 	cpu_note_leaving(&cpu, 1);
 	EXPECT_TRUE(cpu_note_return(&cpu, time_ns, time_ns + TURN_NS, SLEEP_NS));
 	cpu_note_leaving(&cpu, time_ns + 3600 * NSEC_PER_SEC);

@@ -18,7 +18,7 @@ static int parse(const char *states, const char *text)
 	return policy_parse(&table, states, text);
 }
 
-TEST(one_state)
+TEST(a_policy_with_one_state_is_parsed)
 {
 	ASSERT_EQ(0, parse(NULL, "a: none. b, c: a, c"));
 	EXPECT_EQ(1, table.nr_states);
@@ -28,7 +28,7 @@ TEST(one_state)
 	EXPECT_EQ(A | C, table.blockers[0][2]);
 }
 
-TEST(several_states)
+TEST(a_policy_with_several_states_is_parsed)
 {
 	ASSERT_EQ(0, parse("x, y, z", "a: b. b (x, z): c. b (y): none. c (y): a"));
 	EXPECT_EQ(3, table.nr_states);
@@ -51,7 +51,7 @@ TEST(white_space_and_a_last_full_stop_do_not_matter)
 	EXPECT_EQ(0, memcmp(&terse, &table, sizeof(table)));
 }
 
-TEST(wrong_rules)
+TEST(wrong_rules_are_refused)
 {
 	static const struct {
 		const char *text, *reason;
@@ -82,7 +82,7 @@ TEST(wrong_rules)
 
 #define SIXTEEN "s0,s1,s2,s3,s4,s5,s6,s7,s8,s9,sa,sb,sc,sd,se,sf"
 
-TEST(wrong_states)
+TEST(wrong_states_are_refused)
 {
 	static const char text[] = "a, b, c: none";
 
@@ -92,7 +92,7 @@ TEST(wrong_states)
 	REFUSED(-EINVAL, "at most 16 states", parse(SIXTEEN ",sg", text));
 }
 
-TEST(the_largest_table)
+TEST(the_largest_table_is_accepted)
 {
 	table = (struct psm_policy){ .nr_methods = PSM_MAX_METHODS };
 	for (int i = 0; i < PSM_MAX_METHODS; i++)
@@ -136,8 +136,8 @@ TEST(only_blockers_need_bookings)
 static struct psmu_method methods[2];
 static struct psmu_type type;
 
-/* Spoils one thing in a copy of the fifo. */
-#define SPOILT(reason, change)                                  \
+/* Breaks one thing in a copy of the fifo. */
+#define EXPECT_REFUSED(reason, change)                          \
 	do {                                                    \
 		type = *PSMU_FIFO;                              \
 		memcpy(methods, type.methods, sizeof(methods)); \
@@ -146,32 +146,32 @@ static struct psmu_type type;
 		REFUSED(-EINVAL, reason, type_check(&type));    \
 	} while (0)
 
-TEST(wrong_types)
+TEST(wrong_types_are_refused)
 {
-	SPOILT("needs a name", type.name = NULL);
-	SPOILT("1 to 16 methods", type.methods = NULL);
-	SPOILT("1 to 16 methods", type.nr_methods = 0);
-	SPOILT("1 to 16 methods", type.nr_methods = 17);
-	SPOILT("unknown flag", type.flags = 1U << 31);
-	SPOILT("no function that tells", type.state = NULL);
-	SPOILT("no names of states", type.states = NULL);
-	SPOILT("but it has none", type.flags = PSMU_TYPE_LAZY);
+	EXPECT_REFUSED("needs a name", type.name = NULL);
+	EXPECT_REFUSED("1 to 16 methods", type.methods = NULL);
+	EXPECT_REFUSED("1 to 16 methods", type.nr_methods = 0);
+	EXPECT_REFUSED("1 to 16 methods", type.nr_methods = 17);
+	EXPECT_REFUSED("unknown flag", type.flags = 1U << 31);
+	EXPECT_REFUSED("no function that tells", type.state = NULL);
+	EXPECT_REFUSED("no names of states", type.states = NULL);
+	EXPECT_REFUSED("but it has none", type.flags = PSMU_TYPE_LAZY);
 }
 
-TEST(wrong_methods)
+TEST(wrong_methods_are_refused)
 {
-	SPOILT("method 1 ('') needs a name", methods[1].name = NULL);
-	SPOILT("needs a name", methods[1].name = "none");
-	SPOILT("needs a name", methods[1].name = "two words");
-	SPOILT("needs a name", methods[1].name = "b23456789012345678901234");
-	SPOILT("the name of an earlier one", methods[1].name = "push");
-	SPOILT("needs an id", methods[1].id = 0);
-	SPOILT("needs an id", methods[1].id = 64);
-	SPOILT("the id of an earlier one", methods[1].id = PSMU_PUSH);
-	SPOILT("has no body", methods[1].call = NULL);
-	SPOILT("unknown flag", methods[1].flags = 1U << 31);
-	SPOILT("settle but not lend", methods[1].lend = NULL);
-	SPOILT("both wait and lend", methods[1].flags = PSMU_METHOD_WAITS);
+	EXPECT_REFUSED("method 1 ('') needs a name", methods[1].name = NULL);
+	EXPECT_REFUSED("needs a name", methods[1].name = "none");
+	EXPECT_REFUSED("needs a name", methods[1].name = "two words");
+	EXPECT_REFUSED("needs a name", methods[1].name = "b23456789012345678901234");
+	EXPECT_REFUSED("the name of an earlier one", methods[1].name = "push");
+	EXPECT_REFUSED("needs an id", methods[1].id = 0);
+	EXPECT_REFUSED("needs an id", methods[1].id = 64);
+	EXPECT_REFUSED("the id of an earlier one", methods[1].id = PSMU_PUSH);
+	EXPECT_REFUSED("has no body", methods[1].call = NULL);
+	EXPECT_REFUSED("unknown flag", methods[1].flags = 1U << 31);
+	EXPECT_REFUSED("settle but not lend", methods[1].lend = NULL);
+	EXPECT_REFUSED("both wait and lend", methods[1].flags = PSMU_METHOD_WAITS);
 }
 
 TEST_HARNESS_MAIN

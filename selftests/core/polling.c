@@ -8,6 +8,7 @@
 #include <sys/syscall.h>
 
 #include "runtime/var/var.h"
+#include "runtime/wait/neighbour.h"
 
 #include "libpsmu/helpers.h"
 
@@ -122,7 +123,7 @@ static int emit_late_in_each_tick(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-TEST_PLACES(but_it_waits_for_one_that_stands_whatever_else_is_spent)
+TEST_PLACES(a_call_waits_for_a_booking_that_stands_whatever_else_is_spent)
 {
 	struct psmu_fork *fork = begin();
 
@@ -166,19 +167,18 @@ TEST_PLACES(a_child_does_not_spend_its_siblings_share)
 	finish(fork);
 }
 
-/* ---- While it lingers ---- */
+/* ---- While a call polls ---- */
 
-/* The other acts during its first yield. */
-static const struct tactic *start_lingering(struct psmu_thread *self)
+/* The other thread acts during this one's first yield. */
+static void start_polling(struct psmu_thread *self)
 {
-	struct carrier *carrier = self->carrier;
+	struct waiter *waiter = &self->carrier->waiter;
 
-	carrier->cpus = 1;
-	carrier->lingering.rest = 0;
+	waiter->cpus = 1;
+	memset(waiter->backoffs, 0, sizeof(waiter->backoffs));
 	/* Whatever has passed for a busy neighbour so far. */
-	memset(carrier->cpu_records, 0, NR_CPU_RECORDS * sizeof(*carrier->cpu_records));
+	memset(waiter->cpu_records, 0, NR_CPU_RECORDS * sizeof(*waiter->cpu_records));
 	cues_on_yield = true;
-	return &carrier->lingering;
 }
 
 static int emit_on_cue(struct psmu_thread *self, void *arg)
@@ -187,40 +187,38 @@ static int emit_on_cue(struct psmu_thread *self, void *arg)
 	return emit_and_stay(self, NULL);
 }
 
-static int read_lingering(struct psmu_thread *self, void *arg)
+static int read_polling(struct psmu_thread *self, void *arg)
 {
-	const struct tactic *lingering = start_lingering(self);
-
-	MUST(read_i64(self, sum) == 1 && emit_holders() == 1 && !lingering->backoff);
+	start_polling(self);
+	MUST(read_i64(self, sum) == 1 && emit_holders() == 1);
 	*stage = READ_IS_OVER;
 	return 0;
 }
 
-TEST(it_sees_a_withdrawal_that_comes_meanwhile)
+TEST(polling_sees_a_withdrawal_that_comes_meanwhile)
 {
 	struct psmu_fork *fork = begin();
 
 	add_emitter(fork, PSMU_PROCESS, emit_on_cue);
-	psmu_fork_add(fork, NULL, PSMU_PROCESS, read_lingering, NULL);
+	psmu_fork_add(fork, NULL, PSMU_PROCESS, read_polling, NULL);
 	finish(fork);
 }
 
-static int test_lingering(struct psmu_thread *self, void *arg)
+static int test_polling(struct psmu_thread *self, void *arg)
 {
-	const struct tactic *lingering = start_lingering(self);
-
-	MUST(psmu_present(self, sum) == 1 && !READ_ONCE(sum->cell->spent) && !lingering->backoff);
+	start_polling(self);
+	MUST(psmu_present(self, sum) == 1 && !READ_ONCE(sum->cell->spent));
 	*stage = READ_IS_OVER;
 	return 0;
 }
 
-TEST(and_a_state_that_lets_it_through)
+TEST(polling_sees_a_state_that_enables_the_call)
 {
 	struct psmu_fork *fork = begin();
 
 	psmu_fork_add(fork, NULL, PSMU_PROCESS, emit_on_cue, NULL);
 	psmu_fork_book(fork, sum, PSMU_EMIT, PSMU_MANY);
-	psmu_fork_add(fork, NULL, PSMU_PROCESS, test_lingering, NULL);
+	psmu_fork_add(fork, NULL, PSMU_PROCESS, test_polling, NULL);
 	finish(fork);
 }
 
@@ -235,13 +233,12 @@ static int unlink_on_cue(struct psmu_thread *self, void *arg)
 
 static int read_in_vain(struct psmu_thread *self, void *arg)
 {
-	const struct tactic *lingering = start_lingering(self);
-
-	MUST(read_i64(self, sum) == 0 && lingering->backoff);
+	start_polling(self);
+	MUST(read_i64(self, sum) == 0);
 	return 0;
 }
 
-TEST(it_learns_not_to_where_the_engine_does_the_withdrawing)
+TEST(polling_gives_up_when_only_the_engine_sees_the_withdrawal)
 {
 	struct psmu_fork *fork = begin();
 
@@ -250,39 +247,52 @@ TEST(it_learns_not_to_where_the_engine_does_the_withdrawing)
 	finish(fork);
 }
 
-static int read_and_tell(struct psmu_thread *self, void *lingered)
+static int read_spinning(struct psmu_thread *self, void *arg)
 {
-	self->carrier->cpus = NR_CPU_RECORDS;
-	self->carrier->lingering.rest = 0;
+	self->carrier->waiter.cpus = NR_CPU_RECORDS;
+	self->carrier->waiter.backoffs[TACTIC_POLL].skip = 0;
 	MUST(read_i64(self, sum) == 10);
-	*(bool *)lingered = self->carrier->lingering.backoff;
 	return 0;
 }
 
-TEST(it_gives_up_in_time_and_never_hides_a_wait_from_the_log)
+TEST(polling_gives_up_on_a_holder_that_takes_long)
 {
-	for (int logs = 0; logs < 2; logs++) {
-		struct psm_read_log request = { .position = PSM_NEVER, .flags = PSM_LOG_THREADS };
-		struct psmu_fork *fork = begin();
-		struct engine *engine = &run.domain->engine;
-		bool lingered;
+	struct psmu_fork *fork = begin();
 
-		MUST(!logs || engine->ops->read_log(engine, &request) >= 0);
-		add_emitter(fork, PSMU_PTHREAD, emit_when_blocked);
-		psmu_fork_add(fork, NULL, PSMU_PTHREAD, read_and_tell, &lingered);
-		finish(fork);
-		EXPECT_EQ(!logs, lingered);
-	}
+	add_emitter(fork, PSMU_PTHREAD, emit_when_blocked);
+	psmu_fork_add(fork, NULL, PSMU_PTHREAD, read_spinning, NULL);
+	finish(fork);
 }
 
-static int write_lingering(struct psmu_thread *self, void *arg)
+/* The holders fall only when the engine is asked. */
+static int read_through_the_engine(struct psmu_thread *self, void *arg)
 {
-	self->carrier->cpus = *(unsigned int *)arg;
-	self->carrier->lingering.rest = 0;
+	start_polling(self);
+	MUST(read_i64(self, sum) == 1 && !emit_holders());
+	*stage = READ_IS_OVER;
+	return 0;
+}
+
+TEST(polling_hides_no_wait_from_a_log_of_states)
+{
+	struct psm_read_log request = { .position = PSM_NEVER, .flags = PSM_LOG_THREADS };
+	struct psmu_fork *fork = begin();
+	struct engine *engine = &run.domain->engine;
+
+	ASSERT_LE(0, engine->ops->read_log(engine, &request));
+	add_emitter(fork, PSMU_PROCESS, emit_on_cue);
+	psmu_fork_add(fork, NULL, PSMU_PROCESS, read_through_the_engine, NULL);
+	finish(fork);
+}
+
+static int write_polling(struct psmu_thread *self, void *arg)
+{
+	self->carrier->waiter.cpus = *(unsigned int *)arg;
+	self->carrier->waiter.backoffs[TACTIC_POLL].skip = 0;
 	return psmu_write_i64(self, sum, 1) == -EDEADLK ? 0 : -EINVAL;
 }
 
-TEST(a_cycle_is_found_all_the_same)
+TEST(polling_does_not_hide_a_cycle)
 {
 	for (unsigned int cpus = 1; cpus <= 2; cpus++) {
 		struct psmu_thread *root = start(&run);
@@ -290,7 +300,7 @@ TEST(a_cycle_is_found_all_the_same)
 
 		sum = new_i64(root, "sum", PSMU_VAR, 0);
 		for (int i = 0; i < 2; i++) {
-			psmu_fork_add(fork, NULL, PSMU_PROCESS, write_lingering, &cpus);
+			psmu_fork_add(fork, NULL, PSMU_PROCESS, write_polling, &cpus);
 			psmu_fork_book(fork, sum, PSMU_WRITE, 1);
 		}
 		EXPECT_EQ(-EDEADLK, psmu_fork_run(fork));

@@ -15,7 +15,7 @@ static struct psmu_thread *begin(void)
 static int die_with_the_lock(struct psmu_thread *self, void *arg)
 {
 	EVENTUALLY(census(run.domain).nr_paused == 1);
-	OK(user_lock(&run.domain->engine, self->carrier->link.shared_offset));
+	OK(user_lock(&run.domain->engine, user_link_of(&self->carrier->link)->shared_offset));
 	return raise(SIGKILL);
 }
 
@@ -48,7 +48,7 @@ static pid_t hold_the_lock(int number)
 	_exit(0);
 }
 
-TEST(the_report_says_why_it_cannot_carry_on)
+TEST(a_death_with_the_lock_is_reported_as_the_reason_not_to_carry_on)
 {
 	struct psmu_fork *fork = psmu_fork_create(
 		start(&run, .engine = PSMU_ENGINE_USER, .flags = PSMU_DOMAIN_CARRIES_ON));
@@ -67,7 +67,7 @@ TEST(dead_writer_without_a_name_fails_the_domain)
 	EXPECT_EQ(-EOWNERDEAD, stop(&run));
 }
 
-TEST(earlier_report_stands)
+TEST(a_death_with_the_lock_keeps_an_earlier_failure_report)
 {
 	psmu_fail(begin(), "first");
 	EXPECT_EQ(-SIGKILL, reap(hold_the_lock(SIGKILL)));
@@ -100,7 +100,7 @@ static void die(void *arg)
 	raise(SIGKILL);
 }
 
-TEST(an_observer_can_keep_members_out_and_die_so)
+TEST(an_observer_may_die_while_it_keeps_members_out)
 {
 	int result = 0;
 	pid_t pid;

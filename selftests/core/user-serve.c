@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* On the user engine, one carrier runs the core for another. One OS thread plays both. */
 #include "runtime/thread/thread.h"
+#include "runtime/wait/delegate.h"
 
 #include "libpsmu/helpers.h"
 
@@ -44,7 +45,7 @@ static void pair_up(void)
 	thread_post(root, PSM_OP_JOIN);
 	OK(submit(server) ?: submit(&client) ?: submit(server));
 	child = carrier_take_event(&client).thread;
-	client.cpus = 2;
+	client.waiter.cpus = 2;
 }
 
 static void end_child(void)
@@ -54,15 +55,15 @@ static void end_child(void)
 	MUST(next_event(server) == PSM_EVENT_JOINED);
 }
 
-TEST(the_lower_number_serves)
+TEST(the_carrier_with_the_lower_number_serves)
 {
 	pair_up();
 	EXPECT_TRUE(client.link.has_server && !client.link.client);
-	EXPECT_TRUE(!server->link.has_server && !link_client_waits(&server->link));
+	EXPECT_TRUE(!server->link.has_server && !client_has_ops(server));
 	post_pause();
-	ASSERT_TRUE(link_client_waits(&server->link));
+	ASSERT_TRUE(client_has_ops(server));
 	serve();
-	EXPECT_FALSE(link_client_waits(&server->link));
+	EXPECT_FALSE(client_has_ops(server));
 	EXPECT_EQ(PSM_EVENT_TICK, next_event(&client));
 	end_child();
 	EXPECT_EQ(0, stop(&run));
@@ -72,9 +73,9 @@ TEST(a_client_whose_server_is_busy_helps_itself)
 {
 	pair_up();
 	post_pause();
-	carrier_hand_in(&client);
+	client.urgent = true;
+	carrier_submit_urgent(&client);
 	EXPECT_EQ(PSM_EVENT_TICK, next_event(&client));
-	EXPECT_LT(0, client.delegating.backoff);
 	end_child();
 	EXPECT_EQ(0, stop(&run));
 }

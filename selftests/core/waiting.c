@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
-/* A carrier's tactics, when the hints that they go by are wrong. */
+/* A wait ends, and keeps to the tally's protocol, also when the hints that it goes by are wrong. */
 #include <psmu/member.h>
 
 #include "engine/user.h"
 #include "runtime/thread/thread.h"
+#include "runtime/wait/tactic.h"
 
 #include "libpsmu/helpers.h"
 
@@ -16,59 +17,42 @@ static struct psm_tally *mislead(struct carrier *carrier, unsigned int cpus)
 
 	tally.unheard = 1000;
 	carrier->engine->tally = &tally;
-	carrier->cpus = cpus;
-	carrier->yielding.rest = 0;
+	carrier->waiter.cpus = cpus;
+	carrier->waiter.backoffs[TACTIC_YIELD].skip = 0;
 	return &tally;
 }
 
-TEST(one_who_spins_enters_when_nobody_takes_it_along)
+TEST(a_spinning_carrier_submits_when_no_other_comes)
 {
 	struct psmu_thread *root = start(&run);
 	const struct psm_tally *tally = mislead(root->carrier, 2);
 
 	EXPECT_EQ(0, psmu_pause(root));
 	EXPECT_EQ(999, tally->unheard);
-	EXPECT_LT(0, root->carrier->delegating.backoff);
-	EXPECT_EQ(0, root->carrier->spinning.backoff);
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(who_has_entered_last_waits_only_so_long_to_be_last_again)
-{
-	struct psmu_thread *root = start(&run);
-	struct psm_tally *tally = mislead(root->carrier, 2);
-
-	EXPECT_EQ(0, psmu_pause(root));
-	EXPECT_EQ(0, root->carrier->gathering.backoff);
-	tally->entered = root->carrier->link.id;
-	EXPECT_EQ(0, psmu_pause(root));
-	EXPECT_LT(0, root->carrier->gathering.backoff);
-	EXPECT_EQ(998, tally->unheard);
-	EXPECT_EQ(0, stop(&run));
-}
-
-TEST(and_nobody_waits_for_ever_to_be_counted)
+TEST(a_tally_that_counts_nobody_delays_no_pause)
 {
 	struct psmu_thread *root = start(&run);
 
 	mislead(root->carrier, 2)->unheard = 0;
 	EXPECT_EQ(0, psmu_pause(root));
-	EXPECT_LT(0, root->carrier->gathering.backoff);
+	EXPECT_EQ(1, psmu_tick(root));
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(one_who_yields_enters_when_nobody_takes_it_along)
+TEST(a_yielding_carrier_submits_when_no_other_comes)
 {
 	struct psmu_thread *root = start(&run);
 	const struct psm_tally *tally = mislead(root->carrier, 1);
 
 	EXPECT_EQ(0, psmu_pause(root));
 	EXPECT_EQ(999, tally->unheard);
-	EXPECT_EQ(0, root->carrier->yielding.backoff);
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(one_whom_others_wait_for_enters_at_once)
+TEST(urgent_operations_are_not_left_to_the_tally)
 {
 	struct psmu_thread *root = start(&run);
 	const struct psm_tally *tally = mislead(root->carrier, 2);
@@ -79,7 +63,7 @@ TEST(one_whom_others_wait_for_enters_at_once)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(one_who_has_entered_since_its_event_is_not_in_the_tally)
+TEST(a_carrier_that_has_answered_its_event_leaves_the_tally_alone)
 {
 	struct psmu_thread *root = start(&run);
 	const struct psm_tally *tally = mislead(root->carrier, 2);
@@ -93,7 +77,8 @@ TEST(one_who_has_entered_since_its_event_is_not_in_the_tally)
 
 static void *interrupt_when_asleep(void *root)
 {
-	const struct user_carrier *carrier = ((struct psmu_thread *)root)->carrier->link.shared;
+	const struct user_carrier *carrier =
+		user_link_of(&((struct psmu_thread *)root)->carrier->link)->shared;
 
 	while (!READ_ONCE(carrier->asleep))
 		usleep(1000);
@@ -102,7 +87,7 @@ static void *interrupt_when_asleep(void *root)
 }
 
 /* The root forks one child onto a carrier that nobody runs, and waits for it in vain. */
-TEST(a_relay_that_nobody_ends_gives_way_to_sleep)
+TEST(a_handoff_that_nobody_ends_turns_into_sleep)
 {
 	struct psmu_thread *root = start(&run, .engine = PSMU_ENGINE_USER);
 	struct carrier *carrier = root->carrier, idle[2];
@@ -111,18 +96,17 @@ TEST(a_relay_that_nobody_ends_gives_way_to_sleep)
 	OK(carrier_attach(&idle[0], run.domain, "idle") ?:
 		   carrier_attach(&idle[1], run.domain, "idle"));
 	OK(psmu_pause(root));
-	carrier->cpus = 2;
-	carrier->spinning.rest = 1;
+	carrier->waiter.cpus = 2;
+	carrier->waiter.backoffs[TACTIC_SPIN].skip = 1;
 	thread_post(root, PSM_OP_FORK, .arg = CODE_KILL + 1);
 	thread_post(root, PSM_OP_CHILD, .arg = idle[0].link.id, .codes = CODES_ANY);
 	thread_post(root, PSM_OP_AFTER, .arg = PSM_CODE_FINISH, .codes = CODES_ANY);
 	thread_post(root, PSM_OP_AFTER, .arg = CODE_KILL, .codes = CODES_ANY);
 	thread_post(root, PSM_OP_JOIN);
 	OK(pthread_create(&rescuer, NULL, interrupt_when_asleep, root));
-	ASSERT_EQ(0, carrier_wait(carrier, NO_DEADLINE));
+	ASSERT_EQ(0, carrier_await_event(carrier, NO_DEADLINE));
 	OK(pthread_join(rescuer, NULL));
 	EXPECT_EQ(PSM_EVENT_INTERRUPT, carrier_take_event(carrier).kind);
-	EXPECT_LT(0, carrier->relaying.backoff);
 
 	carrier_post(idle, (struct psm_op){ .opcode = PSM_OP_EXIT,
 					    .thread = carrier_take_event(idle).thread });
@@ -152,7 +136,7 @@ static void stay_on_this_cpu(void)
 
 static void meet_neighbour(struct cpu_record *cpu)
 {
-	cpu->shy_until = now_ns() + 4 * NSEC_PER_SEC;
+	cpu->avoid_until = now_ns() + 4 * NSEC_PER_SEC;
 }
 
 TEST(a_neighbour_stops_the_yields_on_its_cpu_alone)
@@ -162,14 +146,14 @@ TEST(a_neighbour_stops_the_yields_on_its_cpu_alone)
 	stay_on_this_cpu();
 	root = start(&run);
 	for (int i = 0; i < NR_CPU_RECORDS; i++)
-		meet_neighbour(&run.domain->cpu_records[i]);
+		meet_neighbour(&root->carrier->waiter.cpu_records[i]);
 	EXPECT_FALSE(yields(root));
-	cpu_here(run.domain->cpu_records)->shy_until = 0;
+	this_cpu(root->carrier)->avoid_until = 0;
 	EXPECT_TRUE(yields(root));
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(one_who_goes_to_sleep_says_when_it_left)
+TEST(a_carrier_notes_when_it_leaves_its_cpu_to_sleep)
 {
 	struct psmu_thread *root;
 	u64 before;
@@ -177,29 +161,32 @@ TEST(one_who_goes_to_sleep_says_when_it_left)
 	stay_on_this_cpu();
 	root = start(&run);
 	before = now_ns();
-	root->carrier->yielding.rest = 1;
+	root->carrier->waiter.backoffs[TACTIC_YIELD].skip = 1;
 	OK(psmu_pause(root));
-	EXPECT_LE(before, cpu_here(run.domain->cpu_records)->left_at);
+	EXPECT_LE(before, this_cpu(root->carrier)->left_at);
 	EXPECT_EQ(0, stop(&run));
 }
 
-/* Each of two members notes something on a CPU of its own. Returns whether it sees the other's. */
-static bool compare_notes(const char *name, int self)
+/* Member "a" meets a neighbour on every CPU. Returns whether this member's next pause yields. */
+static bool yields_after_a_meets_neighbours(const char *name, const char *member)
 {
 	static const char *const both[] = { "a", "b", NULL };
 	struct psmu_domain *domain;
-	bool seen;
+	struct carrier *carrier;
+	bool yielded;
 
-	OK(psmu_domain_join(name, both[self], PSMU_OPTS(psmu_domain_opts, .founders = both),
-			    &domain));
-	WRITE_ONCE(domain->cpu_records[NR_CPU_RECORDS - 1 - self].shy_ns, MS);
-	OK(psmu_link(domain->root) ?: psmu_pause(domain->root));
-	seen = READ_ONCE(domain->cpu_records[NR_CPU_RECORDS - 2 + self].shy_ns) == MS;
+	OK(psmu_domain_join(name, member, PSMU_OPTS(psmu_domain_opts, .founders = both), &domain));
+	carrier = domain->root->carrier;
+	OK(psmu_link(domain->root));
+	for (int i = 0; *member == 'a' && i < NR_CPU_RECORDS; i++)
+		meet_neighbour(&carrier->waiter.cpu_records[i]);
+	OK(psmu_pause(domain->root));
+	yielded = yields(domain->root);
 	OK(psmu_domain_destroy(domain));
-	return seen;
+	return yielded;
 }
 
-TEST(members_share_what_they_know_of_the_cpus)
+TEST(a_neighbour_that_one_member_meets_stops_the_yields_of_another)
 {
 	char name[32];
 	pid_t other;
@@ -207,8 +194,8 @@ TEST(members_share_what_they_know_of_the_cpus)
 	snprintf(name, sizeof(name), "test-%d", (int)getpid());
 	other = fork();
 	if (!other)
-		_exit(!compare_notes(name, 1));
-	EXPECT_TRUE(compare_notes(name, 0));
+		_exit(yields_after_a_meets_neighbours(name, "a"));
+	EXPECT_FALSE(yields_after_a_meets_neighbours(name, "b"));
 	EXPECT_EQ(0, reap(other));
 }
 

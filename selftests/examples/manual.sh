@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# The C in the manual and in README.md is code that the tests compile and run.
+# The C in the manual and in README.md is code that the tests compile and run, and
+# README.md lists the manual's pages.
 # shellcheck disable=SC2317 # "check" calls the functions
 
 # shellcheck source=selftests/tap.sh
@@ -36,7 +37,7 @@ inline_c()
 
 has_no_inline_c()
 {
-	run inline_c "$top"/Documentation/*.rst
+	run inline_c "$top"/Documentation/{,*/}*.rst
 	((status == 0)) && [[ ! -s out ]]
 }
 
@@ -69,6 +70,15 @@ readme_has_the_output()
 	((status == 0))
 }
 
+readme_lists_the_pages()
+{
+	sed -n 's|^   \([^ :]*\)$|\1|p' "$top/Documentation/index.rst" >indexed
+	sed -n '/^## The manual$/,/^## /s/^|.*](Documentation\/\(.*\)\.rst).*/\1/p' \
+		"$top/README.md" >listed
+	run diff indexed listed
+	((status == 0)) && [[ -s listed ]]
+}
+
 for source in "$top"/Documentation/samples/*.c; do
 	name=$(basename "$source" .c)
 	check "the samples of $name" passes "$name"
@@ -78,4 +88,5 @@ check "inline C is noticed" finds_inline_c
 check "no page has inline C" has_no_inline_c
 check "README.md shows hello.c" readme_has_the_program
 check "README.md shows hello.out" readme_has_the_output
+check "README.md lists the index's pages, in its order" readme_lists_the_pages
 finish

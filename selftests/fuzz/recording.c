@@ -13,7 +13,7 @@
 
 #define MUST(condition) ((condition) ? (void)0 : abort())
 
-/* What the index has passed, a replay must be able to read, and find in order. */
+/* If recording_open() accepts a domain, a replay must be able to read its frames in order. */
 static void walk(struct recording *recording, const struct recorded *domain)
 {
 	struct frame frame = { .next = domain->start };
@@ -54,8 +54,8 @@ static void put_check(char *to, u64 hash)
 	put_le(to, hash ^ hash >> 32, sizeof(u32));
 }
 
-/* From the manual's description of the format. Returns the frame's length. */
-static u64 seal(char *frame, u64 offset, size_t room)
+/* Written from the manual's description of the format. Returns the frame's length. */
+static u64 put_checks(char *frame, u64 offset, size_t room)
 {
 	u64 size = get_le(frame + 4, sizeof(u32));
 	char place[sizeof(offset)];
@@ -67,14 +67,14 @@ static u64 seal(char *frame, u64 offset, size_t room)
 	return FRAME_HEAD_SIZE + size;
 }
 
-static void try_mended(const uint8_t *data, size_t size)
+static void try_with_valid_checks(const uint8_t *data, size_t size)
 {
 	char *bytes = malloc(size + 1);
 
 	MUST(bytes);
 	memcpy(bytes, data, size);
 	for (size_t at = RECORDING_HEAD_SIZE; at + FRAME_HEAD_SIZE <= size;)
-		at += seal(bytes + at, at, size - at);
+		at += put_checks(bytes + at, at, size - at);
 	try_file(bytes, size);
 	free(bytes);
 }
@@ -82,6 +82,6 @@ static void try_mended(const uint8_t *data, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	try_file(data, size);
-	try_mended(data, size);
+	try_with_valid_checks(data, size);
 	return 0;
 }

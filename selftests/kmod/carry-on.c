@@ -58,7 +58,7 @@ TEST(a_killed_process_withdraws_at_once_and_finishes_in_the_next_tick)
 	EXPECT_EQ(0, board->error);
 }
 
-TEST(what_it_was_writing_is_marked_and_its_locks_are_broken)
+TEST(a_death_marks_what_was_being_written_and_breaks_its_locks)
 {
 	struct domain domain = start_carrying_on();
 	struct psm_cell *cells = map(domain.fd, PSM_OFF_CELLS, page_size(), PROT_READ | PROT_WRITE);
@@ -89,7 +89,7 @@ TEST(what_it_was_writing_is_marked_and_its_locks_are_broken)
 	EXPECT_EQ(PSM_EVENT_ENABLED, await(&domain.root));
 }
 
-TEST(its_descendants_are_aborted_when_the_tick_ends)
+TEST(a_dead_threads_descendants_are_aborted_when_the_tick_ends)
 {
 	struct domain domain = start_carrying_on();
 	struct carrier child, grandchild = attach(domain.fd);

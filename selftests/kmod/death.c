@@ -85,7 +85,7 @@ static void leave_an_heir(const struct carrier *self)
 	do_nothing(self);
 }
 
-TEST(while_a_forked_child_holds_the_descriptor)
+TEST(a_death_shows_while_a_forked_child_holds_the_descriptor)
 {
 	struct domain domain = start();
 

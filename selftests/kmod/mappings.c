@@ -71,7 +71,7 @@ TEST(the_board_shows_the_counters)
 	EXPECT_EQ(PSM_PHASE_FAILED, board->phase);
 }
 
-TEST(it_counts_what_is_spent_for_as_long_as_the_variable_lives)
+TEST(the_board_counts_what_is_spent_while_the_variable_lives)
 {
 	struct domain domain = start();
 	struct psm_board *board = map(domain.fd, PSM_OFF_BOARD, page_size(), PROT_READ);

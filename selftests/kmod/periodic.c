@@ -23,7 +23,7 @@ TEST(a_sleeper_gets_every_tick)
 	EXPECT_EQ(summary(domain.fd).totals.overruns, thread_info(domain.fd, 0).overruns);
 }
 
-TEST(so_does_a_poller)
+TEST(a_poller_gets_every_tick)
 {
 	uint64_t begun = now();
 	struct domain domain = start_clock(PSM_CLOCK_PERIODIC, PERIOD);

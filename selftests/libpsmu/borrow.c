@@ -264,15 +264,18 @@ static int leave_it_open(struct psmu_thread *self, void *dies)
 {
 	void *sum;
 
+	/* A child that has not started when the domain fails has no status of its own. */
+	EVENTUALLY(*stage);
 	OK(psmu_borrow(self, var, PSMU_EMIT, &sum, NULL));
-	*stage = 1;
+	*stage = 2;
 	usleep(20000);
 	return dies ? raise(SIGKILL) : 0;
 }
 
 static int emit_late(struct psmu_thread *self, void *arg)
 {
-	EVENTUALLY(*stage);
+	*stage = 1;
+	EVENTUALLY(*stage == 2);
 	return psmu_emit_i64(self, var, 1);
 }
 

@@ -123,7 +123,7 @@ static int await_the_death(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-TEST(its_descendants_finish_the_tick_and_are_stopped)
+TEST(a_dead_threads_descendants_finish_the_tick_and_stop)
 {
 	struct psmu_fork *fork = begin(PSMU_SIGNAL, 0);
 
@@ -144,7 +144,7 @@ static void die_now(void)
 	raise(SIGKILL);
 }
 
-TEST(before_it_is_a_member)
+TEST(death_before_it_is_a_member)
 {
 	struct psmu_fork *fork = begin(PSMU_SIGNAL, 0);
 
@@ -213,12 +213,12 @@ static bool is_marked_and_reset(struct psmu_fork *fork, psmu_thread_fn victim, i
 	return psmu_fork_status(fork, 1) == 42 && died(0, "victim", 0, true) && !stop(&run);
 }
 
-TEST(in_a_borrow_for_writing)
+TEST(death_in_a_borrow_for_writing)
 {
 	EXPECT_TRUE(is_marked_and_reset(begin(PSMU_VAR, 42), borrow_and_die, PSMU_WRITE));
 }
 
-TEST(in_a_borrow_that_keeps_the_lock)
+TEST(death_in_a_borrow_that_keeps_the_lock)
 {
 	EXPECT_TRUE(is_marked_and_reset(begin(PSMU_SIGNAL, 42), borrow_and_die, PSMU_EMIT));
 }
@@ -229,7 +229,7 @@ static void combine_fatally(void *sum, const void *value, size_t size, void *con
 	raise(SIGKILL);
 }
 
-TEST(in_a_method)
+TEST(death_in_a_method)
 {
 	struct psmu_fork *fork = begin(PSMU_SIGNAL, 0);
 

@@ -88,7 +88,7 @@ static int emit_after_the_join(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-TEST_PLACES(it_holds_back_outsiders_but_not_children)
+TEST_PLACES(a_continuation_holds_back_outsiders_but_not_children)
 {
 	EXPECT_EQ(0, run_parent(place, emit_after_the_join, print_sig));
 	EXPECT_STREQ("0 2 ", run.output);
@@ -104,7 +104,7 @@ static int keep_around_a_child(struct psmu_thread *self, void *arg)
 	return emit_late(self, NULL);
 }
 
-TEST_PLACES(nor_grandchildren)
+TEST_PLACES(a_continuation_holds_back_no_grandchild)
 {
 	EXPECT_EQ(0, run_parent(place, keep_around_a_child, print_sig));
 	EXPECT_STREQ("0 3 ", run.output);
@@ -184,13 +184,13 @@ TEST_PLACES(what_is_not_kept_goes_at_the_fork)
 	EXPECT_STREQ("5 ", run.output);
 }
 
-TEST_PLACES(one_pause_lifts_it_while_a_sibling_waits)
+TEST_PLACES(one_pause_lifts_the_continuation_while_a_sibling_waits)
 {
 	EXPECT_EQ(0, run_parent(place, keep_and_pause, relay));
 	EXPECT_STREQ("5 ", run.output);
 }
 
-TEST_PLACES(it_can_close_a_cycle)
+TEST_PLACES(a_continuation_can_close_a_cycle)
 {
 	EXPECT_EQ(-EDEADLK, run_parent(place, keep_and_finish, relay));
 	EXPECT_STREQ(

@@ -123,7 +123,7 @@ static int time_out_and_fail(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-TEST_PLACES(it_may_fail_the_domain_instead)
+TEST_PLACES(a_thread_that_timed_out_may_fail_the_domain)
 {
 	REFUSED(-ECONNABORTED, "'waiter' failed: the emitter is late",
 		run_waiter(place, time_out_and_fail));

@@ -130,7 +130,7 @@ static void build_not_admissible(struct psmu_fork *fork)
 	add(fork, NULL, &pop_b, b, PSMU_POP);
 }
 
-TEST_PLACES(not_admissible)
+TEST_PLACES(an_inadmissible_call_is_a_causality_error)
 {
 	EXPECT_TRUE(always_reports(place, build_not_admissible,
 				   "causality error in tick 0\n"

@@ -201,7 +201,7 @@ TEST(inside_a_method)
 	EXPECT_EQ(-EOWNERDEAD, stop(&run));
 }
 
-TEST(before_it_is_a_member)
+TEST(death_before_it_is_a_member)
 {
 	struct psmu_fork *fork = begin();
 
@@ -230,7 +230,7 @@ static void be_a_root_that_dies(void)
 	raise(SIGKILL);
 }
 
-TEST(of_the_root)
+TEST(death_of_the_root)
 {
 	pid_t pid;
 
@@ -250,7 +250,7 @@ static void *create_and_leave(void *arg)
 	return start(&run);
 }
 
-TEST(of_the_pthread_that_made_the_domain)
+TEST(death_of_the_pthread_that_made_the_domain)
 {
 	pthread_t thread;
 
@@ -259,7 +259,7 @@ TEST(of_the_pthread_that_made_the_domain)
 	REFUSED(-EOWNERDEAD, "thread 'main'", stop(&run));
 }
 
-TEST(not_of_a_process_that_is_no_member)
+TEST(the_end_of_a_process_that_is_no_member_is_no_death)
 {
 	pid_t pid;
 

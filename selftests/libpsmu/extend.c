@@ -73,6 +73,15 @@ TEST(last_tick)
 	EXPECT_EQ(0, stop(&run));
 }
 
+TEST(fail_memory_fails_the_domain_with_the_last_error)
+{
+	start(&run);
+	psmu_set_error(-ENOMEM, "no room for %d frames", 3);
+	REFUSED(-ENOMEM, "no room for 3 frames", psmu_fail_memory(run.root));
+	REFUSED(-ENOMEM, "no room for 3 frames", psmu_pause(run.root));
+	EXPECT_EQ(-ENOMEM, stop(&run));
+}
+
 #define DIGEST(name, ...) psmu_var_digest(new_var(run.root, name, PSMU_SIGNAL, __VA_ARGS__))
 
 TEST(type_and_digest)

@@ -310,7 +310,7 @@ TEST_PLACES(the_status_brings_the_childs_explanation)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(with_sigchld_ignored)
+TEST(a_fork_works_with_sigchld_ignored)
 {
 	struct psmu_fork *fork = psmu_fork_create(start(&run));
 

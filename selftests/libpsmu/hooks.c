@@ -135,7 +135,7 @@ static int run_owner(psmu_thread_fn sibling)
 	return psmu_fork_run(fork);
 }
 
-TEST_PLACES(when_the_owner_finishes)
+TEST_PLACES(exit_hook_when_the_owner_finishes)
 {
 	OK(psmu_pause(begin(place, 0)));
 	ASSERT_EQ(0, run_owner(NULL));
@@ -145,7 +145,7 @@ TEST_PLACES(when_the_owner_finishes)
 	EXPECT_STREQ("1 init, 3 ticks, 1 term", summary(&tallies[1]));
 }
 
-TEST_PLACES(when_the_ticks_run_out)
+TEST_PLACES(exit_hook_when_the_ticks_run_out)
 {
 	begin(place, 2);
 	ASSERT_EQ(-ECANCELED, run_owner(NULL));
@@ -159,7 +159,7 @@ static int pause_then_kill(struct psmu_thread *self, void *arg)
 	return psmu_pause(self) ?: psmu_kill(self);
 }
 
-TEST_PLACES(on_a_kill)
+TEST_PLACES(exit_hook_on_a_kill)
 {
 	begin(place, 0);
 	ASSERT_EQ(-ECANCELED, run_owner(pause_then_kill));
@@ -175,7 +175,7 @@ static int pause_then_fail(struct psmu_thread *self, void *arg)
 	return psmu_fail(self, "enough");
 }
 
-TEST_PLACES(on_a_failure)
+TEST_PLACES(exit_hook_on_a_failure)
 {
 	begin(place, 0);
 	ASSERT_EQ(-ECONNABORTED, run_owner(pause_then_fail));

@@ -121,7 +121,7 @@ static const char stage[] = "0 main, of nobody: joining\n"
 			    "speed.emit by 4: held\n"
 			    "box.take by 4: predicted\n";
 
-TEST_PLACES(from_inside)
+TEST_PLACES(snapshot_from_inside)
 {
 	struct psmu_fork *fork = set_the_stage(place);
 	const struct psmu_domain_info *info;
@@ -171,7 +171,7 @@ static bool is_listed(enum psmu_engine engine, uint64_t id)
 	return found;
 }
 
-TEST_PLACES(from_outside)
+TEST_PLACES(snapshot_from_outside)
 {
 	struct psmu_fork *fork = set_the_stage(place);
 	enum psmu_engine engine = psmu_domain_engine(run.domain);
@@ -188,7 +188,7 @@ TEST_PLACES(from_outside)
 	REFUSED(-ENOENT, "has no domain", psmu_snapshot_open(engine, id, &snapshot));
 }
 
-TEST(of_a_failed_domain)
+TEST(snapshot_of_a_failed_domain)
 {
 	struct psmu_snapshot *snapshot;
 
@@ -205,7 +205,7 @@ TEST(of_a_failed_domain)
 	EXPECT_EQ(-ECONNABORTED, stop(&run));
 }
 
-TEST(of_a_large_domain)
+TEST(snapshot_of_a_large_domain)
 {
 	struct psmu_snapshot *snapshot;
 	char name[16];

@@ -164,7 +164,7 @@ static int print_into_the_pipe(void)
 	return saved;
 }
 
-TEST(so_does_standard_output)
+TEST(standard_output_gets_each_byte_once)
 {
 	int saved = print_into_the_pipe(), stalls = pause_while_reading();
 

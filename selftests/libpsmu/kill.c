@@ -104,7 +104,7 @@ static int fork_two(struct psmu_thread *self, void *with_killer)
 	return psmu_tick(self);
 }
 
-TEST_PLACES(from_deep_inside_it_reaches_every_branch)
+TEST_PLACES(a_kill_from_deep_inside_reaches_every_branch)
 {
 	struct psmu_fork *fork = psmu_fork_create(start(&run));
 	int ticks[2];
@@ -143,7 +143,7 @@ static void must_refuse_all(struct psmu_thread *self, int error, const char *rea
 	OK(psmu_var_destroy(self, sig));
 }
 
-TEST(by_the_root)
+TEST(a_kill_by_the_root)
 {
 	sig = new_i64(start(&run), "sig", PSMU_SIGNAL, 0);
 	OK(psmu_printf(run.root, "last words"));

@@ -216,7 +216,7 @@ static int disagree(enum psmu_engine engine)
 	return psmu_domain_destroy(domain);
 }
 
-TEST(those_who_disagree_are_refused)
+TEST(members_that_disagree_are_refused)
 {
 	struct psmu_thread *self = (choose_name(), JOIN("first"));
 

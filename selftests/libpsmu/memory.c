@@ -107,7 +107,7 @@ TEST(a_small_domain_maps_less_than_4_MiB)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(and_locks_less_than_that)
+TEST(a_small_domain_locks_less_than_4_MiB)
 {
 	long before = (lock_memory(), own_status("VmRSS:"));
 
@@ -158,7 +158,7 @@ static void set_tight_limits(void)
 	set_limit(RLIMIT_NOFILE, 20);
 }
 
-TEST_PLACES(under_ulimits)
+TEST_PLACES(a_domain_runs_under_ulimits)
 {
 	set_tight_limits();
 	use(start(&run), place);

@@ -18,7 +18,7 @@ static int print_backwards(struct psmu_thread *self, void *name)
 	return 0;
 }
 
-TEST_PLACES(in_program_order_whoever_comes_first)
+TEST_PLACES(text_is_in_program_order_whoever_comes_first)
 {
 	struct psmu_fork *fork = psmu_fork_create(start(&run, .ticks = 2));
 
@@ -105,7 +105,7 @@ TEST(appears_when_its_tick_ends)
 	EXPECT_STREQ("0:a2:b", run.output);
 }
 
-TEST(of_any_length_and_with_any_byte)
+TEST(text_may_have_any_length_and_any_byte)
 {
 	static const int lengths[] = { 1, 254, 255, 256, 257, 10000 };
 

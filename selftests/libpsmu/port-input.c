@@ -103,7 +103,7 @@ TEST(error_of_read)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(without_a_descriptor)
+TEST(an_input_without_a_descriptor)
 {
 	port = new_var(start(&run), "in", PSMU_INPUT);
 	REFUSED(-EBADF, "input 'in' has no descriptor in this process", psmu_fetch(run.root, port));

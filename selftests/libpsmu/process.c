@@ -2,6 +2,7 @@
 /* The process is the program's: its descriptors, its signals and its pthreads. */
 #include <dirent.h>
 #include <fcntl.h>
+#include <psmu/borrow.h>
 #include <psmu/clock.h>
 #include <psmu/fault.h>
 #include <psmu/member.h>
@@ -175,7 +176,7 @@ TEST(a_slow_reader_gets_all_despite_signal_handlers)
 	read_slowly(0);
 }
 
-TEST(so_does_that_of_a_non_blocking_output)
+TEST(a_slow_reader_of_a_non_blocking_output_gets_all)
 {
 	read_slowly(O_NONBLOCK);
 }
@@ -326,6 +327,60 @@ TEST(a_plain_fork_cannot_use_its_copy_of_a_thread)
 	EXPECT_EQ(0, stop(&run));
 }
 
+static struct psmu_var *frame;
+static struct psmu_fork *running;
+
+static int destroy_in_the_copy(void)
+{
+	return !is_error(psmu_var_destroy(run.root, frame), -EPERM, "not to its child");
+}
+
+static int release_in_the_copy(void)
+{
+	return !is_error(psmu_release(run.root, frame), -EPERM, "not to its child");
+}
+
+TEST(a_plain_fork_cannot_destroy_or_release_a_variable)
+{
+	char value[64] = "first", other[64] = "second";
+	void *data;
+
+	frame = new_var(start(&run), "frame", PSMU_VAR, .value_size = sizeof(value));
+	OK(psmu_write(run.root, frame, value, sizeof(value)));
+	EXPECT_EQ(0, reap(in_child(destroy_in_the_copy, -1)));
+	OK(psmu_write(run.root, new_var(run.root, "other", PSMU_VAR, .value_size = sizeof(other)),
+		      other, sizeof(other)));
+	ASSERT_LE(0, psmu_borrow(run.root, frame, PSMU_WRITE, &data, NULL));
+	EXPECT_EQ(0, reap(in_child(release_in_the_copy, -1)));
+	EXPECT_STREQ("first", data);
+	EXPECT_EQ(0, psmu_release(run.root, frame) ?: psmu_pause(run.root));
+	EXPECT_EQ(0, stop(&run));
+}
+
+static int finish_at_once(struct psmu_thread *self, void *arg)
+{
+	return 7;
+}
+
+static int join_in_the_copy(void)
+{
+	bool refused = is_error(psmu_fork_join(running), -EPERM, "not to its child");
+
+	psmu_fork_destroy(running);
+	return !refused;
+}
+
+TEST(a_plain_fork_cannot_join_or_abandon_a_fork)
+{
+	running = psmu_fork_create(start(&run));
+	psmu_fork_add(running, NULL, PSMU_PROCESS, finish_at_once, NULL);
+	OK(psmu_fork_start(running));
+	EXPECT_EQ(0, reap(in_child(join_in_the_copy, -1)));
+	EXPECT_EQ(0, psmu_fork_join(running));
+	EXPECT_EQ(7, psmu_fork_status(running, 0));
+	EXPECT_EQ(0, stop(&run));
+}
+
 /* The sanitizers' own pthreads would keep such a copy alive. */
 #if !SANITIZED
 static int fork_and_let_the_copy_end(struct psmu_thread *self, void *exits)
@@ -414,7 +469,7 @@ static int count_pthreads(void)
 	return count;
 }
 
-TEST(so_does_one_in_a_program_with_workers)
+TEST(a_pthread_that_exits_in_a_program_outlasts_its_workers)
 {
 	struct psmu_fork *fork = psmu_fork_create(start(&run, .flags = PSMU_DOMAIN_CARRIES_ON));
 	struct psmu_program *p = psmu_program_create(PSMU_OPTS(psmu_program_opts, .workers = 3));

@@ -84,7 +84,7 @@ TEST(after_a_replacement_it_is_a_causality_error_again)
 	EXPECT_EQ(-EDEADLK, stop(&run));
 }
 
-TEST(so_it_is_on_a_variable_that_the_dead_had_not_booked)
+TEST(a_wait_on_what_the_dead_had_not_booked_is_a_causality_error)
 {
 	lose_the_reader();
 	var = new_var(run.root, "other", PSMU_MVAR, .kind = PSMU_I64);
@@ -192,7 +192,7 @@ static bool kill_in_this_turn(const void *message, void *pid)
 	return false;
 }
 
-TEST(so_it_does_if_the_death_comes_in_that_one_s_turn)
+TEST(a_letter_goes_on_if_its_receiver_dies_in_its_turn)
 {
 	struct psmu_mailbox jobs = { psmu_chan_named("jobs", sizeof(int)) };
 	struct psmu_fork *first = psmu_fork_create(begin()), *other = psmu_fork_create(run.root);
@@ -474,7 +474,7 @@ TEST(a_channel_finishes_the_frame_of_a_dead_sender)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(and_that_of_a_dead_receiver)
+TEST(a_channel_finishes_the_frame_of_a_dead_receiver)
 {
 	const uint64_t size = FRAME;
 	pid_t pid;

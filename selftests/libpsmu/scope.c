@@ -131,7 +131,7 @@ static int pry(struct psmu_thread *self, void *arg)
 }
 
 /* Only a pthread can get hold of the pointer. */
-TEST(not_for_a_sibling)
+TEST(a_variable_is_out_of_a_siblings_scope)
 {
 	struct psmu_fork *fork = psmu_fork_create(start(&run));
 
@@ -142,7 +142,7 @@ TEST(not_for_a_sibling)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(not_for_another_domain)
+TEST(a_variable_is_out_of_another_domains_scope)
 {
 	static struct run second;
 	struct psmu_var *var = new_i64(start(&second), "private", PSMU_VAR, 0);

@@ -178,7 +178,7 @@ TEST(an_owner_of_tick_hooks_stays)
 	EXPECT_EQ(0, stop(&run));
 }
 
-TEST(to_another_domain_and_back)
+TEST(a_thread_unlinks_to_another_domain_and_comes_back)
 {
 	static struct run other;
 	struct psmu_var *there = new_i64(start(&other), "there", PSMU_VAR, 5);

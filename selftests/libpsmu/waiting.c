@@ -52,25 +52,25 @@ TEST(a_waiter_yields_to_the_one_it_waits_for)
 	EXPECT_LT(0, yields_on_one_cpu(0, NULL));
 }
 
-TEST(but_not_for_a_periodic_clock)
+TEST(periodic_clock_disables_yielding)
 {
 	EXPECT_EQ(0, yields_on_one_cpu(MS / 10, NULL));
 }
 
-TEST(nor_with_a_deadline)
+TEST(deadline_disables_yielding)
 {
 	struct timespec deadline = time_at(now() + PATIENCE_MS * MS);
 
 	EXPECT_EQ(0, yields_on_one_cpu(0, &deadline));
 }
 
-TEST(nor_while_its_siblings_are_being_made)
+TEST(first_wait_does_not_yield)
 {
 	nr_ticks = 0;
 	EXPECT_EQ(0, yields_on_one_cpu(0, NULL));
 }
 
-TEST(nor_once_yields_have_become_slow)
+TEST(slow_yields_disable_yielding)
 {
 	nr_ticks = 600;
 	slows_down = true;

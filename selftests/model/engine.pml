@@ -43,7 +43,7 @@ byte op_tails[MAX_THREADS];
 	(threads[0].state == wanted || threads[1].state == wanted || threads[2].state == wanted)
 #define drain_bit(t) ((threads[t].held && threads[t].state == RUNNING) << t)
 
-/* psm_claim_hold() */
+/* psm_booking_hold() */
 inline hold(t, wanted)
 {
 	if

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Sleeping and waking: kmod/enter.c and kmod/carrier.c; libpsmu/engine/user.c and
- * user-host.c. The user engine's patrols are left out, as no wake-up may depend on them.
+ * Sleeping and waking: kmod/enter.c and kmod/carrier.c; libpsmu/engine/user.c and user-host.c. The
+ * user engine's liveness scans are left out, as no wake-up may depend on them.
  */
 
 /* The task is not runnable. */
@@ -89,7 +89,7 @@ inline sleep_in_module()
 	leave_wait_queue(me)
 }
 
-/* user_sleep(), whose bell makes the look at the flag and going to sleep one step. */
+/* user_sleep(), whose futex word makes the look at the flag and going to sleep one step. */
 inline sleep_on_futex()
 {
 	fence();
@@ -98,7 +98,7 @@ inline sleep_on_futex()
 	load_now(EVENT_TAIL(me), has_event)
 }
 
-/* The rest of psm_enter_once() or sleep_until(), after the core has had its say. */
+/* The rest of psm_enter_once() or user_wait_unless(), after the core has had its say. */
 inline host_unlock_and_wait(waits)
 {
 	if

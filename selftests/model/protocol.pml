@@ -2,7 +2,8 @@
 /*
  * The lock-free protocol between carriers and the engine. Each thread has a carrier
  * and a CPU of its own, and makes any calls that it may on one signal. This file has
- * the library's side: runtime/call.c, carrier.c and linger.c, and direct/call.c.
+ * the library's side: runtime/var/call.c, runtime/thread/carrier.h, runtime/wait/poll.c
+ * and direct/call.c.
  */
 #include "steps.pml"
 #include "memory.pml"
@@ -77,8 +78,8 @@ inline look_at_holders()
 	seen = 0
 }
 
-/* look() in linger.c. One that fails changes nothing, so one try stands for many. */
-inline linger()
+/* look_at_counters() in poll.c. One that fails changes nothing, so one try stands for many. */
+inline poll_counters()
 {
 	yield_until(true);
 	for (other : 0 .. nr_threads - 1) {
@@ -146,7 +147,7 @@ inline act()
 		try_call();
 		if
 		:: call && !clear ->
-			linger();
+			poll_counters();
 			if
 			:: clear -> try_with_lock()
 			:: else

@@ -3,9 +3,9 @@
 
 /* The steps that a run can leave out, or do in the wrong order. */
 #define NOTHING 0
-#define CARRIER_FENCE 1		/* var_heed_waiters(): smp_mb() */
-#define CARRIER_SUBMIT 2	/* var_heed_waiters(): the carrier becomes urgent */
-#define CARRIER_TOUCH 3		/* var_heed_waiters(): PSM_OP_TOUCH */
+#define CARRIER_FENCE 1		/* var_notify_waiters(): smp_mb() */
+#define CARRIER_SUBMIT 2	/* var_notify_waiters(): the carrier becomes urgent */
+#define CARRIER_TOUCH 3		/* var_notify_waiters(): PSM_OP_TOUCH */
 #define OP_RELEASE 4		/* carrier_post(): the release of op_tail */
 #define BODY_FIRST 5		/* call_end(): withdraw only after the body */
 #define OWN_BOOKING 6		/* var_is_enabled(): allow only for a booking not withdrawn */
@@ -26,7 +26,7 @@
 #define ASLEEP_LOCKED 21	/* wait_locked(): set asleep under the lock */
 #define ASLEEP_CLEAR 22		/* the user engine's psm_host_wake(): clear asleep */
 #define TAKEN_FIRST 23		/* psm_op_withdraw(): count it before the holders fall */
-#define TAKEN_LAST 24		/* var_bookings(): read that count after the holders */
+#define TAKEN_LAST 24		/* count_bookings(): read that count after the holders */
 
 /* The properties. A run looks at one of them, or with ALL at each. */
 #define ALL 0

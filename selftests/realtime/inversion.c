@@ -333,7 +333,7 @@ TEST(an_observer_holds_up_no_tick)
 	EXPECT_LE(ROUNDS - 1, contend(false));
 }
 
-TEST(nor_does_a_snapshot_by_a_member)
+TEST(a_members_snapshot_holds_up_no_tick)
 {
 	start_large(0);
 	low_work = look_as_member;
@@ -347,7 +347,7 @@ static void make_a_variable(struct psmu_thread *self)
 	OK(psmu_var_destroy(self, new_var(self, "brief", PSMU_VAR, .value_size = 32768)));
 }
 
-TEST(nor_does_one_who_allocates)
+TEST(a_member_that_allocates_holds_up_no_tick)
 {
 	start(&run);
 	low_work = high_work = make_a_variable;
@@ -393,7 +393,7 @@ static void count(struct psmu_thread *self)
 	OK(psmu_call(self, counter, UP, NULL, 0, NULL, 0));
 }
 
-TEST(nor_does_one_inside_a_method)
+TEST(a_member_inside_a_method_holds_up_no_tick)
 {
 	counter = new_var(start(&run), "counter", &counter_type);
 	low_work = high_work = count;

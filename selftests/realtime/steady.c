@@ -256,23 +256,23 @@ static void expect_steady(struct __test_metadata *_metadata, uint64_t period_ns)
 	}
 }
 
-TEST(with_a_free_clock)
+TEST(steady_ticks_with_a_free_clock)
 {
 	expect_steady(_metadata, 0);
 }
 
-TEST(with_a_periodic_clock)
+TEST(steady_ticks_with_a_periodic_clock)
 {
 	expect_steady(_metadata, MS);
 }
 
-TEST(through_epoll)
+TEST(steady_ticks_through_epoll)
 {
 	way = EPOLL;
 	expect_steady(_metadata, MS);
 }
 
-TEST(through_io_uring)
+TEST(steady_ticks_through_io_uring)
 {
 	way = URING;
 	expect_steady(_metadata, MS);

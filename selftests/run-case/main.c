@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* run-case: run or check a program in the format of Documentation/cases.rst. */
+/* run-case: run or check a program in the format of Documentation/internals/cases.rst. */
 #include <errno.h>
 #include <getopt.h>
 #include <stdio.h>

@@ -95,7 +95,7 @@ struct type {
  * @span: how many nodes it covers, itself included
  * @length: a list's items
  * @line: where it starts, from 1
- * @column: likewise, in bytes
+ * @column: its place in that line, in bytes
  * @form: what it means
  * @role: what its parent wants it to be; see struct syntax
  * @value: an integer's

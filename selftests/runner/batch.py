@@ -56,12 +56,17 @@ class Batch:
         def finish(status: str) -> Result:
             output = "".join(lines)
             seconds = time.monotonic() - start
-            return Result(waiting.pop(0).name, judge(output, status), output, seconds,
-                          cpu() - cpu_start)
+            return Result(
+                waiting.pop(0).name, judge(output, status), output, seconds, cpu() - cpu_start
+            )
 
-        with subprocess.Popen(command, env=os.environ | self.environment,
-                              stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                              stderr=subprocess.STDOUT) as process:
+        with subprocess.Popen(
+            command,
+            env=os.environ | self.environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as process:
             assert process.stdout
             for raw in process.stdout:
                 text, _, event = raw.decode(errors="backslashreplace").partition(f"{mark} ")

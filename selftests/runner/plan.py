@@ -31,8 +31,10 @@ def choose_places(options: argparse.Namespace) -> tuple[list[str], list[str]]:
         chosen = os.environ.get("PSM_KERNEL")
         kernels = [chosen] if chosen else ["6.1", "6.12"]
         native = ["user"] if options.engine else ["user", "host"]
-    return ([] if options.engine == "user" else kernels,
-            [] if options.engine == "kernel" else native)
+    return (
+        [] if options.engine == "user" else kernels,
+        [] if options.engine == "kernel" else native,
+    )
 
 
 def cross_host(places: list[str]) -> list[str]:
@@ -47,8 +49,11 @@ def engine_of(guest: str) -> str:
 def can_run(test: Test, place: str, in_guest: bool) -> bool:
     if in_guest:
         kernel = guests.kernel_of(place)
-        return (engine_of(place) in test.engines and test.only_kernel in ("", kernel)
-                and not budget.among(test.name, guests.CANNOT_RUN.get(kernel, ())))
+        return (
+            engine_of(place) in test.engines
+            and test.only_kernel in ("", kernel)
+            and not budget.among(test.name, guests.CANNOT_RUN.get(kernel, ()))
+        )
     if place in sanitizers.NAMES and test.name in sanitizers.CANNOT_RUN:
         return False
     if place in ("host", "cross"):
@@ -66,24 +71,45 @@ def plan(top: Path, options: argparse.Namespace, tests: list[Test]) -> list[Batc
         build = options.build / kernel if sanitized or kernel == "arm64" else options.build
         able = [test for test in tests if can_run(test, place, in_guest)]
         # Who names a test wants it run.
-        some = [test for test in able if options.full or options.tests
-                or not budget.leaves_out(test.name, place, emulated)]
+        some = [
+            test
+            for test in able
+            if options.full or options.tests or not budget.leaves_out(test.name, place, emulated)
+        ]
         if options.further_kernels and not options.full and not options.tests:
-            some = [test for test in able if budget.further_kernels_run(test.name, place,
-                                                                        options.short)]
+            some = [
+                test for test in able if budget.further_kernels_run(test.name, place, options.short)
+            ]
         effort, share = budget.EFFORT.get(place, budget.OTHER_GUEST if in_guest else (100, 0))
         seconds = NATIVE_SECONDS if place == "user" else GUEST_SECONDS
         if options.full and effort < 100:
             effort, seconds = 100, seconds * FULL_FACTOR
         seconds = options.timeout or seconds
         engine = engine_of(place) if in_guest else "user"
-        environment = {"PSM_BUILD": str(build), "PSM_ENGINE": engine,
-                       "PSM_EFFORT": str(effort), "PSM_SHARE": str(share)}
+        environment = {
+            "PSM_BUILD": str(build),
+            "PSM_ENGINE": engine,
+            "PSM_EFFORT": str(effort),
+            "PSM_SHARE": str(share),
+        }
         if sanitized:
             environment |= sanitizers.environment(build / "reports")
-        guest = [str(top / "tools/vm/run"), "--kernel", kernel,
-                 "--timeout", str(BOOT_SECONDS + seconds * len(some)), "--"]
-        return Batch(Path(place).name, some, len(able) - len(some), build, seconds, environment,
-                     guest if in_guest else [])
+        guest = [
+            str(top / "tools/vm/run"),
+            "--kernel",
+            kernel,
+            "--timeout",
+            str(BOOT_SECONDS + seconds * len(some)),
+            "--",
+        ]
+        return Batch(
+            Path(place).name,
+            some,
+            len(able) - len(some),
+            build,
+            seconds,
+            environment,
+            guest if in_guest else [],
+        )
 
     return [one for one in map(batch, [*emulated, *native]) if one.tests]

@@ -40,8 +40,10 @@ class Report:
 
         word = "FAIL" if verdict.failures else "ok"
         total = verdict.passed + len(verdict.failures)
-        lines = [f"{word:4}  {place:5} {result.name:36} {verdict.passed:4}/{total:<4}"
-                 f" {result.seconds:6.1f} s {result.cpu_seconds:6.1f} s CPU"]
+        lines = [
+            f"{word:4}  {place:5} {result.name:36} {verdict.passed:4}/{total:<4}"
+            f" {result.seconds:6.1f} s {result.cpu_seconds:6.1f} s CPU"
+        ]
         if verdict.failures:
             lines += [f"    | {line}" for line in excerpt(result.output)]
             lines.append(f"    log: {log}")
@@ -53,8 +55,10 @@ class Report:
     def finish(self, batches: list[Batch]) -> None:
         for batch in batches:
             left_out = f" ({batch.left_out} left to other places)" if batch.left_out else ""
-            print(f"{batch.place}: {len(batch.tests)} programs{left_out} at "
-                  f"{batch.environment['PSM_EFFORT']}% effort, {batch.cpu_seconds:.0f} s CPU")
+            print(
+                f"{batch.place}: {len(batch.tests)} programs{left_out} at "
+                f"{batch.environment['PSM_EFFORT']}% effort, {batch.cpu_seconds:.0f} s CPU"
+            )
         for failure in self.failures:
             print(f"failed: {failure}")
         print(f"{self.passed} passed, {len(self.failures)} failed")

@@ -30,5 +30,5 @@ def environment(reports: Path) -> dict[str, str]:
         # A pthread holds a mutex for each of its domains, more than the search for
         # deadlocks can track. A forked child would be blamed for its parent's pthreads.
         "TSAN_OPTIONS": f"{common} suppressions='{SUPPRESSIONS}' die_after_fork=0 "
-                        "atexit_sleep_ms=0 detect_deadlocks=0 report_thread_leaks=0",
+        "atexit_sleep_ms=0 detect_deadlocks=0 report_thread_leaks=0",
     }

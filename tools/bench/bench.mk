@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
-# Each contestant is a program of its own.
+# PSM, and each peer, is a program of its own.
 
-CONTESTANTS := $(addprefix $(BUILD)/bench/,psm plain iceoryx mpi)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,psm plain iceoryx mpi)
 ICEORYX_CPPFLAGS := $(addprefix -isystem ,$(wildcard /usr/include/iceoryx/v*))
 
 includes += $(if $(filter tools/bench/iceoryx.c,$1),$(ICEORYX_CPPFLAGS))
@@ -11,14 +11,30 @@ $(BUILD)/bench/psm: $(BUILD)/libpsmu.a
 $(BUILD)/bench/psm: private LIBS += -luring
 $(BUILD)/bench/iceoryx: private LIBS += -liceoryx_binding_c
 $(BUILD)/bench/mpi: private LIBS += $(MPI_LIBS)
-$(CONTESTANTS): $(BUILD)/bench/%: $(BUILD)/obj/tools/bench/%.o $(BUILD)/obj/tools/bench/contest.o
+$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tools/bench/%.o $(BUILD)/obj/tools/bench/harness.o
 	$(link)
 
-contestants: $(CONTESTANTS)
+bench-programs: $(BENCH_PROGRAMS)
 
 bench:
 	$(Q)tools/setup/packages test bench
-	$(Q)$(MAKE) $(JOBS) contestants
+	$(Q)$(MAKE) $(JOBS) bench-programs
 	$(Q)tools/bench/run --build $(BUILD) $(ENGINE:%=--engine %) $(KERNEL:%=--kernel %) $(WORKLOADS)
 
-.PHONY: bench contestants
+# Only the files that wait are compiled again.
+WAIT_SOURCES := $(filter libpsmu/runtime/wait/%,$(LIBRARY_SOURCES))
+$(BUILD)/without-%/bench/psm: $(WAIT_SOURCES) $(BUILD)/bench/psm
+	$(call say,LD)
+	@mkdir -p $(@D)
+	$(Q)$(CC) $(call includes,$<) $(ALL_CPPFLAGS) $(call without,$*) $(ALL_CFLAGS) \
+		$(LIBRARY_CFLAGS) $(LDFLAGS) -o $@ $(WAIT_SOURCES) \
+		$(call objects,$(filter-out $(WAIT_SOURCES),$(LIBRARY_SOURCES))) \
+		$(call objects,tools/bench/psm.c tools/bench/harness.c) -luring
+
+bench-tactics:
+	$(Q)tools/setup/packages test
+	$(Q)$(MAKE) $(JOBS) $(TACTICS:%=$(BUILD)/without-%/bench/psm)
+	$(Q)tools/bench/tactics --build $(BUILD) $(TACTICS:%=--tactic %) $(TRIALS:%=--trials %) \
+		$(WORKLOADS)
+
+.PHONY: bench bench-programs bench-tactics

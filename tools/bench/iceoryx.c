@@ -7,7 +7,7 @@
 #include <iceoryx_binding_c/wait_set.h>
 #include <unistd.h>
 
-#include "contest.h"
+#include "harness.h"
 
 static const char *const topics[] = { "frame", "acknowledgement" };
 
@@ -91,5 +91,5 @@ static void frame(void)
 
 int main(int argc, char **argv)
 {
-	return contest_main(argc, argv, (const struct workload[]){ { "frame", frame }, { 0 } });
+	return bench_main(argc, argv, (const struct workload[]){ { "frame", frame }, { 0 } });
 }

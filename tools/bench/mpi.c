@@ -2,7 +2,7 @@
 /* Open MPI's barrier and all-reduce, under mpirun. Only rank 0 reports, with its own CPU time. */
 #include <mpi.h>
 
-#include "contest.h"
+#include "harness.h"
 
 static int join(void)
 {
@@ -31,14 +31,14 @@ static void reduce(void)
 	for_each_round(round, rank) {
 		MPI_Allreduce(&(int64_t){ rank + round }, &sum, 1, MPI_INT64_T, MPI_SUM,
 			      MPI_COMM_WORLD);
-		expect(sum == reduced(round));
+		expect(sum == expected_sum(round));
 	}
 	MPI_Finalize();
 }
 
 int main(int argc, char **argv)
 {
-	return contest_main(
+	return bench_main(
 		argc, argv,
 		(const struct workload[]){ { "tick", tick }, { "reduce", reduce }, { 0 } });
 }

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* The peers that need only libc, between processes on shared memory. */
+/* The alternatives to PSM that need only libc, between processes on shared memory. */
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
 #include <time.h>
 
-#include "contest.h"
+#include "harness.h"
 
 #define MAX_STAGES 64
 
@@ -63,7 +63,7 @@ static void spin_party(int index)
 	}
 }
 
-/* One barrier before the sum is read and one after. The sums take turns, so no third clears them. */
+/* A barrier before the sum is read, and one after. Two sums alternate, so clearing needs none. */
 static void reduce_party(int index)
 {
 	int64_t round;
@@ -71,7 +71,7 @@ static void reduce_party(int index)
 	for_each_round(round, index) {
 		shared->sums[round & 1] += index + round;
 		barrier();
-		expect(shared->sums[round & 1] == reduced(round));
+		expect(shared->sums[round & 1] == expected_sum(round));
 		if (!index)
 			shared->sums[~round & 1] = 0;
 		barrier();
@@ -108,7 +108,7 @@ static void semaphore_party(int index)
 	}
 }
 
-/* The two who work each read what the other wrote in the last round. The rest look for a flag. */
+/* Parties 0 and 1 each read what the other wrote in the last round. The others test a flag. */
 static void sparse_party(int index)
 {
 	int64_t round;
@@ -202,5 +202,5 @@ int main(int argc, char **argv)
 		{ 0 },
 	};
 
-	return contest_main(argc, argv, workloads);
+	return bench_main(argc, argv, workloads);
 }

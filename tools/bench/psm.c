@@ -8,7 +8,7 @@
 #include <psmu/uring.h>
 #include <stdlib.h>
 
-#include "contest.h"
+#include "harness.h"
 
 #define MAX_STAGES 64
 #define NR_IDLE 100000
@@ -114,7 +114,7 @@ static int reduce_party(struct psmu_thread *self, void *arg)
 
 	for_each_round(round, index) {
 		expect(!psmu_emit_i64(self, vars[0], index + round));
-		expect(value_of(self, vars[0]) == reduced(round) && !psmu_pause(self));
+		expect(value_of(self, vars[0]) == expected_sum(round) && !psmu_pause(self));
 	}
 	return 0;
 }
@@ -149,7 +149,7 @@ static int compute_party(struct psmu_thread *self, void *arg)
 	return 0;
 }
 
-static void heavy(void)
+static void compute_shared(void)
 {
 	expect(UNITS_OF_WORK % nr_parties == 0);
 	share_one_signal();
@@ -179,7 +179,7 @@ static void chain(void)
 	run_parties(chain_party, 1);
 }
 
-/* The two who work each read what the other emitted in the last round. The rest await a signal. */
+/* Parties 0 and 1 each read what the other emitted in the last round. The others await @alarm. */
 static int sparse_party(struct psmu_thread *self, void *alarm)
 {
 	int64_t round, last, index = psmu_index(self);
@@ -301,45 +301,46 @@ static void variables(void)
 	free(all);
 }
 
-struct light {
+/* The state of a lightweight thread in 'light', which is 'reduce' written as a program. */
+struct lightweight {
 	int64_t share;
 	int64_t sum;
 };
 
-static int begin_light(struct psmu_thread *self, void *state, void *arg)
+static int begin_lightweight(struct psmu_thread *self, void *state, void *arg)
 {
-	((struct light *)state)->share = psmu_index(self) - nr_untimed();
+	((struct lightweight *)state)->share = psmu_index(self) - nr_untimed();
 	return 0;
 }
 
 /* Returns whether this was the last round. */
 static int end_round(struct psmu_thread *self, void *state, void *arg)
 {
-	struct light *own = state;
+	struct lightweight *own = state;
 	int64_t index = psmu_index(self), round = own->share++ - index;
 
-	expect(own->sum == reduced(round));
+	expect(own->sum == expected_sum(round));
 	return index ? round == nr_rounds : !next_round(round, 0);
 }
 
-static void light(void)
+static void lightweight(void)
 {
 	struct psmu_program *p = psmu_program_create(
-		PSMU_OPTS(psmu_program_opts, .state_size = sizeof(struct light)));
+		PSMU_OPTS(psmu_program_opts, .state_size = sizeof(struct lightweight)));
 	struct psmu_stmt **all = calloc(nr_parties, sizeof(struct psmu_stmt *)), *one;
 
 	expect(all);
 	begin(0);
 	vars[0] = new_signal();
-	one = PSMU_SEQ(
-		p, PSMU_ACTION(p, begin_light, NULL),
-		PSMU_REPEAT(
-			p,
-			PSMU_SEQ(p,
-				 PSMU_CALL(p, vars[0], PSMU_EMIT, PSMU_FIELD(struct light, share)),
-				 PSMU_GET(p, vars[0], PSMU_READ, PSMU_FIELD(struct light, sum)),
-				 PSMU_PAUSE(p)),
-			end_round, NULL));
+	one = PSMU_SEQ(p, PSMU_ACTION(p, begin_lightweight, NULL),
+		       PSMU_REPEAT(p,
+				   PSMU_SEQ(p,
+					    PSMU_CALL(p, vars[0], PSMU_EMIT,
+						      PSMU_FIELD(struct lightweight, share)),
+					    PSMU_GET(p, vars[0], PSMU_READ,
+						     PSMU_FIELD(struct lightweight, sum)),
+					    PSMU_PAUSE(p)),
+				   end_round, NULL));
 	for (int i = 0; i < nr_parties; i++)
 		all[i] = one;
 	expect(!psmu_program_compile(p, psmu_stmt_par(p, PSMU_HERE, all, nr_parties)));
@@ -355,16 +356,16 @@ int main(int argc, char **argv)
 		{ "idle", tick_beside_idle_variables },
 		{ "uring", tick_on_a_ring },
 		{ "reduce", reduce },
-		{ "compute", heavy },
+		{ "compute", compute_shared },
 		{ "chain", chain },
 		{ "sparse", sparse },
 		{ "call", call },
 		{ "frame", frame },
 		{ "periodic", periodic },
 		{ "variables", variables },
-		{ "light", light },
+		{ "light", lightweight },
 		{ 0 },
 	};
 
-	return contest_main(argc, argv, workloads);
+	return bench_main(argc, argv, workloads);
 }

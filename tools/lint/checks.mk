@@ -4,7 +4,7 @@
 # checks are also kept in the cache, by content, for other checkouts.
 
 LINT := $(BUILD)/lint
-ALL_CHECKS := format shellcheck mypy headers kernel-doc checkpatch module tidy sphinx
+ALL_CHECKS := format shellcheck ruff mypy headers kernel-doc checkpatch layers module tidy sphinx
 CHECKS ?= $(ALL_CHECKS)
 LINT_KERNELS := $(or $(PSM_KERNEL),6.1 6.12)
 
@@ -109,6 +109,30 @@ $(LINT)/mypy/%.ok: % $(filter %.py,$(ALL_FILES))
 		env MYPYPATH=$(<D) mypy --strict --no-error-summary --cache-dir=$(@:.ok=.cache) $<
 	$(passed)
 
+stamps_ruff := $(call stamps,ruff,$(call python_files,$(LINT_FILES)))
+$(LINT)/ruff/%.ok: % ruff.toml tools/setup/ruff
+	$(call say,RUFF,$<)
+	$(Q)ruff=$$(tools/setup/ruff) && $$ruff check --quiet --no-cache $< && \
+		$$ruff format --quiet --no-cache --diff $<
+	$(passed)
+
+# With objects of its own, since a build may be running. Unoptimised, they keep every reference.
+LAYERS_PAGE := Documentation/internals/architecture.rst
+LAYERED := $(filter-out libpsmu/examples/% libpsmu/include/%, \
+	$(filter %.c %.h,$(filter kmod/core/% libpsmu/%,$(ALL_FILES))))
+LAYERED_OBJECTS := $(patsubst %.c,$(LINT)/layers/%.o,$(filter %.c,$(LAYERED)))
+ifneq ($(filter $(LAYERED) $(LAYERS_PAGE),$(LINT_FILES)),)
+stamps_layers := $(LINT)/layers.ok
+endif
+$(LINT)/layers/%.o: %.c
+	@mkdir -p $(@D)
+	$(Q)$(CC) $(call includes,$<) $(ALL_CPPFLAGS) -std=gnu11 -MMD -MP -c -o $@ $<
+-include $(wildcard $(LAYERED_OBJECTS:.o=.d))
+$(LINT)/layers.ok: $(LAYERS_PAGE) $(LAYERED) $(LAYERED_OBJECTS) tools/lint/layers
+	$(call say,LAYERS,$<)
+	$(Q)tools/lint/layers $< $(LINT)/layers $(LAYERED)
+	$(passed)
+
 ifneq ($(filter kmod/%,$(LINT_FILES)),)
 stamps_module := $(call stamps,module,$(notdir $(LINT_KERNELS:/=)))
 endif
@@ -136,5 +160,7 @@ run-checks: $(STAMPS)
 
 run-format:
 	$(Q)$(if $(C_FILES),clang-format -i $(C_FILES),:)
+	$(Q)$(if $(stamps_ruff),ruff=$$(tools/setup/ruff) && $$ruff format --quiet --no-cache \
+		$(call python_files,$(LINT_FILES)),:)
 
 .PHONY: run-checks run-format

@@ -3,7 +3,7 @@
 # Completion for psmctl, to be sourced, or installed as bash-completion's completions/psmctl.
 # Commands and options come from psmctl's own help, so they cannot fall behind.
 
-# Offers the lines of standard input that fit. Labels are anybody's text, so unlike
+# Offers the lines of standard input that fit. A label may hold any text, so unlike
 # "compgen -W" this expands nothing.
 _psmctl_offer()
 {

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "psmctl.h"
+#include "psmctl/psmctl.h"
 
 static const struct command *const commands[] = {
 	&list_command,	 &show_command,	 &why_command,	  &graph_command,  &top_command,
@@ -38,7 +38,8 @@ static void print_overview(FILE *stream)
 	      "  5  the domain is not yours to see\n"
 	      "  6  the domain has failed, or had ended already\n"
 	      "  7  the time is up\n"
-	      "  8  a run differs from the recording, or from the first\n",
+	      "  8  a run differs from the recording, or from the first\n"
+	      "  9  a call was refused as a mistake\n",
 	      stream);
 }
 
@@ -61,6 +62,8 @@ static void check_output(void)
 
 int main(int argc, char **argv)
 {
+	const struct command *command;
+
 	setlocale(LC_CTYPE, "");
 	atexit(check_output);
 
@@ -79,5 +82,6 @@ int main(int argc, char **argv)
 			print_overview(stdout);
 		return STATUS_OK;
 	}
-	return find_command(argv[1])->run(argc - 1, argv + 1);
+	command = find_command(argv[1]);
+	return command->run(command, argc - 1, argv + 1);
 }

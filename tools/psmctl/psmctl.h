@@ -1,12 +1,31 @@
 /* SPDX-License-Identifier: MIT */
-/* What every command shares. A new one is a cmd-NAME.c and a line in main.c. */
+/*
+ * What every command of psmctl shares. The folders hold:
+ *
+ *	snapshot/	list, show, why and graph, which look at a domain at one instant
+ *	log/		top, watch and trace, which read the engine's log as the domain runs
+ *	control/	hold, step, resume, speed and kill, which act on a domain's clock
+ *	replay/		record, replay and verify, and the file format of a recording
+ *	doctor/		doctor, which checks the module and the engines
+ *	cli/		options, error messages, and finding the domain that the user means
+ *	format/		tables, JSON, colour, and the escaping of names
+ *
+ * To add a command, write a cmd-NAME.c in one of them that defines a struct command
+ * (snapshot/cmd-show.c is a short example). Declare it below, and list it in main.c. The build and
+ * completion.sh find it by themselves. Then describe it in psmctl.1 and in
+ * Documentation/reference/psmctl.rst.
+ */
 #ifndef PSMCTL_H
 #define PSMCTL_H
 
 #include <getopt.h>
+#include <signal.h>
+#include <stdarg.h>
 #include <psmu.h>
 
-/* Scripts rely on these. They are listed in --help and in the manual. */
+#include "base/vector.h"
+
+/* Exit statuses. Scripts rely on the numbers, which --help and the manual list. */
 enum status {
 	STATUS_OK,
 	STATUS_TROUBLE,
@@ -26,12 +45,12 @@ struct command {
 	const char *synopsis;
 	const char *summary;
 	const char *help;
-	/* Its short options other than -h, as for getopt(); or NULL. */
+	/* The short options other than -h, as for getopt(); or NULL. */
 	const char *letters;
-	/* For getopt(): "+" if the options end at the first other word, "-" to get those in turn. */
+	/* getopt()'s prefix: "+" stops at the first operand, "-" returns each as option 1. */
 	const char *order;
-	/* Its arguments start at argv[1]. */
-	enum status (*run)(int argc, char **argv);
+	/* argv[0] is the command's name. */
+	enum status (*run)(const struct command *command, int argc, char **argv);
 };
 
 extern const struct command list_command;
@@ -55,15 +74,25 @@ extern const struct command doctor_command;
 #define OPTION_HELP "help", no_argument, NULL, 'h'
 #define OPTION_JSON "json", no_argument, NULL, 'j'
 
-/* As getopt_long(), but this exits after --help or a mistake. */
+/* Returns the next option, or -1, like getopt_long(). Exits after --help or a usage error. */
 int next_option(const struct command *command, int argc, char **argv, const struct option *options);
+/* Parses the options of a command that has only --json. Returns whether that was given. */
+bool parse_json_option(const struct command *command, int argc, char **argv);
 void print_help(const struct command *command);
-/* @command is NULL for a mistake that comes before any. */
+/* Exits with STATUS_USAGE. @command is NULL if none has been chosen yet. */
 _Noreturn void usage_error(const struct command *command, const char *fmt, ...) PSMU__PRINTF(2, 3);
 
-/* One line to standard error, made harmless. */
+/* Prints one line to standard error, escaped as format/text.h describes. */
 void complain(const char *fmt, ...) PSMU__PRINTF(1, 2);
-/* Returns @pointer, or exits if it is NULL for want of memory. */
+/* For the result of an allocation: returns @pointer, or exits if it is NULL. */
 void *need(void *pointer) __attribute__((__returns_nonnull__));
+/* A new zeroed element at the end of a VECTOR(). Exits if memory is short. */
+#define need_append(vector) ((typeof((vector)->at))need(vector_add(vector)))
+/* A formatted string, not escaped, to be passed to free(). Exits if memory is short. */
+char *need_format(const char *fmt, ...) PSMU__PRINTF(1, 2);
+char *need_vformat(const char *fmt, va_list args) PSMU__PRINTF(1, 0);
+
+/* Has @handler take SIGINT, SIGTERM and SIGHUP, except those that are ignored. */
+void catch_interrupts(void (*handler)(int number, siginfo_t *info, void *context));
 
 #endif /* PSMCTL_H */

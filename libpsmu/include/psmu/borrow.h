@@ -21,11 +21,13 @@ extern "C" {
  * from a pause, a fork, a kill and any other use of @var, and fails the domain if
  * it ends.
  *
- * If the policy lets others through who would disturb the memory, as with the
- * emit of a signal that combines, the borrow is exclusive. They wait for the
- * release, and so the thread's calls on all variables get -EBUSY.
+ * The borrow is exclusive if the policy allows concurrent calls that would disturb the memory, as
+ * with the emit of a signal that combines. Those calls wait for the release, and until then the
+ * borrower's calls on all variables get -EBUSY.
  *
- * Return: 0; -EOPNOTSUPP if the method cannot lend; or an error of psmu_call().
+ * Return: 0. It can fail with the access errors, and with:
+ * * -EINVAL - @data is NULL
+ * * -EOPNOTSUPP - the method cannot be borrowed, or its type has no memory to lend at present
  */
 int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void **data,
 		size_t *size);
@@ -37,10 +39,20 @@ int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void
  * @data: gets the value
  * @size: gets the bytes there, or NULL
  *
- * Return: as psmu_borrow().
+ * Return: 0. It can fail with the access errors, and with:
+ * * -EINVAL - @data is NULL
+ * * -EOPNOTSUPP - the method cannot be borrowed, or its type has no memory to lend at present
  */
 int psmu_borrow_read(struct psmu_thread *self, struct psmu_var *var, const void **data,
 		     size_t *size);
+
+/**
+ * DOC: release errors
+ *
+ * The end of a borrow can fail with the caller and fatal errors, and with:
+ * * -EALREADY - the thread has another call pending; the borrow stays open
+ * * -ENOTRECOVERABLE - a thread died while changing the variable; the borrow ends with no effect
+ */
 
 /**
  * psmu_release() - end a borrow, and with it the call
@@ -49,7 +61,8 @@ int psmu_borrow_read(struct psmu_thread *self, struct psmu_var *var, const void 
  *
  * The borrow is over even if the domain has failed.
  *
- * Return: 0, or -EINVAL if the thread has not borrowed @var.
+ * Return: 0. It can fail with the release errors, and with:
+ * * -EINVAL - the thread has not borrowed @var
  */
 int psmu_release(struct psmu_thread *self, struct psmu_var *var);
 

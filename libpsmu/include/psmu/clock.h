@@ -3,9 +3,7 @@
  * Threads that sit out ticks, or leave the clock for a while.
  *
  * Each function here that waits is a pause: the thread gives up its bookings, and
- * has those that it predicts in the tick in which it goes on. Each may return
- * -ETIMEDOUT or -EINTR (see psmu_set_deadline()). A count of ticks that would lead
- * past tick 2^55 gets -EINVAL.
+ * has those that it predicts in the tick in which it goes on.
  */
 #ifndef PSMU_CLOCK_H
 #define PSMU_CLOCK_H
@@ -35,8 +33,9 @@ uint64_t psmu_time(const struct psmu_thread *self);
  * This holds for all members, from the next tick on, and any of them may call it at any time.
  * Logical time does not change. It does nothing to a free or stepped clock.
  *
- * Return: 0; -EINVAL unless @speed is positive, and leaves from 1 ns to 39 hours between two
- * ticks; -ESHUTDOWN if the domain has ended; or the error that it has failed with.
+ * Return: 0. It can fail with the control errors, and with:
+ * * -EINVAL - @speed is not positive and finite, or puts ticks less than 1 ns or over 39 hours
+ *   apart
  */
 int psmu_domain_set_speed(struct psmu_domain *domain, double speed);
 
@@ -46,7 +45,8 @@ int psmu_domain_set_speed(struct psmu_domain *domain, double speed);
  * @ticks: 1 is psmu_pause(), and 0 does nothing. PSMU_FOREVER lasts until the
  *	domain ends or the thread is stopped.
  *
- * Return: as psmu_pause().
+ * Return: 0. It can fail with the pause errors, and with:
+ * * -EINVAL - @ticks would lead past tick 2^55
  */
 int psmu_sleep(struct psmu_thread *self, uint64_t ticks);
 
@@ -55,7 +55,8 @@ int psmu_sleep(struct psmu_thread *self, uint64_t ticks);
  * @self: the thread
  * @ticks: at least 1
  *
- * Return: as psmu_pause().
+ * Return: 0. It can fail with the pause errors, and with:
+ * * -EINVAL - @ticks is 0 or PSMU_FOREVER, or would lead past tick 2^55
  */
 int psmu_every(struct psmu_thread *self, uint64_t ticks);
 
@@ -63,30 +64,35 @@ int psmu_every(struct psmu_thread *self, uint64_t ticks);
  * psmu_await() - go on in the first tick, this one too, in which a signal is present
  * @self: the thread
  * @signal: a variable in its scope, with the method PSMU_PRESENT
- * @ticks: give up in the tick that comes so many after this, or PSMU_FOREVER
+ * @ticks: give up so many ticks after this one, or PSMU_FOREVER
  *
- * This means psmu_present() and psmu_pause() in a loop, so in each tick the thread
- * holds its predictions until the signal is known to be absent. But the engine
- * does that for it, and it is woken only at the end.
+ * This means psmu_present() and psmu_pause() in a loop, so in each tick the thread holds its
+ * predictions until the signal is known to be absent. But the engine runs the loop, and wakes the
+ * thread only at the end.
  *
- * Return: 1 if the signal is present, 0 if not, or an error of psmu_call().
+ * Return: 1 if the signal is present, and 0 if the ticks have run out. It can fail with the pause
+ * and call errors, and with:
+ * * -EINVAL - @ticks would lead past tick 2^55
  */
 int psmu_await(struct psmu_thread *self, struct psmu_var *signal, uint64_t ticks);
 
-/* For psmu_unlink(): in whichever tick comes next when it links, which is an input. */
+/* For psmu_unlink(): come back in the first tick after psmu_link(), so timing decides which. */
 #define PSMU_WHEN_READY (PSMU_FOREVER - 1)
 
 /**
  * psmu_unlink() - end the thread's part of this tick, and go on outside the clock
  * @self: the thread
- * @ticks: it comes back exactly so many after this, and the clock waits for it
- *	there; or PSMU_WHEN_READY
+ * @ticks: the thread comes back exactly so many ticks after this one, and the clock waits for
+ *	it there; or PSMU_WHEN_READY
  *
  * This does not wait. Until psmu_link(), the thread can predict, and open or declare
  * variables; whatever else touches the domain gets -ENOLINK.
  *
- * Return: 0; -EBUSY during a borrow, or if the thread owns a variable whose tick
- * hook is not lazy; or -EINVAL.
+ * Return: 0. It can fail with the state errors, and with:
+ * * -EBUSY - the thread has a borrow open, or owns a variable whose tick hook is not lazy
+ * * -EINTR, -ETIMEDOUT - with PSMU_DOMAIN_INTERRUPTIBLE, an interrupt or the deadline came while an
+ *   outermost thread waited to print its output; the call is pending, and must be repeated
+ * * -EINVAL - @ticks is 0 or PSMU_FOREVER, or would lead past tick 2^55
  */
 int psmu_unlink(struct psmu_thread *self, uint64_t ticks);
 
@@ -96,16 +102,21 @@ int psmu_unlink(struct psmu_thread *self, uint64_t ticks);
  *
  * If this times out before tick 0, psmu_last_error() names the missing founders.
  *
- * Return: as psmu_pause(); -EISCONN if it is linked.
+ * Return: 0. It can fail with the wait and state errors except -ENOLINK, and with:
+ * * -EISCONN - the thread is linked already
  */
 int psmu_link(struct psmu_thread *self);
 
 /**
  * psmu_move() - take an OS thread from one domain to another
- * @from: its linked thread in the one, which unlinks with PSMU_WHEN_READY
- * @to: its unlinked thread in the other, which links
+ * @from: the caller's linked thread in the domain to leave; it unlinks with PSMU_WHEN_READY
+ * @to: the caller's unlinked thread in the domain to enter; it links
  *
- * Return: as psmu_unlink() and psmu_link(). After a time-out, repeat psmu_link().
+ * Return: 0. If the wait to link ends early, what is pending is psmu_link() of @to. It can fail
+ * with the pause errors except -ENOLINK, and with:
+ * * -EBUSY - @from owns a variable whose tick hook is not lazy
+ * * -EISCONN - @to is linked already
+ * * -ENOLINK - @from is unlinked already
  */
 int psmu_move(struct psmu_thread *from, struct psmu_thread *to);
 

@@ -25,11 +25,11 @@ extern "C" {
 
 /**
  * struct psmu_sample - one call for the checker to try
- * @method: its id
+ * @method: the method's id
  * @index: counts the method's samples from 0
  * @arg: zeros, to be filled in; aligned for any type
  * @arg_size: the bytes at @arg; for PSMU_ANY_SIZE it may be changed
- * @result_size: the bytes for the result; likewise
+ * @result_size: the bytes for the result; for PSMU_ANY_SIZE it may be changed
  */
 struct psmu_sample {
 	int method;
@@ -39,7 +39,7 @@ struct psmu_sample {
 	size_t result_size;
 };
 
-/* Returns false when the method has no more. One that has none gets the default samples. */
+/* Fills in a sample, or returns false if the method has no more. With none it gets defaults. */
 typedef bool (*psmu_sample_fn)(struct psmu_sample *sample, void *context);
 
 /**
@@ -62,13 +62,14 @@ struct psmu_coherence_opts {
  * enum psmu_flaw - why a type can make a program's result vary
  * @PSMU_NO_FLAW: none was found
  * @PSMU_FLAW_ORDER: two calls may run in either order, and the order matters
- * @PSMU_FLAW_UNSTABLE: likewise, but after one of them the other has to wait
+ * @PSMU_FLAW_UNSTABLE: two calls may run in either order, but after one the other has to wait
  * @PSMU_FLAW_READS: a method with PSMU_METHOD_READS changes the variable
  * @PSMU_FLAW_REFUSAL: a call returns an error, and changes the variable
  * @PSMU_FLAW_BORROW: a borrow is not the same as the call that it stands for
- * @PSMU_FLAW_LAZY: with PSMU_TYPE_LAZY, ticks at once differ from ticks one by one
+ * @PSMU_FLAW_LAZY: with PSMU_TYPE_LAZY, one run of the hook for several ticks differs from a
+ *	run for each
  * @PSMU_FLAW_STATE: the state is none of the type's, or breaks PSMU_TYPE_RESETS
- * @PSMU_FLAW_UNREPEATABLE: the same steps do not always do the same
+ * @PSMU_FLAW_UNREPEATABLE: the same steps do not always give the same result
  */
 enum psmu_flaw {
 	PSMU_NO_FLAW,
@@ -85,9 +86,9 @@ enum psmu_flaw {
 /**
  * struct psmu_coherence - what a check has found; later versions may add fields
  * @text: the counter-example, or else how far the check got; no final newline
- * @flaw: the first
+ * @flaw: the first flaw found, or PSMU_NO_FLAW
  * @complete: there is no flaw in any state that the samples can reach
- * @nr_states: how many were checked
+ * @nr_states: how many states were checked
  * @nr_steps: with a flaw, the steps that lead to its state, and no fewer lead to
  *	any flaw. Otherwise all states within so many steps were checked.
  */
@@ -102,22 +103,25 @@ struct psmu_coherence {
 /**
  * psmu_coherence_check() - look for the shortest proof that a type is not deterministic
  * @type: the type
- * @var_opts: as for psmu_var_create(); small sizes and capacities go furthest
- * @opts: or NULL
- * @result: gets what was found, or NULL after an error; may itself be NULL
+ * @var_opts: the options of the variables to try; small sizes and capacities go furthest
+ * @opts: the options of the check, or NULL for the defaults
+ * @result: NULL, or gets what was found; after an error it gets NULL
  *
  * This needs no domain. It makes many variables, two at a time, and runs all the
  * type's code on them in the calling thread.
  *
- * Return: 0 if it found no flaw; an enum psmu_flaw, with the counter-example in
- * psmu_last_error() too; -EINVAL; -ENOMEM; or the error of the type's init hook.
+ * Return: 0 if it found no flaw; or an enum psmu_flaw, with the counter-example in
+ * psmu_last_error() too. It can fail with the description and system errors, and with:
+ * * -EINVAL - @opts has a wrong size field, or the variable takes more than 1 MiB
+ * * -EINVAL - a sample's size is not its method's, or is above PSMU_MAX_SAMPLE_SIZE
+ * * other - the error of the type's init hook
  */
 int psmu_coherence_check(const struct psmu_type *type, const struct psmu_var_opts *var_opts,
 			 const struct psmu_coherence_opts *opts, struct psmu_coherence **result);
 
 /**
  * psmu_coherence_destroy() - free the result of a check
- * @result: or NULL
+ * @result: the result, or NULL to do nothing
  */
 void psmu_coherence_destroy(struct psmu_coherence *result);
 

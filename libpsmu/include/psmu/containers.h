@@ -17,8 +17,11 @@ extern "C" {
 /**
  * psmu_type_event() - PSMU_EVENT: all that is emitted in a tick, in program order
  *
- * It has a signal's methods but for PSMU_INIT. PSMU_READ and PSMU_COUNT wait for
- * the emitters. PSMU_LAST and PSMU_LAST_COUNT give the previous tick's at once.
+ * It has a signal's methods, except PSMU_INIT. PSMU_READ and PSMU_COUNT wait for the emitters.
+ * PSMU_LAST and PSMU_LAST_COUNT give the previous tick's at once.
+ *
+ * This is a type of shared variable. It is unrelated to struct psmu_evt, which describes a
+ * communication for psmu_sync().
  *
  * Return: the type.
  */
@@ -57,7 +60,12 @@ const struct psmu_type *psmu_type_map(void);
 #define PSMU_SET psmu_type_set()
 #define PSMU_MAP psmu_type_map()
 
-/* psmu_insert(), psmu_insert_i64() and psmu_insert_f64(), for a set or a map. */
+/*
+ * psmu_insert() - add a value to a set or a map
+ *
+ * Return: 0, also if the value is there already. A value beyond the capacity, or a second one for a
+ * key, fails the domain with -ECONNABORTED. It can fail with the shorthand errors.
+ */
 PSMU__DEFINE_GIVE(insert, PSMU_INSERT)
 
 /**
@@ -66,7 +74,8 @@ PSMU__DEFINE_GIVE(insert, PSMU_INSERT)
  * @var: an event, a set or a map in its scope
  * @count: gets the number
  *
- * Return: as psmu_call().
+ * Return: 0. It can fail with the call errors, and with:
+ * * -EINVAL - @count is NULL
  */
 static inline int psmu_count(struct psmu_thread *self, struct psmu_var *var, uint64_t *count)
 {
@@ -81,7 +90,7 @@ static inline int psmu_count(struct psmu_thread *self, struct psmu_var *var, uin
  *
  * This goes on as soon as they are there, whoever may still insert more.
  *
- * Return: as psmu_call().
+ * Return: 0. It can fail with the call errors.
  */
 static inline int psmu_at_least(struct psmu_thread *self, struct psmu_var *var, uint64_t count)
 {
@@ -100,7 +109,8 @@ static inline int psmu_at_least(struct psmu_thread *self, struct psmu_var *var, 
  * This goes on as soon as the key is there. If it never comes in this tick, that
  * is a causality error.
  *
- * Return: as psmu_call().
+ * Return: 0. It can fail with the call errors, and with:
+ * * -EINVAL - @key or @value is NULL, or @key_size or @value_size is not the variable's
  */
 static inline int psmu_lookup(struct psmu_thread *self, struct psmu_var *var, const void *key,
 			      size_t key_size, void *value, size_t value_size)
@@ -115,7 +125,8 @@ static inline int psmu_lookup(struct psmu_thread *self, struct psmu_var *var, co
  * @key: for a set, a whole value
  * @key_size: the bytes at @key
  *
- * Return: 1 or 0, or an error of psmu_call().
+ * Return: 1 if the key is there, and 0 if not. It can fail with the call errors, and with:
+ * * -EINVAL - @key is NULL, or @key_size is not the variable's
  */
 static inline int psmu_contains(struct psmu_thread *self, struct psmu_var *var, const void *key,
 				size_t key_size)

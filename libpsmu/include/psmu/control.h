@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Driving a domain's clock from outside. Any process that may observe the domain can,
- * and so can its members. All of it takes effect between two ticks.
- *
- * These return -ESHUTDOWN once the domain has ended, or the error that it failed with.
+ * Driving a domain's clock from outside. This is open to its members, and to any process that may
+ * observe it. Each request takes effect between two ticks.
  */
 #ifndef PSMU_CONTROL_H
 #define PSMU_CONTROL_H
@@ -17,29 +15,31 @@ extern "C" {
 struct psmu_control;
 
 /**
- * psmu_control_open() - get hold of a domain by its number
+ * psmu_control_open() - open a handle to a domain, by its number
  * @engine: PSMU_ENGINE_KERNEL or PSMU_ENGINE_USER
- * @id: as from psmu_domain_id()
+ * @id: the domain's number, from psmu_domain_id() or psmu_engine_list()
  * @control: gets the handle
  *
- * Return: 0, -ENOENT, -EACCES, or the host's error.
+ * Return: 0. It can fail with the observer errors.
  */
 int psmu_control_open(enum psmu_engine engine, uint64_t id, struct psmu_control **control);
 
 /**
- * psmu_control_find() - get hold of a named domain, on whichever engine
- * @name: as for psmu_domain_join()
- * @opts: or NULL; only its group counts
+ * psmu_control_find() - open a handle to a named domain, on whichever engine
+ * @name: the name that its members gave psmu_domain_join()
+ * @opts: NULL, or options with the group that the domain is shared with; the others are unused
  * @control: gets the handle
  *
- * Return: as psmu_control_open(), or -ETIMEDOUT if all the members are stopped.
+ * Return: 0. It can fail with the rendezvous and system errors, and with:
+ * * -EINVAL - @opts would not do for psmu_domain_join(), or $PSM_ENGINE is invalid
+ * * -ENOENT - there is no domain of that name
  */
 int psmu_control_find(const char *name, const struct psmu_domain_opts *opts,
 		      struct psmu_control **control);
 
 /**
  * psmu_control_close() - free a handle; a hold stays in force
- * @control: or NULL
+ * @control: the handle, or NULL to do nothing
  */
 void psmu_control_close(struct psmu_control *control);
 
@@ -47,7 +47,7 @@ void psmu_control_close(struct psmu_control *control);
  * psmu_control_hold() - begin no further tick
  * @control: the handle
  *
- * Return: 0.
+ * Return: 0. It can fail with the control errors.
  */
 int psmu_control_hold(struct psmu_control *control);
 
@@ -56,7 +56,8 @@ int psmu_control_hold(struct psmu_control *control);
  * @control: the handle
  * @ticks: how many; they add to any that are still allowed
  *
- * Return: 0 at once, or -EINVAL.
+ * Return: 0, without waiting for the ticks. It can fail with the control errors, and with:
+ * * -EINVAL - @ticks is above 2^55
  */
 int psmu_control_step(struct psmu_control *control, uint64_t ticks);
 
@@ -65,7 +66,9 @@ int psmu_control_step(struct psmu_control *control, uint64_t ticks);
  * @control: the handle
  * @deadline: a time on CLOCK_MONOTONIC, or NULL for none
  *
- * Return: 0, -ETIMEDOUT or -EINVAL.
+ * Return: 0. It can fail with the control errors except -EBUSY, and with:
+ * * -EINVAL - @deadline is negative, or its tv_nsec is not from 0 to 999,999,999
+ * * -ETIMEDOUT - the domain was not held by @deadline
  */
 int psmu_control_wait(struct psmu_control *control, const struct timespec *deadline);
 
@@ -73,24 +76,28 @@ int psmu_control_wait(struct psmu_control *control, const struct timespec *deadl
  * psmu_control_resume() - end a hold; a periodic clock does not make up for it
  * @control: the handle
  *
- * Return: 0.
+ * Return: 0. It can fail with the control errors.
  */
 int psmu_control_resume(struct psmu_control *control);
 
 /**
- * psmu_control_set_speed() - change the clock's speed as psmu_domain_set_speed() does
+ * psmu_control_set_speed() - run a periodic clock faster or slower than real time
  * @control: the handle
- * @speed: as a multiple of real time
+ * @speed: 2 is twice as fast, so that a tick begins every half period; 1 is the default
  *
- * Return: 0, -EINVAL, or as psmu_control_snapshot().
+ * This is psmu_domain_set_speed() for a handle.
+ *
+ * Return: 0. It can fail with the control and snapshot errors, and with:
+ * * -EINVAL - @speed is not positive and finite, or puts ticks less than 1 ns or over 39 hours
+ *   apart
  */
 int psmu_control_set_speed(struct psmu_control *control, double speed);
 
 /**
- * psmu_control_kill() - end the domain as psmu_kill() does
+ * psmu_control_kill() - end the domain when every thread has finished this tick
  * @control: the handle
  *
- * Return: 0.
+ * Return: 0. It can fail with the control errors.
  */
 int psmu_control_kill(struct psmu_control *control);
 
@@ -99,7 +106,7 @@ int psmu_control_kill(struct psmu_control *control);
  * @control: the handle
  * @snapshot: gets the snapshot
  *
- * Return: as psmu_snapshot_open().
+ * Return: 0, also if the domain has ended or failed. It can fail with the snapshot errors.
  */
 int psmu_control_snapshot(struct psmu_control *control, struct psmu_snapshot **snapshot);
 

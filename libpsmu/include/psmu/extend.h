@@ -12,8 +12,8 @@ extern "C" {
 /**
  * psmu_set_error() - set what psmu_last_error() gives in this OS thread
  * @error: a negative errno
- * @fmt: as for printf()
- * @...: likewise
+ * @fmt: a printf() format
+ * @...: the arguments for @fmt
  *
  * Return: @error.
  */
@@ -27,6 +27,19 @@ int psmu_set_error(int error, const char *fmt, ...) PSMU__PRINTF(2, 3);
  * Return: @error.
  */
 int psmu_blame(struct psmu_thread *self, int error);
+
+/**
+ * psmu_fail_memory() - fail the domain for lack of memory, with the last error as the reason
+ * @self: the thread that has run out
+ *
+ * A shortage of memory differs from run to run, so a program must not compute on after one.
+ * psmu_fail() would report -ECONNABORTED instead.
+ *
+ * Return: always a negative errno, which is -ENOMEM unless the thread has ended or the domain has
+ * failed before. It can fail with the fatal errors, and with:
+ * * -EPERM - @self was copied into this process by fork(); the domain does not fail
+ */
+int psmu_fail_memory(struct psmu_thread *self);
 
 /**
  * psmu_var_type() - a variable's type
@@ -48,7 +61,7 @@ uint64_t psmu_var_digest(const struct psmu_var *var);
  * psmu_is_last_tick() - whether the domain's ticks run out with the present one
  * @self: the thread
  *
- * Return: true if they do.
+ * Return: true if this is the last tick.
  */
 bool psmu_is_last_tick(const struct psmu_thread *self);
 
@@ -58,9 +71,11 @@ bool psmu_is_last_tick(const struct psmu_thread *self);
  * @var: a variable on which the parent holds @method
  * @method: a method of the variable
  *
- * psmu_fork_keep() lets go when one child pauses. This holds until all have paused
- * or ended. If the fork ends, by a kill too, it holds until the parent goes on to
- * call, withdraw, pause or return.
+ * A booking from psmu_fork_keep() is lifted when one child pauses. This one lasts until all have
+ * paused or ended. If the fork ends, by a kill too, it lasts until the parent goes on to call,
+ * withdraw, pause or return.
+ *
+ * It can fail with the fork and variable errors.
  */
 void psmu_fork_guard(struct psmu_fork *fork, struct psmu_var *var, int method);
 
@@ -69,6 +84,8 @@ void psmu_fork_guard(struct psmu_fork *fork, struct psmu_var *var, int method);
  * @fork: the fork
  *
  * A library can thus fork within a tick without taking its caller's bookings.
+ *
+ * It can fail with the fork errors.
  */
 void psmu_fork_keep_all(struct psmu_fork *fork);
 
@@ -76,7 +93,8 @@ void psmu_fork_keep_all(struct psmu_fork *fork);
  * psmu_check_ready() - whether a thread is free to fork or pause
  * @self: the thread
  *
- * Return: 0, or the error that would refuse it, such as that of a failed domain.
+ * Return: 0 if it is. It can fail with the state errors, and with:
+ * * -EBUSY - the thread has a borrow open
  */
 int psmu_check_ready(struct psmu_thread *self);
 

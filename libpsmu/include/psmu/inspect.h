@@ -30,11 +30,11 @@ enum psmu_thread_state {
 
 /**
  * enum psmu_waits - what keeps a domain from its next tick
- * @PSMU_WAITS_THREADS: some are running
+ * @PSMU_WAITS_THREADS: threads that are still running
  * @PSMU_WAITS_LINK: an unlinked thread that is due
  * @PSMU_WAITS_MEMBERS: its founders, or a first member
  * @PSMU_WAITS_CLOCK: the tick's time
- * @PSMU_WAITS_STEP: it is held
+ * @PSMU_WAITS_STEP: psmu_control_step() or psmu_control_resume(), since it is held
  * @PSMU_WAITS_NOTHING: it is idle until a thread links, or it has ended
  * @PSMU_WAITS_TOOL: a psmctl that watches or replays it
  */
@@ -52,14 +52,14 @@ enum psmu_waits {
  * struct psmu_domain_info - a domain at one instant
  * @name: its label
  * @id: its number, among those of its engine
- * @engine: the one that runs it
+ * @engine: the engine that runs it
  * @owner: the user who made it
  * @outcome: how it has ended, if it has
  * @error: 0, or the negative errno that it failed with
- * @tick: the present one
- * @nr_threads: of every state
+ * @tick: the present tick
+ * @nr_threads: threads in any state
  * @nr_running: threads that can run
- * @nr_blocked: threads that wait for a call to be enabled, or for a turn
+ * @nr_blocked: threads that wait for a call to be enabled, or for a turn to sync
  * @nr_paused: threads that wait for the next tick
  * @nr_vars: variables
  * @nr_bookings: methods that threads hold now or predict for later ticks
@@ -69,9 +69,9 @@ enum psmu_waits {
  * @total_forks: forks started
  * @total_overruns: ticks that ended too late for a periodic clock
  * @nr_unlinked: threads outside the clock, and founders that have not come
- * @clock: never PSMU_CLOCK_AUTO
- * @period_ns: from its options
- * @waits_for: see there
+ * @clock: its kind of clock; never PSMU_CLOCK_AUTO
+ * @period_ns: the time that a tick stands for
+ * @waits_for: what keeps it from its next tick
  * @held_at: the first tick that a hold keeps from beginning, or UINT64_MAX
  * @waiting_ns: about how long ago the tick, or the wait in @waits_for, began
  * @total_deaths: processes and pthreads that it has lost
@@ -106,21 +106,21 @@ struct psmu_domain_info {
 
 /**
  * struct psmu_thread_info - a thread at one instant
- * @name: its own; or else its parent's, and its step as in psmu_path()
+ * @name: its own name; or else its parent's, followed by its place as psmu_path() writes it
  * @position: its place in program order, for psmu_snapshot_thread()
- * @parent: NULL for an outermost thread
+ * @parent: its parent, or NULL for an outermost thread
  * @depth: its number of ancestors
- * @pid: of the process that carries it; 0 if that is not known
+ * @pid: the id of the process that carries it; 0 if that is not known
  * @state: what it is doing
- * @var: while it is blocked, on what; while it is paused, what it awaits
- * @method: with @var, in which method
+ * @var: the variable that it is blocked on, or awaits while it is paused; or NULL
+ * @method: with @var, the name of the method
  * @wake_tick: while it is paused or unlinked, when it goes on at the latest, or UINT64_MAX
- * @overruns: those of the domain's in which it was the last to pause or link
+ * @overruns: the late ticks in which it was the last thread to pause or link
  * @spawned: it runs beside its parent
- * @suspended: it or an ancestor is
+ * @suspended: it or an ancestor is suspended
  * @late: it is unlinked, and the next tick waits for it
  * @reaping: it is paused until threads that it has spawned have ended
- * @syncing: it is queued for a turn, or paused with its offer standing
+ * @syncing: it is in psmu_sync(), and waits for its turn or is paused until a partner comes
  * @dead: the domain carries on without it, and it is about to finish
  */
 struct psmu_thread_info {
@@ -145,7 +145,7 @@ struct psmu_thread_info {
 /**
  * struct psmu_var_info - a variable at one instant
  * @name: its name
- * @position: for psmu_snapshot_var()
+ * @position: its place, for psmu_snapshot_var()
  * @type: its type's name
  * @state: the name of its policy state; empty if the type has only one
  * @owner: the thread whose scope it is in; NULL for the domain's own
@@ -153,8 +153,8 @@ struct psmu_thread_info {
  * @value: the first PSMU_MAX_VIEW bytes of what it holds, or of the data of a type that
  *	is not built in; NULL if that is not known, as for a signal that nobody has used
  *	in this tick. While threads run it may be half written.
- * @value_bytes: the size of the whole of that
- * @kind: of the numbers at @value
+ * @value_bytes: the size of all that it holds, of which @value is the start
+ * @kind: the kind of the numbers at @value
  * @damaged: a thread has died while changing it
  */
 struct psmu_var_info {
@@ -187,6 +187,16 @@ struct psmu_booking_info {
 };
 
 /**
+ * DOC: observer errors
+ *
+ * Opening a domain by its number can fail with the system errors, and with:
+ * * -EACCES - the domain is another user's, or the caller may not open /dev/psm
+ * * -EINVAL - the engine is neither PSMU_ENGINE_KERNEL nor PSMU_ENGINE_USER
+ * * -ENOENT - the engine has no such domain that the caller can find
+ * * -EPROTONOSUPPORT - on the user engine, the members have another word size or build of libpsmu
+ */
+
+/**
  * psmu_engine_list() - find the domains of one engine
  * @engine: PSMU_ENGINE_KERNEL or PSMU_ENGINE_USER
  * @ids: gets their numbers in rising order, to be passed to free()
@@ -194,7 +204,8 @@ struct psmu_booking_info {
  * The kernel engine has none if the module is not loaded. A domain may be gone,
  * or not the caller's to see, when it is opened.
  *
- * Return: how many there are, -EINVAL, or the host's error.
+ * Return: how many there are. It can fail with the system errors, and with:
+ * * -EINVAL - @engine is neither PSMU_ENGINE_KERNEL nor PSMU_ENGINE_USER
  */
 int psmu_engine_list(enum psmu_engine engine, uint64_t **ids);
 
@@ -204,8 +215,7 @@ int psmu_engine_list(enum psmu_engine engine, uint64_t **ids);
  * @id: its number
  * @snapshot: gets the snapshot
  *
- * Return: 0; -ENOENT; -EACCES; -EBUSY if a stopped member holds the user
- * engine's lock; or the host's error.
+ * Return: 0. It can fail with the observer and snapshot errors.
  */
 int psmu_snapshot_open(enum psmu_engine engine, uint64_t id, struct psmu_snapshot **snapshot);
 
@@ -214,13 +224,13 @@ int psmu_snapshot_open(enum psmu_engine engine, uint64_t id, struct psmu_snapsho
  * @domain: the domain; if it has failed, it stays as it was at that moment
  * @snapshot: gets the snapshot
  *
- * Return: 0, or the host's error.
+ * Return: 0, also if the domain has ended or failed. It can fail with the snapshot errors.
  */
 int psmu_snapshot_take(struct psmu_domain *domain, struct psmu_snapshot **snapshot);
 
 /**
  * psmu_snapshot_destroy() - free a snapshot
- * @snapshot: or NULL
+ * @snapshot: the snapshot, or NULL to do nothing
  */
 void psmu_snapshot_destroy(struct psmu_snapshot *snapshot);
 
@@ -267,7 +277,7 @@ const struct psmu_booking_info *psmu_snapshot_booking(const struct psmu_snapshot
  * @snapshot: the snapshot
  * @number: below the domain's total_deaths; the first was 0
  *
- * Return: a description, or NULL.
+ * Return: a description, or NULL if there is no such death or it is forgotten.
  */
 const struct psmu_death_info *psmu_snapshot_death(const struct psmu_snapshot *snapshot,
 						  uint64_t number);
@@ -276,7 +286,7 @@ const struct psmu_death_info *psmu_snapshot_death(const struct psmu_snapshot *sn
  * psmu_snapshot_failure() - why the domain failed
  * @snapshot: the snapshot
  *
- * Return: the text that its members get from psmu_last_error(), or NULL.
+ * Return: the text that its members get from psmu_last_error(), or NULL if it has not failed.
  */
 const char *psmu_snapshot_failure(const struct psmu_snapshot *snapshot);
 
@@ -294,15 +304,16 @@ uint64_t psmu_snapshot_mistakes(const struct psmu_snapshot *snapshot,
  * psmu_snapshot_speed() - how fast a periodic clock is set to run
  * @snapshot: the snapshot
  *
- * Return: a multiple of real time, as for psmu_domain_set_speed(); 0 for any other clock.
+ * Return: a multiple of real time, such as 2 for twice as fast; or 0 for any other clock.
  */
 double psmu_snapshot_speed(const struct psmu_snapshot *snapshot);
 
 /**
- * psmu_snapshot_first_mistake() - the explanation of a mistake
+ * psmu_snapshot_first_mistake() - the explanation of the domain's first mistake
  * @snapshot: the snapshot
  *
- * Return: that of the first to be made, which among concurrent threads is chance; or NULL.
+ * Return: the text, or NULL if there has been no mistake. Which of several concurrent threads was
+ * first may differ from run to run.
  */
 const char *psmu_snapshot_first_mistake(const struct psmu_snapshot *snapshot);
 

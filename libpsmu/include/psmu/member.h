@@ -11,20 +11,24 @@ extern "C" {
 
 /**
  * psmu_domain_join() - become a member of a named domain, and make it if need be
- * @name: the domain's, among those of the effective user or of @opts->group
+ * @name: the domain's name, among the domains of the effective user or of the group in @opts
  * @member: the name of the caller's thread, which fixes its place in program order
- * @opts: or NULL. Members must agree on the ticks, clock, choice for overruns, seed,
- *	founders and limits, unless they set PSMU_DOMAIN_EXISTING.
+ * @opts: the options, or NULL for the defaults. Members must agree on the ticks, clock, choice
+ *	for overruns, PSMU_DOMAIN_CARRIES_ON, seed, founders and limits, unless they set
+ *	PSMU_DOMAIN_EXISTING.
  * @domain: gets the domain, for psmu_domain_root() and psmu_domain_destroy()
  *
  * The thread starts unlinked. It declares its variables, states its predictions,
  * and enters its first tick with psmu_link().
  *
- * Return: 0; -EEXIST if there is such a member; -EINVAL, also for other options
- * than the domain has; -EXDEV if it runs on another engine than was asked for,
- * or its members have another word size; -ENOENT with PSMU_DOMAIN_EXISTING;
- * -EACCES; -EUSERS at a limit; -ETIMEDOUT if all the members are stopped; or an
- * error of psmu_domain_create().
+ * Return: 0. It can fail with the setup and rendezvous errors, and with:
+ * * -EEXIST - the domain has a member of that name
+ * * -EINVAL - @member is NULL, empty or longer than PSMU_NAME_MAX; or @opts has a name
+ * * -EINVAL - the domain exists with other options
+ * * -ENOENT - with PSMU_DOMAIN_EXISTING, there is no domain of that name
+ * * -EUSERS - the domain's max_threads or max_os_threads leaves no room for the member
+ * * -EXDEV - the domain runs on another engine than was asked for
+ * * -EXDEV - the caller and the members do not all run under one 'psmctl record' or 'psmctl replay'
  */
 int psmu_domain_join(const char *name, const char *member, const struct psmu_domain_opts *opts,
 		     struct psmu_domain **domain);
@@ -32,16 +36,18 @@ int psmu_domain_join(const char *name, const char *member, const struct psmu_dom
 /**
  * psmu_var_declare() - get a variable of the domain's own, and make it if need be
  * @self: an outermost thread, linked or not
- * @name: the variable's
- * @type: one without a term hook, and with no tick hook or a lazy one
- * @opts: as for psmu_var_create()
+ * @name: the variable's name
+ * @type: a type without a term hook, and with no tick hook or a lazy one
+ * @opts: its size, kind and other options; or NULL for a variable without a value
  * @var: gets the variable, for @self and its descendants
  *
- * It lasts as long as the domain. All threads need bookings on it, @self too.
+ * The variable lasts as long as the domain. All threads need bookings on it, @self too.
  * psmu_var_open() finds it in other members from the next tick on.
  *
- * Return: 0; -EPROTOTYPE if it exists with another description or initial value;
- * -EPERM; or -EINVAL.
+ * Return: 0. It can fail with the description and state errors except -ENOLINK, and with:
+ * * -EINVAL - @type has a term hook, or a tick hook that is not lazy
+ * * -EPERM - @self is not an outermost thread
+ * * -EPROTOTYPE - the variable exists with another type, other options or another initial value
  */
 int psmu_var_declare(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		     const struct psmu_var_opts *opts, struct psmu_var **var);

@@ -18,10 +18,10 @@ extern "C" {
 /**
  * psmu_type_mpi_signal() - PSMU_MPI_SIGNAL: a signal that all ranks emit and read
  *
- * It has a signal's options, and its methods but for PSMU_INIT. Values combine by
- * rank, and within a rank in program order. Without a way to combine, the last of
- * them counts. PSMU_READ and PSMU_PRESENT wait for the emitters of all ranks, so
- * a thread must have no PSMU_EMIT left when it calls them.
+ * It has a signal's options, and its methods except PSMU_INIT. Values combine by rank, and within a
+ * rank in program order. Without a way to combine, the last of them counts. PSMU_READ and
+ * PSMU_PRESENT wait for the emitters of all ranks, so a thread must have no PSMU_EMIT left when it
+ * calls them.
  *
  * What is emitted outside a psmu_mpi_run() that has the variable is lost.
  *
@@ -44,9 +44,16 @@ const struct psmu_type *psmu_type_mpi_signal(void);
  * This ends in the same tick on all ranks: when every @fn has returned, or any
  * domain is killed, runs out of ticks or fails. It clears @self's deadline.
  *
- * Return: what this rank's @fn returned; or as psmu_fork_run(), with -ECONNABORTED
- * if another rank has failed. With nothing run: -EPROTOTYPE if the ranks differ in
- * their tick or signals, or -EINVAL.
+ * Return: what this rank's @fn returned, which may be negative too. If another rank fails or cannot
+ * start, this domain fails with -ECONNABORTED. It can fail with the state errors, and with:
+ * * -EACCES - a signal is not in the thread's scope
+ * * -EBUSY - the thread has a borrow open
+ * * -EINVAL - MPI is not initialised with MPI_THREAD_SERIALIZED, or @comm is no intracommunicator
+ * * -EINVAL - @fn or @signals is NULL, or a signal is given twice or is not a PSMU_MPI_SIGNAL
+ * * -EIO - MPI could not duplicate @comm, or reach its ranks
+ * * -EPERM - the thread does not own a signal
+ * * -EPROTOTYPE - the ranks differ in their tick, or in the names, order or options of their
+ *   signals
  */
 int psmu_mpi_run(struct psmu_thread *self, MPI_Comm comm, struct psmu_var *const *signals,
 		 size_t nr_signals, psmu_thread_fn fn, void *arg);

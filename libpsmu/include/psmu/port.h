@@ -3,9 +3,8 @@
  * Variables that lead out of a domain: ports to descriptors, and channels to
  * other domains.
  *
- * Each takes its descriptor as .context = PSMU_FD(fd). It stays the
- * program's, which keeps it open as long as the variable exists, and leaves
- * reading and writing to the variable.
+ * Each takes its descriptor as .context = PSMU_FD(fd). The program still owns the descriptor, keeps
+ * it open as long as the variable exists, and leaves reading and writing to the variable.
  */
 #ifndef PSMU_PORT_H
 #define PSMU_PORT_H
@@ -28,9 +27,9 @@ extern "C" {
  * call in a tick takes it, and never waits for input. All calls wait for a
  * concurrent PSMU_FETCH, which does nothing else, and needs the descriptor.
  *
- * PSMU_READ copies as many values as fit, and returns how many there are.
- * PSMU_STATUS gives an int64_t: that number, or an error as psmu_read_input() has
- * them. PSMU_PRESENT tells whether the status is other than 0.
+ * PSMU_READ copies as many values as fit, and returns how many there are. PSMU_STATUS gives an
+ * int64_t: that number, or -ENODATA at the end of the input, -EBADMSG if that came within a value,
+ * or an error of read(). PSMU_PRESENT tells whether the status is other than 0.
  *
  * Return: the type.
  */
@@ -39,8 +38,8 @@ const struct psmu_type *psmu_type_input(void);
 /**
  * psmu_type_output() - PSMU_OUTPUT: bytes for a descriptor, in program order
  *
- * PSMU_WRITE takes any number, never blocks and needs no booking. The owner writes
- * them when the tick or the variable's scope ends. If it cannot, the domain fails.
+ * PSMU_WRITE takes any number of bytes, never blocks and needs no booking. The owner writes them
+ * when the tick or the variable's scope ends. If it cannot, the domain fails.
  *
  * Return: the type.
  */
@@ -56,10 +55,13 @@ const struct psmu_type *psmu_type_output(void);
  * @values: gets the values
  * @size: the bytes at @values
  *
- * Return: how many values there are, which may be 0; -ENOBUFS if they do not fit;
- * or an error of psmu_call(). Once all values have been sampled, and from then on:
- * -ENODATA at the end of the input, -EBADMSG if that came within a value, or an
- * error of read().
+ * Return: how many values there are, which may be 0. An end or an error of the input comes after
+ * all its values, and lasts. It can fail with the call errors, and with:
+ * * -EBADMSG - the input ended within a value, or a thread died while it took a sample
+ * * -EINVAL - @port is not a PSMU_INPUT, or @size is not 0 and @values is NULL
+ * * -ENOBUFS - the values do not fit in @size
+ * * -ENODATA - the input has ended
+ * * other - an error of read() on the port's descriptor
  */
 int psmu_read_input(struct psmu_thread *self, struct psmu_var *port, void *values, size_t size);
 
@@ -75,6 +77,9 @@ int psmu_read_input(struct psmu_thread *self, struct psmu_var *port, void *value
  * PSMU_PUSH waits while capacity values have not been popped. It returns -EPIPE
  * if it would wait for a receiver that is gone, and -ESHUTDOWN after PSMU_CLOSE.
  *
+ * A channel here is a socket between two domains. For threads of one domain that meet in
+ * psmu_sync(), see struct psmu_chan instead.
+ *
  * Return: the type.
  */
 const struct psmu_type *psmu_type_sender(void);
@@ -85,6 +90,9 @@ const struct psmu_type *psmu_type_sender(void);
  * PSMU_POP waits for the next value. After the last it returns -ENODATA if the
  * sender closed the channel, and -EPIPE if it vanished. -EPROTOTYPE says that the
  * sender's values have another size. All three are final.
+ *
+ * A channel here is a socket between two domains. For threads of one domain that meet in
+ * psmu_sync(), see struct psmu_chan instead.
  *
  * Return: the type.
  */
@@ -100,7 +108,10 @@ const struct psmu_type *psmu_type_receiver(void);
  *
  * This leaves the descriptor open. A second call does nothing.
  *
- * Return: as psmu_call().
+ * Return: 0. It can fail with the call errors, and with:
+ * * -EBADF - the sender has no descriptor in this process
+ * * -EPIPE - an earlier push has found that the receiver is gone
+ * * other - an error of the socket, now or in an earlier push
  */
 static inline int psmu_close(struct psmu_thread *self, struct psmu_var *sender)
 {
@@ -109,11 +120,15 @@ static inline int psmu_close(struct psmu_thread *self, struct psmu_var *sender)
 
 /**
  * psmu_channel_pair() - make the descriptors for both ends of a channel
- * @fds: gets them; either serves as either end, and exec() closes them
+ * @fds: gets the descriptors; either serves as either end, and exec() closes them
  *
  * Any connected pair of Unix stream sockets will do as well.
  *
- * Return: 0, -EINVAL, or the host's error.
+ * A channel here is a socket between two domains. For threads of one domain that meet in
+ * psmu_sync(), see struct psmu_chan instead.
+ *
+ * Return: 0. It can fail with the system errors, and with:
+ * * -EINVAL - @fds is NULL
  */
 int psmu_channel_pair(int fds[2]);
 
@@ -138,15 +153,22 @@ struct psmu_channel_opts {
 
 /**
  * psmu_channel_open() - wait for the other end of a channel, by name
- * @name: the channel's, in this IPC namespace; free again once the ends have met
+ * @name: the channel's name, in this IPC namespace; it is free again once the ends have met
  * @end: PSMU_SENDER or PSMU_RECEIVER
- * @opts: or NULL for values of no bytes
+ * @opts: the options, or NULL for values of no bytes
  *
  * Either end may come first. This needs no domain.
  *
- * Return: the descriptor, which exec() closes; -ETIMEDOUT; at both ends,
- * -EPROTOTYPE if they are the same end or differ in value_size; -EACCES; -EINVAL;
- * or the host's error.
+ * A channel here is a socket between two domains. For threads of one domain that meet in
+ * psmu_sync(), see struct psmu_chan instead.
+ *
+ * Return: the descriptor, which exec() closes. It can fail with the system errors, and with:
+ * * -EACCES - the caller is not in the group, or a process outside the user or group has the name
+ * * -EINVAL - @name is NULL, empty or longer than PSMU_NAME_MAX, or @end is neither end
+ * * -EINVAL - @opts has a wrong size field, flag or deadline, or a group without its flag
+ * * -EPROTO - the other end has an incompatible libpsmu
+ * * -EPROTOTYPE - both are the same end, or they differ in value_size; each of them gets this
+ * * -ETIMEDOUT - the other end has not come by the deadline
  */
 int psmu_channel_open(const char *name, const struct psmu_type *end,
 		      const struct psmu_channel_opts *opts);

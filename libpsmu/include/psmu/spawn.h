@@ -14,17 +14,18 @@ extern "C" {
 
 /**
  * psmu_fork_spawn() - let the children start in the next tick, beside their parent
- * @fork: one without psmu_fork_keep(); it may book any variable in the parent's scope
+ * @fork: a fork without psmu_fork_keep(); it may book any variable in the parent's scope
  *
- * They see the variables that exist now. So from the next tick on, and until it has
- * joined all that it has spawned, the parent needs bookings on its own among those,
- * and cannot destroy them.
+ * The children see the variables that exist now. So from the next tick on, and until it has joined
+ * all that it has spawned, the parent needs bookings even on those of them that it owns, and cannot
+ * destroy them.
  *
- * psmu_fork_join() sleeps until the tick after they have ended. No thread ends before
- * those that it has spawned, so that covers theirs too. After psmu_fork_destroy() they
- * run on, and their results are dropped.
+ * psmu_fork_join() sleeps until the tick after they have ended. No thread ends before those that it
+ * has spawned, so the join covers their descendants too. After psmu_fork_destroy() they run on, and
+ * their results are dropped.
  *
- * Return: 0; -EALREADY if its children are running; or the first mistake in describing it.
+ * Return: 0. It can fail with the start errors, and with:
+ * * -EINVAL - psmu_fork_keep() has been used on the fork
  */
 int psmu_fork_spawn(struct psmu_fork *fork);
 
@@ -34,26 +35,29 @@ int psmu_fork_spawn(struct psmu_fork *fork);
  *
  * They get -ECANCELED from their pause, and have returned before the next tick begins.
  *
- * Return: 0, also if they have ended; or -EINVAL.
+ * Return: 0, also if they have ended. It can fail with the state errors, and with:
+ * * -EINVAL - @fork is NULL, has not been spawned, or has been joined
  */
 int psmu_fork_stop(struct psmu_fork *fork);
 
 /**
  * psmu_fork_suspend() - let the children, and all below them, sit out the next ticks
- * @fork: as for psmu_fork_stop()
+ * @fork: a fork that was spawned, and not yet joined
  *
  * They hold no bookings meanwhile. Of this and psmu_fork_resume(), the last in a tick
  * counts.
  *
- * Return: as psmu_fork_stop().
+ * Return: 0, also if they have ended. It can fail with the state errors, and with:
+ * * -EINVAL - @fork is NULL, has not been spawned, or has been joined
  */
 int psmu_fork_suspend(struct psmu_fork *fork);
 
 /**
  * psmu_fork_resume() - let suspended children go on from the next tick
- * @fork: as for psmu_fork_stop()
+ * @fork: a fork that was spawned, and not yet joined
  *
- * Return: as psmu_fork_stop().
+ * Return: 0, also if they have ended. It can fail with the state errors, and with:
+ * * -EINVAL - @fork is NULL, has not been spawned, or has been joined
  */
 int psmu_fork_resume(struct psmu_fork *fork);
 
@@ -64,7 +68,7 @@ int psmu_fork_resume(struct psmu_fork *fork);
  *	place in a fork, or a plus and the number of earlier spawns: "main.2+0"
  * @size: the bytes at @buffer
  *
- * Return: the whole length, as snprintf() does.
+ * Return: the length of the whole path. If that is @size or more, @buffer has only its start.
  */
 size_t psmu_path(const struct psmu_thread *self, char *buffer, size_t size);
 

@@ -24,15 +24,15 @@ extern "C" {
  * struct psmu_object - a variable, as its type's code sees it
  * @data: its shared memory; zeros at first, and aligned for its values
  * @data_size: the bytes at @data
- * @value_size: from the variable's options
- * @key_size: likewise
- * @capacity: likewise
- * @initial: likewise, or NULL; only for @configure and @init
+ * @value_size: the bytes in one value, from the variable's options
+ * @key_size: the bytes of a value that are its key, from the options
+ * @capacity: how many values it can hold, from the options
+ * @initial: the options' first value, or NULL; valid only in the type's configure and init
  * @combine: the options' function, the one for their op, or NULL
- * @context: from the options
- * @policy: the type's, unless @configure chooses another
- * @kind: from the options
- * @flags: PSMU_ORDERED if the options have it, or the op rounds
+ * @context: the options' context
+ * @policy: the text of its policy: the type's, unless the type's configure chooses another
+ * @kind: an enum psmu_kind, from the options
+ * @flags: PSMU_ORDERED if the options have it, or the op combines floating-point numbers
  */
 struct psmu_object {
 	void *data;
@@ -54,7 +54,7 @@ struct psmu_object {
  * @arg_size: the bytes at @arg, already checked
  * @result: for its result, which may not be aligned
  * @result_size: the bytes at @result, already checked
- * @caller: for psmu_object_collect()
+ * @caller: the calling thread, which psmu_object_collect() needs
  */
 struct psmu_args {
 	const void *arg;
@@ -71,25 +71,25 @@ struct psmu_args {
 
 /* The method changes nothing that another method could see. */
 #define PSMU_METHOD_READS (1U << 0)
-/* It may return -EAGAIN, to be tried again when the variable has changed. */
+/* The method may return -EAGAIN, to be tried again when the variable has changed. */
 #define PSMU_METHOD_WAITS (1U << 1)
-/* No other method that the policy lets through meanwhile touches what it lends. */
+/* While the method is borrowed, no other that the policy allows touches the memory it lends. */
 #define PSMU_METHOD_LENDS_APART (1U << 2)
 /*
- * It replaces the whole value, so it mends a variable that a death has marked; the variable is
- * first made as it was at the start. This counts only if the method blocks itself there.
+ * The method replaces the whole value, so it repairs a variable that a death has marked as damaged;
+ * the variable is first reset. This counts only if the method blocks itself in the first state.
  */
 #define PSMU_METHOD_OVERWRITES (1U << 3)
-/* With PSMU_METHOD_OVERWRITES: one who borrows it must write the whole value too. */
+/* With PSMU_METHOD_OVERWRITES: a borrower of the method must write the whole value too. */
 #define PSMU_METHOD_LENDS_BLANK (1U << 4)
 
 /**
  * struct psmu_method - one method of a type
  * @id: what callers pass; PSMU_READ or the like, or from PSMU_FIRST_USER_METHOD
  * @flags: PSMU_METHOD_*
- * @name: as in the policy
- * @arg_size: a number of bytes, or PSMU_*_SIZE
- * @result_size: likewise
+ * @name: its name in the policy
+ * @arg_size: the bytes of its argument, or PSMU_VALUE_SIZE, PSMU_KEY_SIZE or PSMU_ANY_SIZE
+ * @result_size: the bytes of its result, or PSMU_VALUE_SIZE, PSMU_KEY_SIZE or PSMU_ANY_SIZE
  * @call: the body. It returns 0 or more; or a negative errno, having changed
  *	nothing. -ENOMEM and psmu_object_fail() fail the domain.
  * @lend: optional: the first half of the body, for psmu_borrow(). It returns the
@@ -114,16 +114,16 @@ struct psmu_method {
 #define PSMU_TYPE_LAZY (1U << 0)
 /* The tick hook always leaves the variable in its first state. */
 #define PSMU_TYPE_RESETS (1U << 1)
-/* Its variables with PSMU_ORDERED can use psmu_object_collect(). */
+/* The type's variables with PSMU_ORDERED can use psmu_object_collect(). */
 #define PSMU_TYPE_COLLECTS (1U << 2)
-/* PSMU_PRESENT says no in its first state, so psmu_await() can leave that to the engine. */
+/* PSMU_PRESENT is false in the first state, so psmu_await() can leave the test to the engine. */
 #define PSMU_TYPE_AWAITS (1U << 3)
-/* Methods with PSMU_METHOD_READS may move its data about, so a death in one marks it too. */
+/* Methods with PSMU_METHOD_READS may move the data, so a death in one damages the variable. */
 #define PSMU_TYPE_REARRANGES (1U << 4)
 /*
- * Its data follows a stream, and is in order whenever psmu_object_input() waits. So that wait
- * may end early, and psmu_var_reset() keeps the data; after a death anywhere else it calls the
- * init hook on the data as it is.
+ * The variable's data follows a stream, and is consistent whenever psmu_object_input() waits. So
+ * that wait may end early, and psmu_var_reset() keeps the data; after a death anywhere else it
+ * calls the init hook on the data as it is.
  */
 #define PSMU_TYPE_RESUMES (1U << 5)
 
@@ -133,9 +133,9 @@ struct psmu_method {
  * @name: for messages
  * @policy: what blocks each method, and in which states it is admissible, as in
  *	"put (empty): put. take (full): take, update. update (full): update"
- * @states: their names, as in "empty, full"; NULL for a single state
- * @methods: 1 to PSMU_MAX_METHODS
- * @nr_methods: how many
+ * @states: the names of its states, as in "empty, full"; NULL for a single state
+ * @methods: an array of 1 to PSMU_MAX_METHODS
+ * @nr_methods: the length of @methods
  * @data_size: the shared memory of one variable, unless @configure sets it
  * @flags: PSMU_TYPE_*
  * @configure: optional: checks a new variable's options, and may set its
@@ -179,33 +179,37 @@ struct psmu_type {
 
 /**
  * psmu_object_collect() - keep a value, at the caller's place in program order
- * @object: with PSMU_ORDERED, of a type with PSMU_TYPE_COLLECTS
- * @args: of the method that is running
- * @value: value_size bytes
+ * @object: a variable with PSMU_ORDERED, of a type with PSMU_TYPE_COLLECTS
+ * @args: the arguments of the method that is running
+ * @value: the value, of the variable's value_size
  *
- * This is how a method whose order matters can still be independent of itself.
+ * Concurrent calls can thus run in any order, even if the order of their values matters.
  *
- * Return: 0, -ENOMEM, or -EINVAL for another variable.
+ * Return: 0. It can fail with:
+ * * -EINVAL - the variable lacks PSMU_ORDERED, or its type lacks PSMU_TYPE_COLLECTS
+ * * -ENOMEM - there is no memory; a method that returns this fails the domain
  */
 int psmu_object_collect(const struct psmu_object *object, const struct psmu_args *args,
 			const void *value);
 
 /**
  * psmu_object_collected() - the values kept in a tick, in program order
- * @object: with PSMU_ORDERED, of a type with PSMU_TYPE_COLLECTS
+ * @object: a variable with PSMU_ORDERED, of a type with PSMU_TYPE_COLLECTS
  * @previous: those of the previous tick, not of this one. For the tick hook,
  *	"this one" is the first of the ticks that have ended.
  * @values: gets an array, valid until more is collected or the tick ends
  * @count: gets its length
  *
- * Return: as psmu_object_collect().
+ * Return: 0. It can fail with:
+ * * -EINVAL - the variable lacks PSMU_ORDERED, or its type lacks PSMU_TYPE_COLLECTS
+ * * -ENOMEM - there is no memory; a method that returns this fails the domain
  */
 int psmu_object_collected(const struct psmu_object *object, bool previous, const void **values,
 			  size_t *count);
 
 /**
  * psmu_object_discard() - forget the values kept in this tick
- * @object: with PSMU_ORDERED, of a type with PSMU_TYPE_COLLECTS
+ * @object: a variable with PSMU_ORDERED, of a type with PSMU_TYPE_COLLECTS
  */
 void psmu_object_discard(const struct psmu_object *object);
 
@@ -213,7 +217,7 @@ void psmu_object_discard(const struct psmu_object *object);
  * psmu_object_fail() - fail the domain from a method, which returns the result
  * @object: the variable
  * @fmt: what is wrong; it follows the variable's name
- * @...: as for printf()
+ * @...: the arguments for @fmt, which is a printf() format
  *
  * This is for a fault of several independent calls, such as an overflow. To
  * refuse whichever came last would let timing into the result. A tick hook may
@@ -228,7 +232,7 @@ int psmu_object_fail(const struct psmu_object *object, const char *fmt, ...) PSM
  * @object: the variable
  * @error: a negative errno
  * @fmt: for the caller's psmu_last_error(); it follows the variable's name
- * @...: as for printf()
+ * @...: the arguments for @fmt, which is a printf() format
  *
  * Return: @error.
  */
@@ -239,7 +243,7 @@ int psmu_object_refuse(const struct psmu_object *object, int error, const char *
  * psmu_object_first_byte() - a state function for a type whose data begins with its state
  * @object: the variable
  *
- * As a type's state function it costs no call.
+ * The library recognises it, and reads the byte without making the call.
  *
  * Return: the first byte of the variable's data.
  */
@@ -259,14 +263,18 @@ bool psmu_object_failed(const struct psmu_object *object);
  * @fd: a descriptor, blocking or not; a negative one never has input
  * @to: gets the bytes
  * @size: the most to read; at least 1
- * @wait: wait for input until the domain fails
+ * @wait: wait for input, and give up only if the domain fails
  *
  * A type takes all its input through this, so that the library sees all that can
  * differ from run to run.
  *
- * Return: the bytes read; 0 at the end; without @wait, -EAGAIN if there are none
- * yet; -ECANCELED if the domain has failed; or an error of read(). With PSMU_TYPE_RESUMES
- * and PSMU_DOMAIN_INTERRUPTIBLE also -ETIMEDOUT or -EINTR, which the method returns as it is.
+ * Return: the bytes read, or 0 at the end of the input. It can fail with:
+ * * -EAGAIN - without @wait, there is no input yet
+ * * -EBADF - @fd is not open for reading; or, with @wait, is negative
+ * * -ECANCELED - the domain failed while it waited
+ * * -EINTR, -ETIMEDOUT - with PSMU_TYPE_RESUMES and PSMU_DOMAIN_INTERRUPTIBLE, an interrupt or the
+ *   caller's deadline ended the wait; the method must return this as it is
+ * * other - an error of read(); one that could pass for a thread's own becomes -EIO or -ENOSPC
  */
 int64_t psmu_object_input(const struct psmu_object *object, int fd, void *to, size_t size,
 			  bool wait);
@@ -278,8 +286,10 @@ int64_t psmu_object_input(const struct psmu_object *object, int fd, void *to, si
  * @bytes: what to write
  * @size: how many
  *
- * Return: 0 once all are written; -ECANCELED if the domain failed while there was
- * no room; or an error of write(). -EPIPE comes without a SIGPIPE.
+ * Return: 0 once all are written. It can fail with:
+ * * -ECANCELED - the domain failed while it waited for room
+ * * -EPIPE - the reader has gone; no SIGPIPE is raised
+ * * other - an error of write(); one that could pass for a thread's own becomes -EIO or -ENOSPC
  */
 int psmu_object_output(const struct psmu_object *object, int fd, const void *bytes, size_t size);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The constructors of the statements that count ticks. */
+/* The constructors of the statements that pause for a count of ticks. */
 #include "program/build/build.h"
 
 static int take_count(struct psmu_program *program, struct psmu_stmt *stmt,
@@ -14,8 +14,8 @@ static int take_count(struct psmu_program *program, struct psmu_stmt *stmt,
 	if (ret)
 		return ret;
 	if (!stmt->from.constant || count_is(stmt, PSMU_FOREVER) ||
-	    (stmt->kind == STMT_AWAY && count_is(stmt, PSMU_WHEN_READY)))
-		stmt->may_last = true;
+	    (stmt->kind == STMT_UNLINKED_BODY && count_is(stmt, PSMU_WHEN_READY)))
+		stmt->unbounded = true;
 	else if (*(const u64 *)stmt->from.constant > PSM_MAX_TICK)
 		return set_error(-EINVAL, "a count of ticks is from 0 to 2^55");
 	return 0;
@@ -36,13 +36,13 @@ struct psmu_stmt *psmu_stmt_sleep(struct psmu_program *program, const char *wher
 struct psmu_stmt *psmu_stmt_every(struct psmu_program *program, const char *where,
 				  struct psmu_operand ticks, struct psmu_stmt *body)
 {
-	struct psmu_stmt *beat =
-		with_count(program, stmt_make(program, where, STMT_BEAT, &body, 1), &ticks);
+	struct psmu_stmt *round =
+		with_count(program, stmt_make(program, where, STMT_EVERY, &body, 1), &ticks);
 
-	if (beat && (count_is(beat, 0) || count_is(beat, PSMU_FOREVER)))
-		return stmt_checked(program, beat,
+	if (round && (count_is(round, 0) || count_is(round, PSMU_FOREVER)))
+		return stmt_checked(program, round,
 				    set_error(-EINVAL, "there is no period to run at"));
-	return psmu_stmt_loop(program, where, beat);
+	return psmu_stmt_loop(program, where, round);
 }
 
 struct psmu_stmt *psmu_stmt_await_for(struct psmu_program *program, const char *where,
@@ -62,27 +62,27 @@ struct psmu_stmt *psmu_stmt_await_for(struct psmu_program *program, const char *
 struct psmu_stmt *psmu_stmt_unlinked(struct psmu_program *program, const char *where,
 				     struct psmu_operand ticks, struct psmu_stmt *body)
 {
-	struct psmu_stmt *away =
-		with_count(program, stmt_make(program, where, STMT_AWAY, &body, 1), &ticks);
+	struct psmu_stmt *unlinked_body =
+		with_count(program, stmt_make(program, where, STMT_UNLINKED_BODY, &body, 1), &ticks);
 	struct psmu_stmt *alone, *watched, *stmt;
 
-	if (!away)
+	if (!unlinked_body)
 		return NULL;
-	if (count_is(away, PSMU_FOREVER))
-		return stmt_checked(program, away,
+	if (count_is(unlinked_body, PSMU_FOREVER))
+		return stmt_checked(program, unlinked_body,
 				    set_error(-EINVAL, "a thread cannot unlink for ever"));
-	if (count_is(away, 0))
-		return stmt_checked(program, away,
+	if (count_is(unlinked_body, 0))
+		return stmt_checked(program, unlinked_body,
 				    set_error(-EINVAL, "a thread cannot unlink for 0 ticks"));
 	alone = psmu_stmt_place(program, where, NULL, PSMU_PTHREAD,
-				stmt_handing_back(program, where, away));
+				stmt_handing_back(program, where, unlinked_body));
 	alone = psmu_stmt_par(program, where, &alone, 1);
-	watched = stmt_race(program, where, PSMU_PTHREAD, away,
+	watched = stmt_race(program, where, PSMU_PTHREAD, unlinked_body,
 			    psmu_stmt_sleep(program, where, psmu_ticks(PSMU_FOREVER)));
 	stmt = stmt_make(program, where, STMT_UNLINKED, PARTS(alone, watched), 2);
 	if (!stmt)
 		return NULL;
 	stmt->weight -= alone->weight;
-	stmt->may_last = !away->from.constant || count_is(away, PSMU_WHEN_READY);
+	stmt->unbounded = !unlinked_body->from.constant || count_is(unlinked_body, PSMU_WHEN_READY);
 	return stmt;
 }

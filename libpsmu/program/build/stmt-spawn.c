@@ -34,7 +34,7 @@ struct psmu_stmt *psmu_stmt_spawn(struct psmu_program *program, const char *wher
 struct psmu_stmt *psmu_stmt_join_thread(struct psmu_program *program, const char *where,
 					struct psmu_operand handle)
 {
-	struct psmu_stmt *stmt = stmt_make(program, where, STMT_WAIT, NULL, 0);
+	struct psmu_stmt *stmt = stmt_make(program, where, STMT_JOIN_THREAD, NULL, 0);
 
 	return stmt ? stmt_checked(program, stmt, take_handle(program, &stmt->from, &handle)) :
 		      NULL;
@@ -48,7 +48,7 @@ static struct psmu_stmt *make_order(struct psmu_program *program, const char *wh
 	if (!stmt)
 		return NULL;
 	stmt->method = order;
-	stmt->may_last = order == PSM_ORDER_SUSPEND;
+	stmt->unbounded = order == PSM_ORDER_SUSPEND;
 	return stmt_checked(program, stmt, take_handle(program, &stmt->from, handle));
 }
 

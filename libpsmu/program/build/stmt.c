@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The constructors of statements. Each checks all that can be seen from where it stands. */
+/* The constructors of statements. Each checks its own arguments and parts. */
 #include "program/build/build.h"
 #include "runtime/var/call.h"
 
@@ -26,7 +26,7 @@ static int add_part(struct psmu_stmt *stmt, struct psmu_stmt *part)
 	stmt->parts[stmt->nr_parts++] = part;
 	stmt->has_locals |= part->has_locals;
 	stmt->spawns |= part->spawns && !starts_threads;
-	stmt->may_last |= part->may_last;
+	stmt->unbounded |= part->unbounded;
 	if (stmt->kind != STMT_PAR || !branch_repeats(stmt, stmt->nr_parts - 1))
 		stmt->weight += part->weight;
 	if (stmt->weight > PSMU_MAX_STATEMENTS)
@@ -61,7 +61,7 @@ struct psmu_stmt *stmt_make(struct psmu_program *program, const char *where, enu
 	stmt->where = where ?: "?";
 	stmt->kind = kind;
 	stmt->weight = 1;
-	stmt->may_last = kind == STMT_LOOP || kind == STMT_REPEAT || kind == STMT_AWAIT ||
+	stmt->unbounded = kind == STMT_LOOP || kind == STMT_REPEAT || kind == STMT_AWAIT ||
 			 kind == STMT_SUSPEND;
 	while (!ret && stmt->nr_parts < count)
 		ret = add_part(stmt, parts[stmt->nr_parts]);
@@ -442,7 +442,7 @@ struct psmu_stmt *psmu_stmt_suspend(struct psmu_program *program, const char *wh
 	return stmt_with_signal(program, stmt_make(program, where, STMT_SUSPEND, &body, 1), signal);
 }
 
-/* The whole of the branch's state becomes its parent's. */
+/* Makes the whole of the branch's state its result, so that its parent continues with it. */
 struct psmu_stmt *stmt_handing_back(struct psmu_program *program, const char *where,
 				    struct psmu_stmt *branch)
 {
@@ -467,7 +467,7 @@ static struct psmu_stmt *of_race(struct psmu_stmt *stmt)
 	return stmt;
 }
 
-/* Two threads, until one of them finishes. The other completes its tick. */
+/* Runs @body and @watcher in parallel until one finishes. The other completes its tick. */
 struct psmu_stmt *stmt_race(struct psmu_program *program, const char *where, enum psmu_place place,
 			    struct psmu_stmt *body, struct psmu_stmt *watcher)
 {

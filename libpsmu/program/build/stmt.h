@@ -31,18 +31,18 @@ enum stmt_kind {
 	STMT_SUSPEND,
 	STMT_SLEEP,
 	/* One round of PSMU_EVERY(). */
-	STMT_BEAT,
+	STMT_EVERY,
 	STMT_AWAIT_FOR,
-	/* Its parts are two ways to fork a STMT_AWAY: alone, and beside a watcher for aborts. */
+	/* Its parts are two ways to fork the body: alone, and beside a watcher for aborts. */
 	STMT_UNLINKED,
-	STMT_AWAY,
+	STMT_UNLINKED_BODY,
 	STMT_SPAWN,
-	STMT_WAIT,
+	STMT_JOIN_THREAD,
 	STMT_ORDER,
 	STMT_SYNC,
 };
 
-/* Without @constant, it is at @offset in the thread's state. */
+/* A value of @size bytes: at @constant, or without that at @offset in the thread's state. */
 struct operand {
 	const void *constant;
 	u32 offset;
@@ -51,25 +51,25 @@ struct operand {
 
 /**
  * struct psmu_stmt - a statement
- * @program: which owns it
+ * @program: the program that owns it
  * @where: the user's file and line
  * @kind: an enum stmt_kind
  * @method: the index of the method that it calls on @var, or an enum psm_order
  * @place: a branch's enum psmu_place
  * @has_locals: there is a STMT_LOCAL in it
  * @spawns: the thread that runs it may spawn
- * @may_last: no bound is known on its ticks, or on those of a thread that it spawns
+ * @unbounded: no bound is known on its ticks, or on those of a thread that it spawns
  * @is_placed: a branch has had its @name and @place
  * @weight: how many statements it expands to
  * @nr_parts: the length of @parts
- * @fn: the user's code
- * @use: for a call, the user's code if it is a borrow
- * @make: for a sync, the user's code
- * @arg: for any of those
+ * @fn: the user's action or test
+ * @use: the user's function for a call that is a borrow
+ * @make: the user's function that makes a sync's evt
+ * @arg: the last argument of @fn, @use or @make
  * @var: the variable that it calls, tests or declares
  * @actual: what @var is bound to
- * @name: of a trap, or of a branch
- * @nanoseconds: of a delay
+ * @name: the name of a trap, or of a branch
+ * @nanoseconds: the length of a delay
  * @from: a call's argument, what is copied, a count of ticks, or a handle
  * @to: a call's result, or the place of the copy or of a new handle
  * @parts: the statements in it
@@ -82,7 +82,7 @@ struct psmu_stmt {
 	u8 place;
 	bool has_locals;
 	bool spawns;
-	bool may_last;
+	bool unbounded;
 	bool is_placed;
 	u32 weight;
 	u32 nr_parts;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The static check: what can be seen in one thread, and then what takes several. */
+/* The static check: first what can be seen in one thread, and then what involves several. */
 #include <search.h>
 #include <stdlib.h>
 
@@ -12,7 +12,7 @@ enum visit {
 	LEFT
 };
 
-struct waypoint {
+struct path_entry {
 	u32 at;
 	u32 cursor;
 };
@@ -22,11 +22,12 @@ static int check_scopes(struct check *check)
 	size_t i;
 	int ret = 0;
 
-	for (i = 0; !ret && i < check->code->strays.count; i++) {
-		const struct stray *stray = &check->code->strays.at[i];
+	for (i = 0; !ret && i < check->code->misplaced.count; i++) {
+		const struct misplaced *misplaced = &check->code->misplaced.at[i];
 
-		explain_stray(stray);
-		ret = check_found(check, stray->unlinked ? PSMU_FOUND_UNLINKED : PSMU_FOUND_SCOPE,
+		explain_misplaced(misplaced);
+		ret = check_found(check,
+				  misplaced->unlinked ? PSMU_FOUND_UNLINKED : PSMU_FOUND_SCOPE,
 				  "%s", psmu_last_error());
 	}
 	return ret;
@@ -68,23 +69,24 @@ static int report_spin(struct check *check, u32 at)
 			   head->stmt->where);
 }
 
-static int find_spins_from(struct check *check, u32 start, u8 *visits, struct waypoint *path)
+/* A spin is a loop that can go round within one tick. This searches depth first for cycles. */
+static int find_spins_from(struct check *check, u32 start, u8 *visits, struct path_entry *path)
 {
 	const struct code *code = check->code;
 	u32 depth = 0;
 	int ret = 0;
 
-	path[depth++] = (struct waypoint){ start, 0 };
+	path[depth++] = (struct path_entry){ start, 0 };
 	visits[start] = ON_PATH;
 	while (!ret && depth) {
-		struct waypoint *point = &path[depth - 1];
+		struct path_entry *point = &path[depth - 1];
 		u32 next = code_successor(code, &code->instrs.at[point->at], &point->cursor);
 
 		if (next == NOWHERE) {
 			visits[point->at] = LEFT;
 			depth--;
 		} else if (visits[next] == UNSEEN) {
-			path[depth++] = (struct waypoint){ next, 0 };
+			path[depth++] = (struct path_entry){ next, 0 };
 			visits[next] = ON_PATH;
 		} else if (visits[next] == ON_PATH) {
 			ret = report_spin(check, next);
@@ -97,7 +99,7 @@ static int find_spins_from(struct check *check, u32 start, u8 *visits, struct wa
 static int check_spins(struct check *check)
 {
 	size_t at, count = check->code->instrs.count;
-	struct waypoint *path = calloc(count, sizeof(*path));
+	struct path_entry *path = calloc(count, sizeof(*path));
 	u8 *visits = calloc(count, sizeof(*visits));
 	int ret = path && visits ? 0 : -ENOMEM;
 

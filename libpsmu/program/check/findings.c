@@ -47,24 +47,25 @@ static void print_method(FILE *out, const struct code *code, const struct instr 
 }
 
 /* Joins lead down the tree of threads, so a call comes in the end. */
-static const struct stall *next_call(const struct stall *stalls, const struct stall *stall)
+static const struct wait_site *next_call(const struct wait_site *sites,
+					 const struct wait_site *site)
 {
 	do
-		stall = &stalls[stall->cause];
-	while (!is_call(stall->instr));
-	return stall;
+		site = &sites[site->cause];
+	while (!is_call(site->instr));
+	return site;
 }
 
-static void print_wait(FILE *out, const struct code *code, const struct stall *stalls,
-		       const struct stall *stall)
+static void print_wait(FILE *out, const struct code *code, const struct wait_site *sites,
+		       const struct wait_site *site)
 {
-	const struct instr *cause = stalls[stall->cause].instr;
-	const struct instr *call = next_call(stalls, stall)->instr;
+	const struct instr *cause = sites[site->cause].instr;
+	const struct instr *call = next_call(sites, site)->instr;
 
-	fprintf(out, "%s: ", stall->instr->stmt->where);
-	print_method(out, code, stall->instr, stall->instr->method);
+	fprintf(out, "%s: ", site->instr->stmt->where);
+	print_method(out, code, site->instr, site->instr->method);
 	fputs(" may wait for ", out);
-	print_method(out, code, stall->instr, stall->blocker);
+	print_method(out, code, site->instr, site->blocker);
 	fputs(", which is held up by ", out);
 	if (cause != call)
 		fprintf(out, "the join at %s, and that by ", cause->stmt->where);
@@ -72,9 +73,10 @@ static void print_wait(FILE *out, const struct code *code, const struct stall *s
 	fprintf(out, " at %s", call->stmt->where);
 }
 
-static int report_cycle(struct check *check, const struct stall *stalls, const struct stall *first)
+static int report_cycle(struct check *check, const struct wait_site *sites,
+			const struct wait_site *first)
 {
-	const struct stall *stall = first;
+	const struct wait_site *site = first;
 	size_t size, count = 0;
 	char *text = NULL;
 	FILE *out = open_memstream(&text, &size);
@@ -85,11 +87,11 @@ static int report_cycle(struct check *check, const struct stall *stalls, const s
 	do {
 		if (count < MAX_CYCLE_LINES) {
 			fputs(count ? "\n" : "", out);
-			print_wait(out, check->code, stalls, stall);
+			print_wait(out, check->code, sites, site);
 		}
 		count++;
-		stall = next_call(stalls, stall);
-	} while (stall != first);
+		site = next_call(sites, site);
+	} while (site != first);
 	if (count > MAX_CYCLE_LINES)
 		fprintf(out, "\nand so on, through %zu calls in all", count);
 
@@ -100,11 +102,11 @@ static int report_cycle(struct check *check, const struct stall *stalls, const s
 	return ret;
 }
 
-static bool is_conflict(const struct stall *stalls, const struct stall *first)
+static bool is_conflict(const struct wait_site *sites, const struct wait_site *first)
 {
-	const struct stall *second = &stalls[first->cause];
+	const struct wait_site *second = &sites[first->cause];
 
-	return &stalls[second->cause] == first && is_call(second->instr) &&
+	return &sites[second->cause] == first && is_call(second->instr) &&
 	       second->instr->operand == first->instr->operand &&
 	       second->instr->method == first->instr->method &&
 	       first->blocker == first->instr->method;
@@ -122,34 +124,35 @@ static int report_conflict(struct check *check, const struct instr *first,
 			   second->stmt->where);
 }
 
-/* @member is on a cycle, which is told from its first call. */
-static int report(struct check *check, const struct stall *stalls, const struct stall *member)
+/* @member is on a cycle. The report begins at its first call, wherever the walk entered it. */
+static int report(struct check *check, const struct wait_site *sites,
+		  const struct wait_site *member)
 {
-	const struct stall *start = next_call(stalls, member), *first = start, *stall;
+	const struct wait_site *start = next_call(sites, member), *first = start, *site;
 
-	for (stall = next_call(stalls, start); stall != start; stall = next_call(stalls, stall)) {
-		if (stall < first)
-			first = stall;
+	for (site = next_call(sites, start); site != start; site = next_call(sites, site)) {
+		if (site < first)
+			first = site;
 	}
-	if (is_conflict(stalls, first))
-		return report_conflict(check, first->instr, stalls[first->cause].instr);
-	return report_cycle(check, stalls, first);
+	if (is_conflict(sites, first))
+		return report_conflict(check, first->instr, sites[first->cause].instr);
+	return report_cycle(check, sites, first);
 }
 
-/* Each suspect has one cause, so a walk from it ends in a cycle. */
-int check_report_cycles(struct check *check, const struct stall *stalls, u32 count)
+/* Each site that still has ticks has one cause, so a walk from it ends in a cycle. */
+int check_report_cycles(struct check *check, const struct wait_site *sites, u32 count)
 {
 	u32 *walks = calloc(count + 1, sizeof(*walks));
 	int ret = walks ? 0 : -ENOMEM;
 	u32 start, at;
 
 	for (start = 0; !ret && start < count; start++) {
-		if (!stalls[start].ticks)
+		if (!sites[start].ticks)
 			continue;
-		for (at = start; !walks[at]; at = stalls[at].cause)
+		for (at = start; !walks[at]; at = sites[at].cause)
 			walks[at] = start + 1;
 		if (walks[at] == start + 1)
-			ret = report(check, stalls, &stalls[at]);
+			ret = report(check, sites, &sites[at]);
 	}
 	free(walks);
 	return ret;

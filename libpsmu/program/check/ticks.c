@@ -11,18 +11,19 @@
  * struct flow - ticks on their way through one branch
  * @check: gets the result
  * @fresh: by instruction: the ticks that it has yet to pass on
- * @stack: the instructions that have any
- * @depth: how many
- * @elastic: by branch: it or an ancestor may be suspended by an order
+ * @stack: the instructions that have any @fresh ticks
+ * @depth: how many are on @stack
+ * @suspendable: by branch: it or an ancestor may be suspended by an order
  */
 struct flow {
 	struct check *check;
 	u64 *fresh;
 	u32 *stack;
 	u32 depth;
-	bool *elastic;
+	bool *suspendable;
 };
 
+/* Each of @ticks, @delay later. Bits that run off the end wrap round to those of the period. */
 static u64 ticks_shift(u64 ticks, unsigned int delay)
 {
 	u64 over = delay ? ticks >> (64 - delay) : 0;
@@ -46,7 +47,7 @@ u64 ticks_add(struct check *check, u64 a, u64 b)
 	return sum;
 }
 
-/* Those of @ticks that one of @offsets takes into @goal. */
+/* Those of @ticks that, with one of @offsets added, are in @goal. */
 u64 ticks_meeting(struct check *check, u64 ticks, u64 offsets, u64 goal)
 {
 	u64 meeting = 0;
@@ -61,7 +62,7 @@ u64 ticks_meeting(struct check *check, u64 ticks, u64 offsets, u64 goal)
 	return meeting;
 }
 
-/* The ticks that are not before all of @ticks. Any shared bit also stands for late ones. */
+/* All ticks from the earliest of @ticks on. A shared bit also stands for later ticks. */
 static u64 ticks_from(u64 ticks)
 {
 	return ticks ? ~0ULL << min_u64(__ffs64(ticks), EXACT_TICKS) : 0;
@@ -82,10 +83,10 @@ static u64 length_of(const struct flow *flow, const struct instr *instr)
 {
 	const u64 *count = instr->stmt->from.constant;
 
-	if (flow->elastic[instr->branch] || instr->rest == REST_REAP)
+	if (flow->suspendable[instr->branch] || instr->pause_kind == PAUSE_REAP)
 		return 0;
 	/* The other dormant pauses are in loops that stand for their ticks. */
-	if (instr->opcode == OP_PAUSE && instr->rest != REST_SLEEP)
+	if (instr->opcode == OP_PAUSE && instr->pause_kind != PAUSE_SLEEP)
 		return 1;
 	return count && *count <= PSM_MAX_TICK ? *count : 0;
 }
@@ -104,7 +105,7 @@ static void pass_pause(struct flow *flow, const struct instr *instr, u64 ticks, 
 	arrive(flow, instr->next, ticks_add(flow->check, ticks, back));
 }
 
-/* @ends gets the ticks that the branch ends with each code. */
+/* Passes @ticks to what follows @instr. @ends gets the ticks that the branch ends, by code. */
 static void pass_on(struct flow *flow, const struct instr *instr, u64 ticks, u64 *ends)
 {
 	struct check *check = flow->check;
@@ -120,7 +121,7 @@ static void pass_on(struct flow *flow, const struct instr *instr, u64 ticks, u64
 		pass_pause(flow, instr, ticks, ends);
 		break;
 	case OP_UNLINK:
-		/* Its link stands for all the ticks that it is away. */
+		/* The OP_LINK accounts for all the ticks in which the thread is unlinked. */
 		arrive(flow, instr->next, ticks);
 		break;
 	case OP_PAR:
@@ -169,7 +170,7 @@ static u64 lifetime(struct check *check, u64 pauses)
 	return alive;
 }
 
-/* It ends with a code if one branch does, and each of the others can stay at or below it. */
+/* A fork ends a tick with a code if one branch does, and the others can stay at or below it. */
 static int flow_par(struct flow *flow, u32 index)
 {
 	struct check *check = flow->check;
@@ -196,7 +197,7 @@ static int flow_par(struct flow *flow, u32 index)
 	return 0;
 }
 
-/* So far each branch was taken to start, and never to be cut short. */
+/* flow_par() assumes that each branch starts and is never cut short. This drops the other ticks. */
 static void trim_par(struct check *check, u32 index)
 {
 	const struct par *par = &check->code->pars.at[index];
@@ -218,8 +219,9 @@ static int flow_program(struct flow *flow)
 	for (i = ROOT_BRANCH + 1; i < code->branches.count; i++) {
 		u32 parent = branch_parent(code, i);
 
-		flow->elastic[i] = flow->elastic[parent] || (branch_is_spawned(code, i) &&
-							     code->branches.at[parent].suspends);
+		flow->suspendable[i] =
+			flow->suspendable[parent] ||
+			(branch_is_spawned(code, i) && code->branches.at[parent].suspends);
 	}
 	for (i = nr_pars; i--;) {
 		if (flow_par(flow, i))
@@ -263,14 +265,14 @@ int check_find_ticks(struct check *check)
 		.check = check,
 		.fresh = calloc(check->code->instrs.count, sizeof(*flow.fresh)),
 		.stack = calloc(check->code->instrs.count, sizeof(*flow.stack)),
-		.elastic = calloc(check->code->branches.count, sizeof(*flow.elastic)),
+		.suspendable = calloc(check->code->branches.count, sizeof(*flow.suspendable)),
 	};
-	int ret = flow.fresh && flow.stack && flow.elastic ? make_tables(check) : -ENOMEM;
+	int ret = flow.fresh && flow.stack && flow.suspendable ? make_tables(check) : -ENOMEM;
 
 	if (!ret)
 		ret = flow_program(&flow);
 	free(flow.fresh);
 	free(flow.stack);
-	free(flow.elastic);
+	free(flow.suspendable);
 	return ret;
 }

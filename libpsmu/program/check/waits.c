@@ -1,71 +1,72 @@
 // SPDX-License-Identifier: MIT
 /*
- * Who may wait for whom. In a deadlock of admissible calls, each blocked call has
- * a concurrent thread that holds a blocker. That thread is blocked too, or is at
- * a join with a child that is stuck in turn. A join that leaves a trap also waits
- * for all that was spawned below it to complete the tick.
+ * Who may wait for whom. In a deadlock of admissible calls, each blocked call has a concurrent
+ * thread that holds a blocker. That thread is blocked too, or is at a join with a child that is
+ * stuck in turn. A join that leaves a trap also waits for all that was spawned below it to complete
+ * the tick.
  *
- * So we suspect every such stall in every tick that reaches it, and clear those
- * that have no suspect to wait for, until nothing changes. If none is left, there
- * is no deadlock.
+ * So we suspect every such wait site in every tick that reaches it, and clear those that have no
+ * suspect to wait for, until nothing changes. If none is left, there is no deadlock.
  */
 #include <stdlib.h>
 
 #include "program/check/check.h"
 
-#define MAX_LINKS (1U << 23)
+#define MAX_NODES (1U << 23)
 #define NR_RANKS 32
 
-/* A stall in a list. @skip leads past the others of its branch. Link 0 is the end. */
-struct link {
-	u32 stall;
+/* A wait site in a list. @skip leads past the other sites of its branch. Node 0 is the end. */
+struct list_node {
+	u32 site;
 	u32 next;
 	u32 skip;
 };
 
 /**
- * struct topic - what can be waited for: a slot, or the children of a fork
- * @waiters: a list of stalls
- * @holders: likewise
- * @size: the length of both
- * @next_due: in its queue
- * @due: its holders have changed since its waiters were looked at
+ * struct resource - what can be waited for: a slot, or the children of a fork
+ * @waiters: the list of sites that may wait for it
+ * @holders: the list of sites that may keep those waiting
+ * @size: the length of both lists together
+ * @next_queued: the next resource in its queue, or NOWHERE
+ * @queued: its holders have changed since its waiters were looked at
  */
-struct topic {
+struct resource {
 	u32 waiters;
 	u32 holders;
 	u32 size;
-	u32 next_due;
-	bool due;
+	u32 next_queued;
+	bool queued;
 };
 
-/* A branch's ancestors: their number, and the outermost with twins, itself included. */
-struct lineage {
+/* @depth counts a branch's ancestors. @copied is the outermost with copies, itself included. */
+struct ancestry {
 	u32 depth;
 	u32 copied;
 };
 
 /**
- * struct waits - the graph
- * @stalls: by branch, in the order of the text
- * @links: for the lists
- * @check: the check
- * @code: its code
- * @topics: the slots, then the parallel statements
- * @lineages: by branch
- * @queues: the topics that are due, by the logarithm of their size
+ * struct waits - the graph of who may wait for whom
+ * @sites: the wait sites, by branch, in the order of the text
+ * @nodes: the storage of the resources' lists
+ * @check: the check that it is part of
+ * @code: the program being checked
+ * @resources: the slots, then the parallel statements
+ * @ancestries: one for each branch
+ * @queues: the resources to recheck, by the logarithm of their size
  */
 struct waits {
-	VECTOR(struct stall) stalls;
-	VECTOR(struct link) links;
+	VECTOR(struct wait_site) sites;
+	VECTOR(struct list_node) nodes;
 	struct check *check;
 	const struct code *code;
-	struct topic *topics;
-	struct lineage *lineages;
+	struct resource *resources;
+	struct ancestry *ancestries;
 	u32 queues[NR_RANKS];
 };
 
-/* Those in any state, of the methods that the program calls. */
+typedef int (*visit_fn)(struct waits *waits, struct resource *resource, u32 site);
+
+/* The methods that block @call in any state, among those that the program calls. */
 static unsigned int blockers_of(const struct code *code, const struct instr *call)
 {
 	const struct psm_policy *table = &called_var(code, call)->policy->table;
@@ -76,74 +77,73 @@ static unsigned int blockers_of(const struct code *code, const struct instr *cal
 	return blockers & code->vars.at[call->operand].booked;
 }
 
-static struct topic *slot_topic(struct waits *waits, const struct instr *call, unsigned int method)
+static struct resource *slot_resource(struct waits *waits, const struct instr *call,
+				      unsigned int method)
 {
-	return &waits->topics[slot_of(&waits->code->vars.at[call->operand], method)];
+	return &waits->resources[slot_of(&waits->code->vars.at[call->operand], method)];
 }
 
-static struct topic *par_topic(struct waits *waits, u32 par)
+static struct resource *par_resource(struct waits *waits, u32 par)
 {
-	return &waits->topics[waits->code->slots.count + par];
+	return &waits->resources[waits->code->slots.count + par];
 }
 
-static int add_stall(struct waits *waits, struct stall stall)
+static int add_site(struct waits *waits, struct wait_site site)
 {
-	if (!stall.ticks)
+	if (!site.ticks)
 		return 0;
-	if (waits->stalls.count == MAX_LINKS)
+	if (waits->sites.count == MAX_NODES)
 		return -E2BIG;
-	if (!vector_add(&waits->stalls))
-		return -ENOMEM;
-	*vector_last(&waits->stalls) = stall;
-	return 0;
+	return vector_append(&waits->sites, site);
 }
 
-static int add_stalls_at(struct waits *waits, u32 at)
+static int add_sites_at(struct waits *waits, u32 at)
 {
 	const struct code *code = waits->code;
 	const struct instr *instr = &code->instrs.at[at];
-	struct stall stall = { instr, instr->calls, instr->codes, waits->check->reach[at], 0, 0, 0 };
+	struct wait_site site = { instr, instr->calls, instr->codes, waits->check->reach[at], 0, 0,
+				  0 };
 	const struct par *par;
 	int ret = 0;
 
 	if (instr->opcode != OP_PAR)
-		return is_call(instr) && blockers_of(code, instr) ? add_stall(waits, stall) : 0;
+		return is_call(instr) && blockers_of(code, instr) ? add_site(waits, site) : 0;
 
 	par = &code->pars.at[instr->operand];
-	for (; !ret && stall.completion < par_nr_bits(par); stall.completion++) {
-		bool pauses = stall.completion == PSM_CODE_PAUSE;
+	for (; !ret && site.completion < par_nr_bits(par); site.completion++) {
+		bool pauses = site.completion == PSM_CODE_PAUSE;
 
-		stall.calls = pauses ? &empty_set : par_calls_after(code, par, stall.completion);
-		stall.codes = pauses ? code_bit(PSM_CODE_PAUSE) :
-				       par_codes_after(code, par, stall.completion);
-		stall.ticks = ticks_add(waits->check, waits->check->reach[at],
-					par_ends(waits->check, instr->operand, stall.completion));
-		ret = add_stall(waits, stall);
+		site.calls = pauses ? &empty_set : par_calls_after(code, par, site.completion);
+		site.codes = pauses ? code_bit(PSM_CODE_PAUSE) :
+				      par_codes_after(code, par, site.completion);
+		site.ticks = ticks_add(waits->check, waits->check->reach[at],
+				       par_ends(waits->check, instr->operand, site.completion));
+		ret = add_site(waits, site);
 	}
 	return ret;
 }
 
-/* Several threads of one parent may run it side by side. */
-static bool has_twins(const struct waits *waits, u32 branch)
+/* Whether several threads of one parent may run @branch side by side. */
+static bool has_copies(const struct waits *waits, u32 branch)
 {
 	return waits->code->branches.at[branch].copies > 1 || waits->check->overlaps[branch];
 }
 
-/* The root has none: it never spawns, so nothing is concurrent with it. */
-static int add_stalls(struct waits *waits)
+/* The root has no wait sites: it never spawns, so nothing is concurrent with it. */
+static int add_sites(struct waits *waits)
 {
 	const struct code *code = waits->code;
 	u32 branch, at;
 
 	for (branch = ROOT_BRANCH + 1; branch < code->branches.count; branch++) {
-		struct lineage *lineage = &waits->lineages[branch];
+		struct ancestry *ancestry = &waits->ancestries[branch];
 
-		*lineage = waits->lineages[branch_parent(code, branch)];
-		lineage->depth++;
-		if (!lineage->copied && has_twins(waits, branch))
-			lineage->copied = branch;
+		*ancestry = waits->ancestries[branch_parent(code, branch)];
+		ancestry->depth++;
+		if (!ancestry->copied && has_copies(waits, branch))
+			ancestry->copied = branch;
 		for_each_instr(at, waits->check, branch) {
-			int ret = add_stalls_at(waits, at) ?: check_budget(waits->check);
+			int ret = add_sites_at(waits, at) ?: check_budget(waits->check);
 
 			if (ret)
 				return ret;
@@ -152,66 +152,64 @@ static int add_stalls(struct waits *waits)
 	return 0;
 }
 
-static u32 branch_of(const struct waits *waits, u32 stall)
+static u32 branch_of(const struct waits *waits, u32 site)
 {
-	return waits->stalls.at[stall].instr->branch;
+	return waits->sites.at[site].instr->branch;
 }
 
-static int prepend(struct waits *waits, struct topic *topic, u32 *list, u32 stall)
+static int prepend(struct waits *waits, struct resource *resource, u32 *list, u32 site)
 {
-	struct link link = { stall, *list, *list };
+	struct list_node node = { site, *list, *list };
 
-	if (*list && branch_of(waits, waits->links.at[*list].stall) == branch_of(waits, stall))
-		link.skip = waits->links.at[*list].skip;
-	if (waits->links.count == MAX_LINKS)
+	if (*list && branch_of(waits, waits->nodes.at[*list].site) == branch_of(waits, site))
+		node.skip = waits->nodes.at[*list].skip;
+	if (waits->nodes.count == MAX_NODES)
 		return -E2BIG;
-	if (!vector_add(&waits->links))
+	if (vector_append(&waits->nodes, node))
 		return -ENOMEM;
-	*vector_last(&waits->links) = link;
-	*list = waits->links.count - 1;
-	topic->size++;
+	*list = waits->nodes.count - 1;
+	resource->size++;
 	return 0;
 }
 
-static int link_waiter(struct waits *waits, u32 index)
+static int add_waiter(struct waits *waits, u32 index)
 {
-	const struct instr *instr = waits->stalls.at[index].instr;
-	struct topic *topic;
+	const struct instr *instr = waits->sites.at[index].instr;
+	struct resource *resource;
 	unsigned int rest;
 	int ret = 0;
 
 	if (!is_call(instr)) {
-		topic = par_topic(waits, instr->operand);
-		return prepend(waits, topic, &topic->waiters, index);
+		resource = par_resource(waits, instr->operand);
+		return prepend(waits, resource, &resource->waiters, index);
 	}
 	for (rest = blockers_of(waits->code, instr); !ret && rest; rest &= rest - 1) {
-		topic = slot_topic(waits, instr, __ffs64(rest));
-		ret = prepend(waits, topic, &topic->waiters, index);
+		resource = slot_resource(waits, instr, __ffs64(rest));
+		ret = prepend(waits, resource, &resource->waiters, index);
 	}
 	return ret;
 }
 
-/* Small topics go first, so that a large one is not gone over for each small change. */
-static int make_due(struct waits *waits, struct topic *topic, u32 stall)
+/* Small resources go first, so that a large one is not rechecked for each small change. */
+static int queue_resource(struct waits *waits, struct resource *resource, u32 site)
 {
-	u32 *queue = &waits->queues[fls64(topic->size)];
+	u32 *queue = &waits->queues[fls64(resource->size)];
 
-	if (!topic->due) {
-		topic->due = true;
-		topic->next_due = *queue;
-		*queue = topic - waits->topics;
+	if (!resource->queued) {
+		resource->queued = true;
+		resource->next_queued = *queue;
+		*queue = resource - waits->resources;
 	}
 	return 0;
 }
 
-static int link_holder(struct waits *waits, struct topic *topic, u32 stall)
+static int add_holder(struct waits *waits, struct resource *resource, u32 site)
 {
-	return prepend(waits, topic, &topic->holders, stall);
+	return prepend(waits, resource, &resource->holders, site);
 }
 
-/* The joins that a stall in @branch can hold up. */
-static int for_held_joins(struct waits *waits, u32 branch, u32 index,
-			  int (*visit)(struct waits *waits, struct topic *topic, u32 stall))
+/* Calls @visit for each join that site @index, in @branch, can hold up. */
+static int for_held_joins(struct waits *waits, u32 branch, u32 index, visit_fn visit)
 {
 	const struct code *code = waits->code;
 	bool spawned = branch_is_spawned(code, branch);
@@ -221,40 +219,40 @@ static int for_held_joins(struct waits *waits, u32 branch, u32 index,
 		u32 par = code->branches.at[branch].par;
 
 		waits->check->steps++;
-		if (par_topic(waits, par)->waiters && (!spawned || code->pars.at[par].exits.count))
-			ret = visit(waits, par_topic(waits, par), index);
+		if (par_resource(waits, par)->waiters &&
+		    (!spawned || code->pars.at[par].exits.count))
+			ret = visit(waits, par_resource(waits, par), index);
 		branch = branch_parent(code, branch);
 	} while (!ret && spawned && branch != ROOT_BRANCH);
 	return ret;
 }
 
-/* Calls @visit for each topic that the stall holds and that has waiters. */
-static int for_held_topics(struct waits *waits, u32 index,
-			   int (*visit)(struct waits *waits, struct topic *topic, u32 stall))
+/* Calls @visit for each resource that site @index holds and that has waiters. */
+static int for_held_resources(struct waits *waits, u32 index, visit_fn visit)
 {
-	const struct set *calls = waits->stalls.at[index].calls;
+	const struct set *calls = waits->sites.at[index].calls;
 	int ret = for_held_joins(waits, branch_of(waits, index), index, visit);
 	u32 run, slot;
 
 	for (run = 0; run < calls->count; run += 2) {
 		for (slot = calls->bounds[run]; !ret && slot < calls->bounds[run + 1]; slot++) {
 			waits->check->steps++;
-			if (waits->topics[slot].waiters)
-				ret = visit(waits, &waits->topics[slot], index);
+			if (waits->resources[slot].waiters)
+				ret = visit(waits, &waits->resources[slot], index);
 		}
 	}
 	return ret ?: check_budget(waits->check);
 }
 
-static int link_stalls(struct waits *waits)
+static int build_lists(struct waits *waits)
 {
-	int ret = vector_add(&waits->links) ? 0 : -ENOMEM;
+	int ret = vector_add(&waits->nodes) ? 0 : -ENOMEM;
 	u32 i;
 
-	for (i = waits->stalls.count; !ret && i--;)
-		ret = link_waiter(waits, i);
-	for (i = waits->stalls.count; !ret && i--;)
-		ret = for_held_topics(waits, i, link_holder);
+	for (i = waits->sites.count; !ret && i--;)
+		ret = add_waiter(waits, i);
+	for (i = waits->sites.count; !ret && i--;)
+		ret = for_held_resources(waits, i, add_holder);
 	return ret;
 }
 
@@ -275,51 +273,51 @@ static bool declares(const struct code *code, u32 branch, u32 var)
 	       var >= code->pars.at[code->branches.at[branch].par].first_var;
 }
 
-/* The outermost of @branch and its ancestors whose twins share @var, or 0. */
-static u32 sharing_twins(struct waits *waits, u32 branch, u32 var)
+/* The outermost of @branch and its ancestors whose copies share @var, or 0. */
+static u32 sharing_copies(struct waits *waits, u32 branch, u32 var)
 {
-	u32 copied = waits->lineages[branch].copied;
+	u32 copied = waits->ancestries[branch].copied;
 
 	if (!copied || !declares(waits->code, copied, var))
 		return copied;
 	for (copied = 0; !declares(waits->code, branch, var);
 	     branch = branch_parent(waits->code, branch)) {
 		waits->check->steps++;
-		if (has_twins(waits, branch))
+		if (has_copies(waits, branch))
 			copied = branch;
 	}
 	return copied;
 }
 
 /*
- * Returns whether two threads can stand at @call and @holder side by side, and
- * narrows @ticks, which are the call's, to those in which they may.
+ * Returns whether two threads can stand at @call and @holder side by side, and narrows @ticks,
+ * which are the call's, to those in which they may.
  *
- * No slot needs more care than that: a thread holds none of a variable that it
- * declares, and twins count only if they share it. So both mean one instance.
+ * Both sites mean the same instance of the variable: a thread holds no slot of a variable that it
+ * declares, and copies of a branch count only if they share it.
  */
-static bool coincide(struct waits *waits, const struct stall *call, const struct stall *holder,
-		     u64 *ticks)
+static bool coincide(struct waits *waits, const struct wait_site *call,
+		     const struct wait_site *holder, u64 *ticks)
 {
 	const struct branch *branches = waits->code->branches.at;
-	const struct lineage *lineages = waits->lineages;
+	const struct ancestry *ancestries = waits->ancestries;
 	u32 ours = call->instr->branch, theirs = holder->instr->branch;
-	u32 copied = sharing_twins(waits, ours, call->instr->operand);
+	u32 copied = sharing_copies(waits, ours, call->instr->operand);
 	u64 offsets = FIRST_TICK, goal = holder->ticks;
 	bool we_are_spawned = false, they_are_spawned = false;
 
-	if (copied && copied != sharing_twins(waits, theirs, call->instr->operand))
+	if (copied && copied != sharing_copies(waits, theirs, call->instr->operand))
 		copied = 0;
 	while (copied ? ours != copied || theirs != copied :
 			branches[ours].par != branches[theirs].par) {
-		if (lineages[ours].depth > lineages[theirs].depth)
+		if (ancestries[ours].depth > ancestries[theirs].depth)
 			we_are_spawned = climb(waits, &ours, &offsets);
 		else
 			they_are_spawned = climb(waits, &theirs, &goal);
 	}
 	if (ours == theirs && !copied && !we_are_spawned && !they_are_spawned)
 		return false;
-	/* Spawned twins start in different ticks, and have only their spawner's in common. */
+	/* Spawned copies start in different ticks, so compare in their spawner's ticks. */
 	if (copied && waits->check->overlaps[copied]) {
 		climb(waits, &ours, &offsets);
 		climb(waits, &theirs, &goal);
@@ -328,8 +326,9 @@ static bool coincide(struct waits *waits, const struct stall *call, const struct
 	return true;
 }
 
-/* A child that must end with a higher code rules out the join's. */
-static u64 join_ticks(struct waits *waits, const struct stall *join, const struct stall *child)
+/* The ticks in which @child may hold up @join. A child that must end with a higher code cannot. */
+static u64 join_ticks(struct waits *waits, const struct wait_site *join,
+		      const struct wait_site *child)
 {
 	struct check *check = waits->check;
 
@@ -342,69 +341,69 @@ static u64 join_ticks(struct waits *waits, const struct stall *join, const struc
 }
 
 /*
- * Takes from @open the ticks in which a holder of @topic may keep @stall waiting.
- * The cause is the first for the earliest tick, so that causes tend to agree on it.
+ * Returns @open without the ticks in which a holder of @resource may keep @site waiting. The cause
+ * is the first holder for the earliest tick, so that the causes in a cycle tend to share a tick.
  */
-static u64 explain(struct waits *waits, struct stall *stall, struct topic *topic, u8 blocker,
-		   u64 open)
+static u64 find_cause(struct waits *waits, struct wait_site *site, struct resource *resource,
+		      u8 blocker, u64 open)
 {
-	u32 *place = &topic->holders;
+	u32 *place = &resource->holders;
 
 	while (open && *place && !check_budget(waits->check)) {
-		struct link *link = &waits->links.at[*place];
-		const struct stall *holder = &waits->stalls.at[link->stall];
+		struct list_node *node = &waits->nodes.at[*place];
+		const struct wait_site *holder = &waits->sites.at[node->site];
 		u64 ticks = open;
 
 		waits->check->steps++;
 		if (!holder->ticks) {
-			*place = link->next;
+			*place = node->next;
 			continue;
 		}
-		place = &link->next;
-		if (!is_call(stall->instr)) {
-			ticks &= join_ticks(waits, stall, holder);
-		} else if (!coincide(waits, stall, holder, &ticks)) {
-			place = &link->skip;
+		place = &node->next;
+		if (!is_call(site->instr)) {
+			ticks &= join_ticks(waits, site, holder);
+		} else if (!coincide(waits, site, holder, &ticks)) {
+			place = &node->skip;
 			continue;
 		}
-		if (ticks & stall->ticks & -stall->ticks) {
-			stall->cause = link->stall;
-			stall->blocker = blocker;
+		if (ticks & site->ticks & -site->ticks) {
+			site->cause = node->site;
+			site->blocker = blocker;
 		}
 		open &= ~ticks;
 	}
 	return open;
 }
 
-/* Returns the ticks in which it has nobody to wait for. */
-static u64 unexplained(struct waits *waits, struct stall *stall)
+/* Returns the ticks in which @site has nobody to wait for. */
+static u64 ticks_without_cause(struct waits *waits, struct wait_site *site)
 {
-	const struct instr *instr = stall->instr;
-	u64 open = stall->ticks;
+	const struct instr *instr = site->instr;
+	u64 open = site->ticks;
 	unsigned int rest;
 
 	if (!is_call(instr))
-		return explain(waits, stall, par_topic(waits, instr->operand), 0, open);
+		return find_cause(waits, site, par_resource(waits, instr->operand), 0, open);
 	for (rest = blockers_of(waits->code, instr); rest; rest &= rest - 1)
-		open = explain(waits, stall, slot_topic(waits, instr, __ffs64(rest)), __ffs64(rest),
-			       open);
+		open = find_cause(waits, site, slot_resource(waits, instr, __ffs64(rest)),
+				  __ffs64(rest), open);
 	return open;
 }
 
-static int review(struct waits *waits, struct topic *topic)
+static int recheck_waiters(struct waits *waits, struct resource *resource)
 {
 	u32 at;
 	int ret = 0;
 
-	topic->due = false;
-	for (at = topic->waiters; at && !ret; at = waits->links.at[at].next) {
-		u32 index = waits->links.at[at].stall;
-		struct stall *stall = &waits->stalls.at[index];
-		u64 cleared = unexplained(waits, stall);
+	resource->queued = false;
+	for (at = resource->waiters; at && !ret; at = waits->nodes.at[at].next) {
+		u32 index = waits->nodes.at[at].site;
+		struct wait_site *site = &waits->sites.at[index];
+		u64 cleared = ticks_without_cause(waits, site);
 
 		waits->check->steps++;
-		stall->ticks &= ~cleared;
-		ret = cleared ? for_held_topics(waits, index, make_due) :
+		site->ticks &= ~cleared;
+		ret = cleared ? for_held_resources(waits, index, queue_resource) :
 				check_budget(waits->check);
 	}
 	return ret;
@@ -417,22 +416,22 @@ static int clear_suspects(struct waits *waits)
 
 	memset(waits->queues, 0xff, sizeof(waits->queues));
 	for (i = waits->code->slots.count + waits->code->pars.count; i--;)
-		make_due(waits, &waits->topics[i], NOWHERE);
+		queue_resource(waits, &waits->resources[i], NOWHERE);
 	while (!ret && rank < NR_RANKS) {
-		struct topic *topic;
+		struct resource *resource;
 
 		if (waits->queues[rank] == NOWHERE) {
 			rank++;
 			continue;
 		}
-		topic = &waits->topics[waits->queues[rank]];
-		waits->queues[rank] = topic->next_due;
-		ret = review(waits, topic);
+		resource = &waits->resources[waits->queues[rank]];
+		waits->queues[rank] = resource->next_queued;
+		ret = recheck_waiters(waits, resource);
 		rank = 0;
 	}
-	/* A stall whose earliest tick was cleared last has no cause yet. */
-	for (i = 0; !ret && i < waits->stalls.count; i++) {
-		unexplained(waits, &waits->stalls.at[i]);
+	/* A site whose earliest tick was cleared last has no cause yet. */
+	for (i = 0; !ret && i < waits->sites.count; i++) {
+		ticks_without_cause(waits, &waits->sites.at[i]);
 		ret = check_budget(waits->check);
 	}
 	return ret;
@@ -444,18 +443,19 @@ int check_waits(struct check *check)
 	struct waits waits = {
 		.check = check,
 		.code = code,
-		.topics = calloc(code->slots.count + code->pars.count + 1, sizeof(*waits.topics)),
-		.lineages = calloc(code->branches.count, sizeof(*waits.lineages)),
+		.resources =
+			calloc(code->slots.count + code->pars.count + 1, sizeof(*waits.resources)),
+		.ancestries = calloc(code->branches.count, sizeof(*waits.ancestries)),
 	};
-	int ret = waits.topics && waits.lineages ? add_stalls(&waits) : -ENOMEM;
+	int ret = waits.resources && waits.ancestries ? add_sites(&waits) : -ENOMEM;
 
 	if (!ret)
-		ret = link_stalls(&waits) ?: clear_suspects(&waits);
+		ret = build_lists(&waits) ?: clear_suspects(&waits);
 	if (!ret)
-		ret = check_report_cycles(check, waits.stalls.at, waits.stalls.count);
-	free(waits.stalls.at);
-	free(waits.links.at);
-	free(waits.topics);
-	free(waits.lineages);
+		ret = check_report_cycles(check, waits.sites.at, waits.sites.count);
+	free(waits.sites.at);
+	free(waits.nodes.at);
+	free(waits.resources);
+	free(waits.ancestries);
 	return ret;
 }

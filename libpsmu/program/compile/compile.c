@@ -13,8 +13,8 @@
 #define MAX_INSTRS (2UL * PSMU_MAX_STATEMENTS)
 #define KILL_TRAP 0
 
-/* What a variable of the user's stands for at present: one of the code's, or NOWHERE. */
-struct meaning {
+/* What the user's variable @key stands for at present: one of the code's, or NOWHERE. */
+struct binding {
 	const struct psmu_var *key;
 	u32 var;
 };
@@ -57,45 +57,45 @@ void push_part(struct compiler *compiler, const struct job *job, u32 index, u32 
 	       { job->stmt->parts[index], at, next, job->branch, job->locals, NOWHERE, JOB_STMT });
 }
 
-void push_tail(struct compiler *compiler, const struct job *job, u32 at, u32 hidden)
+void push_tail(struct compiler *compiler, const struct job *job, u32 at, u32 saved)
 {
 	append(compiler, &compiler->jobs,
-	       { job->stmt, at, job->next, job->branch, job->locals, hidden, JOB_TAIL });
+	       { job->stmt, at, job->next, job->branch, job->locals, saved, JOB_TAIL });
 }
 
-static int compare_meanings(const void *a, const void *b)
+static int compare_bindings(const void *a, const void *b)
 {
-	return compare_u64((uintptr_t)((const struct meaning *)a)->key,
-			   (uintptr_t)((const struct meaning *)b)->key);
+	return compare_u64((uintptr_t)((const struct binding *)a)->key,
+			   (uintptr_t)((const struct binding *)b)->key);
 }
 
-static struct meaning *meaning_of(struct compiler *compiler, const struct psmu_var *var)
+static struct binding *binding_of(struct compiler *compiler, const struct psmu_var *var)
 {
-	struct meaning wanted = { var, NOWHERE }, *meaning;
-	struct meaning **found = tfind(&wanted, &compiler->meanings, compare_meanings);
+	struct binding wanted = { var, NOWHERE }, *binding;
+	struct binding **found = tfind(&wanted, &compiler->bindings, compare_bindings);
 
 	if (found)
 		return *found;
-	meaning = malloc(sizeof(*meaning));
-	if (meaning) {
-		*meaning = wanted;
-		if (tsearch(meaning, &compiler->meanings, compare_meanings))
-			return meaning;
+	binding = malloc(sizeof(*binding));
+	if (binding) {
+		*binding = wanted;
+		if (tsearch(binding, &compiler->bindings, compare_bindings))
+			return binding;
 	}
-	free(meaning);
+	free(binding);
 	compiler->error = set_memory_error();
 	return NULL;
 }
 
-/* Returns the meaning that it had. */
+/* Binds @key to @var. Returns what it was bound to before. */
 static u32 define(struct compiler *compiler, const struct psmu_var *key, u32 var)
 {
-	struct meaning *meaning = meaning_of(compiler, key);
-	u32 hidden = meaning ? meaning->var : NOWHERE;
+	struct binding *binding = binding_of(compiler, key);
+	u32 saved = binding ? binding->var : NOWHERE;
 
-	if (meaning)
-		meaning->var = var;
-	return hidden;
+	if (binding)
+		binding->var = var;
+	return saved;
 }
 
 static u32 add_var(struct compiler *compiler, const struct psmu_stmt *stmt, struct psmu_var *var)
@@ -107,18 +107,18 @@ static u32 add_var(struct compiler *compiler, const struct psmu_stmt *stmt, stru
 /* Gives NOWHERE for a declared variable outside its scope. */
 u32 compiler_resolve(struct compiler *compiler, const struct psmu_stmt *stmt, struct psmu_var *var)
 {
-	struct meaning *meaning = meaning_of(compiler, var);
+	struct binding *binding = binding_of(compiler, var);
 
-	if (!meaning)
+	if (!binding)
 		return NOWHERE;
-	if (meaning->var == NOWHERE && var->cell)
-		meaning->var = add_var(compiler, stmt, var);
-	if (meaning->var == NOWHERE)
-		append(compiler, &compiler->code->strays, { stmt, false });
-	return meaning->var;
+	if (binding->var == NOWHERE && var->cell)
+		binding->var = add_var(compiler, stmt, var);
+	if (binding->var == NOWHERE)
+		append(compiler, &compiler->code->misplaced, { stmt, false });
+	return binding->var;
 }
 
-/* A stray call stays a mere step or choice, so that the check can go on to find more. */
+/* A misplaced call becomes an action or a test, so that the check can go on to find more. */
 void fill_call(struct compiler *compiler, const struct job *job, u32 var, u32 next, u32 other)
 {
 	unsigned int method = job->stmt->method;
@@ -145,8 +145,8 @@ static u32 find_exit(const struct par *par, u32 trap)
 }
 
 /*
- * A thread that leaves a trap outside its branch ends, and its parent leaves the
- * trap in turn. For now the code counts traps from the outside.
+ * A thread that leaves a trap outside its branch ends, and its parent leaves the trap in turn.
+ * Until number_codes(), the completion code counts traps from the outermost.
  */
 void fill_exit(struct compiler *compiler, struct job job, u32 index)
 {
@@ -172,10 +172,10 @@ void fill_exit(struct compiler *compiler, struct job job, u32 index)
 	FILL(compiler, &job, OP_JUMP, .next = trap->next, .operand = trap->locals);
 }
 
-/* It becomes a mere step, so that the check can go on to find more. */
+/* The misplaced statement becomes a jump, so that the check can go on to find more. */
 static void skip_unlinked(struct compiler *compiler, const struct job *job)
 {
-	append(compiler, &compiler->code->strays, { job->stmt, true });
+	append(compiler, &compiler->code->misplaced, { job->stmt, true });
 	fill_jump(compiler, job, job->next);
 }
 
@@ -183,7 +183,7 @@ static void compile_exit(struct compiler *compiler, const struct job *job)
 {
 	u32 index = compiler->traps.count;
 
-	while (index-- > compiler->fence.traps) {
+	while (index-- > compiler->boundary.traps) {
 		const char *name = compiler->traps.at[index].name;
 
 		if (name && !strcmp(name, job->stmt->name)) {
@@ -191,21 +191,20 @@ static void compile_exit(struct compiler *compiler, const struct job *job)
 			return;
 		}
 	}
-	if (compiler->fence.unlinked) {
+	if (compiler->boundary.unlinked) {
 		skip_unlinked(compiler, job);
 		return;
 	}
-	append(compiler, &compiler->code->strays, { job->stmt, false });
+	append(compiler, &compiler->code->misplaced, { job->stmt, false });
 	fill_exit(compiler, *job, KILL_TRAP);
 }
 
-/* Until the tail of the present statement, the traps and guards so far do not count. */
-void compiler_fence(struct compiler *compiler, bool unlinked)
+/* Until the tail of the present statement, the traps and preemptions so far do not count. */
+void compiler_push_boundary(struct compiler *compiler, bool unlinked)
 {
-	struct fence outer = compiler->fence;
-
-	append(compiler, &compiler->fences, { outer.traps, outer.guards, outer.unlinked });
-	compiler->fence = (struct fence){ compiler->traps.count, compiler->guards.count, unlinked };
+	append(compiler, &compiler->boundaries, compiler->boundary);
+	compiler->boundary =
+		(struct boundary){ compiler->traps.count, compiler->preemptions.count, unlinked };
 }
 
 static void compile_seq(struct compiler *compiler, const struct job *job)
@@ -241,7 +240,7 @@ static void compile_choice(struct compiler *compiler, const struct job *job)
 		push_part(compiler, job, index, first + index, job->next);
 }
 
-/* Its end is the instruction after its entry. */
+/* Reserves two instructions: the branch's entry, and its end. */
 static void add_branch(struct compiler *compiler, const struct psmu_stmt *stmt, u32 par)
 {
 	append(compiler, &compiler->code->branches,
@@ -276,7 +275,7 @@ static void compile_par(struct compiler *compiler, const struct job *job)
 	     .operand = code->pars.count);
 	if (stmt->kind == STMT_SPAWN) {
 		push_tail(compiler, job, NOWHERE, code->pars.count);
-		compiler_fence(compiler, false);
+		compiler_push_boundary(compiler, false);
 	}
 	for (i = 0; i < stmt->nr_parts; i++) {
 		if (branch_repeats(stmt, i))
@@ -287,7 +286,7 @@ static void compile_par(struct compiler *compiler, const struct job *job)
 			return;
 		par.nr_light += branch_place(vector_last(&code->branches)) == PSMU_LIGHT;
 	}
-	par.nr_placed = stmt->nr_parts - par.nr_light;
+	par.nr_os_tasks = stmt->nr_parts - par.nr_light;
 	par.nr_branches = code->branches.count - par.first_branch;
 	append(compiler, &code->pars, par);
 
@@ -323,22 +322,21 @@ static void compile_local(struct compiler *compiler, struct job job)
 static void compile_scope(struct compiler *compiler, const struct job *job)
 {
 	const struct psmu_stmt *stmt = job->stmt;
-	u32 hidden = NOWHERE;
+	u32 saved = NOWHERE;
 
 	if (stmt->kind == STMT_BIND)
-		hidden =
-			define(compiler, stmt->var, compiler_resolve(compiler, stmt, stmt->actual));
+		saved = define(compiler, stmt->var, compiler_resolve(compiler, stmt, stmt->actual));
 	if (stmt->kind == STMT_ABORT || stmt->kind == STMT_SUSPEND) {
 		u32 var = compiler_resolve(compiler, stmt, stmt->var);
 
-		append(compiler, &compiler->guards,
+		append(compiler, &compiler->preemptions,
 		       { stmt, var, stmt->kind == STMT_ABORT ? compiler->traps.count : NOWHERE });
 	}
 	if (stmt->kind == STMT_ABORT || stmt->kind == STMT_TRAP)
 		append(compiler, &compiler->traps,
 		       { stmt->kind == STMT_TRAP ? stmt->name : NULL, job->branch, job->locals,
 			 job->next });
-	push_tail(compiler, job, NOWHERE, hidden);
+	push_tail(compiler, job, NOWHERE, saved);
 	push_part(compiler, job, 0, job->at, job->next);
 }
 
@@ -362,16 +360,16 @@ static void compile_tail(struct compiler *compiler, const struct job *job)
 		return;
 	}
 	if (kind == STMT_SPAWN)
-		compiler->code->pars.at[job->hidden].end_var = compiler->code->vars.count;
-	if (kind == STMT_SPAWN || kind == STMT_AWAY)
-		compiler->fence = compiler->fences.at[--compiler->fences.count];
+		compiler->code->pars.at[job->saved].end_var = compiler->code->vars.count;
+	if (kind == STMT_SPAWN || kind == STMT_UNLINKED_BODY)
+		compiler->boundary = compiler->boundaries.at[--compiler->boundaries.count];
 	if (kind == STMT_REPEAT)
-		FILL(compiler, job, OP_TEST, .next = job->next, .other = job->hidden);
+		FILL(compiler, job, OP_TEST, .next = job->next, .other = job->saved);
 	if (kind == STMT_LOCAL)
 		fill_jump(compiler, job, job->next);
 	if (kind == STMT_LOCAL || kind == STMT_BIND)
-		define(compiler, job->stmt->var, job->hidden);
-	compiler->guards.count -= kind == STMT_ABORT || kind == STMT_SUSPEND;
+		define(compiler, job->stmt->var, job->saved);
+	compiler->preemptions.count -= kind == STMT_ABORT || kind == STMT_SUSPEND;
 	compiler->traps.count -= kind == STMT_ABORT || kind == STMT_TRAP;
 }
 
@@ -399,7 +397,7 @@ static void compile_stmt(struct compiler *compiler, const struct job *job)
 {
 	const struct psmu_stmt *stmt = job->stmt;
 
-	if (compiler->fence.unlinked && needs_clock(stmt->kind)) {
+	if (compiler->boundary.unlinked && needs_clock(stmt->kind)) {
 		skip_unlinked(compiler, job);
 		return;
 	}
@@ -454,7 +452,7 @@ static void compile_stmt(struct compiler *compiler, const struct job *job)
 		compile_scope(compiler, job);
 		break;
 	default:
-		compile_rest(compiler, job);
+		compile_pausing_stmt(compiler, job);
 	}
 }
 
@@ -487,7 +485,7 @@ static void number_codes(struct code *code)
 
 int code_compile(struct code *code, const struct psmu_stmt *body)
 {
-	struct compiler compiler = { .code = code, .fence.traps = KILL_TRAP + 1 };
+	struct compiler compiler = { .code = code, .boundary.traps = KILL_TRAP + 1 };
 
 	append(&compiler, &compiler.traps, { .branch = NOWHERE });
 	add_branch(&compiler, body, NOWHERE);
@@ -506,9 +504,9 @@ int code_compile(struct code *code, const struct psmu_stmt *body)
 
 	free(compiler.jobs.at);
 	free(compiler.traps.at);
-	free(compiler.guards.at);
-	free(compiler.fences.at);
-	tdestroy(compiler.meanings, free);
+	free(compiler.preemptions.at);
+	free(compiler.boundaries.at);
+	tdestroy(compiler.bindings, free);
 	return compiler.error;
 }
 
@@ -523,6 +521,6 @@ void code_destroy(struct code *code)
 	free(code->pars.at);
 	free(code->vars.at);
 	free(code->slots.at);
-	free(code->strays.at);
+	free(code->misplaced.at);
 	set_store_destroy(&code->sets);
 }

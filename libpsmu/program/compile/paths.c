@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The ways through a branch's code, and what becomes of a handle on them. */
+/* The paths through a branch's code, and what becomes of a spawned thread's handle on them. */
 #include <stdlib.h>
 
 #include "base/error.h"
@@ -29,7 +29,7 @@ u32 code_follower(const struct code *code, const struct instr *instr, u32 *curso
 	case OP_PRESENT:
 	case OP_COUNT:
 	case OP_DUE:
-	case OP_BEAT:
+	case OP_PERIOD:
 	case OP_ENDED:
 	case OP_SYNC:
 		return index > 1 ? NOWHERE : index ? instr->other : instr->next;
@@ -45,7 +45,7 @@ u32 code_follower(const struct code *code, const struct instr *instr, u32 *curso
 	}
 }
 
-/* Likewise within one tick, once the parallel statements have their first codes. */
+/* code_follower() within one tick. The parallel statements must have their @first_codes. */
 u32 code_successor(const struct code *code, const struct instr *instr, u32 *cursor)
 {
 	u32 next;
@@ -64,7 +64,7 @@ static bool overlap(const struct operand *a, const struct operand *b)
 	return a->offset < b->offset + b->size && b->offset < a->offset + a->size;
 }
 
-/* The user's functions may change all of the state. */
+/* Whether @instr may change @field. The user's functions may change all of the state. */
 bool code_may_change(const struct code *code, const struct instr *instr,
 		     const struct operand *field)
 {
@@ -97,7 +97,7 @@ bool code_may_change(const struct code *code, const struct instr *instr,
 	}
 }
 
-/* Whether the only way to the wait at @at spawns, in the same tick, a thread that it means. */
+/* Whether the only path to the OP_ENDED at @at spawns, in that tick, a thread that it waits for. */
 static bool follows_spawn(const struct code *code, const u32 *before, u32 at)
 {
 	const struct operand *handle = handle_of(&code->instrs.at[at]);
@@ -115,8 +115,11 @@ static bool follows_spawn(const struct code *code, const u32 *before, u32 at)
 	return false;
 }
 
-/* A wait for a thread that has yet to start is sure to pause. Returns 0 or -ENOMEM. */
-int code_foresee_waits(struct code *code)
+/*
+ * A wait for a thread that has yet to start is sure to pause, which keeps what follows out of this
+ * tick's prediction. Returns 0 or -ENOMEM.
+ */
+int code_simplify_waits(struct code *code)
 {
 	u32 *before = malloc(code->instrs.count * sizeof(*before));
 	u32 at, next, cursor;

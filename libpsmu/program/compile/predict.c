@@ -5,7 +5,6 @@
  * so we go over a branch backwards until nothing changes. A branch's solution
  * does not depend on its parent's, so children come first.
  */
-#include "base/error.h"
 #include "program/compile/code.h"
 
 static int add_slots(struct code *code, u32 index)
@@ -15,14 +14,13 @@ static int add_slots(struct code *code, u32 index)
 
 	var->first_slot = code->slots.count;
 	for (rest = var->booked; rest; rest &= rest - 1) {
-		if (!vector_add(&code->slots))
+		if (vector_append(&code->slots, (struct slot){ index, __ffs64(rest) }))
 			return -ENOMEM;
-		*vector_last(&code->slots) = (struct slot){ index, __ffs64(rest) };
 	}
 	return 0;
 }
 
-/* In this order, what a branch declares is above all that it sees from outside. */
+/* In this order, the slots that a branch declares are above all that it sees from outside. */
 static int number_slots(struct code *code)
 {
 	u32 i;
@@ -49,7 +47,7 @@ static u32 outer_slots(const struct code *code, u32 branch)
 					      code->slots.count;
 }
 
-/* The highest code wins, so none counts that is below some branch's lowest. */
+/* Sets @starts and @first_codes. The highest code wins, so none below a branch's lowest counts. */
 static int start_par(struct code *code, struct par *par, u32 limit)
 {
 	u64 possible = ~0ULL;
@@ -154,9 +152,9 @@ static int predict_branch(struct code *code, u32 branch)
 	int ret;
 
 	for_each_instr_backwards(instr, code, branch) {
-		ret = instr->opcode == OP_PAR ?
-			      start_par(code, &code->pars.at[instr->operand], limit) :
-			      0;
+		if (instr->opcode != OP_PAR)
+			continue;
+		ret = start_par(code, &code->pars.at[instr->operand], limit);
 		if (ret)
 			return ret;
 	}

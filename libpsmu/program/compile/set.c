@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Making a set from runs, and finding the stored copy of it. */
 #include <search.h>
 #include <stdlib.h>
 
@@ -11,11 +12,7 @@ const struct set empty_set = { .only_low = true };
 
 void set_add_run(struct set_store *store, u32 start, u32 end)
 {
-	struct set_run *run = vector_add(&store->runs);
-
-	if (run)
-		*run = (struct set_run){ start, end };
-	else
+	if (vector_append(&store->runs, (struct set_run){ start, end }))
 		store->failed = true;
 }
 

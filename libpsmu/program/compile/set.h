@@ -3,8 +3,8 @@
  * Sets of small numbers, stored as runs and only once each. So two are equal if
  * their addresses are, and the tails of a long sequence take no more than it does.
  */
-#ifndef PSMU_PROGRAM_SET_H
-#define PSMU_PROGRAM_SET_H
+#ifndef PSMU_PROGRAM_COMPILE_SET_H
+#define PSMU_PROGRAM_COMPILE_SET_H
 
 #include "base/util.h"
 #include "base/vector.h"
@@ -14,8 +14,9 @@
 #define SET_LOW_MEMBERS 64
 
 /*
- * @bounds rise. Each run starts at an even one, and ends before the next.
- * @low repeats the first members as a mask, and most sets have no others.
+ * The @count @bounds rise. Each run starts at an even one, and ends before the next. @low repeats
+ * the members below SET_LOW_MEMBERS as a mask; with @only_low, as in most sets, there are no
+ * others.
  */
 struct set {
 	u64 low;
@@ -31,8 +32,8 @@ struct set_run {
 
 /**
  * struct set_store - holds sets, and makes one at a time
- * @tree: for tsearch()
- * @bytes: the memory in it
+ * @tree: the sets, for tsearch()
+ * @bytes: the memory that they take
  * @runs: of the set being made, in any order
  * @failed: memory was short for @runs
  */
@@ -98,4 +99,4 @@ static inline u32 set_next(const struct set *set, const struct set *without, u32
 	for ((member) = set_next(set, &empty_set, 0); (member) != NO_MEMBER; \
 	     (member) = set_next(set, &empty_set, (member) + 1))
 
-#endif /* PSMU_PROGRAM_SET_H */
+#endif /* PSMU_PROGRAM_COMPILE_SET_H */

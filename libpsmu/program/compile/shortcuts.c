@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* What the interpreter would otherwise work out anew for each thread in each tick. */
 #include "program/compile/code.h"
-#include "runtime/var/var.h"
 
-/* A jump has work to do only where it may leave a scope or a sync. No loop is made of jumps alone. */
+/* A jump does something only if it may leave a scope or a sync. No loop is only jumps. */
 static u32 past_jumps(const struct code *code, u32 at)
 {
 	while (code->instrs.at[at].opcode == OP_JUMP &&
-	       !code->branches.at[code->instrs.at[at].branch].tidies)
+	       !code->branches.at[code->instrs.at[at].branch].needs_cleanup)
 		at = code->instrs.at[at].next;
 	return at;
 }
@@ -17,15 +16,15 @@ static void shorten_call(const struct code *code, struct instr *instr)
 	const struct code_var *used = &code->vars.at[instr->operand];
 
 	instr->var = is_local(used) ? NULL : used->var;
-	instr->way = &used->var->policy->ways[instr->method];
-	instr->rivals = used->booked & instr->way->opposed;
+	instr->desc = &used->var->policy->descs[instr->method];
+	instr->blockers = used->booked & instr->desc->possible_blockers;
 }
 
 static bool pause_is_bare(const struct code *code, const struct instr *pause)
 {
 	const struct instr *first = &code->instrs.at[past_jumps(code, pause->next)];
 
-	return pause->rest == REST_TICK && first->opcode != OP_JUMP && !is_call(first);
+	return pause->pause_kind == PAUSE_TICK && first->opcode != OP_JUMP && !is_call(first);
 }
 
 /* For code that has passed all checks. */
@@ -35,7 +34,7 @@ void code_find_shortcuts(struct code *code)
 
 	for (instr = code->instrs.at; instr < end; instr++) {
 		if (instr->opcode == OP_ENTER || instr->opcode == OP_SYNC)
-			code->branches.at[instr->branch].tidies = true;
+			code->branches.at[instr->branch].needs_cleanup = true;
 	}
 	for (instr = code->instrs.at; instr < end; instr++) {
 		if (is_call(instr))

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Keeping the engine's bookings in step with a task's place in the code. */
 #include "program/execute/task.h"
-#include "runtime/var/call.h"
 
-/* The methods of @var that the task has in the counters. */
+/* The methods of @var that the engine counts the task as holding. */
 u16 task_holds(const struct runner *runner, const struct task *task, u32 var)
 {
 	const struct code_var *used = &runner->code->vars.at[var];
@@ -27,7 +26,7 @@ void task_narrow_to(const struct runner *runner, struct task *task, const struct
 	for (number = 0; (number = set_next(held, left, number)) != NO_MEMBER; number++)
 		task_withdraw(runner, task, number);
 
-	if (task->watched && task->codes != instr->codes) {
+	if (task->reports_codes && task->codes != instr->codes) {
 		thread_post(task->thread, PSM_OP_NARROW, .codes = instr->codes);
 		task->codes = instr->codes;
 		runner->carrier->urgent = true;
@@ -36,31 +35,30 @@ void task_narrow_to(const struct runner *runner, struct task *task, const struct
 
 void task_predict_anew(const struct runner *runner, struct task *task, const struct set *calls)
 {
-	struct share share = { 0 };
+	struct slot_group group = { 0 };
 
 	if (task->predicted != &empty_set)
 		thread_post(task->thread, PSM_OP_FORGET);
-	while (share_next(runner->code, calls, &empty_set, &share)) {
-		struct psmu_var *var = task_var_to_book(task, share.var);
+	while (slot_group_next(runner->code, calls, &group)) {
+		struct psmu_var *var = task_var_to_book(task, group.var);
 
 		if (var)
 			thread_post(task->thread, PSM_OP_PREDICT, .var = var->id,
-				    .methods = share.methods);
+				    .methods = group.methods);
 	}
 	task->predicted = calls;
 }
 
-/* To the child that was added last. */
+/* Books @calls for the child that was last added to the task's fork. */
 void task_grant(const struct runner *runner, struct task *task, const struct set *calls)
 {
-	struct share share = { 0 };
+	struct slot_group group = { 0 };
 
-	while (share_next(runner->code, calls, &empty_set, &share))
-		thread_post(task->thread, PSM_OP_GRANT, .var = (*task_var(task, share.var))->id,
-			    .methods = share.methods);
+	while (slot_group_next(runner->code, calls, &group))
+		fork_post_grant(task->thread, *task_var(task, group.var), group.methods);
 }
 
-/* Describes what follows @par. Returns whether that has any booking. */
+/* Posts the continuation of @par. Returns whether that has any booking. */
 bool task_keep(const struct runner *runner, struct task *task, const struct par *par)
 {
 	const struct code *code = runner->code;
@@ -77,12 +75,10 @@ bool task_keep(const struct runner *runner, struct task *task, const struct par 
 			if (set_has(par_calls_after(code, par, completion), slot))
 				codes |= code_bit(completion);
 		}
-		thread_post(task->thread, PSM_OP_KEEP, .var = var->id,
-			    .methods = method_bit(code->slots.at[slot].method), .codes = codes);
+		fork_post_keep(task->thread, var, code->slots.at[slot].method, codes);
 		keeps = true;
 	}
 	for_each_join_code(completion, par)
-		thread_post(task->thread, PSM_OP_AFTER, .arg = completion,
-			    .codes = par_codes_after(code, par, completion));
+		fork_post_after(task->thread, completion, par_codes_after(code, par, completion));
 	return keeps;
 }

@@ -4,68 +4,70 @@
 #include "program/execute/child.h"
 
 /**
- * struct family - the children of one task, each kind in program order
- * @lights: @nr_lights of them, @stride bytes apart, each followed by its state
- * @placed: @nr_placed of them
- * @stride: see @lights
- * @nr_lights: likewise
- * @nr_placed: likewise
+ * struct fork_set - the children of one task, each kind in program order
+ * @lights: the lightweight children, each followed by its state
+ * @os_tasks: the children with a process or pthread of their own
+ * @stride: the bytes from one of @lights to the next
+ * @nr_lights: the length of @lights
+ * @nr_os_tasks: the length of @os_tasks
  */
-struct family {
+struct fork_set {
 	char *lights;
-	struct placed *placed;
+	struct os_task *os_tasks;
 	size_t stride;
 	u32 nr_lights;
-	u32 nr_placed;
+	u32 nr_os_tasks;
 };
 
-static struct light *light_at(const struct family *family, u32 index)
+static struct light_task *light_at(const struct fork_set *fork_set, u32 index)
 {
-	return (struct light *)(family->lights + index * family->stride);
+	return (struct light_task *)(fork_set->lights + index * fork_set->stride);
 }
 
-static void family_free(struct family *family)
+static void fork_set_free(struct fork_set *fork_set)
 {
-	cached_free(family->lights);
-	cached_free(family->placed);
-	cached_free(family);
+	cached_free(fork_set->lights);
+	cached_free(fork_set->os_tasks);
+	cached_free(fork_set);
 }
 
-static struct family *family_new(const struct par *par, size_t state_size)
+static struct fork_set *fork_set_new(const struct par *par, size_t state_size)
 {
-	struct family *family = cached_calloc(1, sizeof(*family));
+	struct fork_set *fork_set = cached_calloc(1, sizeof(*fork_set));
 
-	if (!family)
+	if (!fork_set)
 		return NULL;
-	family->stride = align_up(sizeof(struct light) + state_size, _Alignof(struct light));
-	family->lights = cached_calloc(par->nr_light ?: 1, family->stride);
-	family->placed = cached_calloc(par->nr_placed ?: 1, sizeof(*family->placed));
-	if (family->lights && family->placed)
-		return family;
-	family_free(family);
+	fork_set->stride =
+		align_up(sizeof(struct light_task) + state_size, _Alignof(struct light_task));
+	fork_set->lights = cached_calloc(par->nr_light ?: 1, fork_set->stride);
+	fork_set->os_tasks = cached_calloc(par->nr_os_tasks ?: 1, sizeof(*fork_set->os_tasks));
+	if (fork_set->lights && fork_set->os_tasks)
+		return fork_set;
+	fork_set_free(fork_set);
 	return NULL;
 }
 
-/* The parent's state rests until the join, so the child can copy it later. */
-static void add_placed(const struct runner *runner, struct task *parent, u32 branch, u32 index)
+/* The parent's state does not change until the join, so the child can copy it later. */
+static void add_os_task(const struct runner *runner, struct task *parent, u32 branch, u32 index)
 {
-	struct birth birth = { parent, branch, index, 0, parent->state, parent->frame };
+	struct child_start start = { parent, branch, index, 0, parent->state, parent->frame };
+	struct os_task *os_task = &parent->fork_set->os_tasks[parent->fork_set->nr_os_tasks++];
 
-	placed_init(&parent->family->placed[parent->family->nr_placed++], runner, &birth);
-	thread_post(parent->thread, PSM_OP_CHILD,
-		    .codes = branch_entry(runner->code, branch)->codes);
+	os_task_init(os_task, runner, &start);
+	fork_post_child(parent->thread, os_task->os.name, branch_entry(runner->code, branch)->codes,
+			NULL, 0);
 }
 
 static void add_light(struct runner *runner, struct task *parent, u32 branch, u32 index, u32 count)
 {
-	u32 place = parent->family->nr_lights++;
-	struct light *light = light_at(parent->family, place);
-	struct birth birth = { parent, branch, index, 0, light + 1, parent->frame };
+	u32 place = parent->fork_set->nr_lights++;
+	struct light_task *light = light_at(parent->fork_set, place);
+	struct child_start start = { parent, branch, index, 0, light + 1, parent->frame };
 
-	memcpy(birth.state, parent->state, runner->program->state_size);
-	light_init(light, runner, &birth, pool_choose(runner, place, count));
-	thread_post(parent->thread, PSM_OP_CHILD, .arg = light->thread.carrier->link.id,
-		    .codes = light->task.codes, .cookie = (uintptr_t)&light->task);
+	memcpy(start.state, parent->state, runner->program->state_size);
+	light_task_init(light, runner, &start, pool_choose(runner, place, count));
+	fork_post_child(parent->thread, light->thread.name, light->task.codes,
+			light->thread.carrier, (uintptr_t)&light->task);
 }
 
 static void add_children(struct runner *runner, struct task *task, const struct par *par)
@@ -79,66 +81,50 @@ static void add_children(struct runner *runner, struct task *task, const struct 
 			if (branch_place(branch) == PSMU_LIGHT)
 				add_light(runner, task, number, index, par->nr_light);
 			else
-				add_placed(runner, task, number, index);
-			if (branch->stmt)
-				thread_post_name(task->thread, branch->stmt->name);
+				add_os_task(runner, task, number, index);
 			task_grant(runner, task, branch_entry(runner->code, number)->calls);
 		}
 	}
 }
 
-static void watch_children(struct family *family)
+static void make_children_report_codes(struct fork_set *fork_set)
 {
 	u32 i;
 
-	for (i = 0; i < family->nr_lights; i++)
-		light_at(family, i)->task.watched = true;
-	for (i = 0; i < family->nr_placed; i++)
-		family->placed[i].watched = true;
-}
-
-static void start_placed(struct task *task)
-{
-	struct family *family = task->family;
-	int ret = thread_check(task->thread);
-	u32 i;
-
-	for (i = 0; !ret && i < family->nr_placed; i++)
-		ret = spawn_start(&family->placed[i].spawn);
-	for (i = 0; !ret && i < family->nr_placed; i++)
-		ret = spawn_confirm(&family->placed[i].spawn);
+	for (i = 0; i < fork_set->nr_lights; i++)
+		light_at(fork_set, i)->task.reports_codes = true;
+	for (i = 0; i < fork_set->nr_os_tasks; i++)
+		fork_set->os_tasks[i].reports_codes = true;
 }
 
 /* The task gets PSM_EVENT_JOINED or PSM_EVENT_ABORT, unless the domain fails. */
-void family_start(struct runner *runner, struct task *task, const struct par *par)
+void fork_set_start(struct runner *runner, struct task *task, const struct par *par)
 {
 	if (par->nr_light && pool_start(runner))
 		return;
-	task->family = family_new(par, runner->program->state_size);
-	if (!task->family) {
+	task->fork_set = fork_set_new(par, runner->program->state_size);
+	if (!task->fork_set) {
 		thread_fail(task->thread, set_memory_error());
 		return;
 	}
 
-	task->thread->nr_forks++;
-	thread_post(task->thread, PSM_OP_FORK, .arg = par_nr_codes(par));
+	fork_post_begin(task->thread, par_nr_codes(par));
 	add_children(runner, task, par);
-	if (task_keep(runner, task, par) || task->watched)
-		watch_children(task->family);
-	thread_post_join(task->thread);
+	if (task_keep(runner, task, par) || task->reports_codes)
+		make_children_report_codes(task->fork_set);
+	fork_post_join(task->thread);
 	runner->carrier->urgent = true;
-	if (par->nr_placed) {
-		carrier_submit(runner->carrier);
-		start_placed(task);
-	}
+	if (par->nr_os_tasks)
+		os_children_start(&task->fork_set->os_tasks->os, par->nr_os_tasks,
+				  sizeof(struct os_task));
 }
 
 /* All the children have exited. Takes their results. */
-void family_join(const struct code *code, struct task *task)
+void fork_set_join(const struct code *code, struct task *task)
 {
 	const struct par *par = &code->pars.at[code->instrs.at[task->at].operand];
-	struct family *family = task->family;
-	u32 number, copy, light = 0, placed = 0;
+	struct fork_set *fork_set = task->fork_set;
+	u32 number, copy, light = 0, os_task = 0;
 
 	for (number = par->first_branch; number < par->first_branch + par->nr_branches; number++) {
 		const struct branch *branch = &code->branches.at[number];
@@ -148,32 +134,35 @@ void family_join(const struct code *code, struct task *task)
 			char *result = (char *)task->state + stmt->to.offset;
 
 			if (stmt->place != PSMU_LIGHT)
-				spawn_finish(&family->placed[placed++].spawn, result, NULL);
+				os_child_finish(&fork_set->os_tasks[os_task++].os, result, NULL);
 			else
 				memcpy(result,
-				       source_of(&light_at(family, light++)->task, &stmt->from),
+				       source_of(&light_at(fork_set, light++)->task, &stmt->from),
 				       stmt->to.size);
 		}
 		light += stmt ? 0 : branch->copies;
 	}
-	family_free(family);
-	task->family = NULL;
+	fork_set_free(fork_set);
+	task->fork_set = NULL;
 }
 
-/* For task_abandon(): forgets @done, and returns the next lightweight child or frees the rest. */
-struct task *family_take_apart(struct task *task, const struct task *done)
+/*
+ * For task_abandon(), which has finished with @done. Returns the next lightweight child to take
+ * down; or waits for the other children, frees the set and returns NULL.
+ */
+struct task *fork_set_teardown_next(struct task *task, const struct task *done)
 {
-	struct family *family = task->family;
+	struct fork_set *fork_set = task->fork_set;
 
-	if (!family)
+	if (!fork_set)
 		return NULL;
-	if (family->nr_lights && done == &light_at(family, family->nr_lights - 1)->task)
-		family->nr_lights--;
-	if (family->nr_lights)
-		return &light_at(family, family->nr_lights - 1)->task;
-	while (family->nr_placed)
-		spawn_finish(&family->placed[--family->nr_placed].spawn, NULL, NULL);
-	family_free(family);
-	task->family = NULL;
+	if (fork_set->nr_lights && done == &light_at(fork_set, fork_set->nr_lights - 1)->task)
+		fork_set->nr_lights--;
+	if (fork_set->nr_lights)
+		return &light_at(fork_set, fork_set->nr_lights - 1)->task;
+	while (fork_set->nr_os_tasks)
+		os_child_finish(&fork_set->os_tasks[--fork_set->nr_os_tasks].os, NULL, NULL);
+	fork_set_free(fork_set);
+	task->fork_set = NULL;
 	return NULL;
 }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* The steps that end a task's tick, and those that count how long it stays away. */
+/* The steps that end a task's tick, and those that count the ticks of a longer pause. */
 #include "program/execute/task.h"
-#include "runtime/var/call.h"
 
 /* The call that a tick begins with, if the engine can tell when that is enabled. */
 static inline const struct instr *first_call(const struct runner *runner, const struct task *task)
@@ -11,7 +10,7 @@ static inline const struct instr *first_call(const struct runner *runner, const 
 
 	/* No loop is made of jumps alone. */
 	while (instr->opcode == OP_JUMP && instr->operand == task->nr_locals)
-		instr = &runner->code->instrs.at[instr->next];
+		instr = &runner->instrs[instr->next];
 	if (!is_call(instr))
 		return NULL;
 	var = *task_var(task, instr->operand);
@@ -20,7 +19,7 @@ static inline const struct instr *first_call(const struct runner *runner, const 
 }
 
 /* Gives the ticks since the last multiple of the period, and the next one; or fails the domain. */
-static bool find_beat(struct task *task, const struct instr *instr, u64 *since, u64 *next)
+static bool find_period(struct task *task, const struct instr *instr, u64 *since, u64 *next)
 {
 	u64 period = number_of(task, &instr->stmt->from);
 
@@ -33,25 +32,26 @@ static bool find_beat(struct task *task, const struct instr *instr, u64 *since, 
 	return true;
 }
 
-bool step_beat(struct task *task, const struct instr *instr)
+bool step_period(struct task *task, const struct instr *instr)
 {
 	u64 since = 0, next;
 
-	if (!find_beat(task, instr, &since, &next))
+	if (!find_period(task, instr, &since, &next))
 		return false;
 	task->at = since ? instr->other : instr->next;
 	return true;
 }
 
-static void name_call(const struct runner *runner, const struct task *task,
-		      const struct instr *pause, const struct instr *call, struct psm_op *op)
+/* Names the next tick's first call in @op, which saves waking the task before that is enabled. */
+static void add_first_call(const struct runner *runner, const struct task *task,
+			   const struct instr *pause, const struct instr *call, struct psm_op *op)
 {
 	const struct psmu_var *var = *task_var(task, call->operand);
 
 	op->var = var->id;
 	op->methods = method_bit(call->method);
 	/* If absence leads straight back here, the engine can go round this loop. */
-	if (call->opcode == OP_PRESENT && &runner->code->instrs.at[call->other] == pause)
+	if (call->opcode == OP_PRESENT && &runner->instrs[call->other] == pause)
 		var_set_await(op, var, call->method, PSM_NEVER);
 }
 
@@ -62,18 +62,18 @@ static void post_pause(struct runner *runner, struct task *task, const struct in
 			     .codes = task->codes };
 	const struct instr *call;
 
-	if (instr->rest != REST_TICK && instr->rest != REST_AWAIT)
-		op.cookie = task->count;
-
-	if (instr->rest == REST_REAP) {
-		op.opcode = PSM_OP_REAP;
-	} else if (instr->rest == REST_AWAIT) {
+	if (instr->pause_kind == PAUSE_REAP) {
+		spawn_set_reap(&op, task->wait.child);
+	} else if (instr->pause_kind == PAUSE_AWAIT) {
 		call = task_instr(runner, task);
-		var_set_await(&op, *task_var(task, call->operand), call->method, task->count);
+		var_set_await(&op, *task_var(task, call->operand), call->method,
+			      task->wait.wake_tick);
 	} else {
+		if (instr->pause_kind != PAUSE_TICK)
+			op.cookie = task->wait.wake_tick;
 		call = first_call(runner, task);
 		if (call)
-			name_call(runner, task, instr, call, &op);
+			add_first_call(runner, task, instr, call, &op);
 	}
 	carrier_post(runner->carrier, op);
 }
@@ -82,7 +82,8 @@ bool step_pause(struct runner *runner, struct task *task, const struct instr *in
 {
 	u64 since;
 
-	if (instr->rest == REST_BEAT && !find_beat(task, instr, &since, &task->count))
+	if (instr->pause_kind == PAUSE_PERIOD &&
+	    !find_period(task, instr, &since, &task->wait.wake_tick))
 		return false;
 	task_leave_tick(runner, task, instr->next);
 	post_pause(runner, task, instr);
@@ -95,14 +96,18 @@ bool step_count(struct task *task, const struct instr *instr)
 
 	if (thread_tick_after(task->thread, ticks, &last))
 		return task_fail(task, instr, -EINVAL);
-	task->count = instr->rest == REST_TICK ? ticks : last;
+	if (instr->pause_kind == PAUSE_TICK)
+		task->wait.ticks_left = ticks;
+	else
+		task->wait.wake_tick = last;
 	task->at = ticks ? instr->next : instr->other;
 	return true;
 }
 
 bool step_due(struct task *task, const struct instr *instr)
 {
-	bool due = instr->rest == REST_TICK ? !--task->count : task->thread->tick >= task->count;
+	bool due = instr->pause_kind == PAUSE_TICK ? !--task->wait.ticks_left :
+						     task->thread->tick >= task->wait.wake_tick;
 
 	task->at = due ? instr->next : instr->other;
 	return true;
@@ -122,7 +127,7 @@ bool step_unlink(struct runner *runner, struct task *task, const struct instr *i
 		task->codes = codes;
 		return runner_refused(runner, task, instr, ret);
 	}
-	/* As the body's instructions have them, so that there is nothing to narrow. */
+	/* These match the body's instructions, so that there is nothing to narrow. */
 	task->held = &empty_set;
 	task->codes = code_bit(PSM_CODE_PAUSE);
 	task->at = instr->next;

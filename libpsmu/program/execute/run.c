@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
-/* A program inside a direct-style thread, which lends it its bookings and gets them back. */
+/* Running a program in a plain C thread, whose bookings pass to the program's root task. */
 #include "base/cache.h"
 #include "direct/fork.h"
 #include "program/execute/task.h"
 
-/* @zeros is the state, if the user has given none. */
+/* One psmu_program_run(). @zeros is the state, if the user has given none. */
 struct root_run {
 	struct nested nested;
 	struct runner runner;
@@ -31,21 +31,21 @@ static int check_scopes(const struct code *code, struct psmu_thread *thread)
 static int check_bookings(const struct psmu_program *program, struct direct *self)
 {
 	const struct code *code = &program->code;
-	struct share share = { 0 };
+	struct slot_group group = { 0 };
 
-	while (share_next(code, first_calls(program), &empty_set, &share)) {
-		struct psmu_var *var = code->vars.at[share.var].var;
+	while (slot_group_next(code, first_calls(program), &group)) {
+		struct psmu_var *var = code->vars.at[group.var].var;
 		struct booking *booking;
 		int ret = booking_find(self, var, &booking);
 
 		if (ret)
 			return ret;
-		if (booking && share.methods & ~booking->held)
+		if (booking && group.methods & ~booking->held)
 			return thread_mistake(
 				&self->thread, -EPERM,
 				"has no booking for %s.%s, which its program may call in tick %llu; make one with psmu_predict_program() or psmu_fork_book_program()",
 				var->name,
-				var_method_at(var, __ffs64(share.methods & ~booking->held))->name,
+				var_method_at(var, __ffs64(group.methods & ~booking->held))->name,
 				self->thread.tick);
 	}
 	return 0;
@@ -55,14 +55,14 @@ static int check_bookings(const struct psmu_program *program, struct direct *sel
 static void hand_over(const struct psmu_program *program, struct direct *self)
 {
 	const struct code *code = &program->code;
-	struct share share = { 0 };
+	struct slot_group group = { 0 };
 	struct booking *booking;
 
-	while (share_next(code, first_calls(program), &empty_set, &share)) {
+	while (slot_group_next(code, first_calls(program), &group)) {
 		/* check_bookings() has made the booking, so this cannot fail. */
-		booking_find(self, code->vars.at[share.var].var, &booking);
+		booking_find(self, code->vars.at[group.var].var, &booking);
 		if (booking)
-			booking->held &= ~share.methods;
+			booking->held &= ~group.methods;
 	}
 	bookings_withdraw(self);
 }
@@ -89,11 +89,11 @@ static int root_finish(struct direct *self)
 	self->nested = NULL;
 	if (goes_on) {
 		task_narrow(runner, &root->task);
-		bookings_new_period(&self->bookings, false);
+		bookings_new_epoch(&self->bookings, false);
 		if (root->task.predicted)
 			bookings_predict_again(self);
 		carrier_submit_urgent(thread->carrier);
-		/* It was meant for a wait that did not come. */
+		/* The interrupt has ended no wait, so keep it for the thread's next. */
 		if (runner->interrupted)
 			psmu_interrupt(thread);
 	}
@@ -139,7 +139,7 @@ static struct root_run *root_new(const struct psmu_program *program, struct dire
 		  root->task.frame);
 	root->task.predicted = NULL;
 	root->task.codes = CODES_ANY;
-	root->task.watched = self->thread.parent;
+	root->task.reports_codes = self->thread.parent;
 	runner_init(&root->runner, program, self->thread.carrier, self->thread.domain->engine.board,
 		    &root->task);
 	return root;
@@ -171,16 +171,17 @@ static int root_start(const struct psmu_program *program, struct direct *self, v
 
 int psmu_program_run(struct psmu_thread *self, const struct psmu_program *program, void *state)
 {
-	const struct pending wish = { .kind = PENDING_PROGRAM, .object = program };
+	const struct pending intent = { .kind = PENDING_PROGRAM, .object = program };
 	struct direct *direct = direct_of(self);
 	const u64 *stall_deadline = self->carrier->stall_deadline;
-	int ret = direct_admit(self, &wish);
+	int ret = direct_admit(self, &intent);
 
+	/* The thread has ended while its program was pending, which still has to be taken down. */
+	if (ret && ret != -EPERM && self->ended && direct->nested &&
+	    direct->nested->abandon == root_abandon)
+		return root_finish(direct);
 	if (ret)
-		return ret != -EPERM && self->ended && direct->nested &&
-				       direct->nested->abandon == root_abandon ?
-			       root_finish(direct) :
-			       ret;
+		return ret;
 	if (!direct->nested) {
 		ret = root_start(program, direct, state);
 		if (ret)
@@ -196,20 +197,18 @@ int psmu_program_run(struct psmu_thread *self, const struct psmu_program *progra
 		return root_finish(direct);
 
 	self->flags = (self->flags & ~THREAD_IN_PROGRAM) | THREAD_FORKED;
-	direct_begin_wait(direct, wish);
+	direct_begin_wait(direct, intent);
 	return direct_stay_pending(direct, ret);
-}
-
-static int method_id(const struct code *code, u32 slot)
-{
-	const struct slot *call = &code->slots.at[slot];
-
-	return var_method_at(code->vars.at[call->var].var, call->method)->id;
 }
 
 static struct psmu_var *var_of_slot(const struct code *code, u32 slot)
 {
 	return code->vars.at[code->slots.at[slot].var].var;
+}
+
+static int method_id(const struct code *code, u32 slot)
+{
+	return var_method_at(var_of_slot(code, slot), code->slots.at[slot].method)->id;
 }
 
 void psmu_fork_book_program(struct psmu_fork *fork, const struct psmu_program *program)

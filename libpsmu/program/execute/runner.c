@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* An OS thread's loop. Events, used-up slices and timers all get their turn in each round. */
+/* An OS thread's loop. Each round serves events, yielded tasks and timers, so that none starves. */
 #include <stdlib.h>
 
 #include "program/execute/task.h"
 
 /* @carrier need not be attached yet. */
 void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
-		 const struct psm_board *board, struct task *host)
+		 const struct psm_board *board, struct task *main_task)
 {
 	*runner = (struct runner){
 		.program = program,
@@ -14,7 +14,7 @@ void runner_init(struct runner *runner, const struct psmu_program *program, stru
 		.instrs = program->code.instrs.at,
 		.carrier = carrier,
 		.board = board,
-		.host = host,
+		.main_task = main_task,
 	};
 }
 
@@ -75,7 +75,7 @@ static void stall(struct runner *runner, struct task_queue *queue, struct task *
 	task_enqueue(queue, task);
 }
 
-/* As task_fail(), unless the instruction has only stalled: then the task repeats it later. */
+/* Fails the domain; or if @instr has only stalled, lets the task repeat it later. */
 bool runner_refused(struct runner *runner, struct task *task, const struct instr *instr, int error)
 {
 	if (!runner->carrier->stall)
@@ -135,13 +135,13 @@ static void take_events(struct runner *runner)
 		if (task && previous)
 			task_look_ahead(task, previous);
 		previous = event.cookie;
-		/* Other events may never stop coming. */
+		/* End the deferral at any other event, since those may never stop coming. */
 		if (event.kind != PSM_EVENT_TICK && runner->deferred.first)
 			end_deferral(runner);
 		if (event.kind == PSM_EVENT_INTERRUPT)
 			take_interrupt(runner);
 		else
-			task_handle(runner, task ?: runner->host, event);
+			task_handle(runner, task ?: runner->main_task, event);
 	}
 	if (!runner->deferred.first || carrier_has_event(carrier))
 		return;
@@ -164,7 +164,9 @@ static void resume_tasks(struct runner *runner)
 		tasks_run(runner, task, task->next);
 }
 
-/* Nothing could tell an event loop when a delayed task is due, so it waits for those. */
+/*
+ * Waits past @deadline for a delayed task, since nothing could tell an event loop when it is due.
+ */
 static int wait_for_work(struct runner *runner, u64 deadline)
 {
 	bool quiet = !runner->yielded.first && !runner->deferred.first && !runner->timers.count;
@@ -174,7 +176,7 @@ static int wait_for_work(struct runner *runner, u64 deadline)
 	if (!quiet)
 		until = runner->yielded.first || runner->deferred.first ? 0 :
 									  runner->timers.at[0].due;
-	ret = carrier_wait(runner->carrier, until);
+	ret = carrier_await_event(runner->carrier, until);
 	if (ret && ret != -ETIMEDOUT)
 		return ret;
 	if (!quiet || until == NO_DEADLINE || (!runner->interrupted && now_ns() < deadline))
@@ -187,7 +189,7 @@ static int wait_for_work(struct runner *runner, u64 deadline)
 }
 
 /**
- * runner_serve() - run tasks until the host has ended
+ * runner_serve() - run tasks until the main task has ended
  * @runner: of the calling OS thread
  * @deadline: when to stop early
  *
@@ -213,9 +215,11 @@ int runner_serve(struct runner *runner, u64 deadline)
 			return ret;
 		if (!ret)
 			continue;
-		/* A worker that leaves with threads fails the domain by that. */
-		if (runner->host)
-			thread_fail(runner->host->thread, ret);
+		/*
+		 * A worker has no main task to fail. By leaving with its tasks it fails the domain.
+		 */
+		if (runner->main_task)
+			thread_fail(runner->main_task->thread, ret);
 		return 0;
 	}
 }
@@ -228,21 +232,21 @@ static void release(struct runner *runner, bool has_died)
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
 	free(runner->timers.at);
 	runner->timers.at = NULL;
-	if (runner->host) {
+	if (runner->main_task) {
 		pool_stop(runner->pool);
 		runner->pool = NULL;
-		task_abandon(runner->host, has_died);
+		task_abandon(runner->main_task, has_died);
 	}
 	pthread_setcancelstate(cancel_state, NULL);
 }
 
-/* Leaves nothing of the runner, or of the threads below its host. */
+/* Frees all that the runner has, and the threads below its main task. */
 void runner_finish(struct runner *runner)
 {
 	release(runner, false);
 }
 
-/* The same when the host's pthread has exited. The workers first see its descendants out. */
+/* runner_finish() after pthread_exit(). The workers first end the main task's descendants. */
 void runner_forget(struct runner *runner)
 {
 	carrier_detach(runner->carrier);

@@ -11,89 +11,85 @@
 #include "program/execute/child.h"
 
 /**
- * struct offspring - a spawned thread
- * @number: its @spawned
- * @end_mark: a lightweight one's
- * @frame: its own, or NULL
- * @is_light: tells @light from @placed
- * @light: see there
- * @placed: likewise
+ * struct spawned_child - a spawned thread
+ * @number: its number among the task's spawned children, from 1
+ * @end_mark: for a lightweight thread, 1 plus the tick in which it has exited; 0 until then
+ * @frame: the variables that it declares, or NULL
+ * @is_light: whether @light or @os_task is in use
+ * @light: the child, if it is lightweight
+ * @os_task: the child, if it has a process or pthread of its own
  * @state: as it was at the spawn; a lightweight thread goes on with it
  */
-struct offspring {
+struct spawned_child {
 	u64 number;
 	u64 end_mark;
 	struct frame *frame;
 	bool is_light;
 	union {
-		struct light light;
-		struct placed placed;
+		struct light_task light;
+		struct os_task os_task;
 	};
 
 	_Alignas(max_align_t) char state[];
 };
 
-/* @all are in order of number. Those that have ended are swept out when there are @sweep_at. */
-struct brood {
-	VECTOR(struct offspring *) all;
+/* @all are in order of number. Ended ones are freed when its length reaches @sweep_at. */
+struct spawned_set {
+	VECTOR(struct spawned_child *) all;
 	size_t sweep_at;
 };
 
-/* Whether it ends in this tick is chance until the next, so that does not count. */
-static bool has_ended(struct offspring *child, const struct task *parent)
+static bool has_ended(struct spawned_child *child, const struct task *parent)
 {
-	u64 mark = READ_ONCE(child->end_mark);
-
-	if (!child->is_light)
-		return spawn_ended_before(&child->placed.spawn, parent->thread->tick);
-	return mark && mark <= parent->thread->tick;
+	return child->is_light ? spawn_ended_before(&child->end_mark, parent->thread->tick) :
+				 os_child_ended_before(&child->os_task.os, parent->thread->tick);
 }
 
-static void offspring_free(struct offspring *child)
+static void spawned_child_free(struct spawned_child *child)
 {
 	if (!child->is_light)
-		spawn_finish(&child->placed.spawn, NULL, NULL);
+		os_child_finish(&child->os_task.os, NULL, NULL);
 	cached_free(child->frame);
 	cached_free(child);
 }
 
-static struct offspring *youngest(const struct brood *brood)
+static struct spawned_child *newest(const struct spawned_set *spawned_set)
 {
-	return brood && brood->all.count ? *vector_last(&brood->all) : NULL;
+	return spawned_set && spawned_set->all.count ? *vector_last(&spawned_set->all) : NULL;
 }
 
-static void free_youngest(struct brood *brood)
+static void free_newest(struct spawned_set *spawned_set)
 {
-	offspring_free(brood->all.at[--brood->all.count]);
+	spawned_child_free(spawned_set->all.at[--spawned_set->all.count]);
 }
 
 static void sweep(struct task *task)
 {
-	struct brood *brood = task->brood;
+	struct spawned_set *spawned_set = task->spawned_set;
 	size_t i, kept = 0;
 
-	for (i = 0; i < brood->all.count; i++) {
-		if (has_ended(brood->all.at[i], task))
-			offspring_free(brood->all.at[i]);
+	for (i = 0; i < spawned_set->all.count; i++) {
+		if (has_ended(spawned_set->all.at[i], task))
+			spawned_child_free(spawned_set->all.at[i]);
 		else
-			brood->all.at[kept++] = brood->all.at[i];
+			spawned_set->all.at[kept++] = spawned_set->all.at[i];
 	}
-	brood->all.count = kept;
-	brood->sweep_at = 2 * kept;
+	spawned_set->all.count = kept;
+	spawned_set->sweep_at = 2 * kept;
 }
 
 /* Returns NULL if memory is short. */
-static struct offspring *offspring_new(const struct runner *runner, struct task *task,
-				       const struct instr *spawn)
+static struct spawned_child *spawned_child_new(const struct runner *runner, struct task *task,
+					       const struct instr *spawn)
 {
 	const struct par *par = &runner->code->pars.at[spawn->operand];
-	struct offspring *child;
+	struct spawned_child *child;
 
-	if (!task->brood)
-		task->brood = cached_calloc(1, sizeof(*task->brood));
-	if (!task->brood)
+	if (!task->spawned_set)
+		task->spawned_set = cached_calloc(1, sizeof(*task->spawned_set));
+	if (!task->spawned_set)
 		return NULL;
-	if (task->brood->all.count >= task->brood->sweep_at)
+	if (task->spawned_set->all.count >= task->spawned_set->sweep_at)
 		sweep(task);
 
 	child = cached_calloc(1, sizeof(*child) + runner->program->state_size);
@@ -101,58 +97,58 @@ static struct offspring *offspring_new(const struct runner *runner, struct task 
 		return NULL;
 	if (spawn->stmt->has_locals)
 		child->frame = frame_new(runner->code, task->frame, par->first_var, par->end_var);
-	if ((spawn->stmt->has_locals && !child->frame) || !vector_add(&task->brood->all)) {
+	if ((spawn->stmt->has_locals && !child->frame) ||
+	    vector_append(&task->spawned_set->all, child)) {
 		cached_free(child->frame);
 		cached_free(child);
 		return NULL;
 	}
-	*vector_last(&task->brood->all) = child;
 	child->number = task->thread->nr_spawned + 1;
 	child->is_light = par->nr_light;
 	memcpy(child->state, task->state, runner->program->state_size);
 	return child;
 }
 
-static void start_light(struct runner *runner, struct offspring *child, const struct birth *birth)
+static void start_light(struct runner *runner, struct spawned_child *child,
+			const struct child_start *start)
 {
 	u32 workers = runner->program->workers;
 	struct carrier *carrier = pool_choose(runner, child->number % workers, workers);
 
-	light_init(&child->light, runner, birth, carrier);
+	light_task_init(&child->light, runner, start, carrier);
 	child->light.thread.end_mark = &child->end_mark;
-	thread_spawn(birth->parent->thread, carrier, (uintptr_t)&child->light.task);
+	spawn_post(start->parent->thread, carrier, (uintptr_t)&child->light.task);
 }
 
 /* The parent may not go on before the child has read its struct psmu_thread. */
-static int start_placed(struct runner *runner, struct offspring *child, const struct birth *birth)
+static int start_os_task(struct runner *runner, struct spawned_child *child,
+			 const struct child_start *start)
 {
-	placed_init(&child->placed, runner, birth);
-	thread_spawn(birth->parent->thread, NULL, 0);
-	carrier_submit(runner->carrier);
-	return thread_check(birth->parent->thread)	 ?:
-		       spawn_start(&child->placed.spawn) ?:
-							   spawn_confirm(&child->placed.spawn);
+	os_task_init(&child->os_task, runner, start);
+	spawn_post(start->parent->thread, NULL, 0);
+	return os_children_start(&child->os_task.os, 1, 0);
 }
 
 bool step_spawn(struct runner *runner, struct task *task, const struct instr *instr)
 {
 	const struct par *par = &runner->code->pars.at[instr->operand];
-	struct offspring *child;
-	struct birth birth;
+	struct spawned_child *child;
+	struct child_start start;
 	u64 handle;
 
 	if (par->nr_light && pool_start(runner))
 		return false;
-	child = offspring_new(runner, task, instr);
+	child = spawned_child_new(runner, task, instr);
 	if (!child) {
 		thread_fail(task->thread, set_memory_error());
 		return false;
 	}
-	birth = (struct birth){ task,	       par->first_branch, 0,
-				child->number, child->state,	  child->frame ?: task->frame };
+	start = (struct child_start){
+		task, par->first_branch, 0, child->number, child->state, child->frame ?: task->frame
+	};
 	if (child->is_light)
-		start_light(runner, child, &birth);
-	else if (start_placed(runner, child, &birth))
+		start_light(runner, child, &start);
+	else if (start_os_task(runner, child, &start))
 		return false;
 
 	handle = task->thread->seed + child->number;
@@ -167,7 +163,7 @@ static u64 take_handle(struct task *task, const struct instr *instr)
 	u64 number = number_of(task, handle_of(instr)) - task->thread->seed;
 
 	/* What the outermost thread has spawned in direct style is not the program's. */
-	if (task->brood && number && number <= task->thread->nr_spawned)
+	if (task->spawned_set && number && number <= task->thread->nr_spawned)
 		return number;
 	task_fail(task, instr,
 		  thread_error(task->thread, -EINVAL, "has spawned no thread with this handle"));
@@ -184,12 +180,11 @@ bool step_order(struct task *task, const struct instr *instr)
 
 		if (!number)
 			return false;
-		thread_post(task->thread, PSM_OP_ORDER, .arg = order, .cookie = number - 1);
-	} else if (task->brood) {
+		spawn_post_order(task->thread, number, order);
+	} else if (task->spawned_set) {
 		sweep(task);
-		for (i = 0; i < task->brood->all.count; i++)
-			thread_post(task->thread, PSM_OP_ORDER, .arg = order,
-				    .cookie = task->brood->all.at[i]->number - 1);
+		for (i = 0; i < task->spawned_set->all.count; i++)
+			spawn_post_order(task->thread, task->spawned_set->all.at[i]->number, order);
 	}
 	task->at = instr->next;
 	return true;
@@ -197,57 +192,57 @@ bool step_order(struct task *task, const struct instr *instr)
 
 static int compare_numbers(const void *number, const void *child)
 {
-	return compare_u64(*(const u64 *)number, (*(struct offspring *const *)child)->number);
+	return compare_u64(*(const u64 *)number, (*(struct spawned_child *const *)child)->number);
 }
 
 bool step_ended(struct task *task, const struct instr *instr)
 {
-	struct brood *brood = task->brood;
+	struct spawned_set *spawned_set = task->spawned_set;
 	bool ended;
 
-	while (youngest(brood) && has_ended(youngest(brood), task))
-		free_youngest(brood);
-	ended = !youngest(brood);
-	task->count = PSM_NEVER;
+	while (newest(spawned_set) && has_ended(newest(spawned_set), task))
+		free_newest(spawned_set);
+	ended = !newest(spawned_set);
+	task->wait.child = ALL_SPAWNED;
 
 	if (handle_of(instr)) {
 		u64 number = take_handle(task, instr);
-		struct offspring **found = NULL;
+		struct spawned_child **found = NULL;
 
 		if (!number)
 			return false;
 		if (!ended)
-			found = bsearch(&number, brood->all.at, brood->all.count,
-					sizeof(struct offspring *), compare_numbers);
+			found = bsearch(&number, spawned_set->all.at, spawned_set->all.count,
+					sizeof(struct spawned_child *), compare_numbers);
 		ended = !found || has_ended(*found, task);
-		task->count = number - 1;
+		task->wait.child = number;
 	}
 	task->at = ended ? instr->next : instr->other;
 	return true;
 }
 
-/* All have exited. */
-void brood_free(struct task *task)
+/* All the task's spawned children must have exited. */
+void spawned_set_free(struct task *task)
 {
-	if (!task->brood)
+	if (!task->spawned_set)
 		return;
-	while (youngest(task->brood))
-		free_youngest(task->brood);
-	cached_free(task->brood->all.at);
-	cached_free(task->brood);
-	task->brood = NULL;
+	while (newest(task->spawned_set))
+		free_newest(task->spawned_set);
+	cached_free(task->spawned_set->all.at);
+	cached_free(task->spawned_set);
+	task->spawned_set = NULL;
 }
 
-/* As family_take_apart(). */
-struct task *brood_take_apart(struct task *task, const struct task *done)
+/* For task_abandon(): frees children up to the next lightweight one but @done, and returns that. */
+struct task *spawned_set_teardown_next(struct task *task, const struct task *done)
 {
-	struct offspring *child;
+	struct spawned_child *child;
 
-	while ((child = youngest(task->brood))) {
+	while ((child = newest(task->spawned_set))) {
 		if (child->is_light && done != &child->light.task)
 			return &child->light.task;
-		free_youngest(task->brood);
+		free_newest(task->spawned_set);
 	}
-	brood_free(task);
+	spawned_set_free(task);
 	return NULL;
 }

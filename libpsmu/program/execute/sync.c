@@ -3,31 +3,11 @@
  * A sync in a program. Its code is a loop, "sync, or else pause and try again", which
  * the engine goes round by itself unless an abort or a suspend has a signal to test.
  */
-#include <stdlib.h>
-
 #include "base/cache.h"
 #include "choice/sync.h"
-#include "program/build/build.h"
 #include "program/execute/task.h"
 
-struct psmu_stmt *psmu_stmt_sync(struct psmu_program *program, const char *where, psmu_evt_fn fn,
-				 void *arg, struct psmu_operand result)
-{
-	struct psmu_stmt *stmt = stmt_make(program, where, STMT_SYNC, NULL, 0);
-
-	if (!stmt)
-		return NULL;
-	stmt->make = fn;
-	stmt->arg = arg;
-	stmt->may_last = true;
-	if (!fn)
-		return stmt_checked(program, stmt, set_error(-EINVAL, "the function is NULL"));
-	if (result.size && result.size != sizeof(int))
-		return stmt_checked(program, stmt, set_error(-EINVAL, "a sync's result is an int"));
-	return stmt_checked(program, stmt, operand_take_field(program, &stmt->to, &result));
-}
-
-/* Returns the result, or @error. */
+/* Ends the task's sync, if it is in one. Returns the sync's result, or @error. */
 int task_end_sync(struct task *task, int error)
 {
 	struct sync *sync = task->sync;
@@ -35,13 +15,13 @@ int task_end_sync(struct task *task, int error)
 	if (!sync)
 		return error;
 	task->sync = NULL;
-	task->queued = false;
+	task->sync_queued = false;
 	error = sync_end(sync, error);
 	cached_free(sync);
 	return error;
 }
 
-/* The task has died. */
+/* Frees the sync of a task that has died, and runs none of the user's code. */
 void task_forget_sync(struct task *task)
 {
 	if (task->sync)
@@ -62,15 +42,15 @@ static bool begin(const struct runner *runner, struct task *task, const struct i
 	return !ret || task_fail(task, instr, ret);
 }
 
-/* Where it goes on if it does not complete in this tick. */
+/* Where the task goes on if the sync does not complete in this tick. */
 static u32 after_pause(const struct runner *runner, const struct instr *instr)
 {
-	return runner->code->instrs.at[instr->other].next;
+	return runner->instrs[instr->other].next;
 }
 
 bool step_sync(struct runner *runner, struct task *task, const struct instr *instr)
 {
-	const struct instr *later = &runner->code->instrs.at[after_pause(runner, instr)];
+	const struct instr *later = &runner->instrs[after_pause(runner, instr)];
 
 	task_narrow(runner, task);
 	if (!task->sync && !begin(runner, task, instr))
@@ -78,7 +58,7 @@ bool step_sync(struct runner *runner, struct task *task, const struct instr *ins
 	task_predict(runner, task, later->calls);
 	task->sync->codes = later->codes;
 	task->sync->flags = later == instr ? 0 : PSM_OP_F_ONCE;
-	task->queued = true;
+	task->sync_queued = true;
 	sync_queue(task->sync);
 	return false;
 }
@@ -95,7 +75,7 @@ bool task_resume_sync(struct runner *runner, struct task *task, const struct psm
 		task->codes = task->sync->codes;
 	}
 	if (event->kind == PSM_EVENT_TICK) {
-		task->queued = false;
+		task->sync_queued = false;
 		task->at = after_pause(runner, instr);
 		return true;
 	}

@@ -3,7 +3,7 @@
 #include "program/execute/task.h"
 #include "runtime/var/try.h"
 
-/* Instructions that a task may run before the others have a turn. */
+/* Instructions that a task may run before it yields to the others. */
 #define SLICE 1024
 #define JITTERY_SLICE 8
 
@@ -39,8 +39,9 @@ bool task_fail(struct task *task, const struct instr *instr, int error)
 	return false;
 }
 
-/* The user's code may take long, so first let others go on. */
-static inline void make_way(struct runner *runner, struct task *task, const struct instr *instr)
+/* The user's code may take long, so first let others go on, unless many events are waiting. */
+static inline void prepare_for_user_code(struct runner *runner, struct task *task,
+					 const struct instr *instr)
 {
 	task_narrow_at(runner, task, instr);
 	if (runner->carrier->urgent && carrier_backlog(runner->carrier) < SHORT_BACKLOG)
@@ -59,7 +60,7 @@ static __always_inline bool step_user_code(struct runner *runner, struct task *t
 	const struct psmu_stmt *stmt = instr->stmt;
 	int ret;
 
-	make_way(runner, task, instr);
+	prepare_for_user_code(runner, task, instr);
 	ret = stmt->fn(task->thread, task_state(runner, task), stmt->arg);
 	if (unlikely(ret < 0))
 		return fail_in_function(task, instr, ret);
@@ -74,7 +75,9 @@ static __always_inline bool step_user_code(struct runner *runner, struct task *t
 	return !thread_check(task->thread);
 }
 
-/* As var_try(). */
+/*
+ * var_try() for a borrow: unless it is blocked, the statement's function gets the value in place.
+ */
 static int try_borrow(struct runner *runner, struct task *task, const struct instr *instr,
 		      struct attempt *attempt)
 {
@@ -85,18 +88,18 @@ static int try_borrow(struct runner *runner, struct task *task, const struct ins
 
 	if (ret || attempt->blocked)
 		return ret;
-	make_way(runner, task, instr);
+	prepare_for_user_code(runner, task, instr);
 	ret = stmt->use(task->thread, task_state(runner, task), loan.data, loan.size, stmt->arg);
 	if (ret < 0)
 		fail_in_function(task, instr, ret);
 	return var_settle(task->thread, var, instr->method, attempt);
 }
 
-/* Returns whether the task stands back, as its call is probably blocked. */
+/* Returns whether the task has been deferred, as its call is probably blocked. */
 static __always_inline bool defers(struct runner *runner, struct task *task,
 				   const struct psmu_var *var, const struct instr *instr)
 {
-	if (!task->may_defer || !var_seems_crowded(var, instr->rivals))
+	if (!task->may_defer || !var_seems_contended(var, instr->blockers))
 		return false;
 	runner_defer(runner, task);
 	task_narrow_after_call(runner, task, instr);
@@ -108,7 +111,7 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 {
 	struct psmu_thread *thread = task->thread;
 	struct psmu_var *var = likely(instr->var) ? instr->var : *task_var(task, instr->operand);
-	const struct way *way = instr->way;
+	const struct method_desc *desc = instr->desc;
 	struct attempt attempt = { .clear = ALL_METHODS };
 	const struct psmu_stmt *stmt = instr->stmt;
 	struct psmu_args args;
@@ -126,13 +129,13 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 					   target_of(task, &stmt->to), stmt->to.size, thread };
 	shared = !var_stays_private(thread, var);
 	if (likely(shared)) {
-		if (instr->rivals && task->held != &empty_set)
+		if (instr->blockers && task->held != &empty_set)
 			attempt.held = task_holds(runner, task, instr->operand);
 		attempt.clear = task->clear;
 	}
 
 	ret = borrows ? try_borrow(runner, task, instr, &attempt) :
-			var_try(thread, var, way, &args, &attempt);
+			var_try(thread, var, desc, &args, &attempt);
 	if (unlikely(ret < 0))
 		return runner_refused(runner, task, instr, ret);
 	if (unlikely(attempt.blocked)) {
@@ -148,7 +151,7 @@ static __always_inline bool make_call(struct runner *runner, struct task *task,
 	return true;
 }
 
-/* Apart, so that an ordinary call has the registers to itself. */
+/* Not inlined, so that an ordinary call has the registers to itself. */
 static __attribute__((noinline)) bool step_borrow(struct runner *runner, struct task *task,
 						  const struct instr *instr)
 {
@@ -174,12 +177,12 @@ static bool step_enter(struct runner *runner, struct task *task, const struct in
 	return true;
 }
 
-/* Once it has exited, a lightweight thread's parent may free it. A host exits later. */
+/* Once it has exited, a lightweight thread's parent may free it. A main task exits later. */
 static bool end(struct runner *runner, struct task *task, u32 completion)
 {
 	task_end_sync(task, -ECANCELED);
-	brood_free(task);
-	if (task == runner->host) {
+	spawned_set_free(task);
+	if (task == runner->main_task) {
 		runner->done = true;
 		runner->completion = completion;
 		return false;
@@ -189,14 +192,14 @@ static bool end(struct runner *runner, struct task *task, u32 completion)
 	return false;
 }
 
-/* One that finishes has waited for those that it has spawned. Any other aborts them. */
+/* A task that finishes has already waited for its spawned children. Any other end aborts them. */
 static bool step_end(struct runner *runner, struct task *task, const struct instr *instr)
 {
-	if (!task->brood || instr->operand == PSM_CODE_FINISH)
+	if (!task->spawned_set || instr->operand == PSM_CODE_FINISH)
 		return end(runner, task, instr->operand);
 	task_end_sync(task, -ECANCELED);
 	task_narrow(runner, task);
-	thread_post(task->thread, PSM_OP_DISBAND);
+	spawn_post_disband(task->thread);
 	runner->carrier->urgent = true;
 	return false;
 }
@@ -239,7 +242,7 @@ static bool step(struct runner *runner, struct task *task)
 	case OP_ENTER:
 		return step_enter(runner, task, instr);
 	case OP_PAR:
-		family_start(runner, task, &runner->code->pars.at[instr->operand]);
+		fork_set_start(runner, task, &runner->code->pars.at[instr->operand]);
 		return false;
 	case OP_END:
 		return step_end(runner, task, instr);
@@ -247,8 +250,8 @@ static bool step(struct runner *runner, struct task *task)
 		return step_count(task, instr);
 	case OP_DUE:
 		return step_due(task, instr);
-	case OP_BEAT:
-		return step_beat(task, instr);
+	case OP_PERIOD:
+		return step_period(task, instr);
 	case OP_UNLINK:
 		return step_unlink(runner, task, instr);
 	case OP_LINK:
@@ -283,14 +286,8 @@ static void run_slice(struct runner *runner, struct task *task)
 	runner_yield(runner, task);
 }
 
-/*
- * Runs @task, and then the list that begins with @rest, which saves a call for each.
- *
- * The whole interpreter is inlined here. If the linker lets that straddle two pages, it
- * takes up to a quarter longer under an emulator, which chains no jump between pages.
- */
-__attribute__((aligned(4096))) void tasks_run(struct runner *runner, struct task *task,
-					      struct task *rest)
+/* Runs @task, and then the list that begins with @rest, which saves a call for each. */
+void tasks_run(struct runner *runner, struct task *task, struct task *rest)
 {
 	for (;;) {
 		uintptr_t previous = (uintptr_t)task;
@@ -308,7 +305,7 @@ static void after_join(const struct code *code, struct task *task, u32 completio
 {
 	const struct par *par = &code->pars.at[code->instrs.at[task->at].operand];
 
-	family_join(code, task);
+	fork_set_join(code, task);
 	task->held = par_calls_after(code, par, completion);
 	task->codes = par_codes_after(code, par, completion);
 	task->at = par_target(code, par, completion);
@@ -317,7 +314,7 @@ static void after_join(const struct code *code, struct task *task, u32 completio
 /* A program has no way to go on from a refused call. */
 static void fail_for_loss(struct task *task, const struct instr *call)
 {
-	var_refuse_for_loss(task->thread, *task_var(task, call->operand), call->method);
+	var_refuse_for_death(task->thread, *task_var(task, call->operand), call->method);
 	task_fail(task, call, -EOWNERDEAD);
 }
 
@@ -331,7 +328,7 @@ void task_handle_any(struct runner *runner, struct task *task, const struct psm_
 	}
 	thread_resume(task->thread, event);
 	task->may_defer = false;
-	if (unlikely(task->queued) && event->kind != PSM_EVENT_ABORT) {
+	if (unlikely(task->sync_queued) && event->kind != PSM_EVENT_ABORT) {
 		if (task_resume_sync(runner, task, event, task->thread->tick != tick))
 			task_run(runner, task);
 		return;
@@ -339,9 +336,7 @@ void task_handle_any(struct runner *runner, struct task *task, const struct psm_
 
 	switch (event->kind) {
 	case PSM_EVENT_START:
-		task->thread->id = event->thread;
-		if (thread_is_spawned(task->thread))
-			thread_post_name(task->thread, task->thread->name);
+		thread_start(task->thread, event->thread);
 		break;
 	case PSM_EVENT_ENABLED:
 		task->clear |= event->arg;
@@ -353,14 +348,14 @@ void task_handle_any(struct runner *runner, struct task *task, const struct psm_
 		task_begin_tick(runner, task, event->arg);
 		break;
 	case PSM_EVENT_JOINED:
-		if (task->family)
+		if (task->fork_set)
 			after_join(runner->code, task, event->arg);
 		else
-			brood_free(task);
+			spawned_set_free(task);
 		break;
 	default:
-		if (task->family)
-			family_join(runner->code, task);
+		if (task->fork_set)
+			fork_set_join(runner->code, task);
 		task->thread->aborted = event->arg;
 		end(runner, task, ABORTED);
 		return;

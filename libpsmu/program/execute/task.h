@@ -2,36 +2,33 @@
 /*
  * Running a program.
  *
- * A task is a thread's place in the code, and a runner is an OS thread that
- * turns the engine's events into steps of its tasks. A task that has an OS
- * thread to itself is that runner's host. The lightweight threads below it stay
- * on that runner, or are spread over its pool.
+ * A task is a thread's place in the code, and a runner is an OS thread that turns the engine's
+ * events into steps of its tasks. The task for which an OS thread was started is that runner's main
+ * task. The lightweight threads below it stay on that runner, or are spread over its pool.
+ *
+ * From its start to its end, a task is used only by its runner, so neither has a lock.
  */
-#ifndef PSMU_PROGRAM_TASK_H
-#define PSMU_PROGRAM_TASK_H
+#ifndef PSMU_PROGRAM_EXECUTE_TASK_H
+#define PSMU_PROGRAM_EXECUTE_TASK_H
 
 #include "program/program.h"
+#include "runtime/thread/children.h"
 #include "runtime/var/call.h"
 
 /* In place of a completion code: the task was told to end. */
 #define ABORTED UINT32_MAX
 
-/* With fewer events in hand than this, the user's code may be all that is left to do. */
+/* With fewer events than this waiting, a runner is taken to be nearly out of other work. */
 #define SHORT_BACKLOG 16
 
-/* About as many run while memory answers a request. */
+/* How far to prefetch: about this many tasks run while memory answers a request. */
 #define TASKS_AHEAD 8
-
-struct brood;
-struct family;
-struct pool;
-struct sync;
 
 /**
  * struct frame - the variables of one run, or of one spawned thread that declares any
- * @outer: has the others; NULL in the run's
- * @first: the code's number for the first
- * @count: how many
+ * @outer: the frame with the other variables; NULL in the run's
+ * @first: the code's number for @vars[0]
+ * @count: the length of @vars
  * @vars: a local one is set by its owner, before it forks those who use it
  */
 struct frame {
@@ -44,22 +41,25 @@ struct frame {
 /**
  * struct task - a thread that runs a branch
  * @thread: the thread
- * @state: the user's
+ * @state: the user's state, of the program's state_size
  * @frame: its variables
  * @held: the slots that it has not withdrawn; more than it needs, for a while
- * @predicted: those that the engine books after a pause; NULL if they are unknown
- * @codes: those that the engine takes it to have left
- * @family: its children, until it has joined them
- * @brood: those that it has spawned, or NULL
- * @sync: the one that it is in, or NULL
- * @count: of a wait: the ticks left or, if dormant, the last tick or the thread waited for
+ * @predicted: the slots that the engine books after a pause; NULL if they are unknown
+ * @codes: the completion codes that the engine thinks it may still end this tick with
+ * @fork_set: its children, until it has joined them
+ * @spawned_set: the children that it has spawned, or NULL
+ * @sync: the sync that it is in, or NULL
+ * @wait: what ends the pausing statement that it is in
+ * @wait.ticks_left: in a loop of PAUSE_TICK: the pauses still to come
+ * @wait.wake_tick: for PAUSE_SLEEP, PAUSE_AWAIT and PAUSE_PERIOD: the tick in which it goes on
+ * @wait.child: for PAUSE_REAP: the number of a spawned child, or ALL_SPAWNED
  * @next: in its runner's queue; while it is being abandoned, its parent
  * @at: its next instruction
  * @nr_locals: the variables that it has declared and not yet left
  * @clear: the methods that the engine has cleared for the call at @at
- * @watched: an ancestor's bookings may depend on @codes
- * @queued: its next event is for @sync
- * @may_defer: it has not yet stood back in this tick; see runner_defer()
+ * @reports_codes: an ancestor's bookings may depend on @codes, so the engine hears of each change
+ * @sync_queued: its next event is for @sync
+ * @may_defer: it may still be deferred, once, in this tick; see runner_defer()
  */
 struct task {
 	struct psmu_thread *thread;
@@ -68,16 +68,20 @@ struct task {
 	const struct set *held;
 	const struct set *predicted;
 	u64 codes;
-	struct family *family;
-	struct brood *brood;
+	struct fork_set *fork_set;
+	struct spawned_set *spawned_set;
 	struct sync *sync;
-	u64 count;
+	union {
+		u64 ticks_left;
+		u64 wake_tick;
+		u64 child;
+	} wait;
 	struct task *next;
 	u32 at;
 	u32 nr_locals;
 	u16 clear;
-	bool watched;
-	bool queued;
+	bool reports_codes;
+	bool sync_queued;
 	bool may_defer;
 };
 
@@ -93,23 +97,23 @@ struct timer {
 
 /**
  * struct runner - an OS thread that runs tasks
- * @program: whose tasks
- * @code: the program's
- * @instrs: those of @code
- * @carrier: the OS thread's
- * @board: its engine's
- * @host: gets the events without a cookie; NULL in a worker
- * @pool: the one that it belongs to or, in a host, has started; or NULL
+ * @program: the program that its tasks run
+ * @code: that program's code
+ * @instrs: the instructions of @code, which saves a load at each step
+ * @carrier: the OS thread's link to the engine
+ * @board: the engine's board, where a failure shows
+ * @main_task: gets the events without a cookie; NULL in a worker
+ * @pool: the pool that it is a worker of, or has started; or NULL
  * @index: its place in @pool
- * @turn: spreads small forks over @pool
- * @yielded: the tasks that have used up their slice
- * @deferred: those that let the others begin their tick first
- * @in_hook: those whose answer to PSM_EVENT_HOOK has stalled
+ * @round_robin: picks the next worker for a fork that is smaller than @pool
+ * @yielded: the tasks that are ready to run again, such as those that have used up their slice
+ * @deferred: the tasks that let the others begin their tick first
+ * @in_hook: the tasks whose answer to PSM_EVENT_HOOK has stalled
  * @timers: the delayed tasks, as a heap with the earliest first
  * @stalled: the error with which a wait outside the engine has ended early, or 0
  * @interrupted: it has had PSM_EVENT_INTERRUPT
- * @done: @host has ended, with @completion
- * @completion: a code, or ABORTED
+ * @done: @main_task has ended, with @completion
+ * @completion: a completion code, or ABORTED
  */
 struct runner {
 	const struct psmu_program *program;
@@ -117,10 +121,10 @@ struct runner {
 	const struct instr *instrs;
 	struct carrier *carrier;
 	const struct psm_board *board;
-	struct task *host;
+	struct task *main_task;
 	struct pool *pool;
 	u32 index;
-	u32 turn;
+	u32 round_robin;
 	struct task_queue yielded;
 	struct task_queue deferred;
 	struct task_queue in_hook;
@@ -140,20 +144,20 @@ void task_handle_any(struct runner *runner, struct task *task, const struct psm_
 void task_leave_scopes(struct task *task, u32 nr_locals);
 bool task_fail(struct task *task, const struct instr *instr, int error);
 
-/* rest.c. Each returns whether the task can go on at once. */
+/* pause.c. Each step_*() returns whether the task can go on at once. */
 bool step_pause(struct runner *runner, struct task *task, const struct instr *instr);
 bool step_count(struct task *task, const struct instr *instr);
 bool step_due(struct task *task, const struct instr *instr);
-bool step_beat(struct task *task, const struct instr *instr);
+bool step_period(struct task *task, const struct instr *instr);
 bool step_unlink(struct runner *runner, struct task *task, const struct instr *instr);
 bool step_link(struct runner *runner, struct task *task, const struct instr *instr);
 
-/* brood.c. Likewise for the steps. */
+/* spawned-set.c */
 bool step_spawn(struct runner *runner, struct task *task, const struct instr *instr);
 bool step_order(struct task *task, const struct instr *instr);
 bool step_ended(struct task *task, const struct instr *instr);
-struct task *brood_take_apart(struct task *task, const struct task *done);
-void brood_free(struct task *task);
+struct task *spawned_set_teardown_next(struct task *task, const struct task *done);
+void spawned_set_free(struct task *task);
 
 /* sync.c */
 bool step_sync(struct runner *runner, struct task *task, const struct instr *instr);
@@ -164,23 +168,23 @@ void task_forget_sync(struct task *task);
 
 /* child.c */
 struct frame *frame_new(const struct code *code, struct frame *outer, u32 first, u32 end);
-void task_abandon(struct task *host, bool has_died);
+void task_abandon(struct task *main_task, bool has_died);
 
-/* hold.c */
+/* booking.c */
 u16 task_holds(const struct runner *runner, const struct task *task, u32 var);
 void task_narrow_to(const struct runner *runner, struct task *task, const struct instr *instr);
 void task_predict_anew(const struct runner *runner, struct task *task, const struct set *calls);
 void task_grant(const struct runner *runner, struct task *task, const struct set *calls);
 bool task_keep(const struct runner *runner, struct task *task, const struct par *par);
 
-/* family.c */
-void family_start(struct runner *runner, struct task *task, const struct par *par);
-void family_join(const struct code *code, struct task *task);
-struct task *family_take_apart(struct task *task, const struct task *done);
+/* fork-set.c */
+void fork_set_start(struct runner *runner, struct task *task, const struct par *par);
+void fork_set_join(const struct code *code, struct task *task);
+struct task *fork_set_teardown_next(struct task *task, const struct task *done);
 
 /* runner.c */
 void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
-		 const struct psm_board *board, struct task *host);
+		 const struct psm_board *board, struct task *main_task);
 int runner_serve(struct runner *runner, u64 deadline);
 void runner_finish(struct runner *runner);
 void runner_forget(struct runner *runner);
@@ -199,9 +203,9 @@ static inline void task_run(struct runner *runner, struct task *task)
 }
 
 /*
- * Siblings lie at equal distances, and mostly run one after the other. This fetches what
- * a tick needs of one that comes soon. A wrong guess does no harm. Unless it is inlined
- * early, gcc takes it for a function without effect.
+ * The lightweight children of a fork are one array, and mostly run in its order. This fetches
+ * what a tick needs of one that comes soon, which saves about 5% of a tick with 100,000 of them.
+ * A wrong guess costs four prefetches. Unless it is inlined early, gcc drops it as without effect.
  */
 static __always_inline void task_look_ahead(const struct task *task, uintptr_t previous)
 {
@@ -236,8 +240,9 @@ static inline void runner_yield(struct runner *runner, struct task *task)
 }
 
 /*
- * For a task whose call is probably blocked by those that have yet to begin the tick.
- * It tries again after them, which saves the engine a wait and a wake-up.
+ * For a task whose call is probably blocked by tasks that have yet to begin the tick. It tries
+ * again after them, which saves the engine a wait and a wake-up. A wrong guess only delays it until
+ * then.
  */
 static inline void runner_defer(struct runner *runner, struct task *task)
 {
@@ -251,11 +256,13 @@ static inline const struct instr *task_instr(const struct runner *runner, const 
 	return &runner->instrs[task->at];
 }
 
-/* Gives up what the task can no longer reach. This is due before it blocks, or takes long. */
+/*
+ * Withdraws the bookings that the task can no longer reach. Call it before blocking or long work.
+ */
 static inline void task_narrow_at(const struct runner *runner, struct task *task,
 				  const struct instr *instr)
 {
-	if (task->held != instr->calls || task->watched)
+	if (task->held != instr->calls || task->reports_codes)
 		task_narrow_to(runner, task, instr);
 }
 
@@ -271,12 +278,12 @@ static inline void task_predict(const struct runner *runner, struct task *task,
 		task_predict_anew(runner, task, calls);
 }
 
-/* The task will go on at @next. */
+/* The task pauses, and will go on at @next in a later tick. */
 static inline void task_leave_tick(struct runner *runner, struct task *task, u32 next)
 {
 	const struct instr *instr = &runner->instrs[next];
 
-	if (task->held != &empty_set || task->watched)
+	if (task->held != &empty_set || task->reports_codes)
 		runner->carrier->urgent = true;
 	task->at = next;
 	task->codes = instr->codes;
@@ -291,10 +298,10 @@ static inline void task_begin_tick(const struct runner *runner, struct task *tas
 	task->clear = clear;
 }
 
-/* As task_handle_any(), with the event of every tick in line. */
+/* Handles an event. The usual one, PSM_EVENT_TICK, is inlined; task_handle_any() has the others. */
 static inline void task_handle(struct runner *runner, struct task *task, struct psm_event event)
 {
-	if (unlikely(event.kind != PSM_EVENT_TICK || task->queued ||
+	if (unlikely(event.kind != PSM_EVENT_TICK || task->sync_queued ||
 		     task->thread->flags & THREAD_UNLINKED)) {
 		task_handle_any(runner, task,
 				&(struct psm_event){ event.cookie, event.thread, event.kind,
@@ -315,7 +322,7 @@ static inline struct psmu_var **task_var(const struct task *task, u32 index)
 	return &frame->vars[index - frame->first];
 }
 
-/* The outermost task may own variables from outside the program, which it may not need to book. */
+/* NULL if the variable needs no booking: the root task may own some from outside the program. */
 static inline struct psmu_var *task_var_to_book(const struct task *task, u32 index)
 {
 	struct psmu_var *var = *task_var(task, index);
@@ -333,13 +340,13 @@ static __always_inline void task_withdraw(const struct runner *runner, struct ta
 		var_announce(task->thread, var, method_bit(slot->method), false);
 }
 
-/* task_narrow_at(), where there is likely to be just one slot to give up. */
+/* task_narrow_at() with a short path for the usual case: just one slot to give up. */
 static __always_inline void task_narrow_after_call(const struct runner *runner, struct task *task,
 						   const struct instr *instr)
 {
 	u64 gone = task->held->low & ~instr->calls->low;
 
-	if (unlikely(!task->held->only_low || !gone || gone & (gone - 1) || task->watched)) {
+	if (unlikely(!task->held->only_low || !gone || gone & (gone - 1) || task->reports_codes)) {
 		task_narrow_at(runner, task, instr);
 		return;
 	}
@@ -347,7 +354,7 @@ static __always_inline void task_narrow_after_call(const struct runner *runner, 
 	task_withdraw(runner, task, __ffs64(gone));
 }
 
-/* For the user's code, which should crash if it has forgotten the state_size. */
+/* The state for the user's code. NULL without a state_size, so that forgetting that crashes. */
 static inline void *task_state(const struct runner *runner, const struct task *task)
 {
 	return runner->program->state_size ? task->state : NULL;
@@ -372,4 +379,4 @@ static inline u64 number_of(const struct task *task, const struct operand *opera
 	return number;
 }
 
-#endif /* PSMU_PROGRAM_TASK_H */
+#endif /* PSMU_PROGRAM_EXECUTE_TASK_H */

@@ -97,22 +97,22 @@ static int check_watchdog(const struct psmu_domain_opts *opts)
 	return check_limit("watchdog_ns", opts->watchdog_ns, PSM_MAX_PERIOD_NS);
 }
 
-static void list_founders(struct charter *charter, const char *const *names)
+static void list_founders(struct shared_config *shared_config, const char *const *names)
 {
-	char *at = charter->founder_names;
-	const char *end = at + sizeof(charter->founder_names) - sizeof("'', ...");
+	char *at = shared_config->founder_names;
+	const char *end = at + sizeof(shared_config->founder_names) - sizeof("'', ...");
 	u32 i;
 
 	for (i = 0; names && names[i] && at + strlen(names[i]) + 2 < end; i++)
 		at = stpcpy(stpcpy(stpcpy(at, i ? ", '" : "'"), names[i]), "'");
-	if (!i || i < charter->config.nr_founders)
+	if (!i || i < shared_config->config.nr_founders)
 		stpcpy(at, i ? ", ..." : "none");
 }
 
-/* The order of the names does not matter. */
-static int take_founders(struct charter *charter, const char *const *names)
+/* Sums the names' hashes, so that their order does not matter. */
+static int take_founders(struct shared_config *shared_config, const char *const *names)
 {
-	const struct psm_limits *limits = &charter->config.limits;
+	const struct psm_limits *limits = &shared_config->config.limits;
 	u32 count, i;
 
 	for (count = 0; names && names[count]; count++) {
@@ -126,20 +126,22 @@ static int take_founders(struct charter *charter, const char *const *names)
 			if (!strcmp(names[i], names[count]))
 				return set_error(-EINVAL, "founder '%s' is listed twice", names[i]);
 		}
-		charter->founders +=
+		shared_config->founders +=
 			hash_mix(hash_bytes(HASH_START, names[count], strlen(names[count])));
 	}
-	charter->config.nr_founders = count;
-	list_founders(charter, names);
+	shared_config->config.nr_founders = count;
+	list_founders(shared_config, names);
 	return 0;
 }
 
 /* With a @name, the domain is one to join. Returns 0 or -EINVAL. */
-int charter_make(struct charter *charter, const char *name, const struct psmu_domain_opts *opts)
+int shared_config_make(struct shared_config *shared_config, const char *name,
+		       const struct psmu_domain_opts *opts)
 {
-	struct psm_create *config = &charter->config;
+	struct psm_create *config = &shared_config->config;
+	const char *given = name ?: opts->name;
 
-	memset(charter, 0, sizeof(*charter));
+	memset(shared_config, 0, sizeof(*shared_config));
 	if (opts->flags & ~DOMAIN_FLAGS)
 		return set_error(-EINVAL, "the domain's flags have an unknown one");
 	if (!name && (opts->founders || opts->flags & PSMU_DOMAIN_EXISTING))
@@ -149,15 +151,12 @@ int charter_make(struct charter *charter, const char *name, const struct psmu_do
 		return set_error(-EINVAL, "a domain that is joined has no name in its options");
 	if (opts->flags & PSMU_DOMAIN_GROUP ? opts->group == NO_GROUP : opts->group)
 		return set_error(-EINVAL, "a group and PSMU_DOMAIN_GROUP go together");
-	if (((name || opts->name) && check_name("domain", name ?: opts->name)) ||
-	    take_limits(config, opts) || take_clock(config, opts) || check_watchdog(opts) ||
-	    take_founders(charter, opts->founders))
+	if ((given && check_name("domain", given)) || take_limits(config, opts) ||
+	    take_clock(config, opts) || check_watchdog(opts) ||
+	    take_founders(shared_config, opts->founders))
 		return -EINVAL;
 
-	snprintf(config->name, sizeof(config->name), "%s",
-		 name		    ?:
-			 opts->name ?:
-				      program_invocation_short_name);
+	snprintf(config->name, sizeof(config->name), "%s", given ?: program_invocation_short_name);
 	config->abi = PSM_ABI_VERSION;
 	config->flags = PSM_CREATE_RECOVER | (name ? PSM_CREATE_OPEN : 0) |
 			(opts->flags & PSMU_DOMAIN_GROUP ? PSM_CREATE_GROUP : 0) |
@@ -165,6 +164,6 @@ int charter_make(struct charter *charter, const char *name, const struct psmu_do
 			(opts->flags & PSMU_DOMAIN_OVERRUN_SLIPS ? PSM_CREATE_OVERRUN_SLIP : 0) |
 			(opts->flags & PSMU_DOMAIN_OVERRUN_FAILS ? PSM_CREATE_OVERRUN_FAIL : 0);
 	config->group = opts->group;
-	charter->seed = opts->seed;
+	shared_config->seed = opts->seed;
 	return 0;
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Opening and closing a process's connection to a domain, and explaining how it has ended. */
 #include <psmu/clock.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -6,26 +7,27 @@
 #include "base/error.h"
 #include "inspect/snapshot.h"
 #include "runtime/domain/domain.h"
-#include "runtime/watchdog.h"
 
-static int connect_engine(struct psmu_domain *domain, struct charter *charter,
+static int connect_engine(struct psmu_domain *domain, struct shared_config *shared_config,
 			  const struct psmu_domain_opts *opts, u64 deadline)
 {
 	if (!domain->named)
-		return engine_create(&domain->engine, opts->engine, &charter->config);
-	return door_enter(&domain->engine, opts->engine, charter,
-			  opts->flags & PSMU_DOMAIN_EXISTING ? DOOR_JOIN : DOOR_JOIN_OR_CREATE,
-			  deadline, &domain->door);
+		return engine_create(&domain->engine, opts->engine, &shared_config->config);
+	return rendezvous_enter(&domain->engine, opts->engine, shared_config,
+				opts->flags & PSMU_DOMAIN_EXISTING ? RENDEZVOUS_JOIN :
+								     RENDEZVOUS_JOIN_OR_CREATE,
+				deadline, &domain->rendezvous);
 }
 
 /*
- * The block whose offset is at @anchor, which the first member to come here makes. Returns NULL,
- * with the last error set, if it cannot.
+ * Returns the block whose offset is at @anchor, and makes it if the caller is the first to ask.
+ * Returns NULL, with the last error set, if it cannot.
  */
 void *domain_shared_block(struct psmu_domain *domain, u64 *anchor, u64 size)
 {
 	struct heap *values = &domain->engine.values;
-	u64 known = READ_ONCE(*anchor);
+	/* Pairs with the exchange below, so that heap_sync() sees the block's segment. */
+	u64 known = smp_load_acquire(anchor);
 
 	if (!known) {
 		u64 ours = heap_alloc(values, 0, size);
@@ -50,36 +52,34 @@ static int take_strictness(struct psmu_domain *domain, const struct psmu_domain_
 	return 0;
 }
 
-/* @domain is zeroed. With a @name it is one to join, whose members have until @deadline. */
+/* @domain must be zeroed. With a @name, joins that domain as @member, waiting until @deadline. */
 int domain_open(struct psmu_domain *domain, const char *name, const char *member,
 		const struct psmu_domain_opts *opts, u64 deadline)
 {
-	struct charter charter;
-	int ret = charter_make(&charter, name, opts)	    ?:
-			  jitter_configure(&domain->jitter) ?:
-							      take_strictness(domain, opts);
+	struct shared_config shared_config;
+	int ret = shared_config_make(&shared_config, name, opts) ?:
+			  jitter_configure(&domain->jitter)	 ?:
+								   take_strictness(domain, opts);
 
 	domain->named = name;
 	domain->interruptible = opts->flags & PSMU_DOMAIN_INTERRUPTIBLE;
-	snprintf(charter.maker, sizeof(charter.maker), "%s", member);
-	tap_amend(&charter);
-	ret = ret ?: connect_engine(domain, &charter, opts, deadline);
+	snprintf(shared_config.maker, sizeof(shared_config.maker), "%s", member);
+	rr_amend_config(&shared_config);
+	ret = ret ?: connect_engine(domain, &shared_config, opts, deadline);
 	if (ret)
 		return ret;
 
-	domain->ticks = charter.config.ticks;
-	domain->period_ns = charter.config.period_ns;
-	domain->periodic = charter.config.clock == PSM_CLOCK_PERIODIC;
-	domain->carries_on = charter.config.flags & PSM_CREATE_CARRY_ON;
-	domain->seed = charter.seed;
-	domain->max_value_bytes = charter.config.limits.value_bytes;
+	domain->ticks = shared_config.config.ticks;
+	domain->period_ns = shared_config.config.period_ns;
+	domain->periodic = shared_config.config.clock == PSM_CLOCK_PERIODIC;
+	domain->carries_on = shared_config.config.flags & PSM_CREATE_CARRY_ON;
+	domain->seed = shared_config.seed;
+	domain->max_value_bytes = shared_config.config.limits.value_bytes;
 	domain->output = opts->output;
 	domain->output_context = opts->output_context;
-	domain->cpu_records = domain_shared_block(domain, &domain_shared(domain)->cpu_records,
-						  NR_CPU_RECORDS * sizeof(struct cpu_record));
-	ret = domain->cpu_records ? tap_open(&domain->engine, &domain->tap) : -ENOMEM;
-	/* What a watchdog did is in the recording. */
-	if (!ret && !tap_replays())
+	ret = rr_open(&domain->engine, &domain->rr);
+	/* A replay needs no watchdog: what one did is in the recording. */
+	if (!ret && !rr_replays())
 		ret = watchdog_start(&domain->engine, opts, &domain->watchdog);
 	if (ret)
 		domain_close(domain);
@@ -90,22 +90,22 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given)
 {
 	struct psmu_domain_opts opts;
-	struct charter charter;
-	struct door *none;
+	struct shared_config shared_config;
+	struct rendezvous *none;
 
 	if (check_name("domain", name) ||
 	    copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts") ||
-	    charter_make(&charter, name, &opts))
+	    shared_config_make(&shared_config, name, &opts))
 		return -EINVAL;
-	return door_enter(engine, PSMU_ENGINE_AUTO, &charter, DOOR_LOOK, now_ns() + DOOR_PATIENCE,
-			  &none);
+	return rendezvous_enter(engine, PSMU_ENGINE_AUTO, &shared_config, RENDEZVOUS_OBSERVE,
+				now_ns() + RENDEZVOUS_TIMEOUT, &none);
 }
 
 void domain_close(struct psmu_domain *domain)
 {
 	watchdog_stop(domain->watchdog);
-	door_close(domain->door);
-	tap_close(domain->tap);
+	rendezvous_close(domain->rendezvous);
+	rr_close(domain->rr);
 	domain->engine.ops->close(&domain->engine);
 	policy_cache_destroy(&domain->policies);
 	free(domain->mapped.at);

@@ -1,17 +1,16 @@
 /* SPDX-License-Identifier: MIT */
 /* What a process knows of its domain. Its pthreads share this; fork() copies it. */
-#ifndef PSMU_RUNTIME_DOMAIN_H
-#define PSMU_RUNTIME_DOMAIN_H
+#ifndef PSMU_RUNTIME_DOMAIN_DOMAIN_H
+#define PSMU_RUNTIME_DOMAIN_DOMAIN_H
 
 #include "base/vector.h"
 #include "engine/rendezvous.h"
 #include "inspect/anchor.h"
-#include "runtime/thread/jitter.h"
-#include "runtime/wait/neighbour.h"
 #include "runtime/policy/policy.h"
 #include "runtime/replay/hook.h"
+#include "runtime/thread/jitter.h"
 
-/* Of @count sorted records, those before @next are out, and @done bytes of that one. */
+/* Of @count sorted @records, those before @next are printed, and @done bytes of that one. */
 struct printing {
 	struct record **records;
 	size_t count;
@@ -20,31 +19,32 @@ struct printing {
 };
 
 /**
- * struct psmu_domain - a domain
- * @engine: the connection to it
- * @policies: those that this process has used
- * @failure: the report of its failure, once a thread here has needed it
- * @ticks: how many it may run, or 0
- * @period_ns: the time that each stands for
- * @seed: of the random streams
- * @max_value_bytes: its limit
- * @periodic: its clock is
- * @named: it can have other members
+ * struct psmu_domain - a domain as one process sees it
+ * @engine: the connection to the engine
+ * @policies: the policies that this process has used
+ * @failure: the report of its failure, once a thread here has needed it; set atomically
+ * @ticks: how many ticks it may run, or 0 for no limit
+ * @period_ns: the time that each tick stands for
+ * @seed: the seed of the threads' random streams
+ * @max_value_bytes: its limit on the bytes in variables
+ * @periodic: its clock is periodic
+ * @named: it has a name by which other members can join
  * @carries_on: it outlasts deaths
  * @strict: a mistake fails it
  * @interruptible: it has PSMU_DOMAIN_INTERRUPTIBLE
- * @has_hidden: @root has declared variables since it was last in a tick
- * @mapped: by the engine's number, the domain's own variables that @root has; or NULL
- * @printed: among the values, a block whose children this member has yet to print
- * @printing: how far @root has got with those, if it had to leave off
- * @cpu_records: among the values, and the same for all members
- * @output: takes what threads print, in the root
- * @output_context: for @output
+ * @has_invisible_vars: @root has declared variables while unlinked, which no tick can open yet
+ * @mapped: by the engine's number, each variable of the domain's that @root has in scope, or NULL
+ * @printed: in the shared heap, a block whose children are the text that @root has yet to print
+ * @printing: how far @root has got with that text, if it has stalled
+ * @output: takes the text in place of standard output, or NULL
+ * @output_context: passed to @output
  * @jitter: what $PSM_JITTER asks for
- * @tap: if it is being recorded or replayed
+ * @rr: the record and replay hook, or NULL
  * @root: this member's outermost thread
- * @door: in the process of @root, if the domain is named
- * @watchdog: likewise, if it has one
+ * @rendezvous: lets other members in; only in the process of @root, if the domain is named
+ * @watchdog: only in the process of @root, if the options ask for one
+ *
+ * Only @root changes the fields from @has_invisible_vars to @printing. The others need no lock.
  */
 struct psmu_domain {
 	struct engine engine;
@@ -59,24 +59,29 @@ struct psmu_domain {
 	bool carries_on;
 	bool strict;
 	bool interruptible;
-	bool has_hidden;
+	bool has_invisible_vars;
 
 	VECTOR(struct psmu_var *) mapped;
 	u64 printed;
 	struct printing printing;
-	struct cpu_record *cpu_records;
 	psmu_output_fn output;
 	void *output_context;
-	struct jitter_settings jitter;
-	struct tap *tap;
+	struct jitter jitter;
+	struct rr_hook *rr;
 	struct psmu_thread *root;
-	struct door *door;
+	struct rendezvous *rendezvous;
 	struct watchdog *watchdog;
 };
 
-/* charter.c */
-int charter_make(struct charter *charter, const char *name, const struct psmu_domain_opts *opts);
+/* config.c */
+int shared_config_make(struct shared_config *shared_config, const char *name,
+		       const struct psmu_domain_opts *opts);
 int interval_at_speed(u64 period_ns, double speed, u64 *interval_ns);
+
+/* watchdog.c */
+int watchdog_start(struct engine *engine, const struct psmu_domain_opts *opts,
+		   struct watchdog **result);
+void watchdog_stop(struct watchdog *watchdog);
 
 /* domain.c */
 int domain_open(struct psmu_domain *domain, const char *name, const char *member,
@@ -91,4 +96,4 @@ static inline struct domain_shared *domain_shared(const struct psmu_domain *doma
 	return heap_at(&domain->engine.values, HEAP_ANCHOR);
 }
 
-#endif /* PSMU_RUNTIME_DOMAIN_H */
+#endif /* PSMU_RUNTIME_DOMAIN_DOMAIN_H */

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * It counts looks at the board rather than time. So if its own process is stopped
- * with the rest, the time in the debugger is not held against anyone.
+ * A pthread that names the threads that hold up a tick too long, and may kill their processes.
+ *
+ * The watchdog looks at the board's beat several times in each limit, and counts looks rather than
+ * time. So if a debugger stops its process with the others, that time counts against no thread.
  */
 #include <signal.h>
 #include <stdio.h>
@@ -10,7 +12,7 @@
 
 #include "base/error.h"
 #include "inspect/snapshot.h"
-#include "runtime/watchdog.h"
+#include "runtime/domain/domain.h"
 
 #define LOOKS 4
 #define MAX_NAMED 8
@@ -18,7 +20,7 @@
 struct watchdog {
 	struct engine *engine;
 	u64 limit_ns;
-	psmu_watchdog_fn bark;
+	psmu_watchdog_fn callback;
 	void *context;
 	bool evicts;
 	u32 stopping;
@@ -30,13 +32,14 @@ static bool holds_the_tick(const struct psmu_thread_info *thread)
 	return thread->state == PSMU_THREAD_RUNNING || thread->late;
 }
 
-static void describe(const struct watchdog *dog, const struct psmu_snapshot *snapshot, FILE *out)
+static void describe(const struct watchdog *watchdog, const struct psmu_snapshot *snapshot,
+		     FILE *out)
 {
 	bool late = snapshot->info.waits_for == PSMU_WAITS_LINK;
 	size_t i, count = 0;
 
 	fprintf(out, "tick %llu has waited over %g ms for", snapshot->raw->tick + late,
-		(double)dog->limit_ns / NSEC_PER_MSEC);
+		(double)watchdog->limit_ns / NSEC_PER_MSEC);
 	for (i = 0; i < snapshot->info.nr_threads; i++) {
 		const struct psmu_thread_info *thread = &snapshot->threads[i].info;
 
@@ -62,24 +65,25 @@ static void evict(const struct psmu_snapshot *snapshot)
 	}
 }
 
-static void bite(const struct watchdog *dog, u32 beat)
+static void time_out(const struct watchdog *watchdog, u32 beat)
 {
 	struct psmu_snapshot *snapshot;
 	char text[ERROR_SIZE] = "";
 	FILE *out;
 
-	if (snapshot_take(dog->engine, &snapshot))
+	if (snapshot_take(watchdog->engine, &snapshot))
 		return;
-	/* Otherwise it shows a later tick, or one that is no more. */
-	if (READ_ONCE(dog->engine->board->beat) == beat && snapshot->info.outcome == PSMU_RUNNING) {
+	/* If the beat has moved, the snapshot may show a later tick. */
+	if (READ_ONCE(watchdog->engine->board->beat) == beat &&
+	    snapshot->info.outcome == PSMU_RUNNING) {
 		out = fmemopen(text, sizeof(text) - 1, "w");
 		if (out) {
-			describe(dog, snapshot, out);
+			describe(watchdog, snapshot, out);
 			fclose(out);
 		}
-		if (dog->bark)
-			dog->bark(text, dog->context);
-		if (dog->evicts)
+		if (watchdog->callback)
+			watchdog->callback(text, watchdog->context);
+		if (watchdog->evicts)
 			evict(snapshot);
 	}
 	psmu_snapshot_destroy(snapshot);
@@ -87,53 +91,54 @@ static void bite(const struct watchdog *dog, u32 beat)
 
 static void *watchdog_main(void *arg)
 {
-	struct watchdog *dog = arg;
-	const struct psm_board *board = dog->engine->board;
+	struct watchdog *watchdog = arg;
+	const struct psm_board *board = watchdog->engine->board;
 	u32 beat = READ_ONCE(board->beat);
 	unsigned int looks = 0;
 
 	for (;;) {
-		u64 until = now_ns() + dog->limit_ns / LOOKS;
+		u64 until = now_ns() + watchdog->limit_ns / LOOKS;
 
-		while (!READ_ONCE(dog->stopping) && now_ns() < until)
-			futex_wait(&dog->stopping, false, until);
-		if (READ_ONCE(dog->stopping))
+		while (!READ_ONCE(watchdog->stopping) && now_ns() < until)
+			futex_wait(&watchdog->stopping, false, until);
+		if (READ_ONCE(watchdog->stopping))
 			return NULL;
 		if (READ_ONCE(board->beat) != beat) {
 			beat = READ_ONCE(board->beat);
 			looks = 0;
 		} else if (looks < LOOKS && ++looks == LOOKS &&
 			   READ_ONCE(board->waits_for) <= PSM_WAITS_LINK) {
-			bite(dog, beat);
+			time_out(watchdog, beat);
 		}
 	}
 }
 
+/* *@result stays NULL if @opts ask for none. */
 int watchdog_start(struct engine *engine, const struct psmu_domain_opts *opts,
-		   struct watchdog **watchdog)
+		   struct watchdog **result)
 {
-	struct watchdog *dog;
+	struct watchdog *watchdog;
 	int ret;
 
 	if (!opts->watchdog_ns)
 		return 0;
-	dog = malloc(sizeof(*dog));
-	if (!dog)
+	watchdog = malloc(sizeof(*watchdog));
+	if (!watchdog)
 		return set_memory_error();
-	*dog = (struct watchdog){
+	*watchdog = (struct watchdog){
 		.engine = engine,
 		.limit_ns = opts->watchdog_ns,
-		.bark = opts->watchdog,
+		.callback = opts->watchdog,
 		.context = opts->watchdog_context,
 		.evicts = opts->flags & PSMU_DOMAIN_EVICTS,
 	};
-	ret = start_quiet_pthread(&dog->pthread, CALLBACK_STACK_SIZE, watchdog_main, dog);
+	ret = start_quiet_pthread(&watchdog->pthread, CALLBACK_STACK_SIZE, watchdog_main, watchdog);
 	if (ret) {
-		free(dog);
+		free(watchdog);
 		errno = -ret;
 		return set_start_error("cannot start the watchdog");
 	}
-	*watchdog = dog;
+	*result = watchdog;
 	return 0;
 }
 

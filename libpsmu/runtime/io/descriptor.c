@@ -19,9 +19,10 @@
 
 #include "runtime/io/descriptor.h"
 
-/* How soon one who waits for a descriptor sees that the domain has failed. */
-#define PATIENCE (20 * NSEC_PER_MSEC)
+/* How soon a wait for a descriptor sees that the domain has failed. */
+#define FAILURE_CHECK_NS (20 * NSEC_PER_MSEC)
 
+/* The last store makes the new @count valid, so a death leaves the old or the new one. */
 void progress_set(struct progress *progress, u64 count)
 {
 	u32 other = !progress->current;
@@ -33,6 +34,12 @@ void progress_set(struct progress *progress, u64 count)
 	barrier();
 }
 
+/* Turns a system call's -1 into a negative errno, which is what the functions below return. */
+static ssize_t or_errno(ssize_t ret)
+{
+	return ret < 0 ? -errno : ret;
+}
+
 static ssize_t move_on_socket(const struct transfer *transfer, struct iovec *piece)
 {
 	int flags = MSG_DONTWAIT | (transfer->raises_sigpipe ? 0 : MSG_NOSIGNAL), ret;
@@ -40,30 +47,31 @@ static ssize_t move_on_socket(const struct transfer *transfer, struct iovec *pie
 	struct mmsghdr *message;
 
 	if (!progress && transfer->writes)
-		return send(transfer->fd, piece->iov_base, piece->iov_len, flags);
+		return or_errno(send(transfer->fd, piece->iov_base, piece->iov_len, flags));
 	if (!progress)
-		return recv(transfer->fd, piece->iov_base, piece->iov_len, MSG_DONTWAIT);
+		return or_errno(recv(transfer->fd, piece->iov_base, piece->iov_len, MSG_DONTWAIT));
 
 	progress_set(progress, progress_of(progress));
 	message = &progress->slots[progress->current].message;
 	message->msg_hdr = (struct msghdr){ .msg_iov = piece, .msg_iovlen = 1 };
 	if (transfer->writes)
-		return sendmmsg(transfer->fd, message, 1, flags) < 0 ? -1 :
+		return sendmmsg(transfer->fd, message, 1, flags) < 0 ? -errno :
 								       (ssize_t)message->msg_len;
 	/* Unlike recv(), this reports a reset ahead of the bytes that came before it. */
 	do
 		ret = recvmmsg(transfer->fd, message, 1, MSG_DONTWAIT, NULL);
 	while (ret < 0 && errno == ECONNRESET);
-	return ret < 0 ? -1 : (ssize_t)message->msg_len;
+	return ret < 0 ? -errno : (ssize_t)message->msg_len;
 }
 
 static ssize_t move_with_flags(int fd, bool writes, const struct iovec *piece, int flags)
 {
 	/* musl has no functions for these. Both halves of the position say "the present one". */
 	if (flags)
-		return syscall(writes ? SYS_pwritev2 : SYS_preadv2, fd, piece, 1, -1L, -1L, flags);
-	return writes ? write(fd, piece->iov_base, piece->iov_len) :
-			read(fd, piece->iov_base, piece->iov_len);
+		return or_errno(syscall(writes ? SYS_pwritev2 : SYS_preadv2, fd, piece, 1, -1L, -1L,
+					flags));
+	return or_errno(writes ? write(fd, piece->iov_base, piece->iov_len) :
+				 read(fd, piece->iov_base, piece->iov_len));
 }
 
 /* To open any other device again could do something to it. */
@@ -92,14 +100,12 @@ static ssize_t move_on_device(const struct transfer *transfer, struct iovec *pie
 			      const struct stat *status)
 {
 	ssize_t ret = move_with_flags(transfer->fd, transfer->writes, piece, RWF_NOWAIT);
-	int fd, error;
+	int fd;
 
-	if (ret >= 0 || (errno != EOPNOTSUPP && errno != ENOSYS && errno != EINVAL))
+	if (ret != -EOPNOTSUPP && ret != -ENOSYS && ret != -EINVAL)
 		return ret;
-	if (!descriptor_is_ready(transfer, 0)) {
-		errno = EAGAIN;
-		return -1;
-	}
+	if (!descriptor_is_ready(transfer, 0))
+		return -EAGAIN;
 	fd = can_reopen(status) ? reopen(transfer) : -1;
 	if (fd < 0) {
 		/* A pipe that has room takes this much without blocking. */
@@ -107,13 +113,10 @@ static ssize_t move_on_device(const struct transfer *transfer, struct iovec *pie
 		return move_with_flags(transfer->fd, transfer->writes, piece, 0);
 	}
 	ret = move_with_flags(fd, transfer->writes, piece, 0);
-	error = errno;
 	close(fd);
-	errno = error;
 	return ret;
 }
 
-/* Returns as write() or read(), but with a negative errno. */
 static ssize_t move_on_file(const struct transfer *transfer, struct iovec *piece,
 			    const struct stat *status)
 {
@@ -132,7 +135,6 @@ static ssize_t move_on_file(const struct transfer *transfer, struct iovec *piece
 		ret = move_with_flags(transfer->fd, transfer->writes, piece, 0);
 	else
 		ret = move_on_device(transfer, piece, status);
-	ret = ret < 0 ? -errno : ret;
 	if (quiet && ret == -EPIPE && !sigismember(&pending, SIGPIPE))
 		sigtimedwait(&sigpipe, NULL, &(struct timespec){ 0 });
 	if (quiet)
@@ -152,16 +154,14 @@ ssize_t descriptor_move(const struct transfer *transfer, void *bytes, size_t siz
 
 	if (fstat(transfer->fd, &status))
 		return -errno;
-	if (S_ISSOCK(status.st_mode)) {
+	if (S_ISSOCK(status.st_mode))
 		ret = move_on_socket(transfer, &piece);
-		ret = ret < 0 ? -errno : ret;
-	} else {
+	else
 		ret = move_on_file(transfer, &piece, &status);
-	}
 	return ret == -EINTR ? -EAGAIN : ret;
 }
 
-/* Also if it has an error to report. A signal handler ends the wait early. */
+/* An error to report counts as ready too. A signal handler ends the wait early. */
 bool descriptor_is_ready(const struct transfer *transfer, u64 deadline)
 {
 	struct pollfd ready = transfer_pollfd(transfer);
@@ -171,13 +171,9 @@ bool descriptor_is_ready(const struct transfer *transfer, u64 deadline)
 	return ppoll(&ready, 1, &left, NULL) > 0;
 }
 
-/**
- * descriptor_await() - wait until descriptor_move() is worth a try
- * @transfer: the descriptor
- * @engine: the domain, or NULL
- * @carrier: whose deadline and interrupts may end the wait, or NULL
- *
- * Return: 0; -ECANCELED if the domain has failed; or an error of carrier_check_stall().
+/*
+ * Waits until descriptor_move() is worth a try. Returns 0; -ECANCELED if @engine's domain has
+ * failed; or an error of carrier_check_stall() for @carrier. Either of those two may be NULL.
  */
 int descriptor_await(const struct transfer *transfer, struct engine *engine,
 		     struct carrier *carrier)
@@ -185,7 +181,8 @@ int descriptor_await(const struct transfer *transfer, struct engine *engine,
 	const struct pollfd awaited = transfer_pollfd(transfer);
 	int ret = 0;
 
-	while (!ret && !descriptor_is_ready(transfer, carrier_next_look(carrier, PATIENCE))) {
+	while (!ret &&
+	       !descriptor_is_ready(transfer, carrier_next_check(carrier, FAILURE_CHECK_NS))) {
 		if (engine && engine_look_for_failure(engine))
 			return -ECANCELED;
 		ret = carrier_check_stall(carrier, &awaited);

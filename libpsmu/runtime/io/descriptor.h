@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Reading and writing the program's descriptors, without sleeping through a failure. */
-#ifndef PSMU_RUNTIME_DESCRIPTOR_H
-#define PSMU_RUNTIME_DESCRIPTOR_H
+#ifndef PSMU_RUNTIME_IO_DESCRIPTOR_H
+#define PSMU_RUNTIME_IO_DESCRIPTOR_H
 
 #include <sys/socket.h>
 
@@ -9,11 +9,11 @@
 
 /**
  * struct progress - how many bytes of a stream have been moved; zeros at first
- * @current: which of @slots holds
- * @slots: that number is a slot's base, and the length of its message
+ * @current: the index of the valid one of @slots
+ * @slots: the count is a slot's base plus the length of its message
  *
- * It may be in shared memory. For a socket the kernel itself stores that length, so the count
- * is right at whatever instruction a process is killed.
+ * It may be in shared memory, under its variable's lock. For a socket the kernel itself stores that
+ * length, so the count is right at whatever instruction a process is killed.
  */
 struct progress {
 	u32 current;
@@ -25,9 +25,9 @@ struct progress {
 
 /**
  * struct transfer - one direction of a descriptor
- * @fd: blocking or not
- * @writes: otherwise it reads
- * @raises_sigpipe: if the reader has gone, as a write() of the program's would
+ * @fd: the descriptor, which may or may not be blocking
+ * @writes: true to write, false to read
+ * @raises_sigpipe: a write raises SIGPIPE if the reader has gone, as the program's own would
  * @progress: counts the bytes, or NULL
  */
 struct transfer {
@@ -56,4 +56,4 @@ static inline u64 progress_of(const struct progress *progress)
 	return progress->slots[current].base + progress->slots[current].message.msg_len;
 }
 
-#endif /* PSMU_RUNTIME_DESCRIPTOR_H */
+#endif /* PSMU_RUNTIME_IO_DESCRIPTOR_H */

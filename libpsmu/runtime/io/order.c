@@ -12,7 +12,7 @@ static u64 record_size(u64 key_length, u64 size)
 	return sizeof(struct record) + key_length * sizeof(u64) + size;
 }
 
-/* Spawned threads come after all that their parent does, and it may be running. */
+/* Spawned threads come after all that their parent does, which may still be running. */
 static u64 key_of_child(const struct psmu_thread *child, u64 tick)
 {
 	const struct psmu_thread *parent = child->parent;
@@ -23,7 +23,7 @@ static u64 key_of_child(const struct psmu_thread *child, u64 tick)
 	return (parent->tick == tick ? parent->step : 0) << INDEX_BITS | child->index;
 }
 
-/* The words compare as the names do. */
+/* Packs @name so that the words compare as the names do. */
 static void key_of_member(u64 *key, const char *name)
 {
 	size_t i;
@@ -42,8 +42,8 @@ static u64 take_record(struct heap *heap, u64 list, u64 size)
 }
 
 /*
- * Returns its offset; or 0, with the last error set. It counts once the caller has written
- * its bytes and set its tag to 0.
+ * Adds a record at @author's present place in program order. Returns its offset; or 0, with the
+ * last error set. It counts once the caller has written its bytes and set its tag to 0.
  */
 u64 record_new(struct heap *heap, u64 list, struct psmu_thread *author, size_t size)
 {
@@ -85,8 +85,8 @@ static bool copy_record(struct heap *heap, u64 list, struct heap *from, u64 offs
 }
 
 /*
- * From a heap that cannot be trusted, whose records should have @size bytes. Returns how many
- * there were, or -EINVAL. A list that runs in a circle ends at the limit of @heap.
+ * Copies records of @size bytes from a heap that cannot be trusted. Returns how many there were, or
+ * -EINVAL. A list that runs in a circle ends at the limit of @heap.
  */
 int records_copy(struct heap *heap, u64 list, struct heap *from, u64 from_list, u64 size)
 {
@@ -122,7 +122,7 @@ static int compare_records(const struct record *a, const struct record *b)
 	return 0;
 }
 
-/* With room for half as many in @spare. glibc's qsort() would allocate that. */
+/* @spare has room for half of @count. Not qsort(), since glibc's would allocate that. */
 static void merge_sort(struct record **records, size_t count, struct record **spare)
 {
 	size_t half = count / 2, left = 0, right = half, to = 0;
@@ -140,7 +140,7 @@ static void merge_sort(struct record **records, size_t count, struct record **sp
 	}
 }
 
-/* Nobody is adding to @list. Returns 0 or -ENOMEM; *@sorted is to be passed to free(). */
+/* No thread may be adding to @list. Returns 0 or -ENOMEM; *@sorted is to be passed to free(). */
 int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *count)
 {
 	size_t length = 0;
@@ -148,7 +148,7 @@ int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *c
 
 	*sorted = NULL;
 	*count = 0;
-	if (heap_settle(heap))
+	if (heap_sync_and_recover(heap))
 		return -ENOMEM;
 	for (offset = heap_list_first(heap, list); offset; offset = heap_block(heap, offset)->next)
 		length++;

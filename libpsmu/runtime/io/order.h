@@ -3,8 +3,8 @@
  * Records that threads of any process leave in shared memory, and that are read
  * back by tick, and then in program order.
  */
-#ifndef PSMU_RUNTIME_ORDER_H
-#define PSMU_RUNTIME_ORDER_H
+#ifndef PSMU_RUNTIME_IO_ORDER_H
+#define PSMU_RUNTIME_IO_ORDER_H
 
 #include "runtime/thread/thread.h"
 
@@ -21,7 +21,7 @@ struct record {
 	u64 key[];
 };
 
-/* The tag of one whose author has not filled it in, and may have died. */
+/* The tag of a record whose author has not filled it in, and may have died. */
 #define RECORD_UNFINISHED 1
 
 /* Records are those blocks of a list in the heap whose tag is 0. They go with heap_free_list(). */
@@ -39,4 +39,4 @@ static inline void *record_bytes(struct record *record)
 	return &record->key[record->key_length];
 }
 
-#endif /* PSMU_RUNTIME_ORDER_H */
+#endif /* PSMU_RUNTIME_IO_ORDER_H */

@@ -9,14 +9,14 @@
 #include "base/cache.h"
 #include "base/error.h"
 #include "base/hash.h"
-#include "runtime/thread/account.h"
 #include "runtime/io/descriptor.h"
 #include "runtime/io/order.h"
 #include "runtime/io/output.h"
+#include "runtime/thread/account.h"
 
 #define SHORT_TEXT 256
 /* The text of a tick that ends in a causality error is whole, and worth this wait for a reader. */
-#define LAST_PATIENCE (5 * NSEC_PER_SEC)
+#define LAST_OUTPUT_WAIT_NS (5 * NSEC_PER_SEC)
 
 /* Returns 0, or -ENOMEM with the last error set. */
 int output_open(struct psmu_thread *root)
@@ -37,16 +37,16 @@ static struct transfer standard_output(void)
 	return (struct transfer){ .fd = fileno(stdout), .writes = true, .raises_sigpipe = true };
 }
 
-/* Returns as descriptor_await(). */
+/* Waits until standard output has room. Returns 0 or an error of descriptor_await(). */
 static int await_room(struct engine *engine, struct carrier *carrier)
 {
 	const struct transfer out = standard_output();
 	const struct pollfd awaited = transfer_pollfd(&out);
-	u64 end = now_ns() + LAST_PATIENCE;
+	u64 end = now_ns() + LAST_OUTPUT_WAIT_NS;
 
 	if (engine_error(engine) != -EDEADLK)
 		return descriptor_await(&out, engine, carrier);
-	while (!descriptor_is_ready(&out, carrier_next_look(carrier, LAST_PATIENCE / 100))) {
+	while (!descriptor_is_ready(&out, carrier_next_check(carrier, LAST_OUTPUT_WAIT_NS / 100))) {
 		int ret = carrier_check_stall(carrier, &awaited);
 
 		if (ret || now_ns() > end)
@@ -84,8 +84,8 @@ static int drain_some(const struct transfer *out)
 	return fflush(stdout) ? -errno : 0;
 }
 
-/* What the program has left in stdout's buffer comes first. */
-static int flush_buffer(struct engine *engine, struct carrier *carrier)
+/* Empties stdout's buffer without sleeping through a failure, as fflush() might. */
+int output_flush_stdio(struct engine *engine, struct carrier *carrier)
 {
 	const struct transfer out = standard_output();
 	int ret = 0;
@@ -98,18 +98,12 @@ static int flush_buffer(struct engine *engine, struct carrier *carrier)
 	return ret;
 }
 
-/* Before a fflush() of ours. */
-void output_flush_stdio(struct engine *engine)
-{
-	flush_buffer(engine, NULL);
-}
-
 static size_t text_length(const struct record *record)
 {
 	return record->size - 1;
 }
 
-/* Whole records if it can, since a pipe keeps this much apart from other writers' bytes. */
+/* Fills @buffer, with whole records if it can: a pipe keeps this much apart from others' bytes. */
 static size_t gather(const struct printing *printing, char buffer[PIPE_BUF])
 {
 	size_t i, done = printing->done, length = 0;
@@ -139,7 +133,8 @@ static int write_records(struct psmu_thread *root, struct printing *printing)
 {
 	const struct transfer out = standard_output();
 	struct engine *engine = &root->domain->engine;
-	int ret = flush_buffer(engine, root->carrier);
+	/* What the program has left in the buffer comes first. */
+	int ret = output_flush_stdio(engine, root->carrier);
 	char buffer[PIPE_BUF];
 
 	while (!ret && printing->next < printing->count) {
@@ -162,7 +157,7 @@ static int write_records(struct psmu_thread *root, struct printing *printing)
 	return ret;
 }
 
-static int hand_over_records(const struct psmu_domain *domain, const struct printing *printing)
+static int pass_to_output_fn(const struct psmu_domain *domain, const struct printing *printing)
 {
 	size_t i;
 
@@ -193,8 +188,8 @@ static int explain(int error)
 }
 
 /*
- * No thread below it is running. Returns 0; an error of carrier_check_stall(), after which the
- * next call goes on from there; or fails the domain.
+ * Prints the text in program order, while no descendant of @root runs. Returns 0; an error of
+ * carrier_check_stall(), after which the next call goes on from there; or fails the domain.
  */
 int output_flush(struct psmu_thread *root)
 {
@@ -209,7 +204,7 @@ int output_flush(struct psmu_thread *root)
 	if (!printing->records)
 		ret = records_sort(heap, list, &printing->records, &printing->count);
 	if (!ret && domain->output) {
-		ret = hand_over_records(domain, printing);
+		ret = pass_to_output_fn(domain, printing);
 	} else if (!ret) {
 		ret = write_records(root, printing);
 		if (root->carrier->stall)
@@ -238,7 +233,7 @@ static int check_printer(struct psmu_thread *self)
 	return self->flags & THREAD_COPIED ? thread_refuse_copy(self) : 0;
 }
 
-/* With room for the zero that vsnprintf() adds. Returns its offset, or 0. */
+/* Returns the offset of a record, or 0. It has room for the zero that vsnprintf() adds. */
 static u64 text_new(struct psmu_thread *self, size_t length)
 {
 	struct psmu_domain *domain = self->domain;
@@ -257,9 +252,9 @@ static void text_finish(struct psmu_thread *self, u64 offset)
 	const struct heap *heap = &self->domain->engine.values;
 	struct record *record = heap_at(heap, offset);
 
-	if (unlikely(self->domain->tap))
-		tap_step(self, TAP_OUTPUT, hash_words(0, record_bytes(record), record->size));
-	/* The first asks for the flush, unless that one may have died before it could. */
+	if (unlikely(self->domain->rr))
+		rr_step(self, RR_OUTPUT, hash_words(0, record_bytes(record), record->size));
+	/* The first author asks for the flush. If it may have died before it could, each does. */
 	if (!heap_block(heap, offset)->previous || self->domain->carries_on)
 		thread_post(self, PSM_OP_HOOK, .arg = PSM_HOOK_OUTERMOST);
 	heap_set_tag(heap, offset, 0);

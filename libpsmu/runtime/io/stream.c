@@ -2,11 +2,10 @@
 /* The one way by which bytes get from outside a domain to its variables, and back. */
 #include <sys/stat.h>
 
-#include "runtime/var/meta.h"
 #include "runtime/io/stream.h"
-#include "runtime/replay/hook.h"
+#include "runtime/var/meta.h"
 
-/* From a method, some numbers would say that the call is pending or the thread has ended. */
+/* Replaces the errnos that, from a method, would mean a pending call or an ended thread. */
 static s64 for_method(s64 result)
 {
 	switch (-result) {
@@ -23,12 +22,12 @@ static s64 for_method(s64 result)
 	}
 }
 
-/* For psmu_var_reset(), should the caller die. */
+/* Should the caller die while it waits, this tells psmu_var_reset() that the data is in order. */
 static void note_waiting(const struct psmu_var *var, bool waits)
 {
 	barrier();
 	if (var->engine)
-		WRITE_ONCE(card_of(var)->waits, waits);
+		WRITE_ONCE(var_meta_of(var)->waits, waits);
 	barrier();
 }
 
@@ -58,37 +57,31 @@ static s64 read_input(const struct psmu_var *var, const struct transfer *transfe
 	return ret;
 }
 
-static s64 take_input(const struct psmu_var *var, const struct transfer *transfer, void *to,
-		      size_t size, bool wait)
-{
-	s64 ret;
-
-	if (var->tap && var->tap->replays) {
-		note_waiting(var, true);
-		ret = tap_ask_input(var, to, size);
-		note_waiting(var, false);
-		if (ret > 0 && transfer->progress)
-			progress_set(transfer->progress, progress_of(transfer->progress) + ret);
-		return ret;
-	}
-	ret = read_input(var, transfer, to, size, wait);
-	if (var->tap && !stream_is_cut_short(ret))
-		tap_note_input(var, ret, to);
-	return ret;
-}
-
-s64 stream_read(const struct psmu_object *object, int fd, void *to, size_t size,
+s64 stream_read(const struct psmu_object *object, int fd, void *to, size_t size, bool wait,
 		struct progress *progress)
 {
 	const struct transfer transfer = { .fd = fd, .progress = progress };
+	const struct psmu_var *var = var_of_object(object);
+	s64 ret;
 
-	return take_input(var_of_object(object), &transfer, to, size, true);
+	if (var->rr && var->rr->replays) {
+		note_waiting(var, true);
+		ret = rr_ask_input(var, to, size);
+		note_waiting(var, false);
+		if (ret > 0 && progress)
+			progress_set(progress, progress_of(progress) + ret);
+		return ret;
+	}
+	ret = read_input(var, &transfer, to, size, wait);
+	if (var->rr && !stream_is_cut_short(ret))
+		rr_note_input(var, ret, to);
+	return ret;
 }
 
 int64_t psmu_object_input(const struct psmu_object *object, int fd, void *to, size_t size,
 			  bool wait)
 {
-	return take_input(var_of_object(object), &(struct transfer){ .fd = fd }, to, size, wait);
+	return stream_read(object, fd, to, size, wait, NULL);
 }
 
 static int write_all(const struct psmu_var *var, const struct transfer *transfer, const char *bytes,
@@ -109,7 +102,7 @@ static int write_all(const struct psmu_var *var, const struct transfer *transfer
 	return 0;
 }
 
-/* Whether a write succeeds is an input. A replay leaves its peers alone, who may be replaying too. */
+/* Whether a write succeeds is an input. A replay skips sockets, whose peers may be replaying. */
 int stream_write(const struct psmu_object *object, int fd, const void *bytes, size_t size,
 		 struct progress *progress)
 {
@@ -118,8 +111,8 @@ int stream_write(const struct psmu_object *object, int fd, const void *bytes, si
 	struct stat status;
 	int ret;
 
-	if (var->tap && var->tap->replays) {
-		ret = (int)tap_ask_input(var, NULL, 0);
+	if (var->rr && var->rr->replays) {
+		ret = (int)rr_ask_input(var, NULL, 0);
 		if (!ret && !fstat(fd, &status) && !S_ISSOCK(status.st_mode))
 			write_all(var, &(struct transfer){ .fd = fd, .writes = true }, bytes, size);
 		if (!ret && progress)
@@ -127,8 +120,8 @@ int stream_write(const struct psmu_object *object, int fd, const void *bytes, si
 		return ret;
 	}
 	ret = write_all(var, &transfer, bytes, size);
-	if (var->tap && !stream_is_cut_short(ret))
-		tap_note_input(var, ret, NULL);
+	if (var->rr && !stream_is_cut_short(ret))
+		rr_note_input(var, ret, NULL);
 	return ret;
 }
 

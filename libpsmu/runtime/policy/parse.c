@@ -15,6 +15,7 @@
 #include "base/error.h"
 #include "runtime/policy/policy.h"
 
+/* @what is the word for @text in messages. */
 struct parser {
 	struct psm_policy *table;
 	const char *what;
@@ -48,27 +49,18 @@ static bool take(struct parser *parser, char mark)
 	return true;
 }
 
-/* Not isalnum(), which depends on the locale. */
-static bool is_letter(char c)
-{
-	return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') ||
-	       c == '_';
-}
-
 /* Copies the next word and leaves the parser at its start. Returns its length. */
 static int peek_word(struct parser *parser, const char *kind, char word[PSM_WORD_SIZE])
 {
-	int length = 0;
+	size_t length;
 
 	peek(parser);
-	while (is_letter(parser->at[length])) {
-		if (length == PSM_WORD_SIZE - 1)
-			return refuse(parser, "a name has at most %d letters", length);
-		word[length] = parser->at[length];
-		length++;
-	}
+	length = strspn(parser->at, WORD_LETTERS);
+	if (length >= PSM_WORD_SIZE)
+		return refuse(parser, "a name has at most %d letters", PSM_WORD_SIZE - 1);
+	memcpy(word, parser->at, length);
 	word[length] = '\0';
-	return length ?: refuse(parser, "expected the name of a %s", kind);
+	return length ? (int)length : refuse(parser, "expected the name of a %s", kind);
 }
 
 static int find_word(char names[][PSM_WORD_SIZE], unsigned int count, const char *word)
@@ -82,7 +74,7 @@ static int find_word(char names[][PSM_WORD_SIZE], unsigned int count, const char
 	return -1;
 }
 
-/* Returns a mask. */
+/* Returns a mask of indexes in @names, or -EINVAL. */
 static int parse_names(struct parser *parser, const char *kind, char names[][PSM_WORD_SIZE],
 		       unsigned int count)
 {

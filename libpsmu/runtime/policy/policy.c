@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Checking a type, and working out from its policy what calls need. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -11,14 +12,13 @@
 #define METHOD_FLAGS                                                       \
 	(PSMU_METHOD_READS | PSMU_METHOD_WAITS | PSMU_METHOD_LENDS_APART | \
 	 PSMU_METHOD_OVERWRITES | PSMU_METHOD_LENDS_BLANK)
-#define WORD_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
 
 _Static_assert(PSMU_MAX_METHODS == PSM_MAX_METHODS && PSMU_MAX_STATES == PSM_MAX_STATES &&
 		       PSMU_NAME_MAX + 1 == PSM_NAME_SIZE,
 	       "the library's limits are the engine's");
 
 /* Returns what is wrong with one method, or NULL. */
-static const char *method_fault(const struct psmu_type *type, size_t index)
+static const char *method_problem(const struct psmu_type *type, size_t index)
 {
 	const struct psmu_method *method = &type->methods[index];
 	size_t i;
@@ -48,7 +48,7 @@ static const char *method_fault(const struct psmu_type *type, size_t index)
 	return NULL;
 }
 
-static const char *type_fault(const struct psmu_type *type)
+static const char *type_problem(const struct psmu_type *type)
 {
 	if (!type->methods || !type->nr_methods || type->nr_methods > PSMU_MAX_METHODS)
 		return "it needs 1 to 16 methods";
@@ -63,10 +63,10 @@ static const char *type_fault(const struct psmu_type *type)
 	return NULL;
 }
 
-/* Everything but the policy, which may depend on a variable's options. */
+/* Checks everything but the policy, which may depend on a variable's options. */
 int type_check(const struct psmu_type *type)
 {
-	const char *fault;
+	const char *problem;
 	size_t i;
 
 	if (!type)
@@ -75,15 +75,15 @@ int type_check(const struct psmu_type *type)
 		return set_error(-EINVAL, "set the size field to sizeof(struct psmu_type)");
 	if (check_name("type", type->name))
 		return -EINVAL;
-	fault = type_fault(type);
-	if (fault)
-		return set_error(-EINVAL, "type '%s': %s", type->name, fault);
+	problem = type_problem(type);
+	if (problem)
+		return set_error(-EINVAL, "type '%s': %s", type->name, problem);
 
 	for (i = 0; i < type->nr_methods; i++) {
-		fault = method_fault(type, i);
-		if (fault)
+		problem = method_problem(type, i);
+		if (problem)
 			return set_error(-EINVAL, "type '%s': method %zu ('%.40s') %s", type->name,
-					 i, type->methods[i].name ?: "", fault);
+					 i, type->methods[i].name ?: "", problem);
 	}
 	return 0;
 }
@@ -107,6 +107,7 @@ static u16 let_through(const struct psm_policy *table, unsigned int method)
 	return through;
 }
 
+/* Whether a borrow needs the lock, because its booking lets a conflicting call through. */
 static bool lends_alone(const struct policy *policy, unsigned int method)
 {
 	unsigned int flags = policy->type->methods[method].flags;
@@ -117,31 +118,31 @@ static bool lends_alone(const struct policy *policy, unsigned int method)
 	return flags & PSMU_METHOD_LENDS_APART ? through & method_bit(method) : through;
 }
 
-static void fill_way(struct policy *policy, unsigned int index)
+static void fill_desc(struct policy *policy, unsigned int index)
 {
 	const struct psmu_method *method = &policy->type->methods[index];
 	const struct psm_policy *table = &policy->table;
-	struct way *way = &policy->ways[index];
+	struct method_desc *desc = &policy->descs[index];
 	unsigned int state;
 
-	policy->by_id[method->id] = way;
-	way->call = method->call;
-	way->bit = method_bit(index);
-	way->needs = policy->booked & way->bit;
-	way->index = index;
-	way->certain = policy->booked;
+	policy->by_id[method->id] = desc;
+	desc->call = method->call;
+	desc->bit = method_bit(index);
+	desc->needs = policy->booked & desc->bit;
+	desc->index = index;
+	desc->sure_blockers = policy->booked;
 	for (state = 0; state < PSM_MAX_STATES; state++) {
-		way->obstacles[state] = table->admissible[state] & way->bit ?
+		desc->blockers[state] = table->admissible[state] & desc->bit ?
 						table->blockers[state][index] :
-						WAY_CLOSED;
-		way->opposed |= table->blockers[state][index];
-		if (way->obstacles[state] != WAY_CLOSED)
-			way->certain &= way->obstacles[state];
+						METHOD_INADMISSIBLE;
+		desc->possible_blockers |= table->blockers[state][index];
+		if (desc->blockers[state] != METHOD_INADMISSIBLE)
+			desc->sure_blockers &= desc->blockers[state];
 	}
 	if (!(method->flags & PSMU_METHOD_READS))
-		way->flags = WAY_CHANGES | WAY_MOVES;
+		desc->flags = METHOD_CHANGES | METHOD_WRITES_DATA;
 	else if (policy->type->flags & PSMU_TYPE_REARRANGES)
-		way->flags = WAY_MOVES;
+		desc->flags = METHOD_WRITES_DATA;
 }
 
 static int policy_compile(struct policy *policy)
@@ -169,17 +170,17 @@ static int policy_compile(struct policy *policy)
 	policy->lazy = !policy->eager && (type->tick || type->flags & PSMU_TYPE_COLLECTS);
 	policy->stamp = policy->lazy || policy->eager ? UINT64_MAX : 0;
 	policy->state = type->state;
-	policy->state_leads = type->state == psmu_object_first_byte;
+	policy->state_in_first_byte = type->state == psmu_object_first_byte;
 	for (i = 0; i < table->nr_methods; i++) {
 		if (type->methods[i].flags & PSMU_METHOD_OVERWRITES)
-			policy->mending |= table->blockers[0][i] & method_bit(i);
+			policy->overwriting |= table->blockers[0][i] & method_bit(i);
 		policy->exclusive |= lends_alone(policy, i) ? method_bit(i) : 0;
-		fill_way(policy, i);
+		fill_desc(policy, i);
 	}
 	return 0;
 }
 
-/* @type has passed type_check(). Two pthreads may add the same; that does no harm. */
+/* Finds or compiles a policy. @type has passed type_check(). A race may add one twice; no harm. */
 int policy_get(struct policy_cache *cache, const struct psmu_type *type, const char *text,
 	       struct policy **result)
 {

@@ -1,60 +1,64 @@
 /* SPDX-License-Identifier: MIT */
 /* A type's policy, checked and turned into the engine's tables. */
-#ifndef PSMU_RUNTIME_POLICY_H
-#define PSMU_RUNTIME_POLICY_H
+#ifndef PSMU_RUNTIME_POLICY_POLICY_H
+#define PSMU_RUNTIME_POLICY_POLICY_H
 
 #include <psmu/type.h>
 
 #include "base/util.h"
 #include "uapi/psm.h"
 
-/* A death in the method could leave the variable half written. */
-#define WAY_MOVES (1U << 0)
-#define WAY_CHANGES (1U << 1)
+/* In the names of methods and states. Not isalnum(), which depends on the locale. */
+#define WORD_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
 
-/* Like a blocker that is never clear. */
-#define WAY_CLOSED (1U << PSM_MAX_METHODS)
+/* The method may write the data, even if only to rearrange it, so a death in it does damage. */
+#define METHOD_WRITES_DATA (1U << 0)
+/* The method may change the value or the state. */
+#define METHOD_CHANGES (1U << 1)
+
+/* In place of a method's blockers: a bit that is never clear. */
+#define METHOD_INADMISSIBLE (1U << PSM_MAX_METHODS)
 
 /**
- * struct way - all that a call needs to know of its method, in one place
- * @call: the method's
- * @obstacles: by state: its blockers, or WAY_CLOSED if it is not admissible
- * @bit: its bit in masks
+ * struct method_desc - all that a call needs to know of its method, in one place
+ * @call: the type's function for it
+ * @blockers: by state: a mask of its blockers, or METHOD_INADMISSIBLE
+ * @bit: its bit in masks of methods
  * @needs: @bit if it must be booked, else 0
- * @opposed: its blockers in all states together
- * @certain: those that it has in every state
- * @index: its place in the type's methods
- * @flags: WAY_*
+ * @possible_blockers: the methods that block it in some state
+ * @sure_blockers: the methods that block it in every state in which it is admissible
+ * @index: its index in the type's methods
+ * @flags: METHOD_*
  */
-struct way {
+struct method_desc {
 	int (*call)(const struct psmu_object *object, const struct psmu_args *args);
-	u32 obstacles[PSM_MAX_STATES];
+	u32 blockers[PSM_MAX_STATES];
 	u16 bit;
 	u16 needs;
-	u16 opposed;
-	u16 certain;
+	u16 possible_blockers;
+	u16 sure_blockers;
 	u8 index;
 	u8 flags;
 };
 
 /**
- * struct policy - a type with one of its policies; masks are by method index
- * @type: as the user gave it
- * @state: the type's, or NULL
- * @stamp: the part of a tick that goes into a state word: all, or none without a tick hook
+ * struct policy - a type with one of its policies; masks are by method index; only @id changes
+ * @type: the type, as the user gave it
+ * @state: the type's state function, or NULL
+ * @stamp: masks the tick that goes into a state word; 0 if no hook needs to know the tick
  * @booked: the methods that block another in some state, and so need bookings
- * @exclusive: those whose borrow must keep the variable locked
- * @mending: those that overwrite a damaged value; two such calls are never concurrent
- * @state_leads: @state is psmu_object_first_byte()
- * @lazy: a variable must be brought up to date before it is used in a tick
- * @eager: its owner must run the tick hook between ticks
- * @versioned: a method may wait for the variable to change
- * @by_id: the one of @ways for each method id, or NULL
- * @ways: by method
- * @table: for the engine
+ * @exclusive: the methods whose borrow must keep the variable locked
+ * @overwriting: the methods that repair a damaged value; two such calls are never concurrent
+ * @state_in_first_byte: @state is psmu_object_first_byte(), so a load can replace the call
+ * @lazy: the tick hook is put off until the variable is next used
+ * @eager: the variable's owner must run the tick hook between ticks
+ * @versioned: a method may wait for the variable to change, so each change is counted in the cell
+ * @by_id: the one of @descs for each public method id, or NULL
+ * @descs: by method index
+ * @table: the policy in the engine's form
  * @text: what @table was made from
  * @id: the engine's number for it, or 0 while it has none
- * @next: in its cache
+ * @next: the next in its struct policy_cache
  */
 struct policy {
 	const struct psmu_type *type;
@@ -62,20 +66,20 @@ struct policy {
 	u64 stamp;
 	u16 booked;
 	u16 exclusive;
-	u16 mending;
-	bool state_leads;
+	u16 overwriting;
+	bool state_in_first_byte;
 	bool lazy;
 	bool eager;
 	bool versioned;
-	const struct way *by_id[PSMU_MAX_METHOD + 1];
-	struct way ways[PSM_MAX_METHODS];
+	const struct method_desc *by_id[PSMU_MAX_METHOD + 1];
+	struct method_desc descs[PSM_MAX_METHODS];
 	struct psm_policy table;
 	const char *text;
 	u32 id;
 	struct policy *next;
 };
 
-/* It takes no lock, so fork() may come at any moment. */
+/* A list that only grows. It takes no lock, so fork() may come at any moment. */
 struct policy_cache {
 	struct policy *first;
 };
@@ -85,7 +89,7 @@ int policy_get(struct policy_cache *cache, const struct psmu_type *type, const c
 	       struct policy **result);
 void policy_cache_destroy(struct policy_cache *cache);
 
-/* policy-parse.c; the table has the names of the type and its methods. */
+/* parse.c. @table already has the names of the type and its methods. */
 int policy_parse(struct psm_policy *table, const char *states, const char *text);
 
 /* Whether the engine knows a variable's state in a tick in which nobody has used it yet. */
@@ -100,4 +104,4 @@ static inline u16 method_bit(unsigned int index)
 	return 1U << index;
 }
 
-#endif /* PSMU_RUNTIME_POLICY_H */
+#endif /* PSMU_RUNTIME_POLICY_POLICY_H */

@@ -11,36 +11,36 @@
 
 #define RETRY_USEC 1000
 
-/* Empty if there is none. */
+/* The value of $PSM_TAP; empty if no psmctl has started the program. */
 static const char *session(void)
 {
-	return secure_getenv(TAP_VARIABLE) ?: "";
+	return secure_getenv(RR_ENV_VARIABLE) ?: "";
 }
 
-bool tap_replays(void)
+bool rr_replays(void)
 {
-	return *session() == TAP_REPLAY || *session() == TAP_REPLAY_IN_TIME;
+	return *session() == RR_REPLAY || *session() == RR_REPLAY_IN_TIME;
 }
 
-static bool listens(void)
+static bool records_or_replays(void)
 {
-	return *session() == TAP_RECORD || tap_replays();
+	return *session() == RR_RECORD || rr_replays();
 }
 
-/* A recording is whole only if every member takes part. */
-void tap_amend(struct charter *charter)
+/* A recording needs every member, so all must agree on the session. A replay changes the clock. */
+void rr_amend_config(struct shared_config *shared_config)
 {
-	if (listens())
-		charter->tap = hash_bytes(HASH_START, session(), strlen(session()));
-	if (*session() == TAP_REPLAY && charter->config.clock == PSM_CLOCK_PERIODIC)
-		charter->config.clock = PSM_CLOCK_FREE;
+	if (records_or_replays())
+		shared_config->rr = hash_bytes(HASH_START, session(), strlen(session()));
+	if (*session() == RR_REPLAY && shared_config->config.clock == PSM_CLOCK_PERIODIC)
+		shared_config->config.clock = PSM_CLOCK_FREE;
 	/* How long a tick takes in a replay says nothing about the run. */
-	if (tap_replays() && charter->config.flags & PSM_CREATE_OVERRUN_FAIL)
-		charter->config.flags ^= PSM_CREATE_OVERRUN_FAIL | PSM_CREATE_OVERRUN_SLIP;
+	if (rr_replays() && shared_config->config.flags & PSM_CREATE_OVERRUN_FAIL)
+		shared_config->config.flags ^= PSM_CREATE_OVERRUN_FAIL | PSM_CREATE_OVERRUN_SLIP;
 }
 
 /* Whether the psmctl at the other end of @call has been stopped, by a signal or a debugger. */
-bool tap_peer_is_stopped(int call)
+bool rr_peer_is_stopped(int call)
 {
 	struct ucred peer;
 
@@ -48,27 +48,27 @@ bool tap_peer_is_stopped(int call)
 	       pid_is_stopped(peer.pid);
 }
 
-/* A psmctl that is only slow is worth the wait. Returns as meet_receive(). */
+/* Waits while psmctl is only slow, not stopped. Returns 0 or an error of meet_receive(). */
 static int await_welcome(int socket, int *fds, size_t nr_fds)
 {
-	struct tap_welcome welcome;
+	struct rr_welcome welcome;
 	unsigned int looks = 0;
 	int ret;
 
 	do {
 		ret = meet_receive(socket, &welcome, sizeof(welcome), fds, nr_fds,
-				   now_ns() + TAP_LOOK_NS);
+				   now_ns() + RR_LOOK_NS);
 		if (ret == -ETIMEDOUT)
-			looks = !tap_replays() && tap_peer_is_stopped(socket) ? looks + 1 : 0;
-	} while (ret == -ETIMEDOUT && looks < TAP_STOPPED_LOOKS);
+			looks = !rr_replays() && rr_peer_is_stopped(socket) ? looks + 1 : 0;
+	} while (ret == -ETIMEDOUT && looks < RR_STOPPED_LOOKS);
 	return ret;
 }
 
-/* Returns the call's socket; -ETIMEDOUT if psmctl is stopped; or -ECONNREFUSED. */
-static int call(const struct engine *engine, enum tap_role role, int *fds, size_t nr_fds)
+/* Returns the connected socket; -ETIMEDOUT if psmctl is stopped; or -ECONNREFUSED. */
+static int connect_psmctl(const struct engine *engine, enum rr_role role, int *fds, size_t nr_fds)
 {
-	const struct meeting meeting = { TAP_MEETING, session(), NO_GROUP };
-	const struct tap_hello hello = { TAP_VERSION, role, engine->ops->kind, engine->id };
+	const struct meeting meeting = { RR_SOCKET_NAME, session(), NO_GROUP };
+	const struct rr_hello hello = { RR_VERSION, role, engine->ops->kind, engine->id };
 	int ret, socket;
 
 	while ((socket = meet_connect(&meeting)) == -EAGAIN)
@@ -88,40 +88,40 @@ static int call(const struct engine *engine, enum tap_role role, int *fds, size_
 		return ret;
 	errno = -ret;
 	return set_error(
-		-ECONNREFUSED, TAP_VARIABLE
+		-ECONNREFUSED, RR_ENV_VARIABLE
 		" is set, but the psmctl that set it does not answer (%m); unset it to run without");
 }
 
-static bool call_briefly(const struct engine *engine, enum tap_role role)
+static bool connect_briefly(const struct engine *engine, enum rr_role role)
 {
-	int socket = call(engine, role, NULL, 0);
+	int socket = connect_psmctl(engine, role, NULL, 0);
 
 	return socket >= 0 && !close(socket);
 }
 
-/* Sets *@tap only for a recording or a replay. */
-int tap_open(struct engine *engine, struct tap **tap)
+/* Sets *@rr only for a recording or a replay. */
+int rr_open(struct engine *engine, struct rr_hook **rr)
 {
-	struct tap_page *page;
+	struct rr_page *page;
 	int ret, fds[2];
 
-	if (!listens()) {
-		/* The program does not depend on an onlooker. */
+	if (!records_or_replays()) {
+		/* The program does not depend on a psmctl that only observes. */
 		if (*session())
-			call_briefly(engine, TAP_MEMBER);
+			connect_briefly(engine, RR_MEMBER);
 		return 0;
 	}
-	ret = call(engine, TAP_MEMBER, fds, ARRAY_SIZE(fds));
+	ret = connect_psmctl(engine, RR_MEMBER, fds, ARRAY_SIZE(fds));
 	if (ret < 0)
 		return ret == -ETIMEDOUT ? 0 : ret;
 	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, fds[1], 0);
 	close(fds[1]);
-	*tap = page == MAP_FAILED ? NULL : malloc(sizeof(**tap));
-	if (*tap) {
-		**tap = (struct tap){ .replays = tap_replays(), .page = page, .engine = engine };
+	*rr = page == MAP_FAILED ? NULL : malloc(sizeof(**rr));
+	if (*rr) {
+		**rr = (struct rr_hook){ .replays = rr_replays(), .page = page, .engine = engine };
 		/* Neither can fail: they are open, and above 2. */
-		fd_hold(&(*tap)->call, ret);
-		fd_hold(&(*tap)->socket, fds[0]);
+		fd_hold(&(*rr)->call, ret);
+		fd_hold(&(*rr)->socket, fds[0]);
 		return 0;
 	}
 	if (page != MAP_FAILED)
@@ -131,18 +131,22 @@ int tap_open(struct engine *engine, struct tap **tap)
 	return set_memory_error();
 }
 
-void tap_close(struct tap *tap)
+void rr_close(struct rr_hook *rr)
 {
-	if (!tap)
+	if (!rr)
 		return;
-	munmap(tap->page, sizeof(*tap->page));
-	fd_release(&tap->socket);
-	fd_release(&tap->call);
-	free(tap);
+	munmap(rr->page, sizeof(*rr->page));
+	fd_release(&rr->socket);
+	fd_release(&rr->call);
+	free(rr);
 }
 
-/* For one who controls a domain. Returns 1 if psmctl does the deed, at the tick that it has recorded. */
-int tap_announce(const struct engine *engine, enum tap_role role)
+/*
+ * Tells psmctl that the caller will step or kill a domain. Returns 1 if a replay's psmctl kills it
+ * instead, at the tick that it has recorded.
+ */
+int rr_announce(const struct engine *engine, enum rr_role role)
 {
-	return listens() && call_briefly(engine, role) && tap_replays() && role == TAP_KILLER;
+	return records_or_replays() && connect_briefly(engine, role) && rr_replays() &&
+	       role == RR_KILLER;
 }

@@ -2,48 +2,46 @@
 /*
  * Between the library and a psmctl that has started the program.
  *
- * $PSM_TAP holds a letter for the mode, and then makes the name of a meeting unique.
- * Each member calls there and sends a struct tap_hello. The answer is a struct
- * tap_welcome and, for a recording or a replay, two descriptors: a packet socket that
- * all members of the domain share, and a struct tap_page to map.
+ * $PSM_TAP begins with a letter for the mode, and all of it names psmctl's socket (base/meet.h).
+ * Each member connects there and sends a struct rr_hello. The answer is a struct rr_welcome and,
+ * for a recording or a replay, two descriptors: a packet socket, and a struct rr_page to map. All
+ * members of a domain share that socket, so one tick's messages all come before the next one's.
  *
  * A caller that will not wait for a stopped psmctl sends one more byte, and hangs up.
- *
- * Since they share it, the messages of one tick all come before those of the next.
  */
-#ifndef PSMU_RUNTIME_TAP_PROTOCOL_H
-#define PSMU_RUNTIME_TAP_PROTOCOL_H
+#ifndef PSMU_RUNTIME_REPLAY_PROTOCOL_H
+#define PSMU_RUNTIME_REPLAY_PROTOCOL_H
 
 #include "base/util.h"
 #include "uapi/psm.h"
 
-#define TAP_VARIABLE "PSM_TAP"
-#define TAP_MEETING "psmctl"
-#define TAP_VERSION 2
-#define TAP_MAX_PAYLOAD 32768
+#define RR_ENV_VARIABLE "PSM_TAP"
+#define RR_SOCKET_NAME "psmctl"
+#define RR_VERSION 2
+#define RR_MAX_PAYLOAD 32768
 /* No recording has more deaths in a tick. */
-#define TAP_MAX_DOOMS PSM_MAX_DEATHS
+#define RR_MAX_DEATHS PSM_MAX_DEATHS
 
 /* The names of steps that are on no variable. */
-#define TAP_OUTPUT "(printed text)"
-#define TAP_THREADS "(forks and exits)"
-#define TAP_CHOICE "(choices)"
+#define RR_OUTPUT "(printed text)"
+#define RR_THREADS "(forks and exits)"
+#define RR_CHOICE "(choices)"
 
-enum tap_mode {
-	TAP_OBSERVE = 'o',
-	TAP_RECORD = 'r',
-	TAP_REPLAY = 'p',
-	TAP_REPLAY_IN_TIME = 't',
+enum rr_mode {
+	RR_OBSERVE = 'o',
+	RR_RECORD = 'r',
+	RR_REPLAY = 'p',
+	RR_REPLAY_IN_TIME = 't',
 };
 
-/* A member; one who is about to step the domain; and one who would kill it. */
-enum tap_role {
-	TAP_MEMBER,
-	TAP_STEPPER,
-	TAP_KILLER,
+/* Who connects: a member, or a controller that is about to step or to kill the domain. */
+enum rr_role {
+	RR_MEMBER,
+	RR_STEPPER,
+	RR_KILLER,
 };
 
-struct tap_hello {
+struct rr_hello {
 	u32 version;
 	u16 role;
 	u16 engine;
@@ -51,42 +49,42 @@ struct tap_hello {
 };
 
 /* An errno, or 0. */
-struct tap_welcome {
+struct rr_welcome {
 	u32 error;
 };
 
 /**
- * enum tap_kind - a message; a question comes with a socket for its answer
- * @TAP_READ: the carrier @who has made step number @arg, on @name; @key is its digest
- * @TAP_WRITE: the same, and may have changed the variable
- * @TAP_CARRIER: the sender's process has the carrier @who; @arg is 1 unless it is its first thread
- * @TAP_INPUT: variable @key has got the result @arg, and with it the payload; one
+ * enum rr_kind - a message; a question comes with a socket for its answer
+ * @RR_READ: the carrier @who has made step number @arg, on @name; @key is its digest
+ * @RR_WRITE: as @RR_READ, for a step that may have changed the variable
+ * @RR_CARRIER: the sender's process has the carrier @who; @arg is 0 for its main thread, else 1
+ * @RR_INPUT: variable @key has got the result @arg, and with it the payload; one
  *	that is too long for one message goes on in the next for that variable
- * @TAP_ASK_INPUT: for at most @arg bytes; the answer is an s64 result, and the bytes
- * @TAP_ARRIVED: thread @who has linked when it was ready
- * @TAP_ASK_ARRIVAL: the answer is a struct tap_arrival
- * @TAP_LINKED: the engine knows of the arrival with ticket @key
- * @TAP_ASK_FATE: thread @who is unlinking; the answer is a u64: the tick in which it is to die
- *	before it is back, or PSM_NEVER
- * @TAP_ASK_IF_INPUT: as @TAP_ASK_INPUT, but the result is -ENOENT if there is none
- * @TAP_MISTAKE: thread @name has made one, and the payload is its text
+ * @RR_ASK_INPUT: for at most @arg bytes; the answer is an s64 result, and the bytes
+ * @RR_ARRIVED: thread @who has linked when it was ready
+ * @RR_ASK_ARRIVAL: the answer is a struct rr_arrival
+ * @RR_LINKED: the engine knows of the arrival with ticket @key
+ * @RR_ASK_DEATH_TICK: thread @who is unlinking; the answer is a u64: the tick in which it is to die
+ *	before it links again, or PSM_NEVER
+ * @RR_ASK_IF_INPUT: as @RR_ASK_INPUT, but the result is -ENOENT if there is none
+ * @RR_MISTAKE: thread @name has made a mistake, and the payload is its text
  */
-enum tap_kind {
-	TAP_READ = 1,
-	TAP_WRITE,
-	TAP_CARRIER,
-	TAP_INPUT,
-	TAP_ASK_INPUT,
-	TAP_ARRIVED,
-	TAP_ASK_ARRIVAL,
-	TAP_LINKED,
-	TAP_ASK_FATE,
-	TAP_ASK_IF_INPUT,
-	TAP_MISTAKE,
+enum rr_kind {
+	RR_READ = 1,
+	RR_WRITE,
+	RR_CARRIER,
+	RR_INPUT,
+	RR_ASK_INPUT,
+	RR_ARRIVED,
+	RR_ASK_ARRIVAL,
+	RR_LINKED,
+	RR_ASK_DEATH_TICK,
+	RR_ASK_IF_INPUT,
+	RR_MISTAKE,
 };
 
 /* Threads, carriers and variables go by hashes that are the same in every run. */
-struct tap_message {
+struct rr_message {
 	__aligned_u64 kind;
 	__aligned_u64 next_tick;
 	__aligned_u64 who;
@@ -95,16 +93,16 @@ struct tap_message {
 	char name[PSM_NAME_SIZE];
 };
 
-struct tap_arrival {
+struct rr_arrival {
 	__aligned_u64 tick;
 	__aligned_u64 ticket;
 };
 
 /*
- * The carrier @who is to die before the step after number @steps, or @inside that one. With
- * @exact, a sync has counted from when it took effect, and so have a kill and a failure.
+ * A recorded death: carrier @who dies after step number @steps or, with @inside, in that step. With
+ * @exact, the recording has counted a sync from when it took effect, and a kill or a failure too.
  */
-struct tap_doom {
+struct rr_death {
 	__aligned_u64 who;
 	__aligned_u64 steps;
 	u32 inside;
@@ -112,17 +110,18 @@ struct tap_doom {
 };
 
 /**
- * struct tap_page - what psmctl and the members share
+ * struct rr_page - what psmctl and the members share
  * @abandoned: set by a member that has stopped waiting for a recorder, which then has a gap
- * @next_tick: the one after that of @dooms
- * @nr_dooms: how many
- * @dooms: these three change only while the domain is between ticks, or before that one
+ * @next_tick: the tick after the one in which @deaths happen
+ * @nr_deaths: how many of @deaths are set
+ * @deaths: the deaths to repeat; psmctl changes the last three fields only between ticks, or before
+ *	the tick of the deaths
  */
-struct tap_page {
+struct rr_page {
 	__aligned_u64 abandoned;
 	__aligned_u64 next_tick;
-	__aligned_u64 nr_dooms;
-	struct tap_doom dooms[TAP_MAX_DOOMS];
+	__aligned_u64 nr_deaths;
+	struct rr_death deaths[RR_MAX_DEATHS];
 };
 
-#endif /* PSMU_RUNTIME_TAP_PROTOCOL_H */
+#endif /* PSMU_RUNTIME_REPLAY_PROTOCOL_H */

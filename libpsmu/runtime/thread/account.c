@@ -8,7 +8,7 @@
  */
 #include "runtime/thread/account.h"
 
-/* Shared memory that goes if the thread dies. Returns 0, with the last error set, if there is none. */
+/* Allocates shared memory that is freed if @thread dies. Returns 0 and sets the error if none. */
 u64 account_alloc(struct psmu_thread *thread, u64 size)
 {
 	struct heap *heap = &thread->domain->engine.values;
@@ -24,7 +24,7 @@ u64 account_alloc(struct psmu_thread *thread, u64 size)
 	return heap_alloc(heap, carrier->account, size);
 }
 
-/* The carrier is about to leave. If it still owns something, that is a death. */
+/* Before the carrier detaches. If it still owns blocks, this is a death, and others free them. */
 void account_close(struct carrier *carrier)
 {
 	struct heap *heap = &carrier->engine->values;
@@ -35,7 +35,7 @@ void account_close(struct carrier *carrier)
 	carrier->account = 0;
 }
 
-/* If it dies in here, the next to wait does it all again. */
+/* Frees the accounts of carriers that are gone. If the caller dies here, the next waiter does. */
 void accounts_reclaim(struct engine *engine)
 {
 	u32 departures = READ_ONCE(engine->board->departures);

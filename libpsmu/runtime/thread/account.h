@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Shared memory that belongs to a carrier, and that others free if it dies. */
-#ifndef PSMU_RUNTIME_ACCOUNT_H
-#define PSMU_RUNTIME_ACCOUNT_H
+#ifndef PSMU_RUNTIME_THREAD_ACCOUNT_H
+#define PSMU_RUNTIME_THREAD_ACCOUNT_H
 
 #include "runtime/thread/thread.h"
 
@@ -17,4 +17,4 @@ static inline void accounts_reclaim_if_due(struct engine *engine)
 		accounts_reclaim(engine);
 }
 
-#endif /* PSMU_RUNTIME_ACCOUNT_H */
+#endif /* PSMU_RUNTIME_THREAD_ACCOUNT_H */

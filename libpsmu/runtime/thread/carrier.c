@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* Attaching and detaching carriers, and the slow paths of their queues and waits. */
 #include <unistd.h>
 
 #include "base/cache.h"
@@ -8,7 +9,7 @@
 
 #define GONE_POLL_USEC 200
 
-/* Holds each OS thread's first carrier, so that we hear when a pthread exits. */
+/* Holds each OS thread's list of carriers, so that they are detached when a pthread exits. */
 static pthread_key_t carriers_key;
 static pthread_once_t carriers_once = PTHREAD_ONCE_INIT;
 static int carriers_key_error;
@@ -17,10 +18,10 @@ static void disconnect(struct carrier *carrier)
 {
 	account_close(carrier);
 	cache_close();
-	/* As in carrier_post(): its leaving may lead to events. */
+	/* For TSan, as in carrier_post(): detaching may send events to other carriers. */
 	tsan_release(carrier->engine->board);
 	carrier->engine->ops->detach(carrier->engine, &carrier->link);
-	/* Pairs with the acquire in carrier_is_callers(). */
+	/* Pairs with the acquire in carrier_may_detach(). */
 	smp_store_release(&carrier->link.queue, NULL);
 }
 
@@ -35,8 +36,8 @@ static void pthread_has_exited(void *first)
 	}
 }
 
-/* In the child of a fork(). Its copies of the rings would be a second writer's, or not there. */
-static void disown_threads(void)
+/* In the child of a fork(), where the rings are unmapped or would get a second writer. */
+static void mark_threads_copied(void)
 {
 	struct carrier *carrier;
 
@@ -49,16 +50,10 @@ static void disown_threads(void)
 static void make_key(void)
 {
 	carriers_key_error = pthread_key_create(&carriers_key, pthread_has_exited) ?:
-				     pthread_atfork(NULL, NULL, disown_threads);
+				     pthread_atfork(NULL, NULL, mark_threads_copied);
 }
 
-/* Most waits for a periodic clock are long. Under SCHED_DEADLINE a yield costs a period. */
-static bool sleeps_at_once(const struct psmu_domain *domain)
-{
-	return domain->periodic || realtime_priority() == DEADLINE_PRIORITY;
-}
-
-/* @carrier must outlast a pthread_exit(), which detaches it. */
+/* Makes the caller a carrier. @carrier must outlast a pthread_exit(), which detaches it. */
 int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const char *label)
 {
 	struct engine *engine = &domain->engine;
@@ -68,13 +63,6 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 		.link.poll_fd = -1,
 		.engine = engine,
 		.reclaims = domain->carries_on,
-		.cpus = sleeps_at_once(domain) ? 0 : usable_cpus(),
-		.sleep_ns = wait_sleep_cost(),
-		/* Its siblings are still being made, and that work would pass for a stranger's. */
-		.yielding.rest = 1,
-		.notices.rest = 1,
-		.lingering.rest = 1,
-		.cpu_records = domain->cpu_records,
 		.pid = getpid(),
 		.pthread = pthread_self(),
 	};
@@ -83,11 +71,12 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 		return set_error(-carriers_key_error,
 				 "the process has no pthread key or memory left");
 	boosts_admit(engine->values.boosts);
-	ret = engine->ops->attach(engine, &carrier->link, label);
+	ret = waiter_init(&carrier->waiter, domain) ?:
+		      engine->ops->attach(engine, &carrier->link, label);
 	if (ret)
 		return ret;
 	cache_open();
-	if (lock_name_holder(domain, carrier->link.id)) {
+	if (lock_register_task(domain, carrier->link.id)) {
 		disconnect(carrier);
 		return -ENOMEM;
 	}
@@ -102,8 +91,8 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	return 0;
 }
 
-/* Whether the caller may detach it: it is the caller's, or nobody's any more. */
-bool carrier_is_callers(const struct carrier *carrier)
+/* Whether the calling OS thread may detach @carrier: it is its own, or is detached already. */
+bool carrier_may_detach(const struct carrier *carrier)
 {
 	if (carrier->pid != getpid())
 		return false;
@@ -130,7 +119,7 @@ void carrier_detach(struct carrier *carrier)
 	disconnect(carrier);
 }
 
-/* For one that has left with threads: until they and their descendants are gone, or all has failed. */
+/* Waits until a detached carrier's threads and their descendants are gone, or the domain fails. */
 void carrier_await_gone(const struct carrier *carrier)
 {
 	struct engine *engine = carrier->engine;
@@ -140,6 +129,15 @@ void carrier_await_gone(const struct carrier *carrier)
 		usleep(GONE_POLL_USEC);
 }
 
+/* Returns 0 when there is an event; -ETIMEDOUT; or the error of the domain or the engine. */
+int carrier_await_event(struct carrier *carrier, u64 deadline)
+{
+	if (unlikely(carrier->reclaims))
+		accounts_reclaim_if_due(carrier->engine);
+	return carrier_wait(carrier,
+			    &(struct wait){ .goal = WAIT_FOR_EVENT, .deadline = deadline });
+}
+
 static bool has_room(struct carrier *carrier)
 {
 	/* Pairs with the release in psm_drain(). */
@@ -147,6 +145,7 @@ static bool has_room(struct carrier *carrier)
 	return carrier->op_tail != carrier->op_limit;
 }
 
+/* The operation ring seems full. Returns false if it stays so, as in a failed domain. */
 bool carrier_make_room(struct carrier *carrier)
 {
 	if (has_room(carrier))
@@ -155,7 +154,7 @@ bool carrier_make_room(struct carrier *carrier)
 	return has_room(carrier);
 }
 
-/* The calling OS thread's in the domain of @engine or, with NULL, its latest; or NULL. */
+/* The calling OS thread's carrier for @engine or, if that is NULL, its latest; or NULL. */
 struct carrier *carrier_of_caller(const struct engine *engine)
 {
 	struct carrier *carrier;
@@ -168,30 +167,27 @@ struct carrier *carrier_of_caller(const struct engine *engine)
 }
 
 /*
- * For a wait outside the engine: for @descriptor or, with NULL, a lock. @carrier may be NULL.
- * Returns 0, or -EINTR or -ETIMEDOUT.
+ * Decides whether a wait outside the engine, for @descriptor or with NULL for a lock, must stall.
+ * Returns 0 to wait on, or -EINTR or -ETIMEDOUT with the stall noted. @carrier may be NULL.
  */
 int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor)
 {
-	int error = 0;
+	bool interrupted;
 
 	if (!carrier || !carrier->stall_deadline)
 		return 0;
-	if (carrier_take_interrupt(carrier, true))
-		error = -EINTR;
-	else if (now_ns() >= *carrier->stall_deadline)
-		error = -ETIMEDOUT;
-	else
+	interrupted = carrier_take_interrupt(carrier, true);
+	if (!interrupted && now_ns() < *carrier->stall_deadline)
 		return 0;
 	carrier->stall = descriptor ? STALL_DESCRIPTOR : STALL_LOCK;
 	carrier->stalled_on = descriptor ? *descriptor : (struct pollfd){ .fd = -1 };
-	return error;
+	return interrupted ? -EINTR : -ETIMEDOUT;
 }
 
-/* When such a wait should next call carrier_check_stall(), and look whether the domain has failed. */
-u64 carrier_next_look(const struct carrier *carrier, u64 patience)
+/* When a wait outside the engine should next check for a stall and for a failure of the domain. */
+u64 carrier_next_check(const struct carrier *carrier, u64 period_ns)
 {
-	u64 time = now_ns() + patience;
+	u64 time = now_ns() + period_ns;
 
 	return carrier && carrier->stall_deadline ? min_u64(time, *carrier->stall_deadline) : time;
 }

@@ -1,20 +1,22 @@
 /* SPDX-License-Identifier: MIT */
-/* An OS thread's end of its two rings to the engine. */
-#ifndef PSMU_RUNTIME_CARRIER_H
-#define PSMU_RUNTIME_CARRIER_H
+/*
+ * A carrier is an OS thread that runs threads of a domain. It talks to the engine through two rings
+ * in shared memory: it *posts* operations to one, *submits* them by entering the engine, and takes
+ * the engine's answers, the events, from the other.
+ */
+#ifndef PSMU_RUNTIME_THREAD_CARRIER_H
+#define PSMU_RUNTIME_THREAD_CARRIER_H
 
 #include <poll.h>
 
 #include "base/tsan.h"
 #include "runtime/domain/domain.h"
+#include "runtime/wait/wait.h"
 
-/* A way to wait. It is left out of the next @rest waits, and of @backoff after its next failure. */
-struct tactic {
-	unsigned int rest;
-	unsigned int backoff;
-};
-
-/* Where a wait outside the engine has ended early, so that its call must be repeated. */
+/*
+ * A wait outside the engine *stalls* if a deadline or an interrupt ends it early; its call must
+ * then be repeated. This says what it was waiting for.
+ */
 enum stall_kind {
 	STALL_NONE,
 	STALL_LOCK,
@@ -22,37 +24,28 @@ enum stall_kind {
 };
 
 /**
- * struct carrier - an OS thread in a domain
- * @link: to the engine
- * @engine: the domain's
- * @op_tail: operations written
+ * struct carrier - an OS thread in a domain; only that OS thread changes it, except @interrupted
+ * @link: its connection to the engine, with the rings
+ * @engine: the domain's engine
+ * @op_tail: counts the operations posted
  * @op_limit: @op_tail may reach this before we must look for room
- * @op_submitted: @op_tail when the engine was last called
- * @event_head: events read
- * @event_answered: @event_head when the engine was last called, or told by its tally
- * @urgent: a queued operation may let another thread go on
- * @reclaims: its domain carries on, so it frees what the dead have left
- * @cpus: how many this OS thread may run on; 0 if it should always sleep at once
- * @sleep_ns: about what it costs to sleep and be woken
- * @spinning: how that has fared lately; see wait.c
- * @yielding: likewise
- * @relaying: likewise
- * @notices: likewise
- * @delegating: likewise; see delegate.h
- * @gathering: likewise
- * @lingering: likewise; see linger.c
- * @cpu_records: the domain's
+ * @op_submitted: @op_tail when the engine was last entered
+ * @event_head: counts the events taken
+ * @event_answered: @event_head when it last entered the engine or counted the tally down
+ * @urgent: a queued operation may let another thread go on, so it must be submitted soon
+ * @reclaims: the domain carries on after deaths, so its waits first free what the dead have left
+ * @waiter: which tactics of waiting have paid for it
  * @jitter: its random delays
- * @stall_deadline: for waits outside the engine; NULL if those must not end early
- * @stall: set when one has; whoever makes the call pending clears it
+ * @stall_deadline: points to when waits outside the engine stall; NULL if they must not
+ * @stall: set when such a wait stalls; cleared by the code that makes the call pending
  * @stalled_on: the descriptor of the last stall; negative for a lock
- * @interrupted: set by psmu_interrupt(), and cleared by the wait that it ends
+ * @interrupted: set atomically by psmu_interrupt(), and cleared by the wait that it ends
  * @serial: the engine's name for it, which no other carrier ever has
- * @account: see account.c; or 0
- * @thread: the one that it was attached for; NULL for a worker
+ * @account: the offset of the parent block of all that it owns in the shared heap (account.c), or 0
+ * @thread: the thread that it was attached for; NULL for a worker of a program
  * @pid: its process, which tells the original from a copy made by fork()
- * @pthread: itself
- * @next: among the carriers of this OS thread
+ * @pthread: the OS thread
+ * @next: the next older carrier of the same OS thread
  */
 struct carrier {
 	struct engine_link link;
@@ -64,16 +57,7 @@ struct carrier {
 	u32 event_answered;
 	bool urgent;
 	bool reclaims;
-	unsigned int cpus;
-	u64 sleep_ns;
-	struct tactic spinning;
-	struct tactic yielding;
-	struct tactic relaying;
-	struct tactic notices;
-	struct tactic delegating;
-	struct tactic gathering;
-	struct tactic lingering;
-	struct cpu_record *cpu_records;
+	struct waiter waiter;
 	struct jitter jitter;
 	const u64 *stall_deadline;
 	enum stall_kind stall;
@@ -90,18 +74,14 @@ struct carrier {
 int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const char *label);
 void carrier_detach(struct carrier *carrier);
 void carrier_await_gone(const struct carrier *carrier);
-bool carrier_is_callers(const struct carrier *carrier);
+bool carrier_may_detach(const struct carrier *carrier);
 bool carrier_make_room(struct carrier *carrier);
 struct carrier *carrier_of_caller(const struct engine *engine);
 int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor);
-u64 carrier_next_look(const struct carrier *carrier, u64 patience);
+u64 carrier_next_check(const struct carrier *carrier, u64 period_ns);
+int carrier_await_event(struct carrier *carrier, u64 deadline);
 
-/* wait.c */
-u64 wait_sleep_cost(void);
-void carrier_hand_in(struct carrier *carrier);
-int carrier_wait(struct carrier *carrier, u64 deadline);
-
-/* A failure shows on the board, where every later call looks. */
+/* Enters the engine with the queued operations. A failure shows on the board, where calls look. */
 static inline void carrier_submit(struct carrier *carrier)
 {
 	carrier->urgent = false;
@@ -112,7 +92,7 @@ static inline void carrier_submit(struct carrier *carrier)
 	carrier->engine->ops->submit(carrier->engine, &carrier->link);
 }
 
-/* Queues an operation. In a failed domain it may be dropped. */
+/* Queues an operation, without entering the engine. In a failed domain it may be dropped. */
 static __always_inline void carrier_post(struct carrier *carrier, struct psm_op op)
 {
 	struct psm_queue *queue = carrier->link.queue;
@@ -131,7 +111,7 @@ static __always_inline void carrier_post(struct carrier *carrier, struct psm_op 
 	slot->arg = op.arg;
 	slot->codes = op.codes;
 	slot->cookie = op.cookie;
-	/* Any process may drain it, and then post an event or lower a counter. */
+	/* For TSan: any process may drain the ring, and then post an event or lower a counter. */
 	tsan_release(carrier->engine->board);
 	/* Pairs with the acquire in psm_drain(). */
 	smp_store_release(&queue->op_tail, tail + 1);
@@ -140,7 +120,7 @@ static __always_inline void carrier_post(struct carrier *carrier, struct psm_op 
 static inline void carrier_submit_urgent(struct carrier *carrier)
 {
 	if (carrier->urgent)
-		carrier_hand_in(carrier);
+		carrier_wait(carrier, &(const struct wait){ .goal = WAIT_FOR_SUBMIT });
 }
 
 static inline bool carrier_has_event(const struct carrier *carrier)
@@ -149,24 +129,19 @@ static inline bool carrier_has_event(const struct carrier *carrier)
 	return smp_load_acquire(&carrier->link.queue->event_tail) != carrier->event_head;
 }
 
-/* For one who spins, so that the slot's cache line does not travel only after the tail's. */
-static inline void carrier_prefetch_event(const struct carrier *carrier)
-{
-	__builtin_prefetch(&carrier->link.queue->events[carrier->event_head % PSM_QUEUE_EVENTS]);
-}
-
+/* The number of events that are ready to be taken. */
 static inline u32 carrier_backlog(const struct carrier *carrier)
 {
 	return READ_ONCE(carrier->link.queue->event_tail) - carrier->event_head;
 }
 
-/* There is one. */
+/* The caller knows that there is an event. */
 static inline enum psm_event_kind carrier_peek_event(const struct carrier *carrier)
 {
 	return carrier->link.queue->events[carrier->event_head % PSM_QUEUE_EVENTS].kind;
 }
 
-/* There is one. */
+/* The caller knows that there is an event. */
 static inline struct psm_event carrier_take_event(struct carrier *carrier)
 {
 	struct psm_queue *queue = carrier->link.queue;
@@ -174,7 +149,7 @@ static inline struct psm_event carrier_take_event(struct carrier *carrier)
 
 	/* Pairs with carrier_post(). */
 	tsan_acquire(carrier->engine->board);
-	/* Pairs with the acquire in psm_deliver(). */
+	/* Pairs with the acquire in psm_has_room(). */
 	smp_store_release(&queue->event_head, carrier->event_head);
 	return event;
 }
@@ -185,7 +160,7 @@ static inline u64 carrier_tick(const struct carrier *carrier)
 	return READ_ONCE(carrier->link.queue->tick);
 }
 
-/* Waits outside the engine go on to their end, until @stall_deadline is set to the result again. */
+/* Returns the old @stall_deadline, which the caller puts back to allow stalls again. */
 static inline const u64 *carrier_forbid_stalls(struct carrier *carrier)
 {
 	const u64 *deadline = carrier->stall_deadline;
@@ -194,7 +169,7 @@ static inline const u64 *carrier_forbid_stalls(struct carrier *carrier)
 	return deadline;
 }
 
-/* For PSM_EVENT_INTERRUPT. Returns false if a wait outside the engine has had that interrupt. */
+/* For PSM_EVENT_INTERRUPT. Returns false if the interrupt has already ended a wait by a stall. */
 static inline bool carrier_take_interrupt(struct carrier *carrier, bool interruptible)
 {
 	return __atomic_exchange_n(&carrier->interrupted, false, __ATOMIC_ACQUIRE) ||
@@ -207,4 +182,4 @@ static inline void carrier_jitter(struct carrier *carrier)
 		jitter_delay(&carrier->jitter);
 }
 
-#endif /* PSMU_RUNTIME_CARRIER_H */
+#endif /* PSMU_RUNTIME_THREAD_CARRIER_H */

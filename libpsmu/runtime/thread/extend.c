@@ -1,26 +1,20 @@
 // SPDX-License-Identifier: MIT
+/* The functions of <psmu/extend.h>, for libraries that build on this one. */
 #include <psmu/extend.h>
-#include <stdarg.h>
-#include <stdio.h>
 
-#include "base/error.h"
 #include "base/hash.h"
 #include "runtime/var/shape.h"
-
-int psmu_set_error(int error, const char *fmt, ...)
-{
-	char text[ERROR_SIZE];
-	va_list args;
-
-	va_start(args, fmt);
-	vsnprintf(text, sizeof(text), fmt, args);
-	va_end(args);
-	return set_error(error, "%s", text);
-}
 
 int psmu_blame(struct psmu_thread *self, int error)
 {
 	return thread_blame(self, error);
+}
+
+int psmu_fail_memory(struct psmu_thread *self)
+{
+	if (self->flags & THREAD_COPIED)
+		return thread_refuse_copy(self);
+	return thread_check(self) ?: thread_fail(self, -ENOMEM);
 }
 
 const struct psmu_type *psmu_var_type(const struct psmu_var *var)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A thread's path, and its random numbers. */
+/* A thread's path and its random numbers, which depend only on its place in the tree. */
 #include <psmu/spawn.h>
 #include <stdio.h>
 
@@ -11,7 +11,7 @@
 static size_t format_step(const struct psmu_thread *thread, char text[STEP_SIZE])
 {
 	return snprintf(text, STEP_SIZE, "%c%llu", thread_is_spawned(thread) ? '+' : '.',
-			thread_place(thread));
+			thread_sibling_index(thread));
 }
 
 /* Copies to @at what fits before the last byte of the buffer. */
@@ -43,7 +43,7 @@ size_t psmu_path(const struct psmu_thread *self, char *buffer, size_t size)
 	return total;
 }
 
-/* Its parent, or for an outermost thread its name, is set. */
+/* The thread's parent, or for an outermost thread its name, must be set. */
 void thread_seed(struct psmu_thread *thread)
 {
 	const struct psmu_thread *parent = thread->parent;

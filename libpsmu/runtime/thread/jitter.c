@@ -10,7 +10,7 @@
 #define DEFAULT_MAX_USEC 200
 #define HIGHEST_MAX_USEC 1000000
 
-/* Digits only: strtoull() alone would take signs and spaces. Gives 0 if wrong. */
+/* Digits only: strtoull() alone would take signs and spaces. Returns 0 for anything else. */
 static u64 parse_positive(const char **text)
 {
 	char *end;
@@ -24,7 +24,7 @@ static u64 parse_positive(const char **text)
 	return errno ? 0 : value;
 }
 
-int jitter_configure(struct jitter_settings *settings)
+int jitter_configure(struct jitter *settings)
 {
 	const char *text = secure_getenv("PSM_JITTER"), *at = text;
 	u64 max_usec = DEFAULT_MAX_USEC;
@@ -32,7 +32,7 @@ int jitter_configure(struct jitter_settings *settings)
 	settings->one_in = 1;
 	if (!text || !*text || !strcmp(text, "0"))
 		return 0;
-	settings->seed = parse_positive(&at);
+	settings->state = parse_positive(&at);
 	if (*at == ':') {
 		at++;
 		max_usec = parse_positive(&at);
@@ -41,7 +41,8 @@ int jitter_configure(struct jitter_settings *settings)
 		at++;
 		settings->one_in = parse_positive(&at);
 	}
-	if (*at || !settings->seed || !settings->one_in || !max_usec || max_usec > HIGHEST_MAX_USEC)
+	if (*at || !settings->state || !settings->one_in || !max_usec ||
+	    max_usec > HIGHEST_MAX_USEC)
 		return set_error(
 			-EINVAL,
 			"PSM_JITTER is '%.40s'; it must be SEED[:MICROSECONDS[:ONE_IN]], all positive, with at most %d microseconds",
@@ -55,11 +56,9 @@ u64 jitter_random(struct jitter *jitter)
 	return random_next(&jitter->state);
 }
 
-void jitter_init(struct jitter *jitter, const struct jitter_settings *settings, u64 stream)
+void jitter_init(struct jitter *jitter, const struct jitter *settings, u64 stream)
 {
-	jitter->max_ns = settings->max_ns;
-	jitter->one_in = settings->one_in;
-	jitter->state = settings->seed;
+	*jitter = *settings;
 	jitter->state = jitter_random(jitter) + stream;
 }
 

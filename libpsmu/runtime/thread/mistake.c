@@ -5,10 +5,8 @@
  */
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "base/error.h"
-#include "runtime/replay/hook.h"
 #include "runtime/thread/thread.h"
 
 static bool error_is_mistake(int error)
@@ -33,7 +31,7 @@ static bool error_is_mistake(int error)
 	}
 }
 
-/* The mistake may be to use another's thread, whose ring the caller must leave alone. */
+/* The mistake may be to use another carrier's thread, whose ring the caller must leave alone. */
 static struct psmu_thread *find_culprit(struct psmu_thread *thread)
 {
 	struct carrier *carrier = carrier_of_caller(thread ? &thread->domain->engine : NULL);
@@ -52,11 +50,11 @@ static void count(struct psmu_thread *thread, const char *text)
 		memcpy(shared->first_mistake, text,
 		       strnlen(text, sizeof(shared->first_mistake) - 1));
 	thread_post(thread, PSM_OP_MISTAKE);
-	if (thread->domain->tap)
-		tap_mistake(thread, text);
+	if (thread->domain->rr)
+		rr_mistake(thread, text);
 }
 
-/* The last error explains the mistake, and stays. Without a @thread, it is the caller's latest. */
+/* Counts a mistake that the last error explains. Without a @thread, blames the caller's latest. */
 int thread_blame(struct psmu_thread *thread, int error)
 {
 	char text[ERROR_SIZE];
@@ -71,13 +69,13 @@ int thread_blame(struct psmu_thread *thread, int error)
 	return set_error(error, "%s", text);
 }
 
-/* For an error that may also stem from a death, a descriptor or the clock on the wall. */
+/* For an error that may instead stem from a death, a descriptor or a deadline. */
 int thread_blame_if_mistake(struct psmu_thread *thread, int error)
 {
 	return error_is_mistake(error) ? thread_blame(thread, error) : error;
 }
 
-/* thread_error(), and then thread_blame(). */
+/* Sets the last error by thread_error(), and counts it as a mistake. */
 int thread_mistake(struct psmu_thread *thread, int error, const char *fmt, ...)
 {
 	char text[ERROR_SIZE];
@@ -89,7 +87,7 @@ int thread_mistake(struct psmu_thread *thread, int error, const char *fmt, ...)
 	return thread_blame(thread, thread_error(thread, error, "%s", text));
 }
 
-/* For a thread with THREAD_COPIED. */
+/* Refuses a call on a thread with THREAD_COPIED. */
 int thread_refuse_copy(struct psmu_thread *thread)
 {
 	return thread_mistake(

@@ -1,32 +1,32 @@
 /* SPDX-License-Identifier: MIT */
 /* Children that have an OS thread of their own. */
-#ifndef PSMU_RUNTIME_SPAWN_H
-#define PSMU_RUNTIME_SPAWN_H
+#ifndef PSMU_RUNTIME_THREAD_OS_CHILD_H
+#define PSMU_RUNTIME_THREAD_OS_CHILD_H
 
-#include "runtime/thread/thread.h"
+#include "runtime/thread/children.h"
 
-#define SPAWN_REASON_SIZE 480
-
-struct spawn_record;
+#define OS_CHILD_REASON_SIZE 480
 
 /**
- * struct spawn - one such child
- * @parent: its parent, which has sent PSM_OP_JOIN or PSM_OP_SPAWN
- * @name: or NULL
+ * struct os_child - a child's process or pthread; the parent fills in the fields up to @body
+ * @parent: its parent, which has posted PSM_OP_JOIN or PSM_OP_SPAWN
+ * @name: its name, or NULL
  * @index: its place in the fork
- * @spawned: as in struct psmu_thread
+ * @spawned: 0 if it is forked; else its number from spawn_post()
  * @place: PSMU_PROCESS or PSMU_PTHREAD
  * @result_size: the bytes that it can hand back
- * @thread_size: of a struct that begins with its struct psmu_thread
+ * @thread_size: the size of the struct that @body gets, which begins with a struct psmu_thread
  * @body: its code, which ends with thread_exit() and returns the status
- * @record: private: shared with the child
- * @started: private: there is a process or pthread to wait for
- * @lost: private: it has died, and finished in an earlier tick
- * @deaths_seen: private: it was not among this many
- * @pid: private
- * @pthread: private
+ * @record: memory shared with the child, for its status and result
+ * @started: there is a process or pthread to wait for
+ * @lost: it has died, and the engine has ended its thread in an earlier tick
+ * @deaths_seen: the domain's count of deaths when the child was last known not to be among them
+ * @pid: its process, with PSMU_PROCESS
+ * @pthread: its pthread, with PSMU_PTHREAD
+ *
+ * Only the parent changes it.
  */
-struct spawn {
+struct os_child {
 	struct psmu_thread *parent;
 	const char *name;
 	u32 index;
@@ -34,9 +34,9 @@ struct spawn {
 	enum psmu_place place;
 	size_t result_size;
 	size_t thread_size;
-	int (*body)(struct spawn *spawn, struct psmu_thread *thread);
+	int (*body)(struct os_child *os, struct psmu_thread *thread);
 
-	struct spawn_record *record;
+	struct os_child_record *record;
 	bool started;
 	bool lost;
 	u64 deaths_seen;
@@ -44,14 +44,13 @@ struct spawn {
 	pthread_t pthread;
 };
 
-/* In this order; the first two return 0 or fail the domain, the last is always due. */
-int spawn_start(struct spawn *spawn);
-int spawn_confirm(struct spawn *spawn);
-int spawn_finish(struct spawn *spawn, void *result, char reason[SPAWN_REASON_SIZE]);
+/* Each child given to os_children_start() needs an os_child_finish(), even after an error. */
+int os_children_start(struct os_child *first, size_t count, size_t stride);
+int os_child_finish(struct os_child *os, void *result, char reason[OS_CHILD_REASON_SIZE]);
 
-bool spawn_ended_before(struct spawn *spawn, u64 tick);
+bool os_child_ended_before(struct os_child *os, u64 tick);
 
 /* For the child: @result_size bytes, zeros at first. */
-void *spawn_result(const struct spawn *spawn);
+void *os_child_result(const struct os_child *os);
 
-#endif /* PSMU_RUNTIME_SPAWN_H */
+#endif /* PSMU_RUNTIME_THREAD_OS_CHILD_H */

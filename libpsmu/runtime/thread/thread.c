@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* A thread's life: its adoption by a carrier, unlinking, tick hooks, and the ways to end. */
 #include <psmu/clock.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -26,7 +27,7 @@ void thread_init_child(struct psmu_thread *thread, const struct psmu_thread *par
 	thread_seed(thread);
 }
 
-/* The same as in a snapshot. To be passed to free(); NULL if memory is short. */
+/* The name that a snapshot would show. To be passed to free(); NULL if memory is short. */
 char *thread_name(const struct psmu_thread *thread)
 {
 	const struct psmu_thread *named = thread, **line;
@@ -48,7 +49,7 @@ char *thread_name(const struct psmu_thread *thread)
 		char *parent = name;
 
 		name = name_of_child(parent, thread_is_spawned(line[count]),
-				     thread_place(line[count]));
+				     thread_sibling_index(line[count]));
 		cached_free(parent);
 	}
 	cached_free(line);
@@ -77,35 +78,44 @@ void thread_attach_to(struct psmu_thread *thread, struct carrier *carrier)
 		thread->flags |= THREAD_JITTERS;
 }
 
-/* Make the calling OS thread the carrier of a child that waits for one. */
+/* Makes the calling OS thread the carrier of a child that waits for one. Returns 0 or -errno. */
 int thread_adopt(struct psmu_thread *thread, struct carrier *carrier)
 {
 	char *name = thread_name(thread);
 	int ret = name ? carrier_attach(carrier, thread->domain, name) : set_memory_error();
+	u32 id;
 
 	cached_free(name);
 	if (ret)
 		return ret;
 	thread_attach_to(thread, carrier);
-	if (thread->domain->tap)
-		tap_carrier(thread);
+	if (thread->domain->rr)
+		rr_carrier(thread);
 	carrier_post(carrier,
 		     (struct psm_op){
 			     .opcode = PSM_OP_ADOPT,
 			     .flags = thread_is_spawned(thread) ? PSM_OP_F_SPAWNED : 0,
 			     .thread = thread->parent ? thread->parent->id : PSM_THREAD_TOP,
-			     .arg = (u32)thread_place(thread),
+			     .arg = (u32)thread_sibling_index(thread),
 			     .codes = thread->tick,
 		     });
-	ret = carrier_wait(carrier, NO_DEADLINE);
-	if (!ret)
-		thread->id = carrier_take_event(carrier).thread;
-	/* Its parent has died, and the domain has carried on without them. */
-	if (!ret && !thread->id)
-		ret = -EOWNERDEAD;
-	if (ret)
-		carrier_detach(carrier);
-	return ret;
+	ret = carrier_await_event(carrier, NO_DEADLINE);
+	id = ret ? 0 : carrier_take_event(carrier).thread;
+	if (id) {
+		thread_start(thread, id);
+		return 0;
+	}
+	carrier_detach(carrier);
+	/* Without an error, its parent has died, and the domain has carried on without them. */
+	return ret ?: -EOWNERDEAD;
+}
+
+/* The engine has given the thread the number @id. A forked thread was named by its parent. */
+void thread_start(struct psmu_thread *thread, u32 id)
+{
+	thread->id = id;
+	if (thread_is_spawned(thread) || !thread->parent)
+		thread_post_name(thread, thread->name);
 }
 
 /* Names the thread or, while it forks, its last child. */
@@ -126,18 +136,7 @@ void thread_post_name(struct psmu_thread *thread, const char *name)
 	carrier_post(thread->carrier, op);
 }
 
-/* Without a @carrier the child waits to be adopted. Returns the child's @spawned. */
-u64 thread_spawn(struct psmu_thread *thread, const struct carrier *carrier, u64 cookie)
-{
-	if (unlikely(thread->domain->tap))
-		tap_step(thread, TAP_THREADS, PSM_OP_SPAWN);
-	thread_post(thread, PSM_OP_SPAWN, .arg = carrier ? carrier->link.id : 0, .cookie = cookie);
-	/* The number is used up, so that it is above 0 and no variable gets it. */
-	thread->shared_next = ++thread->var_serial;
-	return ++thread->nr_spawned;
-}
-
-/* PSM_NEVER ticks lead to PSM_NEVER. Returns 0 or -EINVAL. */
+/* Sets *@tick to @ticks from now; PSM_NEVER ticks lead to PSM_NEVER. Returns 0 or -EINVAL. */
 int thread_tick_after(struct psmu_thread *thread, u64 ticks, u64 *tick)
 {
 	if (ticks != PSM_NEVER && ticks > PSM_MAX_TICK - min_u64(thread->tick, PSM_MAX_TICK))
@@ -147,7 +146,10 @@ int thread_tick_after(struct psmu_thread *thread, u64 ticks, u64 *tick)
 	return 0;
 }
 
-/* Returns 0; an error of carrier_check_stall(), with nothing done; or refuses. */
+/*
+ * Leaves the clock for @ticks. Returns 0; an error of carrier_check_stall(), with nothing done; or
+ * -EINVAL or -EBUSY for a mistake.
+ */
 int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes)
 {
 	u64 due = 0;
@@ -162,12 +164,12 @@ int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes)
 	if (thread->nr_eager)
 		return thread_mistake(thread, -EBUSY,
 				      "cannot unlink, as it must run its variables' tick hooks");
-	/* What is printed from now on waits until it is back. */
+	/* What is printed from now on waits until the thread has linked again. */
 	ret = !thread->parent && !thread->shared_next ? output_flush(thread) : 0;
 	if (ret)
 		return ret;
-	if (thread->domain->tap && thread->domain->tap->replays)
-		tap_unlink(thread);
+	if (thread->domain->rr && thread->domain->rr->replays)
+		rr_unlink(thread);
 	thread_post(thread, PSM_OP_UNLINK, .codes = next_codes, .cookie = due);
 	thread->flags |= THREAD_UNLINKED;
 	thread->free_to_link = !due;
@@ -177,25 +179,17 @@ int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes)
 
 void thread_link(struct psmu_thread *thread)
 {
-	if (thread->free_to_link && thread->domain->tap && thread->domain->tap->replays)
-		tap_link(thread);
+	if (thread->free_to_link && thread->domain->rr && thread->domain->rr->replays)
+		rr_link(thread);
 	else
 		thread_post(thread, PSM_OP_LINK);
 }
 
-void thread_is_back(struct psmu_thread *thread, const struct psm_event *event)
+void thread_relinked(struct psmu_thread *thread, const struct psm_event *event)
 {
 	thread->flags &= ~THREAD_UNLINKED;
-	if (thread->free_to_link && thread->domain->tap && event->kind == PSM_EVENT_TICK)
-		tap_arrived(thread);
-}
-
-/* Starts the children of the fork that it has described. */
-void thread_post_join(struct psmu_thread *thread)
-{
-	if (unlikely(thread->domain->tap))
-		tap_step(thread, TAP_THREADS, PSM_OP_JOIN);
-	thread_post(thread, PSM_OP_JOIN);
+	if (thread->free_to_link && thread->domain->rr && event->kind == PSM_EVENT_TICK)
+		rr_arrived(thread);
 }
 
 /*
@@ -213,13 +207,13 @@ int thread_run_hooks(struct psmu_thread *thread)
 	return carrier->stall ? ret : 0;
 }
 
-/* The engine drops the variables itself. The caller submits, or detaches. */
+/* The engine drops the thread's variables unasked. The caller must then submit or detach. */
 void thread_exit(struct psmu_thread *thread, u32 code)
 {
-	/* Otherwise it is chance in which tick this is. */
-	if (unlikely(thread->domain->tap) && thread->carrier->link.queue && !thread->ended &&
+	/* The tick in which an ended or unlinked thread exits is chance, so that is no step. */
+	if (unlikely(thread->domain->rr) && thread->carrier->link.queue && !thread->ended &&
 	    !(thread->flags & THREAD_UNLINKED))
-		tap_step(thread, TAP_THREADS, hash_u64(PSM_OP_EXIT, code));
+		rr_step(thread, RR_THREADS, hash_u64(PSM_OP_EXIT, code));
 	vars_release(thread);
 	if (thread->end_mark)
 		WRITE_ONCE(*thread->end_mark, thread->tick + 1);
@@ -227,12 +221,13 @@ void thread_exit(struct psmu_thread *thread, u32 code)
 		thread_post(thread, PSM_OP_EXIT, .arg = code);
 }
 
+/* The first @error stays, and later calls only report it again. */
 int thread_end(struct psmu_thread *thread, int error)
 {
 	if (!thread->ended) {
 		thread->ended = error;
 		thread->flags |= THREAD_ENDED;
-		/* In both cases nothing below it is running, and the tick's output is whole. */
+		/* In both cases no descendant is running, and the tick's output is whole. */
 		if (!thread->parent &&
 		    ((error == -ECANCELED && !thread->shared_next) || error == -EDEADLK)) {
 			/* If this stalls, the rest is printed when the domain is destroyed. */
@@ -254,8 +249,8 @@ int thread_abort(struct psmu_thread *thread, enum psm_abort why)
 	return thread_end(thread, -ECANCELED);
 }
 
-/* Returns the offset of a copy of the last error, or 0. The first needs no more memory. */
-static u64 leave_reason(struct psmu_domain *domain)
+/* Returns the offset of a shared copy of the last error, or 0. The first needs no allocation. */
+static u64 share_reason(struct psmu_domain *domain)
 {
 	struct heap *heap = &domain->engine.values;
 	char text[REASON_SIZE];
@@ -271,21 +266,21 @@ static u64 leave_reason(struct psmu_domain *domain)
 	return reason;
 }
 
-/* Fail the domain, giving the last error as the reason. */
+/* Fails the domain, giving the last error as the reason. */
 int thread_fail(struct psmu_thread *thread, int error)
 {
 	struct engine *engine = &thread->domain->engine;
 
-	/* Any other would look like the refusal of one call. */
+	/* Any other errno would look like the refusal of one call. */
 	if (error != -ENOMEM && error != -EOWNERDEAD)
 		error = -ECONNABORTED;
 
 	if (!engine_error(engine) && thread->carrier->link.queue) {
 		thread_post(thread, PSM_OP_FAIL, .arg = -error,
-			    .cookie = leave_reason(thread->domain));
+			    .cookie = share_reason(thread->domain));
 		carrier_submit(thread->carrier);
 	}
-	/* The engine is out of reach. It takes this for a death when the carrier leaves. */
+	/* The engine is out of reach. It will see a death when the carrier detaches. */
 	if (!engine_error(engine) && !thread->ended) {
 		thread->ended = error;
 		thread->flags |= THREAD_ENDED;
@@ -303,8 +298,8 @@ int psmu_fail(struct psmu_thread *self, const char *fmt, ...)
 		return thread_check(self);
 	if (self->flags & THREAD_COPIED)
 		return thread_refuse_copy(self);
-	if (self->domain->tap && self->carrier->link.queue)
-		tap_count_effect(self);
+	if (self->domain->rr && self->carrier->link.queue)
+		rr_count_effect(self);
 	va_start(args, fmt);
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);

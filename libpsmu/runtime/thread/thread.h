@@ -1,15 +1,19 @@
 /* SPDX-License-Identifier: MIT */
 /* What threads have in common, whether they run plain C or a program. */
-#ifndef PSMU_RUNTIME_THREAD_H
-#define PSMU_RUNTIME_THREAD_H
+#ifndef PSMU_RUNTIME_THREAD_THREAD_H
+#define PSMU_RUNTIME_THREAD_THREAD_H
 
 #include "runtime/thread/carrier.h"
 
-/* A direct-style thread and the root know only one trap. */
+/* Completion codes. Threads in plain C and the root know only one trap, which kills the domain. */
 #define CODE_KILL PSM_CODE_EXIT
 #define CODES_ANY ((1U << (CODE_KILL + 1)) - 1)
 
-/* Reasons why a direct-style call must leave its fast path. */
+/*
+ * Reasons why a call in plain C must leave its fast path. In order, the thread: has ended; runs a
+ * program; has a call that it must repeat; has started a fork and not joined it; makes random
+ * delays; has a borrow open; is unlinked from the clock.
+ */
 #define THREAD_ENDED (1U << 0)
 #define THREAD_IN_PROGRAM (1U << 1)
 #define THREAD_PENDING (1U << 2)
@@ -17,43 +21,43 @@
 #define THREAD_JITTERS (1U << 4)
 #define THREAD_BORROWS (1U << 5)
 #define THREAD_UNLINKED (1U << 6)
-/* This is the copy that a fork() has made, and the thread is still in the parent. */
+/* This struct is the copy that a fork() has made; the thread itself is in the parent process. */
 #define THREAD_COPIED (1U << 7)
 
 /**
- * struct psmu_thread - a logical thread
+ * struct psmu_thread - a logical thread; once it has started, only its carrier changes it
  * @carrier: the OS thread that runs it
  * @domain: its domain
- * @tick: the present one
+ * @tick: the tick that it is in
  * @step: counts what it has done in this tick that needs a place in program order
- * @shared_now: its variables up to this serial are seen by spawned threads in this tick
- * @shared_next: and up to this one from the next on
+ * @shared_now: its spawned threads can see its variables up to this serial in this tick
+ * @shared_next: what @shared_now becomes in the next tick; a spawn raises it
  * @id: the engine's number for it
  * @flags: THREAD_*
- * @ended: with THREAD_ENDED, the error that it was told of
+ * @ended: with THREAD_ENDED, the error that its calls return from then on
  * @index: its place in its parent's fork
- * @parent: or in another process a copy, which is as good: it does not change
- * @name: or NULL
+ * @parent: NULL if it is outermost. In a child process, a copy of it serves as well.
+ * @name: its name, or NULL for one that is made from its ancestor's
  * @vars: the newest of the variables that it owns
- * @outer_vars: if it is spawned, the newest of its parent's that it sees
- * @var_serial: the last that it has given to a variable
- * @spawned: 0 if it is forked or outermost; else 1 and how many its parent spawned before
- * @nr_spawned: how many it has spawned
+ * @outer_vars: the newest of its parent's variables that it can see
+ * @var_serial: the serial that it has last given to a variable
+ * @spawned: 0 if it is forked or outermost; else its number among its parent's spawned, from 1
+ * @nr_spawned: how many threads it has spawned
  * @nr_forks: how many forks it has begun
- * @nr_channels: how many it has made
- * @last_alone: when a sync of its last chose a branch that needs no partner
- * @seed: of @random, and of its children's
+ * @nr_channels: how many channels it has made
+ * @last_alone: the offer table's serial when it last chose a branch that needs no partner
+ * @seed: seeds @random and its children's seeds, and names the thread in a recording
  * @random: the state of psmu_random()
- * @end_mark: gets 1 and the tick in which it exits, or NULL
+ * @end_mark: where it stores its tick plus 1 when it exits, for its parent; or NULL
  * @depth: its number of ancestors
- * @nr_eager: how many of @vars have a tick hook that cannot wait
- * @tap_steps: counts its steps, in a domain with a tap
+ * @nr_eager: how many of @vars have a tick hook that it must run between ticks
+ * @rr_steps: counts its steps, in a domain that is recorded or replayed
  * @aborted: 0, or the enum psm_abort that it was told of
- * @in_step: in a domain with a tap, a method has stalled, and its step goes on with the repeat
- * @free_to_link: it is unlinked, and no tick waits for it
+ * @in_step: a recorded method has stalled, and its step goes on when the call is repeated
+ * @free_to_link: it has unlinked until it is ready, so that no tick waits for it
  */
 struct psmu_thread {
-	/* What each tick needs is in one piece. */
+	/* What each tick needs comes first, to share a cache line. */
 	struct carrier *carrier;
 	struct psmu_domain *domain;
 	u64 tick;
@@ -80,12 +84,13 @@ struct psmu_thread {
 	u64 *end_mark;
 	u32 depth;
 	u32 nr_eager;
-	u32 tap_steps;
+	u32 rr_steps;
 	u8 aborted;
 	bool in_step;
 	bool free_to_link;
 };
 
+/* Queues an operation of the thread's. The further arguments set fields of struct psm_op. */
 #define thread_post(thread_, opcode_, ...) \
 	carrier_post((thread_)->carrier,   \
 		     (struct psm_op){ .opcode = (opcode_), .thread = (thread_)->id, __VA_ARGS__ })
@@ -96,12 +101,11 @@ char *thread_name(const struct psmu_thread *thread);
 void thread_attach_to(struct psmu_thread *thread, struct carrier *carrier);
 int thread_adopt(struct psmu_thread *thread, struct carrier *carrier);
 void thread_post_name(struct psmu_thread *thread, const char *name);
-u64 thread_spawn(struct psmu_thread *thread, const struct carrier *carrier, u64 cookie);
+void thread_start(struct psmu_thread *thread, u32 id);
 int thread_tick_after(struct psmu_thread *thread, u64 ticks, u64 *tick);
 int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes);
 void thread_link(struct psmu_thread *thread);
-void thread_is_back(struct psmu_thread *thread, const struct psm_event *event);
-void thread_post_join(struct psmu_thread *thread);
+void thread_relinked(struct psmu_thread *thread, const struct psm_event *event);
 int thread_run_hooks(struct psmu_thread *thread);
 void thread_exit(struct psmu_thread *thread, u32 code);
 
@@ -113,7 +117,7 @@ int thread_end(struct psmu_thread *thread, int error);
 int thread_abort(struct psmu_thread *thread, enum psm_abort why);
 int thread_fail(struct psmu_thread *thread, int error);
 
-/* set_error(), with the thread's name and a space in front. */
+/* Sets the last error, with "thread 'NAME' " in front. Returns @error. */
 int thread_error(const struct psmu_thread *thread, int error, const char *fmt, ...)
 	PSMU__PRINTF(3, 4) __attribute__((cold));
 
@@ -129,20 +133,20 @@ static inline bool thread_is_spawned(const struct psmu_thread *thread)
 	return thread->spawned;
 }
 
-/* As the engine counts it, among its parent's forked or spawned children. */
-static inline u64 thread_place(const struct psmu_thread *thread)
+/* The thread's index among its parent's forked or spawned children, as the engine counts it. */
+static inline u64 thread_sibling_index(const struct psmu_thread *thread)
 {
 	return thread->spawned ? thread->spawned - 1 : thread->index;
 }
 
-/* All that it has spawned have ended, in an earlier tick. */
-static inline void thread_share_nothing(struct psmu_thread *thread)
+/* For a thread whose spawned threads have all ended in an earlier tick. */
+static inline void thread_unshare_vars(struct psmu_thread *thread)
 {
 	thread->shared_now = 0;
 	thread->shared_next = 0;
 }
 
-/* Returns 0 if the thread may go on. */
+/* Returns 0 if the thread may go on; else the error that it has ended with. */
 static inline int thread_check(struct psmu_thread *thread)
 {
 	int error = thread->ended ?: engine_error(&thread->domain->engine);
@@ -150,6 +154,7 @@ static inline int thread_check(struct psmu_thread *thread)
 	return unlikely(error) ? thread_end(thread, error) : 0;
 }
 
+/* After an event: takes on the event's tick, and begins a new step in program order. */
 static inline void thread_advance(struct psmu_thread *thread)
 {
 	u64 tick = carrier_tick(thread->carrier);
@@ -160,12 +165,12 @@ static inline void thread_advance(struct psmu_thread *thread)
 	thread->tick = tick;
 }
 
-/* It has taken an event that lets it go on. */
+/* The thread has taken an @event that lets it go on. */
 static inline void thread_resume(struct psmu_thread *thread, const struct psm_event *event)
 {
 	if (unlikely(thread->flags & THREAD_UNLINKED))
-		thread_is_back(thread, event);
+		thread_relinked(thread, event);
 	thread_advance(thread);
 }
 
-#endif /* PSMU_RUNTIME_THREAD_H */
+#endif /* PSMU_RUNTIME_THREAD_THREAD_H */

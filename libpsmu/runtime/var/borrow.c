@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 /*
- * A call in two halves. The caller keeps its booking between them, which holds
- * back all whom the method blocks. Only if that is not enough does it keep the lock.
+ * A borrow is a call in two halves, between which the caller uses the variable's memory directly.
+ * It keeps its booking meanwhile, which holds back every call that the method blocks. Only if that
+ * is not enough does it keep the lock.
  */
 #include "base/error.h"
 #include "base/hash.h"
 #include "runtime/var/try.h"
-#include "runtime/verdict.h"
 
 int var_check_lends(const struct psmu_var *var, unsigned int index)
 {
@@ -16,52 +16,55 @@ int var_check_lends(const struct psmu_var *var, unsigned int index)
 			 var_method_at(var, index)->name);
 }
 
-/* The lock does not show a writer who has given it back. */
+/* A writer that borrows without the lock tells the engine, so that its death damages @var. */
 static void note_borrow(struct psmu_thread *thread, const struct psmu_var *var, unsigned int index,
 			bool open)
 {
-	if (thread->domain->carries_on && !var_lends_alone(var, index) &&
+	if (thread->domain->carries_on && !var_borrow_keeps_lock(var, index) &&
 	    !(var_method_at(var, index)->flags & PSMU_METHOD_READS))
 		thread_post(thread, PSM_OP_BUSY, .var = var->id, .arg = open);
 }
 
-/* What a writer puts there shows when it is read. */
-static void tap_loan(struct psmu_thread *thread, const struct psmu_var *var, unsigned int index,
-		     const struct loan *loan)
+/* Ends the recorded step. What the borrower will write is in the digest of a later read. */
+static void rr_borrow(struct psmu_thread *thread, const struct psmu_var *var, unsigned int index,
+		      const struct loan *loan)
 {
 	const struct psmu_method *method = var_method_at(var, index);
-	u64 digest = hash_u64(tap_key(var), index);
+	u64 digest = hash_u64(rr_key(var), index);
 
 	if (loan->data && method->result_size)
 		digest = hash_words(digest, loan->data, loan->size);
-	tap_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
+	rr_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
 }
 
-/* As var_try(). Unless it is blocked or fails, var_settle() is due. */
+/*
+ * Tries to begin a borrow, with the results of var_try(). Unless it is blocked or fails, the caller
+ * must end it by var_settle().
+ */
 int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 	     struct attempt *attempt, struct loan *loan)
 {
-	const struct way *way = &var->policy->ways[index];
+	const struct method_desc *desc = &var->policy->descs[index];
 	int ret;
 
 	if (!attempt->extent && !(var_method_at(var, index)->flags & PSMU_METHOD_LENDS_BLANK))
 		attempt->extent = EXTENT_PART;
-	ret = var_enter(thread, var, way, attempt, true);
+	ret = var_enter(thread, var, desc, attempt, true);
 	if (ret || attempt->blocked)
 		return ret;
-	if (unlikely(var->tap))
-		tap_step_begin(thread, var_moves_data(var, way) ? &var->cell->writing : NULL);
-	var_set_writing(var, var_moves_data(var, way));
+	if (unlikely(var->rr))
+		rr_step_begin(thread, var_writes_data(var, desc) ? &var->cell->writing : NULL);
+	var_set_writing(var, var_writes_data(var, desc));
 	loan->data = var_method_at(var, index)->lend(&var->object, &loan->size);
-	if (unlikely(var->tap))
-		tap_loan(thread, var, index, loan);
+	if (unlikely(var->rr))
+		rr_borrow(thread, var, index, loan);
 	if (loan->data)
 		note_borrow(thread, var, index, true);
-	if (!loan->data || !var_lends_alone(var, index))
+	if (!loan->data || !var_borrow_keeps_lock(var, index))
 		var_unlock(var);
 	if (loan->data)
 		return 0;
-	if (verdict_take(&var->object) == -ENOMEM)
+	if (type_error_take(&var->object) == -ENOMEM)
 		return thread_fail(thread, -ENOMEM);
 	return thread_mistake(thread, -EOPNOTSUPP,
 			      "cannot borrow %s.%s, which has no place to lend", var->name,
@@ -73,18 +76,19 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 	       struct attempt *attempt)
 {
 	const struct psmu_method *method = var_method_at(var, index);
+	const struct method_desc *desc = &var->policy->descs[index];
 	bool only_reads = method->flags & PSMU_METHOD_READS && !method->settle;
-	bool locked = var_lends_alone(var, index);
+	bool locked = var_borrow_keeps_lock(var, index);
 	int ret = thread_check(thread);
 	const u64 *deadline;
 
 	if (ret && locked)
 		var_unlock(var);
-	/* The borrower's reads come before this look; pairs with the lock in var_reset(). */
+	/* The borrower's reads precede the look at the damage; pairs with var_reset()'s lock. */
 	smp_rmb();
 	if (ret || (only_reads && likely(!READ_ONCE(var->cell->damage))))
 		return ret;
-	/* A release cannot be left pending. */
+	/* The end of a borrow cannot be left pending. */
 	deadline = carrier_forbid_stalls(thread->carrier);
 	ret = locked ? 0 : var_lock(thread, var);
 	thread->carrier->stall_deadline = deadline;
@@ -92,10 +96,9 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 		return ret;
 	var_set_writing(var, !only_reads);
 	note_borrow(thread, var, index, false);
-	if (unlikely(READ_ONCE(var->cell->damage)) &&
-	    var_check_loan(thread, var, &var->policy->ways[index]))
+	if (unlikely(READ_ONCE(var->cell->damage)) && var_check_loan(thread, var, desc))
 		return -ENOTRECOVERABLE;
 	if (method->settle)
 		method->settle(&var->object);
-	return var_leave(thread, var, &var->policy->ways[index], attempt);
+	return var_leave(thread, var, desc, attempt);
 }

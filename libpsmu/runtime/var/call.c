@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: MIT
+/* The rare cases of a call: late tick hooks, refusals, recording, and waking those that wait. */
 #include "base/error.h"
 #include "base/hash.h"
 #include "runtime/var/try.h"
-#include "runtime/verdict.h"
 
+/* Tells the type that @ticks have ended. Returns 0, or an error with the last error set. */
 int var_run_tick_hook(const struct psmu_var *var, u64 ticks)
 {
 	const struct psmu_type *type = var->policy->type;
 	int ret = type->tick ? type->tick(&var->object, ticks) : 0;
 
 	if (unlikely(ret < 0)) {
-		if (verdict_take(&var->object) == ret)
+		if (type_error_take(&var->object) == ret)
 			return ret;
 		errno = -ret;
 		return set_error(ret, "the tick hook of %s '%s' returned: %m", type->name,
@@ -24,7 +25,7 @@ int var_run_tick_hook(const struct psmu_var *var, u64 ticks)
 
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error)
 {
-	/* First, so that nobody goes on with what the type's code has left. */
+	/* Fail first, so that no thread goes on with what the type's code has left. */
 	error = thread_fail(thread, error);
 	var_unlock(var);
 	return error;
@@ -36,8 +37,11 @@ void var_refuse_state(const struct psmu_var *var, unsigned int state)
 		  var->policy->type->name, var->name, state, var->policy->table.nr_states);
 }
 
-/* Nobody waits on a variable that is behind, unless the engine foresaw its state. */
-static int catch_up(struct psmu_thread *thread, const struct psmu_var *var)
+/*
+ * Runs the tick hook that was put off, and keeps the lock unless that fails. It wakes nobody: no
+ * thread waits on a variable that is behind, unless the engine foresaw its state.
+ */
+int var_catch_up(struct psmu_thread *thread, struct psmu_var *var)
 {
 	int ret;
 
@@ -45,25 +49,18 @@ static int catch_up(struct psmu_thread *thread, const struct psmu_var *var)
 	ret = var_run_tick_hook(var, var_ticks_behind(var, thread->tick)) ?:
 		      var_publish(var, thread->tick);
 	var_set_writing(var, false);
-	if (ret >= 0)
-		var_show(thread, var, true);
-	return ret;
+	if (ret < 0)
+		return var_unlock_and_fail(thread, var, ret);
+	var_log_value(thread, var, true);
+	return 0;
 }
 
-/* For a variable that is behind. Keeps the lock unless it fails. */
-int var_catch_up(struct psmu_thread *thread, struct psmu_var *var)
-{
-	int ret = catch_up(thread, var);
-
-	return ret < 0 ? var_unlock_and_fail(thread, var, ret) : 0;
-}
-
-/* Drops the lock. Returns 0 if the method only wants the variable to change first. */
+/* The method has returned @error. Drops the lock. Returns 0 if the call must wait for a change. */
 int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		       int error)
 {
 	const struct psmu_method *method = var_method_at(var, index);
-	bool explained = verdict_take(&var->object) == error;
+	bool explained = type_error_take(&var->object) == error;
 
 	if (error == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
 		var_unlock(var);
@@ -90,7 +87,7 @@ int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigne
 	return thread->flags & THREAD_IN_PROGRAM ? error : thread_blame_if_mistake(thread, error);
 }
 
-/* The rest of a result that may have any size is as the caller left it. */
+/* The bytes that the method has written. The rest of a PSMU_ANY_SIZE result is the caller's. */
 static size_t result_bytes(const struct psmu_var *var, unsigned int index,
 			   const struct psmu_args *args, int ret)
 {
@@ -101,7 +98,7 @@ static size_t result_bytes(const struct psmu_var *var, unsigned int index,
 	return min_u64(args->result_size, (u64)ret * var->object.value_size);
 }
 
-/* A replay cannot stall where the recording did. So a death meanwhile counts as one in the method. */
+/* A replay cannot stall where the recording did, so a death in a stall counts as in the method. */
 static void keep_step_open(struct psmu_thread *thread, const struct psmu_var *var, bool open)
 {
 	if (thread->in_step != open && thread->domain->carries_on && !var_is_private(thread, var))
@@ -109,36 +106,37 @@ static void keep_step_open(struct psmu_thread *thread, const struct psmu_var *va
 	thread->in_step = open;
 }
 
-int var_call_tapped(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
-		    const struct psmu_args *args)
+/* Runs the method as one step of a recording or a replay. */
+int var_call_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
+		      const struct psmu_args *args)
 {
 	const struct psmu_method *method = var_method_at(var, index);
-	u64 digest = hash_words(hash_u64(tap_key(var), index), args->arg, args->arg_size);
+	u64 digest = hash_words(hash_u64(rr_key(var), index), args->arg, args->arg_size);
 	int ret;
 
 	if (thread->in_step)
 		var_set_writing(var, true);
 	else
-		tap_step_begin(thread, var_moves_data(var, &var->policy->ways[index]) ?
-					       &var->cell->writing :
-					       NULL);
+		rr_step_begin(thread, var_writes_data(var, &var->policy->descs[index]) ?
+					      &var->cell->writing :
+					      NULL);
 	ret = method->call(&var->object, args);
 	keep_step_open(thread, var, thread->carrier->stall);
 	if (thread->in_step)
 		return ret;
 	if (ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
-		tap_step_undo(thread);
+		rr_step_undo(thread);
 		return ret;
 	}
 	digest = hash_words(hash_u64(digest, ret), args->result,
 			    result_bytes(var, index, args, ret));
-	tap_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
+	rr_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
 	return ret;
 }
 
 /*
- * Lets a pause last until tick @until or the variable's presence, if the engine can tell
- * that. It cannot if a hook makes the variable present: it skips ticks in which no thread runs.
+ * Makes @pause last until tick @until or until the variable leaves its first state, if the engine
+ * can tell that. It cannot if a tick hook does it, since it skips ticks in which no thread runs.
  */
 void var_set_await(struct psm_op *pause, const struct psmu_var *var, unsigned int index, u64 until)
 {
@@ -152,8 +150,8 @@ void var_set_await(struct psm_op *pause, const struct psmu_var *var, unsigned in
 	pause->cookie = until;
 }
 
-/* The second half of var_announce(). */
-void var_heed_waiters(struct psmu_thread *thread, const struct psmu_var *var, bool changed)
+/* The part of var_announce() that looks for waiters. */
+void var_notify_waiters(struct psmu_thread *thread, const struct psmu_var *var, bool changed)
 {
 	/*
 	 * Pairs with the barrier in psm_wait(). The unlock before it is only a release,

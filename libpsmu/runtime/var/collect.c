@@ -4,12 +4,11 @@
 #include "base/error.h"
 #include "runtime/io/order.h"
 #include "runtime/var/var.h"
-#include "runtime/verdict.h"
 
 /*
  * The values of a tick are the records among a block's children, in the order of arrival. If
- * they have been asked for since the last came, one more child has them in program order.
- * A reader that dies while it makes that one marks nothing, so its tag tells whether it is whole.
+ * they have been asked for since the last came, one more child, the array, has them in program
+ * order. A reader that dies while it makes the array damages nothing, so a tag says if it is whole.
  */
 enum {
 	ARRAY_UNFINISHED = RECORD_UNFINISHED + 1,
@@ -18,9 +17,9 @@ enum {
 
 /**
  * struct collections - the values of two ticks, guarded by the variable's lock
- * @blocks: for each, the offset of its block
- * @counts: and the number of its records
- * @present: its lowest bit is this tick's place in those
+ * @blocks: for each tick, the offset of the block whose children are its records
+ * @counts: for each tick, the number of its records
+ * @present: its lowest bit is this tick's index in @blocks and @counts
  */
 struct collections {
 	u64 blocks[2];
@@ -43,14 +42,14 @@ static u64 list_at(const struct psmu_var *var, unsigned int place)
 	return block_children(collections_of(var)->blocks[place]);
 }
 
-/* Returns 0 or -ENOMEM. They go with the variable's card. */
+/* Returns 0 or -ENOMEM. The collections are freed with the variable's metadata. */
 int collections_create(struct psmu_var *var)
 {
 	unsigned int place;
 
 	if (!(var->policy->type->flags & PSMU_TYPE_COLLECTS) || !(var->object.flags & PSMU_ORDERED))
 		return 0;
-	var->collections = heap_alloc(var->heap, var->card, sizeof(struct collections));
+	var->collections = heap_alloc(var->heap, var->meta, sizeof(struct collections));
 	for (place = 0; var->collections && place < 2; place++) {
 		collections_of(var)->blocks[place] = heap_alloc(var->heap, var->collections, 0);
 		if (!collections_of(var)->blocks[place])
@@ -78,7 +77,7 @@ int collections_advance(const struct psmu_var *var, u64 ticks)
 	return 0;
 }
 
-/* Those of this tick. */
+/* The number of values collected in this tick. */
 u64 collections_count(const struct psmu_var *var)
 {
 	return var->collections ? collections_of(var)->counts[place_of(var, false)] : 0;
@@ -103,7 +102,7 @@ int collections_copy(struct psmu_var *var, struct heap *from, u64 offset)
 	return 0;
 }
 
-/* The heap is in sync. Returns the offset of the array, whole or not; or 0. */
+/* Call heap_sync_and_recover() first. Returns the offset of the array, whole or not; or 0. */
 static u64 find_array(const struct psmu_var *var, unsigned int place)
 {
 	u64 last = heap_block(var->heap, collections_of(var)->blocks[place])->children.last;
@@ -128,13 +127,13 @@ int psmu_object_collect(const struct psmu_object *object, const struct psmu_args
 
 	if (check_collects(var))
 		return -EINVAL;
-	if (heap_settle(var->heap))
-		return verdict_give(object, -ENOMEM);
+	if (heap_sync_and_recover(var->heap))
+		return type_error_set(object, -ENOMEM);
 	place = place_of(var, false);
 	heap_free(var->heap, find_array(var, place));
 	record = record_new(var->heap, list_at(var, place), args->caller, object->value_size);
 	if (!record)
-		return verdict_give(object, -ENOMEM);
+		return type_error_set(object, -ENOMEM);
 	if (object->value_size)
 		memcpy(record_bytes(heap_at(var->heap, record)), value, object->value_size);
 	heap_set_tag(var->heap, record, 0);
@@ -142,7 +141,7 @@ int psmu_object_collect(const struct psmu_object *object, const struct psmu_args
 	return 0;
 }
 
-/* Returns its offset, or 0. */
+/* Returns the offset of the whole array; or 0, with the last error set. */
 static u64 make_array(const struct psmu_var *var, unsigned int place)
 {
 	struct block_request request = { .list = list_at(var, place),
@@ -180,9 +179,9 @@ int psmu_object_collected(const struct psmu_object *object, bool previous, const
 	/* Any address but NULL will do for no values. */
 	array = var->collections;
 	if (collections_of(var)->counts[place])
-		array = heap_settle(var->heap) ? 0 : make_array(var, place);
+		array = heap_sync_and_recover(var->heap) ? 0 : make_array(var, place);
 	if (!array)
-		return verdict_give(object, -ENOMEM);
+		return type_error_set(object, -ENOMEM);
 	*values = heap_at(var->heap, array);
 	*count = collections_of(var)->counts[place];
 	return 0;

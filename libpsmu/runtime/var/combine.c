@@ -19,7 +19,6 @@
 	static void name(void *sum, const void *value, size_t size, void *context) \
 	{                                                                          \
 		size_t at;                                                         \
-		(void)context;                                                     \
 		if (likely(size == sizeof(type))) {                                \
 			name##_one(sum, value);                                    \
 			return;                                                    \
@@ -74,7 +73,7 @@ static const struct {
 	[PSMU_OP_OR][PSMU_I32] = { or_bits, { 0 } },
 };
 
-/* Even a floating-point minimum shows the order, in the sign of 0 and in NaNs. */
+/* Floating point is always ordered: even a minimum shows the order, in NaNs and the sign of 0. */
 int combine_choose(struct psmu_object *object, enum psmu_op op)
 {
 	if (op == PSMU_OP_NONE)
@@ -85,7 +84,7 @@ int combine_choose(struct psmu_object *object, enum psmu_op op)
 	return object->combine ? 0 : -EINVAL;
 }
 
-/* *@value is to be passed to free(). It stays as it is where zeros will do. */
+/* Makes *@value the identity of @op, to be passed to free(); or leaves it, if zeros will do. */
 int combine_identity(const struct psmu_object *object, enum psmu_op op, void **value)
 {
 	const union number *identity = &ops[op][object->kind].identity;

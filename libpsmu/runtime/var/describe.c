@@ -9,7 +9,7 @@
 /* So that no type's sum of a few values, or of @capacity values, can wrap. */
 #define MAX_CONTENTS (sizeof(long) == 8 ? PSM_MAX_VALUE_BYTES : 1ULL << 28)
 
-static const char *opts_fault(const struct psmu_var_opts *opts)
+static const char *opts_problem(const struct psmu_var_opts *opts)
 {
 	if (opts->kind > PSMU_F32)
 		return "its kind is unknown";
@@ -37,10 +37,10 @@ static enum psmu_op op_of(const struct psmu_var_opts *opts)
 static const char *configure(struct psmu_object *object, const struct psmu_type *type,
 			     const struct psmu_var_opts *opts)
 {
-	const char *fault = opts_fault(opts);
+	const char *problem = opts_problem(opts);
 
-	if (fault)
-		return fault;
+	if (problem)
+		return problem;
 	*object = (struct psmu_object){
 		.data_size = type->data_size,
 		.value_size = opts->value_size,
@@ -80,13 +80,13 @@ static void find_number_methods(struct psmu_var *var)
 	}
 }
 
-/* After success, var_forget_initial() is due. */
+/* Fills in @var as a description, which has no cell. After success, call var_forget_initial(). */
 int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
 		 const struct psmu_type *type, const struct psmu_var_opts *given)
 {
 	struct psmu_var_opts opts;
 	void *identity = NULL;
-	const char *fault;
+	const char *problem;
 	int ret;
 
 	memset(var, 0, sizeof(*var));
@@ -95,9 +95,9 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 		return -EINVAL;
 	snprintf(var->name, sizeof(var->name), "%s", name);
 
-	fault = configure(&var->object, type, &opts);
-	if (fault)
-		return set_error(-EINVAL, "%s '%s': %s", type->name, name, fault);
+	problem = configure(&var->object, type, &opts);
+	if (problem)
+		return set_error(-EINVAL, "%s '%s': %s", type->name, name, problem);
 	var->op = opts.combine ? PSMU_OP_DEFAULT : op_of(&opts);
 	ret = policy_get(cache, type, var->object.policy, &var->policy);
 	if (ret)
@@ -111,6 +111,7 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 	return ret;
 }
 
+/* Frees the initial value, if var_describe() has made it. */
 void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts)
 {
 	if (!opts || var->object.initial != opts->initial)
@@ -118,7 +119,7 @@ void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts)
 	var->object.initial = NULL;
 }
 
-/* Sets the last error. */
+/* Sets the last error to say that @var is NULL or lacks @method. */
 void var_refuse_method(const struct psmu_var *var, int method)
 {
 	static const char *const names[] = {

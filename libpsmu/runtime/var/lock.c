@@ -4,10 +4,10 @@
 #include "runtime/var/lock.h"
 
 #define LOCK_SPINS 100
-/* How soon one who waits for a lock sees that its holder has died. */
-#define LOCK_PATIENCE (10 * NSEC_PER_MSEC)
+/* How soon a carrier that waits for a lock sees that its holder has died. */
+#define DEATH_CHECK_NS (10 * NSEC_PER_MSEC)
 
-/* Where the id of a carrier's task is kept. Returns NULL, with the last error set, for no memory. */
+/* Where a carrier's Linux task id is kept. Returns NULL, with the last error set, for no memory. */
 static s32 *task_of(struct psmu_domain *domain, u32 carrier)
 {
 	struct domain_shared *shared = domain_shared(domain);
@@ -19,8 +19,8 @@ static s32 *task_of(struct psmu_domain *domain, u32 carrier)
 	return tasks ? &tasks[carrier % PSM_CARRIER_IDS] : NULL;
 }
 
-/* The caller is that carrier, and may take locks from now on. Returns 0 or -ENOMEM. */
-int lock_name_holder(struct psmu_domain *domain, u32 carrier)
+/* Notes the caller's task id, for boosting it when it holds a lock. Returns 0 or -ENOMEM. */
+int lock_register_task(struct psmu_domain *domain, u32 carrier)
 {
 	s32 *task = task_of(domain, carrier);
 
@@ -35,7 +35,7 @@ struct held_lock {
 	u32 word;
 };
 
-/* The word has LOCK_SLEEPERS, so its holder will call lock_wake(). */
+/* A boost_check_fn. If the word still has LOCK_SLEEPERS, its holder will call lock_wake(). */
 static bool is_unchanged(void *arg, pid_t holder)
 {
 	struct held_lock *held = arg;
@@ -43,7 +43,10 @@ static bool is_unchanged(void *arg, pid_t holder)
 	return try_cmpxchg(held->lock, &held->word, held->word);
 }
 
-/* A deadline must hold however long the holder runs, and with a boost it might not. */
+/*
+ * Returns false if the caller must sleep without boosting. A deadline rules a boost out, since
+ * Linux may overlook it while the holder runs.
+ */
 static bool wait_boosting(struct psmu_thread *thread, struct held_lock held, u64 until)
 {
 	struct boosts *boosts = thread->carrier->engine->values.boosts;
@@ -77,7 +80,7 @@ int lock_contended(struct psmu_thread *thread, u32 *lock)
 	/* Others may be waiting for what we have withdrawn. */
 	carrier_submit_urgent(thread->carrier);
 	for (;;) {
-		u64 until = carrier_next_look(thread->carrier, LOCK_PATIENCE);
+		u64 until = carrier_next_check(thread->carrier, DEATH_CHECK_NS);
 		int stalled;
 
 		seen = 0;
@@ -86,8 +89,8 @@ int lock_contended(struct psmu_thread *thread, u32 *lock)
 		if (try_cmpxchg(lock, &seen, seen | LOCK_SLEEPERS) &&
 		    !wait_boosting(thread, (struct held_lock){ lock, seen | LOCK_SLEEPERS }, until))
 			futex_wait(lock, seen | LOCK_SLEEPERS, until);
-		if (engine->ops->patrol && now_ns() >= until)
-			engine->ops->patrol(engine);
+		if (engine->ops->scan_liveness && now_ns() >= until)
+			engine->ops->scan_liveness(engine);
 		if (thread_check(thread))
 			return thread->ended;
 		stalled = READ_ONCE(*lock) ? carrier_check_stall(thread->carrier, NULL) : 0;

@@ -1,18 +1,17 @@
 // SPDX-License-Identifier: MIT
+/* Filling in a variable's metadata, and sending its value to the log. */
 #include "runtime/var/meta.h"
 
-#include "base/error.h"
-
-/* To show more after each would sort them all again each time. */
+/* With more collected values, a write is logged without the value, as each would sort them all. */
 #define FEW_COLLECTED 64
 
-/* Before the init hook. Returns 0 or -ENOMEM. */
-int card_fill(const struct psmu_var *var, bool keep_initial)
+/* Call it before the init hook. Returns 0 or -ENOMEM. */
+int var_meta_fill(const struct psmu_var *var, bool keep_initial)
 {
 	const struct psmu_object *object = &var->object;
-	struct card *card = card_of(var);
+	struct var_meta *meta = var_meta_of(var);
 
-	*card = (struct card){
+	*meta = (struct var_meta){
 		.data = var->offset,
 		.collections = var->collections,
 		.value_size = object->value_size,
@@ -24,14 +23,14 @@ int card_fill(const struct psmu_var *var, bool keep_initial)
 	};
 	if (!keep_initial || !object->initial)
 		return 0;
-	card->initial = heap_alloc(var->heap, var->card, object->value_size);
-	if (!card->initial)
+	meta->initial = heap_alloc(var->heap, var->meta, object->value_size);
+	if (!meta->initial)
 		return -ENOMEM;
-	memcpy(heap_at(var->heap, card->initial), object->initial, object->value_size);
+	memcpy(heap_at(var->heap, meta->initial), object->initial, object->value_size);
 	return 0;
 }
 
-/* As a type's view, into PSMU_MAX_VIEW bytes. */
+/* Writes up to PSMU_MAX_VIEW bytes of the value for observers. Returns its size, or below 0. */
 s64 var_view(const struct psmu_var *var, void *to)
 {
 	const struct psmu_type *type = var->policy->type;
@@ -46,13 +45,15 @@ enum psmu_kind var_view_kind(const struct psmu_var *var)
 {
 	const struct psmu_type *type = var->policy->type;
 
-	if (type == PSMU_COUNTER)
+	/* A counter has no value, but its data is a number. Observers go by the name too. */
+	if (!type->view && !var->object.value_size && var->object.data_size == sizeof(s64) &&
+	    !strcmp(type->name, "counter"))
 		return PSMU_I64;
 	return type->view || var->object.data_size == var->object.value_size ? var->object.kind :
 									       PSMU_BYTES;
 }
 
-void var_log_value(struct psmu_thread *thread, const struct psmu_var *var, bool changed)
+void var_post_value(struct psmu_thread *thread, const struct psmu_var *var, bool changed)
 {
 	bool many = collections_count(var) > FEW_COLLECTED;
 	char view[PSMU_MAX_VIEW] __attribute__((aligned)) = { 0 };
@@ -69,7 +70,7 @@ void var_log_value(struct psmu_thread *thread, const struct psmu_var *var, bool 
 					  .state = READ_ONCE(var->cell->state) % PSM_MAX_STATES,
 					  .kind = var_view_kind(var),
 					  .known = size >= 0 };
-	version = ++card_of(var)->shown;
+	version = ++var_meta_of(var)->nr_logged;
 	for (part = 0; part < value_nr_parts(&value.head); part++) {
 		u64 words[2];
 

@@ -1,26 +1,28 @@
 /* SPDX-License-Identifier: MIT */
-/* What a variable's owner leaves in shared memory, for those who have only its number. */
-#ifndef PSMU_RUNTIME_CARD_H
-#define PSMU_RUNTIME_CARD_H
+/* A variable's metadata: what its owner leaves in shared memory for those with only its number. */
+#ifndef PSMU_RUNTIME_VAR_META_H
+#define PSMU_RUNTIME_VAR_META_H
 
 #include "runtime/var/var.h"
 
 /**
- * struct card - at the offset that is the variable's cookie; all its memory goes with this
+ * struct var_meta - at the offset that is the variable's cookie; its other blocks are freed with it
  * @data: the offset of its data; 0 if that is in the cell
- * @collections: as in struct psmu_var
+ * @collections: the offset of its collected values (collect.c), or 0
  * @initial: in a domain that carries on, the offset of its initial value, or 0
- * @value_size: from its object
- * @key_size: likewise
- * @capacity: likewise
- * @overwritten_in: the tick in which a call has last mended it
- * @shown: counts the values that were sent to the log, under the variable's lock
- * @kind: from its object
- * @flags: likewise
- * @op: as in struct psmu_var
+ * @value_size: the bytes in a value
+ * @key_size: the bytes in a key
+ * @capacity: how many values it can hold
+ * @overwritten_in: the tick in which a call has last repaired it
+ * @nr_logged: counts the values that were sent to the log
+ * @kind: an enum psmu_kind
+ * @flags: PSMU_ORDERED, or 0
+ * @op: an enum psmu_op; PSMU_OP_DEFAULT for a function of the user's
  * @waits: the holder of its lock is waiting for a descriptor
+ *
+ * The variable's lock guards @overwritten_in, @nr_logged and @waits. The others are set once.
  */
-struct card {
+struct var_meta {
 	u64 data;
 	u64 collections;
 	u64 initial;
@@ -28,7 +30,7 @@ struct card {
 	u64 key_size;
 	u64 capacity;
 	u64 overwritten_in;
-	u32 shown;
+	u32 nr_logged;
 	u32 kind;
 	u32 flags;
 	u32 op;
@@ -60,21 +62,22 @@ static inline unsigned int value_nr_parts(const struct value_head *head)
 	       VALUE_PART_SIZE;
 }
 
-static inline struct card *card_of(const struct psmu_var *var)
+static inline struct var_meta *var_meta_of(const struct psmu_var *var)
 {
-	return heap_at(var->heap, var->card);
+	return heap_at(var->heap, var->meta);
 }
 
-int card_fill(const struct psmu_var *var, bool keep_initial);
+int var_meta_fill(const struct psmu_var *var, bool keep_initial);
 s64 var_view(const struct psmu_var *var, void *to);
 enum psmu_kind var_view_kind(const struct psmu_var *var);
-void var_log_value(struct psmu_thread *thread, const struct psmu_var *var, bool changed);
+void var_post_value(struct psmu_thread *thread, const struct psmu_var *var, bool changed);
 
-/* With the lock held, or alone. */
-static inline void var_show(struct psmu_thread *thread, const struct psmu_var *var, bool changed)
+/* Logs the value if an observer wants that. Needs the lock, unless no other thread can use @var. */
+static inline void var_log_value(struct psmu_thread *thread, const struct psmu_var *var,
+				 bool changed)
 {
 	if (unlikely(READ_ONCE(var->board->logs) & PSM_LOG_VALUES))
-		var_log_value(thread, var, changed);
+		var_post_value(thread, var, changed);
 }
 
-#endif /* PSMU_RUNTIME_CARD_H */
+#endif /* PSMU_RUNTIME_VAR_META_H */

@@ -1,21 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /* What two users of one variable must agree on, in a form that holds no pointers. */
-#ifndef PSMU_RUNTIME_SHAPE_H
-#define PSMU_RUNTIME_SHAPE_H
+#ifndef PSMU_RUNTIME_VAR_SHAPE_H
+#define PSMU_RUNTIME_VAR_SHAPE_H
 
 #include "runtime/var/var.h"
 
-/**
- * struct shape - a variable's description
- * @type: its type's name
- * @value_size: from its object
- * @key_size: likewise
- * @capacity: likewise
- * @data_size: likewise
- * @kind: likewise
- * @op: how it combines, and in which order
- * @methods: a hash of their names, numbers, flags and sizes, and the type's flags
- * @policy: a hash of the tables
+/*
+ * The name of a variable's @type, and the sizes and @kind of its struct psmu_object. @op is its
+ * enum psmu_op, with its flags in the upper half. @methods is a hash of the methods' names,
+ * numbers, flags and sizes, and of the type's flags; @policy is a hash of the policy's tables.
  */
 struct shape {
 	char type[PSM_NAME_SIZE];
@@ -31,7 +24,7 @@ struct shape {
 
 void shape_of(const struct psmu_var *var, struct shape *shape);
 int shape_check(const struct psmu_var *wanted, const struct shape *actual, const char *maker);
-int shape_refuse(const struct psmu_var *wanted, const char *maker, const char *what,
-		 const char *actual, const char *own);
+int shape_refuse(const struct psmu_var *wanted, const char *maker, const char *fmt, ...)
+	PSMU__PRINTF(3, 4);
 
-#endif /* PSMU_RUNTIME_SHAPE_H */
+#endif /* PSMU_RUNTIME_VAR_SHAPE_H */

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * The variables that the domain owns, in a hash table among the values, under the heap's lock.
+ * The variables that the domain owns, in a hash table in the shared heap, under the heap's lock.
  * Entries are only added, and whoever adds one makes its variable. If that thread dies first,
  * the next to declare the variable takes over.
  */
 #include <limits.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "base/error.h"
 #include "base/hash.h"
@@ -14,23 +13,23 @@
 #include "runtime/var/meta.h"
 #include "runtime/var/shape.h"
 
-#define PATIENCE (10 * NSEC_PER_MSEC)
-/* The tag of an entry that is not filled in. Whoever sees it under the lock knows of a death. */
+#define MAKER_CHECK_NS (10 * NSEC_PER_MSEC)
+/* The tag of an entry that is not filled in. Seen under the lock, it means that its writer died. */
 #define UNFINISHED 1
 #define SHOWN_BYTES 32
 
 /**
- * struct entry - one such variable; its card is its child
+ * struct entry - a variable that the domain owns; its metadata is a child of this block
  * @name: its name
  * @declarer: the member that has declared it first
- * @shape: as that one did
+ * @shape: what @declarer has declared
  * @initial: a hash of its initial value
  * @initial_bytes: the start of that value, for messages
  * @maker: the serial of the carrier that makes it
- * @visible_from: the first tick in which it can be opened
- * @offset: as in struct psmu_var
- * @collections: as in struct psmu_var
- * @id: a futex: the engine's number for it, once it is made and the two before are set
+ * @visible_from: the first tick in which it can be opened; only falls
+ * @offset: the offset of its data; 0 if that is in the cell
+ * @collections: the offset of its collected values, or 0
+ * @id: a futex word: 0 until it is made and @offset and @collections are set, then its number
  */
 struct entry {
 	char name[PSM_NAME_SIZE];
@@ -68,7 +67,7 @@ static u64 find_locked(struct heap *heap, const char *name)
 	return offset;
 }
 
-/* Sets *@offset to its entry's, or to 0. Returns 0, or fails the domain. */
+/* Sets *@offset to that of the entry for @name, or to 0. Returns 0, or fails the domain. */
 static int find(struct psmu_thread *thread, const char *name, u64 *offset)
 {
 	struct heap *heap = &thread->domain->engine.values;
@@ -166,11 +165,11 @@ static int check_initial(const struct psmu_var *wanted, const struct entry *entr
 	format_initial(texts[1], sizeof(texts[1]), &wanted->object, bytes);
 	if (!strcmp(texts[0], texts[1]))
 		snprintf(texts[1], sizeof(texts[1]), "one that differs after byte %d", SHOWN_BYTES);
-	return shape_refuse(wanted, entry->declarer, "has another initial value:", texts[0],
-			    texts[1]);
+	return shape_refuse(wanted, entry->declarer, "has another initial value: %s, not %s",
+			    texts[0], texts[1]);
 }
 
-/* A dead maker may have told the engine of the variable. Sets its number, if so. */
+/* Frees what a dead maker had begun, and takes over the number that it may have registered. */
 static int find_orphan(struct engine *engine, struct psmu_var *wanted)
 {
 	struct psmu_snapshot *snapshot;
@@ -182,11 +181,11 @@ static int find_orphan(struct engine *engine, struct psmu_var *wanted)
 	if (ret)
 		return ret;
 	for (i = 0; i < snapshot->info.nr_vars; i++) {
-		if (!snapshot->vars[i].info.owner && snapshot->vars[i].raw->cookie == wanted->card)
+		if (!snapshot->vars[i].info.owner && snapshot->vars[i].raw->cookie == wanted->meta)
 			wanted->id = snapshot->vars[i].raw->id;
 	}
 	psmu_snapshot_destroy(snapshot);
-	return heap_free_list(&engine->values, block_children(wanted->card));
+	return heap_free_list(&engine->values, block_children(wanted->meta));
 }
 
 /* Returns 0, or fails the domain. */
@@ -195,14 +194,14 @@ static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
 {
 	struct engine *engine = &thread->domain->engine;
 	struct entry *entry = heap_at(&engine->values, offset);
-	int ret = heap_settle(&engine->values);
+	int ret = heap_sync_and_recover(&engine->values);
 
-	wanted->card = heap_list_first(&engine->values, block_children(offset));
-	if (!ret && wanted->card)
+	wanted->meta = heap_list_first(&engine->values, block_children(offset));
+	if (!ret && wanted->meta)
 		ret = find_orphan(engine, wanted);
 	else if (!ret)
-		wanted->card = heap_alloc(&engine->values, offset, sizeof(struct card));
-	if (ret || !wanted->card)
+		wanted->meta = heap_alloc(&engine->values, offset, sizeof(struct var_meta));
+	if (ret || !wanted->meta)
 		return thread_fail(thread, -ENOMEM);
 	ret = var_create(thread, wanted, var);
 	if (ret)
@@ -227,35 +226,42 @@ static int await_maker(struct psmu_thread *thread, struct entry *entry)
 		bool lost = !READ_ONCE(entry->id) && maker != own && thread->domain->carries_on &&
 			    engine->ops->carrier_state(engine, maker) != PSM_CARRIER_PRESENT;
 
-		/* Only now, as it may have finished before it left. Pairs with the release in make(). */
+		/* Last, as the maker may have finished and left. Pairs with make()'s release. */
 		if (smp_load_acquire(&entry->id))
 			return 0;
 		if (thread_check(thread))
 			return thread->ended;
 		if (maker == own || (lost && try_cmpxchg(&entry->maker, &maker, own)))
 			return 1;
-		futex_wait(&entry->id, 0, now_ns() + PATIENCE);
+		futex_wait(&entry->id, 0, now_ns() + MAKER_CHECK_NS);
 		engine_look_for_failure(engine);
 	}
 }
 
-/* For one that is made. */
+/* Gives @thread its own struct psmu_var for the entry at @offset, whose variable is made. */
 static int map_entry(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
 		     struct psmu_var **var)
 {
-	struct heap *heap = &thread->domain->engine.values;
+	const struct psmu_domain *domain = thread->domain;
+	const struct heap *heap = &domain->engine.values;
 	const struct entry *entry = heap_at(heap, offset);
 	struct psmu_var description = *wanted;
 
 	/* Pairs with the release in make(). */
 	description.id = smp_load_acquire(&entry->id);
+	/* An outermost thread that has declared it before has the struct from remember(). */
+	if (!thread->parent && description.id < domain->mapped.count &&
+	    domain->mapped.at[description.id]) {
+		*var = domain->mapped.at[description.id];
+		return 0;
+	}
 	description.offset = entry->offset;
-	description.card = heap_list_first(heap, block_children(offset));
+	description.meta = heap_list_first(heap, block_children(offset));
 	description.collections = entry->collections;
 	return var_map(thread, &description, var);
 }
 
-/* Two descriptions of one variable would have bookings of their own. For an outermost thread. */
+/* Keeps an outermost thread's @var for reuse: a second struct would have bookings of its own. */
 static int remember(struct psmu_thread *thread, struct psmu_var *var)
 {
 	struct psmu_domain *domain = thread->domain;
@@ -268,19 +274,7 @@ static int remember(struct psmu_thread *thread, struct psmu_var *var)
 	return 0;
 }
 
-static int map_once(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
-		    struct psmu_var **var)
-{
-	const struct psmu_domain *domain = thread->domain;
-	u32 id = READ_ONCE(((struct entry *)heap_at(&domain->engine.values, offset))->id);
-
-	if (id >= domain->mapped.count || !domain->mapped.at[id])
-		return map_entry(thread, wanted, offset, var);
-	*var = domain->mapped.at[id];
-	return 0;
-}
-
-static void show_from(struct entry *entry, u64 tick)
+static void make_visible_from(struct entry *entry, u64 tick)
 {
 	u64 old = READ_ONCE(entry->visible_from);
 
@@ -322,32 +316,32 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu
 	ret = await_maker(thread, entry);
 	if (ret >= 0)
 		ret = ret ? make(thread, wanted, offset, var) :
-			    map_once(thread, wanted, offset, var);
+			    map_entry(thread, wanted, offset, var);
 	ret = ret ?: remember(thread, *var);
 	if (ret)
 		return ret;
 
 	if (!(thread->flags & THREAD_UNLINKED))
-		show_from(entry, thread->tick + 1);
+		make_visible_from(entry, thread->tick + 1);
 	else if (READ_ONCE(domain->engine.board->waits_for) == PSM_WAITS_MEMBERS)
-		show_from(entry, 0);
+		make_visible_from(entry, 0);
 	else
-		domain->has_hidden = true;
+		domain->has_invisible_vars = true;
 	return 0;
 }
 
 /* What an outermost thread has declared while unlinked counts as declared in this tick. */
-void vars_show(struct psmu_thread *thread)
+void vars_make_visible(struct psmu_thread *thread)
 {
 	const struct psmu_var *var;
 	u64 offset;
 
-	if (thread->parent || !thread->domain->has_hidden)
+	if (thread->parent || !thread->domain->has_invisible_vars)
 		return;
-	thread->domain->has_hidden = false;
+	thread->domain->has_invisible_vars = false;
 	for (var = thread->vars; var; var = var->older) {
 		if (var->shared && !find(thread, var->name, &offset))
-			show_from(heap_at(var->heap, offset), thread->tick + 1);
+			make_visible_from(heap_at(var->heap, offset), thread->tick + 1);
 	}
 }
 
@@ -361,7 +355,7 @@ int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct 
 	if (ret || !offset)
 		return ret ?: -ENOENT;
 	entry = heap_at(&thread->domain->engine.values, offset);
-	/* Pairs with the exchange in show_from(): the variable is made. */
+	/* Pairs with the exchange in make_visible_from(): the variable is made. */
 	if (smp_load_acquire(&entry->visible_from) > tick)
 		return -ENOENT;
 	if (shape_check(wanted, &entry->shape, entry->declarer))

@@ -1,28 +1,31 @@
 // SPDX-License-Identifier: MIT
+/* Errors that a type's code has put in its own words. */
 #include <stdarg.h>
 #include <stdio.h>
 
 #include "base/error.h"
 #include "runtime/var/var.h"
-#include "runtime/verdict.h"
 
+/* The error that a type's code has last explained in this OS thread, until it is taken. */
 static _Thread_local struct {
 	const struct psmu_object *object;
 	int error;
-} verdict;
+} explained;
 
-int verdict_take(const struct psmu_object *object)
+/* Returns, just once, the error that this OS thread has explained for @object; or 0. */
+int type_error_take(const struct psmu_object *object)
 {
-	int error = verdict.object == object ? verdict.error : 0;
+	int error = explained.object == object ? explained.error : 0;
 
-	verdict.object = NULL;
+	explained.object = NULL;
 	return error;
 }
 
-int verdict_give(const struct psmu_object *object, int error)
+/* Notes that the last error explains @error, which the type is about to return. Returns @error. */
+int type_error_set(const struct psmu_object *object, int error)
 {
-	verdict.object = object;
-	verdict.error = error;
+	explained.object = object;
+	explained.error = error;
 	return error;
 }
 
@@ -34,7 +37,7 @@ static int explain(const struct psmu_object *object, int error, const char *fmt,
 
 	vsnprintf(text, sizeof(text), fmt, args);
 	set_error(error, "%s '%s' %s", var->policy->type->name, var->name, text);
-	return verdict_give(object, error);
+	return type_error_set(object, error);
 }
 
 int psmu_object_refuse(const struct psmu_object *object, int error, const char *fmt, ...)

@@ -5,11 +5,10 @@
 #include "runtime/thread/account.h"
 #include "runtime/var/call.h"
 #include "runtime/var/meta.h"
-#include "runtime/verdict.h"
 
 static bool fits_in_cell(const struct psmu_object *object)
 {
-	/* Larger values may need more alignment than the cell has. */
+	/* Larger values, or data in units of 16 bytes, may need more alignment than a cell has. */
 	return object->data_size <= sizeof(((struct psm_cell *)0)->user) &&
 	       object->value_size <= sizeof(u64) && (object->value_size || object->data_size % 16);
 }
@@ -38,7 +37,7 @@ static int find_cell(struct psmu_var *var)
 	return ret;
 }
 
-/* One of the domain's comes with a card, and with a number if a dead thread had begun to make it. */
+/* A variable of the domain's comes with metadata, and with a number if a dead maker got one. */
 static int register_var(struct psmu_var *var, struct psmu_thread *owner)
 {
 	struct psm_add_var request = {
@@ -51,10 +50,10 @@ static int register_var(struct psmu_var *var, struct psmu_thread *owner)
 	struct engine *engine = var->engine;
 	int id;
 
-	var->card = var->card ?: account_alloc(owner, sizeof(struct card));
-	if (!var->card)
+	var->meta = var->meta ?: account_alloc(owner, sizeof(struct var_meta));
+	if (!var->meta)
 		return -ENOMEM;
-	request.cookie = var->card;
+	request.cookie = var->meta;
 	memcpy(request.name, var->name, sizeof(request.name));
 	id = var->id ? (int)var->id : engine->ops->add_var(engine, &request);
 	if (id < 0)
@@ -65,16 +64,16 @@ static int register_var(struct psmu_var *var, struct psmu_thread *owner)
 	return find_cell(var);
 }
 
-/* Only after the engine has checked the limits, which would fail every run. */
+/* Comes after the engine's check of the limits, so that too large a variable fails every run. */
 static int place_data(struct psmu_var *var)
 {
 	if (!var->object.data) {
-		var->offset = heap_alloc(var->heap, var->card, var->object.data_size);
+		var->offset = heap_alloc(var->heap, var->meta, var->object.data_size);
 		if (!var->offset)
 			return -ENOMEM;
 		var->object.data = heap_at(var->heap, var->offset);
 	}
-	return collections_create(var) ?: card_fill(var, var->owner->domain->carries_on);
+	return collections_create(var) ?: var_meta_fill(var, var->owner->domain->carries_on);
 }
 
 /* Returns 0, or a negative errno with the last error set. */
@@ -97,9 +96,9 @@ int var_run_init_hook(struct psmu_var *var, u64 tick)
 
 static void free_var(struct psmu_var *var)
 {
-	/* After a failure others may still be at it, or have died half way. */
+	/* After a failure others may still be using its memory, or have died half way. */
 	if (!var->shared && !engine_error(var->engine))
-		heap_free(var->heap, var->card);
+		heap_free(var->heap, var->meta);
 	cached_free(var);
 }
 
@@ -115,7 +114,7 @@ static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var
 	var->engine = &owner->domain->engine;
 	var->board = var->engine->board;
 	var->heap = &var->engine->values;
-	var->tap = owner->domain->tap;
+	var->rr = owner->domain->rr;
 	return var;
 }
 
@@ -141,7 +140,7 @@ int var_create(struct psmu_thread *owner, const struct psmu_var *description,
 	if (!var)
 		return thread_fail(owner, set_memory_error());
 	ret = register_policy(var, owner->domain) ?: register_var(var, owner);
-	/* It is chance who makes one of the domain's, and when. So those date from tick 0. */
+	/* Who makes a variable of the domain's, and when, is chance. So it dates from tick 0. */
 	if (!ret)
 		ret = place_data(var) ?: var_run_init_hook(var, var->shared ? 0 : owner->tick);
 	if (ret) {
@@ -150,12 +149,12 @@ int var_create(struct psmu_thread *owner, const struct psmu_var *description,
 		return ret;
 	}
 	enter_scope(owner, var);
-	var_show(owner, var, true);
+	var_log_value(owner, var, true);
 	*result = var;
 	return 0;
 }
 
-/* The same for one of the domain's that exists: @description has its id and offsets. */
+/* Brings a variable that the domain has into scope. @description has its id and offsets. */
 int var_map(struct psmu_thread *thread, const struct psmu_var *description,
 	    struct psmu_var **result)
 {
@@ -182,7 +181,7 @@ static u64 ticks_ended(const struct psmu_thread *thread)
 									     thread->tick;
 }
 
-/* Nobody could repeat it. After a failure, another OS thread than the owner's may run it. */
+/* The hook must not stall, as nobody could repeat it. After a failure, any OS thread may run it. */
 static void run_term_hook(const struct psmu_var *var)
 {
 	struct carrier *carrier = carrier_of_caller(var->engine);
@@ -197,16 +196,16 @@ static void var_release(struct psmu_thread *owner, struct psmu_var *var)
 {
 	const struct policy *policy = var->policy;
 	u64 behind = ticks_ended(owner) - (READ_ONCE(var->cell->state) >> PSM_STATE_SHIFT);
-	bool marked = !var->shared && READ_ONCE(var->cell->damage) &&
-		      var_is_marked(var, owner->tick);
+	bool damaged = !var->shared && READ_ONCE(var->cell->damage) &&
+		       var_is_damaged(var, owner->tick);
 
-	if (policy->type->term && !marked) {
-		/* The hook sees the same whether or not ticks are put off. */
+	if (policy->type->term && !damaged) {
+		/* The term hook must see the same whether or not tick hooks were put off. */
 		if (policy->lazy && behind && !engine_error(var->engine))
 			var_run_tick_hook(var, behind);
-		verdict_take(&var->object);
+		type_error_take(&var->object);
 		run_term_hook(var);
-		if (verdict_take(&var->object))
+		if (type_error_take(&var->object))
 			thread_fail(owner, -ECONNABORTED);
 	}
 	if (var->older)
@@ -253,8 +252,8 @@ void vars_abandon(struct psmu_thread *owner)
 }
 
 /*
- * Between @tick and the next, oldest first. Returns 0; an error of carrier_check_stall(), after
- * which it can be called again; or fails the domain.
+ * Runs the eager tick hooks between @tick and the next, oldest variable first. Returns 0; an error
+ * of carrier_check_stall(), after which it can be called again; or fails the domain.
  */
 int vars_tick(struct psmu_thread *owner, u64 tick)
 {
@@ -272,17 +271,17 @@ int vars_tick(struct psmu_thread *owner, u64 tick)
 		if (!var->policy->eager)
 			continue;
 		left--;
-		if (!ticks || (READ_ONCE(var->cell->damage) && var_is_marked(var, tick)))
+		if (!ticks || (READ_ONCE(var->cell->damage) && var_is_damaged(var, tick)))
 			continue;
 		ret = var_run_tick_hook(var, ticks) ?: var_publish(var, tick + 1);
 		if (ret < 0)
 			return owner->carrier->stall ? ret : thread_fail(owner, ret);
-		var_show(owner, var, true);
+		var_log_value(owner, var, true);
 	}
 	return 0;
 }
 
-/* Returns NULL if the name is not in scope. A spawner's newer variables may be changing. */
+/* Returns NULL if @name is not in scope. Skips what an ancestor has made since it spawned us. */
 struct psmu_var *var_find(const struct psmu_thread *thread, const char *name)
 {
 	struct psmu_var *var = thread->vars;

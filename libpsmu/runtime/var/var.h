@@ -1,36 +1,36 @@
 /* SPDX-License-Identifier: MIT */
 /* Variables: their description, their life, and calls on them. */
-#ifndef PSMU_RUNTIME_VAR_H
-#define PSMU_RUNTIME_VAR_H
+#ifndef PSMU_RUNTIME_VAR_VAR_H
+#define PSMU_RUNTIME_VAR_VAR_H
 
 #include "runtime/thread/thread.h"
 
 /**
- * struct psmu_var - a variable in one process; it never changes while it is used
- * @object: for its type's code
+ * struct psmu_var - a variable as one process sees it; in use, only @older and @newer change
+ * @object: what its type's code sees; the cell's lock guards the data
  * @policy: its type and policy
- * @cell: shared with the engine; NULL if this only describes a variable
- * @counters: the engine's
+ * @cell: its lock and state, shared with the engine; NULL if this only describes a variable
+ * @counters: on the board, how many threads hold each of its methods
  * @owner: the thread whose scope it is in; with @shared, the one that opened it
  * @serial: counts the owner's variables from 1; 0 with @shared
  * @earlier_spawns: how many threads the owner had spawned when it made or opened it
  * @shared: the domain owns it
  * @id: the engine's number for it
- * @owner_depth: the owner's
- * @heap: which holds its data
- * @engine: the one that runs it, or NULL
- * @board: that engine's
- * @offset: of its data in @heap; 0 if that is in the cell
- * @collections: the offset of what it has collected, if its type does
- * @card: the offset of its struct card
- * @tap: its domain's
- * @older: among the owner's variables
- * @newer: likewise
+ * @owner_depth: the owner's number of ancestors
+ * @heap: the shared heap, which the offsets below are in
+ * @engine: its domain's engine, or NULL outside a domain
+ * @board: that engine's board
+ * @offset: the offset of its data; 0 if that is in the cell
+ * @collections: the offset of its collected values (collect.c), or 0
+ * @meta: the offset of its struct var_meta
+ * @rr: its domain's record and replay hook, or NULL
+ * @older: the owner's previous variable
+ * @newer: the owner's next variable
  * @array: the array that it is part of, or NULL
- * @part: its place there
+ * @part: its index in @array
  * @op: an enum psmu_op; PSMU_OP_DEFAULT for a function of the user's
- * @number_methods: those that take one number or none, and give one or none; by [takes][gives]
- * @name: for messages
+ * @number_methods: masks of the methods that take and give one number or none, by [takes][gives]
+ * @name: its name
  */
 struct psmu_var {
 	struct psmu_object object;
@@ -48,8 +48,8 @@ struct psmu_var {
 	const struct psm_board *board;
 	u64 offset;
 	u64 collections;
-	u64 card;
-	const struct tap *tap;
+	u64 meta;
+	const struct rr_hook *rr;
 	struct psmu_var *older;
 	struct psmu_var *newer;
 	struct psmu_array *array;
@@ -87,19 +87,24 @@ int var_check_scope(const struct psmu_thread *thread, const struct psmu_var *var
 /* damage.c */
 struct attempt;
 
-bool var_is_marked(const struct psmu_var *var, u64 tick);
-int var_meet_damage(struct psmu_thread *thread, struct psmu_var *var, const struct way *way,
-		    struct attempt *attempt, bool runs);
-int var_check_loan(struct psmu_thread *thread, struct psmu_var *var, const struct way *way);
-int var_refuse_for_loss(const struct psmu_thread *thread, const struct psmu_var *var,
-			unsigned int index);
+bool var_is_damaged(const struct psmu_var *var, u64 tick);
+int var_handle_damage(struct psmu_thread *thread, struct psmu_var *var,
+		      const struct method_desc *desc, struct attempt *attempt, bool runs);
+int var_check_loan(struct psmu_thread *thread, struct psmu_var *var,
+		   const struct method_desc *desc);
+int var_refuse_for_death(const struct psmu_thread *thread, const struct psmu_var *var,
+			 unsigned int index);
 int var_reset(struct psmu_thread *thread, struct psmu_var *var);
+
+/* type-error.c */
+int type_error_take(const struct psmu_object *object);
+int type_error_set(const struct psmu_object *object, int error);
 
 /* share.c */
 int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
 int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
 const char *var_declarer(struct psmu_thread *thread, const struct psmu_var *var);
-void vars_show(struct psmu_thread *thread);
+void vars_make_visible(struct psmu_thread *thread);
 
 /* collect.c */
 int collections_create(struct psmu_var *var);
@@ -112,20 +117,20 @@ static inline struct psmu_var *var_of_object(const struct psmu_object *object)
 	return container_of(object, struct psmu_var, object);
 }
 
-/* No concurrent thread can see it in this tick, so @thread needs no bookings on it. */
+/* No concurrent thread can see @var in this tick, so @thread needs no bookings on it. */
 static inline bool var_is_private(const struct psmu_thread *thread, const struct psmu_var *var)
 {
 	return var->owner == thread && var->serial > thread->shared_now;
 }
 
-/* Nor in later ticks, unless @thread spawns. */
+/* No concurrent thread can see @var in later ticks either, unless @thread spawns. */
 static inline bool var_stays_private(const struct psmu_thread *thread, const struct psmu_var *var)
 {
 	return var->owner == thread && var->serial > thread->shared_next;
 }
 
-/* Returns NULL and sets the last error, unless there is such a method. */
-static inline const struct way *var_way(const struct psmu_var *var, int method)
+/* Looks up a method by its public id. Returns NULL, with the last error set, if there is none. */
+static inline const struct method_desc *var_method_desc(const struct psmu_var *var, int method)
 {
 	if (likely(var) && likely((unsigned int)method <= PSMU_MAX_METHOD) &&
 	    likely(var->policy->by_id[method]))
@@ -134,12 +139,12 @@ static inline const struct way *var_way(const struct psmu_var *var, int method)
 	return NULL;
 }
 
-/* Returns the method's place in its type, or -EINVAL. */
+/* Returns the index in its type of the method with this public id, or -EINVAL. */
 static inline int var_method(const struct psmu_var *var, int method)
 {
-	const struct way *way = var_way(var, method);
+	const struct method_desc *desc = var_method_desc(var, method);
 
-	return way ? way->index : -EINVAL;
+	return desc ? desc->index : -EINVAL;
 }
 
 static inline const struct psmu_method *var_method_at(const struct psmu_var *var,
@@ -165,4 +170,4 @@ static inline bool var_size_fits(const struct psmu_var *var, size_t wanted, size
 	return wanted == PSMU_ANY_SIZE || size == wanted;
 }
 
-#endif /* PSMU_RUNTIME_VAR_H */
+#endif /* PSMU_RUNTIME_VAR_VAR_H */

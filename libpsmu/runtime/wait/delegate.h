@@ -1,88 +1,88 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Leaving a carrier's operations for another to take, so that the core stays in one CPU's
- * cache. On the user engine that is the partner of one who spins. On the kernel engine it
- * is the last to arrive, which also saves all others the system call.
+ * Delegation: leaving a carrier's queued operations for another carrier to submit.
+ *
+ * On the user engine, one of two spinning carriers (the server) runs the core for the other
+ * (its client), so that the core's state stays in one CPU's cache. On the module, each carrier
+ * counts the tally down, and only the last makes the system call. If the other carrier does
+ * not come, a carrier loses DELEGATE_SPINS spins or one yield, and then submits by itself.
  */
-#ifndef PSMU_RUNTIME_DELEGATE_H
-#define PSMU_RUNTIME_DELEGATE_H
+#ifndef PSMU_RUNTIME_WAIT_DELEGATE_H
+#define PSMU_RUNTIME_WAIT_DELEGATE_H
 
 #include "runtime/wait/tactic.h"
 
-#define SERVICE_SPINS 64
+#define DELEGATE_SPINS 64
 
-static inline bool is_heard(const struct carrier *carrier)
+static inline bool ops_are_taken(const struct carrier *carrier)
 {
 	/* Pairs with the release in psm_drain(). */
 	return smp_load_acquire(&carrier->link.queue->op_head) == carrier->op_tail;
 }
 
-static inline bool may_count_down(const struct carrier *carrier)
-{
-	return carrier->engine->tally && !carrier->urgent &&
-	       carrier->event_answered != carrier->event_head;
-}
-
-/* Returns whether the engine expects another carrier, who would take our operations along. */
+/*
+ * On the module: returns whether another carrier has yet to answer its event, and so will take
+ * our operations along. Only a carrier that is still counted in the tally may count it down.
+ */
 static inline bool count_down(struct carrier *carrier)
 {
-	if (!may_count_down(carrier))
+	if (!tactic_is_built(TACTIC_DELEGATE) || !carrier->engine->tally || carrier->urgent ||
+	    carrier->event_answered == carrier->event_head)
 		return false;
 	carrier->event_answered = carrier->event_head;
-	/* So that whoever sees the count, here or in psm_gather_and_enter(), sees the operations. */
+	/* Whoever sees the count, here or in psm_gather_and_enter(), must see the operations. */
 	return (s32)__atomic_sub_fetch(&carrier->engine->tally->unheard, 1, __ATOMIC_ACQ_REL) > 0;
 }
 
-/* Events go out before the tally that counts them. And who has entered last should do so again. */
-static inline bool await_turn_to_count(const struct carrier *carrier)
-{
-	const struct psm_tally *tally = carrier->engine->tally;
-	int i;
-
-	for (i = SERVICE_SPINS; i; i--) {
-		s32 unheard = (s32)READ_ONCE(tally->unheard);
-
-		if (unheard == 1 || (unheard > 1 && READ_ONCE(tally->entered) != carrier->link.id))
-			return true;
-		cpu_relax();
-	}
-	return false;
-}
-
-/* The same, for one who has a CPU to itself. */
-static inline bool count_down_in_turn(struct carrier *carrier)
-{
-	if (may_count_down(carrier) && is_due(&carrier->gathering))
-		judge(&carrier->gathering, await_turn_to_count(carrier), 0);
-	return count_down(carrier);
-}
-
-static inline bool await_service(const struct carrier *carrier)
-{
-	int i;
-
-	for (i = SERVICE_SPINS; i; i--) {
-		carrier_prefetch_event(carrier);
-		if (is_heard(carrier))
-			return true;
-		cpu_relax();
-	}
-	return false;
-}
-
+/* On the user engine: whether a server is likely to be spinning on another CPU. */
 static inline bool has_server(const struct carrier *carrier)
 {
 	return carrier->link.has_server && carrier->link.queue && nr_running(carrier) <= 2 &&
-	       carrier->cpus > 1;
+	       carrier->waiter.cpus > 1;
 }
 
-/* As carrier_submit(), but whoever has taken the operations may still be waking others. */
-static inline void hand_in(struct carrier *carrier, bool other_comes)
+/* On the user engine, a guess: the client may have left, and its queue have been reused. */
+static inline __attribute__((no_sanitize("thread"))) bool
+client_has_ops(const struct carrier *carrier)
 {
-	if (other_comes && is_due(&carrier->delegating) &&
-	    judge(&carrier->delegating, await_service(carrier), 0))
+	const struct psm_queue *queue = carrier->link.client;
+	u32 head;
+
+	if (!tactic_is_built(TACTIC_DELEGATE) || !queue)
+		return false;
+	/* Not READ_ONCE(), which TSan would report all the same. */
+	barrier();
+	head = queue->op_head;
+	__builtin_prefetch(&queue->ops[head % PSM_QUEUE_OPS]);
+	return queue->op_tail != head;
+}
+
+/* Fetches the next event's cache line now, instead of only after that of the ring's tail. */
+static inline void prefetch_event(const struct carrier *carrier)
+{
+	__builtin_prefetch(&carrier->link.queue->events[carrier->event_head % PSM_QUEUE_EVENTS]);
+}
+
+static inline bool spin_until_taken(const struct carrier *carrier)
+{
+	int i;
+
+	for (i = DELEGATE_SPINS; i; i--) {
+		prefetch_event(carrier);
+		if (ops_are_taken(carrier))
+			return true;
+		cpu_relax();
+	}
+	return false;
+}
+
+/* Submits, or leaves that to another carrier, which may still be waking threads afterwards. */
+static inline void delegate_or_submit(struct carrier *carrier, bool other_comes)
+{
+	if (other_comes && tactic_is_due(carrier, TACTIC_DELEGATE) &&
+	    tactic_record(carrier, TACTIC_DELEGATE, spin_until_taken(carrier), 0))
 		carrier->op_submitted = carrier->op_tail;
 	carrier_submit(carrier);
 }
 
-#endif /* PSMU_RUNTIME_DELEGATE_H */
+#endif /* PSMU_RUNTIME_WAIT_DELEGATE_H */

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: MIT
 /*
- * Waiting for withdrawals without the engine.
+ * Polling: a blocked call watches for withdrawals that the engine has not yet taken. When many
+ * threads emit a signal and then read it, each thus enters the engine once in a tick instead of
+ * twice. If the withdrawals do not come, the call has lost one spin or MAX_YIELDS yields.
  *
  * A thread that has used up a booking queues its withdrawal, and then counts it in the
  * cell. The engine counts it on the board when it takes it. So the holders, less the
  * difference between those counts, are the bookings that still stand:
  *
- *	holder		engine			one who lingers
+ *	holder		engine			poller
  *	queue the op	raise counters->spent	read cell->spent
  *	raise		lower the holders	read the holders
  *	cell->spent				read counters->spent
@@ -17,121 +19,84 @@
 #include "runtime/var/call.h"
 #include "runtime/wait/tactic.h"
 
-enum outlook {
-	OUTLOOK_WAIT,
-	OUTLOOK_GO,
-	OUTLOOK_GIVE_UP
-};
-
-/**
- * struct lingerer - a call that is blocked
- * @var: on which
- * @way: its method's
- * @attempt: its last try
- * @bookings: var_bookings() at first
- */
-struct lingerer {
-	const struct psmu_var *var;
-	const struct way *way;
-	struct attempt *attempt;
+/* A blocked call, and what count_bookings() gave when its @wait began. */
+struct poller {
+	const struct wait *wait;
 	u32 bookings;
 };
 
-/* Those of others that stand, and all that are spent. Spending one does not change this. */
-static inline u32 var_bookings(const struct psmu_var *var, u16 own)
+/* The bookings that others hold, and all that are spent. Spending one does not change this. */
+static inline u32 count_bookings(const struct wait *wait)
 {
+	const struct psmu_var *var = wait->var;
 	u32 sum = 0;
 	u64 rest;
 
 	for (rest = var->policy->booked; rest; rest &= rest - 1) {
-		/* Pairs with the release in psm_claim_hold(). */
+		/* Pairs with the release in psm_booking_hold(). */
 		sum += smp_load_acquire(&var->counters->holders[__ffs64(rest)]);
-		sum -= !!(own & rest & -rest);
+		sum -= !!(wait->attempt->held & rest & -rest);
 	}
 	return sum + READ_ONCE(var->counters->spent);
 }
 
-/* A guess, without the lock. */
-static inline bool seems_enabled(const struct lingerer *self)
+/* Only a guess, since it reads the variable's state without the lock. */
+static inline bool seems_enabled(const struct wait *wait)
 {
-	return !(self->way->obstacles[READ_ONCE(self->var->cell->state) % PSM_MAX_STATES] &
-		 ~(u32)self->attempt->clear);
+	return !(wait->desc->blockers[READ_ONCE(wait->var->cell->state) % PSM_MAX_STATES] &
+		 ~(u32)wait->attempt->clear);
 }
 
-static inline enum outlook look(const struct lingerer *self)
+static inline enum look_result look_at_counters(struct carrier *carrier, const void *arg)
 {
+	const struct poller *poller = arg;
+	const struct wait *wait = poller->wait;
 	/* Pairs with the release in var_spend(). */
-	u32 spent = smp_load_acquire(&self->var->cell->spent);
-	u32 bookings = var_bookings(self->var, self->attempt->held);
+	u32 spent = smp_load_acquire(&wait->var->cell->spent);
+	u32 bookings = count_bookings(wait);
 
 	if (bookings == spent) {
 		/* Pairs with carrier_post(). */
-		tsan_acquire(self->var->board);
-		self->attempt->clear = ALL_METHODS;
+		tsan_acquire(wait->var->board);
+		wait->attempt->clear = ALL_METHODS;
 	}
-	/* One has paused, say, instead of calling. The engine is the better place to wait for that. */
-	if ((s32)(bookings - self->bookings) < 0)
-		return OUTLOOK_GIVE_UP;
-	if (seems_enabled(self))
-		return OUTLOOK_GO;
-	return bookings == spent ? OUTLOOK_GIVE_UP : OUTLOOK_WAIT;
+	/* A holder has paused, say, instead of calling. Only the engine sees such withdrawals. */
+	if ((s32)(bookings - poller->bookings) < 0)
+		return LOOK_GIVE_UP;
+	if (seems_enabled(wait))
+		return LOOK_DONE;
+	return bookings == spent ? LOOK_GIVE_UP : LOOK_NOT_YET;
 }
 
-static enum outlook linger_spinning(const struct lingerer *self, struct carrier *carrier,
-				    u64 deadline)
+static void spin_or_yield(struct carrier *carrier, const struct poller *poller, u64 deadline)
 {
-	enum outlook outlook;
-	unsigned int turn = 0;
-	u64 end = 0;
+	bool spins = !cpus_are_short(carrier);
+	enum look_result result;
 
-	do {
-		cpu_relax();
-		outlook = look(self);
-	} while (outlook == OUTLOOK_WAIT && !spin_is_over(carrier, ++turn, deadline, &end));
-	return outlook;
+	if (!(spins || may_yield(carrier, deadline)) || !tactic_is_due(carrier, TACTIC_POLL))
+		return;
+	result = spins ? spin_until(carrier, look_at_counters, poller, deadline) :
+			 yield_until(carrier, look_at_counters, poller, MAX_YIELDS);
+	/* The wait for the engine's answer that follows has had its yields. */
+	if (!spins && result == LOOK_NOT_YET)
+		carrier->waiter.backoffs[TACTIC_YIELD].skip++;
+	tactic_record(carrier, TACTIC_POLL, result == LOOK_DONE, spins ? nr_surplus(carrier) : 0);
 }
 
-static enum outlook linger_yielding(const struct lingerer *self, struct carrier *carrier)
+/* The part of carrier_wait() for WAIT_FOR_CALL. */
+int poll_for_call(struct carrier *carrier, const struct wait *wait)
 {
-	enum outlook outlook = OUTLOOK_WAIT;
-	bool again = true;
-	int left;
+	const struct poller poller = { wait, count_bookings(wait) };
 
-	for (left = YIELDS; left && again && outlook == OUTLOOK_WAIT; left--) {
-		again = yield_once(carrier);
-		outlook = look(self);
-	}
-	/* It has had its yields for this wait. */
-	if (outlook == OUTLOOK_WAIT)
-		carrier->yielding.rest++;
-	return outlook;
-}
-
-static void linger(const struct lingerer *self, struct carrier *carrier, u64 deadline)
-{
-	struct tactic *tactic = &carrier->lingering;
-
-	if (!cpus_are_short(carrier)) {
-		if (is_due(tactic))
-			judge(tactic, linger_spinning(self, carrier, deadline) == OUTLOOK_GO,
-			      nr_surplus(carrier));
-	} else if (may_yield(carrier, deadline) && is_due(tactic)) {
-		judge(tactic, linger_yielding(self, carrier) == OUTLOOK_GO, 0);
-	}
-}
-
-/* After a try that was blocked. Returns whether another is likely to get through. */
-bool var_linger(struct psmu_thread *thread, const struct psmu_var *var, const struct way *way,
-		struct attempt *attempt, u64 deadline)
-{
-	const struct lingerer self = { var, way, attempt, var_bookings(var, attempt->held) };
-	struct carrier *carrier = thread->carrier;
-
-	if (attempt->unripe)
-		return false;
-	/* An event can only be an interrupt. And a profile should show who waits for whom. */
-	if (look(&self) == OUTLOOK_WAIT && deadline && carrier->cpus &&
-	    !carrier_has_event(carrier) && !(READ_ONCE(var->board->logs) & PSM_LOG_THREADS))
-		linger(&self, carrier, deadline);
-	return seems_enabled(&self);
+	if (!tactic_is_built(TACTIC_POLL) || wait->attempt->awaits_change)
+		return -EAGAIN;
+	/*
+	 * No polling if there is an event, which can only be an interrupt; nor while states are
+	 * logged, since the log would miss this wait.
+	 */
+	if (look_at_counters(carrier, &poller) == LOOK_NOT_YET && wait->deadline &&
+	    carrier->waiter.cpus && !carrier_has_event(carrier) &&
+	    !(READ_ONCE(wait->var->board->logs) & PSM_LOG_THREADS))
+		spin_or_yield(carrier, &poller, wait->deadline);
+	return seems_enabled(wait) ? 0 : -EAGAIN;
 }

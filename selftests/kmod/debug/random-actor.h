@@ -48,7 +48,7 @@ struct own_thread {
  * @view: the latest snapshot
  * @cells: mapped
  * @ring: valid with @has_ring
- * @has_ring: see there
+ * @has_ring: @ring is set up
  */
 static struct actor {
 	struct psm_create config;

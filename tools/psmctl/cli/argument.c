@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "psmctl/cli/argument.h"
 #include "base/os.h"
+#include "psmctl/cli/argument.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define MAX_SECONDS 1000000

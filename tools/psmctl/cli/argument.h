@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* Numbers and words from the command line. A mistake ends the program. */
-#ifndef PSMCTL_ARGUMENT_H
-#define PSMCTL_ARGUMENT_H
+/* Numbers and words from the command line. A bad one exits with a usage error. */
+#ifndef PSMCTL_CLI_ARGUMENT_H
+#define PSMCTL_CLI_ARGUMENT_H
 
 #include "psmctl/psmctl.h"
 
-/* Without what pasting brings along: white space, a byte-order mark. To be passed to free(). */
+/* A copy to be passed to free(), without the white space or byte-order mark of pasted text. */
 char *argument_trim(const char *word);
 
 /* A whole number of @what, from 1 to @most. */
@@ -18,4 +18,4 @@ uint64_t argument_seconds(const struct command *command, const char *word);
 /* What is left after the options: a DOMAIN, or NULL. */
 const char *argument_domain(const struct command *command, int argc, char **argv);
 
-#endif /* PSMCTL_ARGUMENT_H */
+#endif /* PSMCTL_CLI_ARGUMENT_H */

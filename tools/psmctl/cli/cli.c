@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT
-/* Options and error messages, alike for all commands. */
+/* Options, error messages, allocation and signals, alike for all commands. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "psmctl/psmctl.h"
+#include "base/util.h"
 #include "psmctl/format/text.h"
+#include "psmctl/psmctl.h"
 
 void *need(void *pointer)
 {
@@ -15,6 +16,24 @@ void *need(void *pointer)
 		exit(STATUS_TROUBLE);
 	}
 	return pointer;
+}
+
+char *need_vformat(const char *fmt, va_list args)
+{
+	char *text;
+
+	return need(vasprintf(&text, fmt, args) < 0 ? NULL : text);
+}
+
+char *need_format(const char *fmt, ...)
+{
+	va_list args;
+	char *text;
+
+	va_start(args, fmt);
+	text = need_vformat(fmt, args);
+	va_end(args);
+	return text;
 }
 
 static void PSMU__PRINTF(1, 0) vcomplain(const char *fmt, va_list args)
@@ -72,4 +91,26 @@ int next_option(const struct command *command, int argc, char **argv, const stru
 	default:
 		return option;
 	}
+}
+
+bool parse_json_option(const struct command *command, int argc, char **argv)
+{
+	static const struct option options[] = { { OPTION_JSON }, { OPTION_HELP }, {} };
+	bool json = false;
+
+	while (next_option(command, argc, argv, options) == 'j')
+		json = true;
+	return json;
+}
+
+void catch_interrupts(void (*handler)(int number, siginfo_t *info, void *context))
+{
+	const struct sigaction action = { .sa_sigaction = handler,
+					  .sa_flags = SA_SIGINFO | SA_RESTART };
+	static const int numbers[] = { SIGINT, SIGTERM, SIGHUP };
+	struct sigaction old;
+
+	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
+		if (!sigaction(numbers[i], NULL, &old) && old.sa_handler != SIG_IGN)
+			sigaction(numbers[i], &action, NULL);
 }

@@ -2,25 +2,25 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "psmctl/cli/domain-list.h"
 #include "psmctl/format/describe.h"
 #include "psmctl/psmctl.h"
-#include "psmctl/cli/domain-list.h"
 
-static void add_domain(struct survey *survey, enum psmu_engine engine, uint64_t id)
+static void add_domain(struct domain_list *domains, enum psmu_engine engine, uint64_t id)
 {
-	int ret = psmu_snapshot_open(engine, id, &survey->snapshots[survey->count]);
+	int ret = psmu_snapshot_open(engine, id, &domains->snapshots[domains->count]);
 
 	if (!ret) {
-		survey->count++;
+		domains->count++;
 	} else if (ret == -EACCES) {
-		survey->nr_denied++;
+		domains->nr_denied++;
 	} else if (ret != -ENOENT) {
 		complain("cannot read %s: %s", address_of(engine, id).text, psmu_last_error());
-		survey->incomplete = true;
+		domains->incomplete = true;
 	}
 }
 
-static void add_engine(struct survey *survey, enum psmu_engine engine)
+static void add_engine(struct domain_list *domains, enum psmu_engine engine)
 {
 	uint64_t *ids = NULL;
 	int count = psmu_engine_list(engine, &ids);
@@ -28,34 +28,34 @@ static void add_engine(struct survey *survey, enum psmu_engine engine)
 	if (count < 0) {
 		complain("cannot list the %s engine's domains: %s", psmu_engine_name(engine),
 			 psmu_last_error());
-		survey->incomplete = true;
+		domains->incomplete = true;
 		return;
 	}
 	if (count)
-		survey->snapshots = need(reallocarray(survey->snapshots, survey->count + count,
-						      sizeof(*survey->snapshots)));
+		domains->snapshots = need(reallocarray(domains->snapshots, domains->count + count,
+						       sizeof(*domains->snapshots)));
 	for (int i = 0; i < count; i++)
-		add_domain(survey, engine, ids[i]);
+		add_domain(domains, engine, ids[i]);
 	free(ids);
 }
 
-void survey_take(struct survey *survey)
+void domain_list_load(struct domain_list *domains)
 {
-	*survey = (struct survey){};
-	add_engine(survey, PSMU_ENGINE_KERNEL);
-	add_engine(survey, PSMU_ENGINE_USER);
+	*domains = (struct domain_list){};
+	add_engine(domains, PSMU_ENGINE_KERNEL);
+	add_engine(domains, PSMU_ENGINE_USER);
 }
 
-void survey_release(struct survey *survey)
+void domain_list_release(struct domain_list *domains)
 {
-	for (size_t i = 0; i < survey->count; i++)
-		psmu_snapshot_destroy(survey->snapshots[i]);
-	free(survey->snapshots);
+	for (size_t i = 0; i < domains->count; i++)
+		psmu_snapshot_destroy(domains->snapshots[i]);
+	free(domains->snapshots);
 }
 
-void survey_mention_denied(const struct survey *survey)
+void domain_list_mention_denied(const struct domain_list *domains)
 {
-	if (survey->nr_denied)
-		complain("%zu more %s not yours to see", survey->nr_denied,
-			 survey->nr_denied == 1 ? "domain is" : "domains are");
+	if (domains->nr_denied)
+		complain("%zu more %s not yours to see", domains->nr_denied,
+			 domains->nr_denied == 1 ? "domain is" : "domains are");
 }

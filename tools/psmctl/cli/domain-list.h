@@ -1,23 +1,23 @@
 /* SPDX-License-Identifier: MIT */
 /* Snapshots of all the domains that the caller may see. */
-#ifndef PSMCTL_SURVEY_H
-#define PSMCTL_SURVEY_H
+#ifndef PSMCTL_CLI_DOMAIN_LIST_H
+#define PSMCTL_CLI_DOMAIN_LIST_H
 
 #include <psmu/inspect.h>
 
-struct survey {
+struct domain_list {
 	/* The kernel engine's first, then by id. */
 	struct psmu_snapshot **snapshots;
 	size_t count;
 	/* Domains that are not the caller's to see. */
 	size_t nr_denied;
-	/* Something else could not be read, and a message has said so. */
+	/* A domain or an engine could not be read for another reason, which has been reported. */
 	bool incomplete;
 };
 
-void survey_take(struct survey *survey);
-void survey_release(struct survey *survey);
+void domain_list_load(struct domain_list *domains);
+void domain_list_release(struct domain_list *domains);
 /* Says on standard error how many domains were denied, if any. */
-void survey_mention_denied(const struct survey *survey);
+void domain_list_mention_denied(const struct domain_list *domains);
 
-#endif /* PSMCTL_SURVEY_H */
+#endif /* PSMCTL_CLI_DOMAIN_LIST_H */

@@ -6,13 +6,13 @@
 #include <strings.h>
 
 #include "psmctl/cli/argument.h"
-#include "psmctl/cli/lookup.h"
 #include "psmctl/cli/domain-list.h"
+#include "psmctl/cli/lookup.h"
 
 struct query {
 	/* As it was given, or NULL for any domain. */
 	const char *word;
-	/* The same without what pasting brings along: white space, a byte-order mark. */
+	/* @word after argument_trim(). */
 	char *trimmed;
 	bool is_id;
 	uint64_t id;
@@ -80,7 +80,7 @@ static bool fits(const struct query *query, const struct psmu_snapshot *snapshot
 	       !strcmp(query->word, domain->name) || !strcmp(query->trimmed, domain->name);
 }
 
-static enum status none_fits(const struct query *query, const struct survey *survey)
+static enum status none_fits(const struct query *query, const struct domain_list *domains)
 {
 	if (query->word)
 		complain("no domain has the id or label '%s'; %s", query->word,
@@ -88,46 +88,46 @@ static enum status none_fits(const struct query *query, const struct survey *sur
 						    "try 'psmctl list'");
 	else
 		complain("there is no domain");
-	survey_mention_denied(survey);
+	domain_list_mention_denied(domains);
 	return STATUS_NOT_FOUND;
 }
 
-static enum status several_fit(const struct query *query, const struct survey *survey)
+static enum status several_fit(const struct query *query, const struct domain_list *domains)
 {
 	if (query->word)
 		complain("'%s' fits more than one domain; name one of these:", query->word);
 	else
 		complain("there is more than one domain; name one of these:");
 
-	for (size_t i = 0; i < survey->count; i++) {
-		const struct psmu_domain_info *domain = psmu_snapshot_domain(survey->snapshots[i]);
+	for (size_t i = 0; i < domains->count; i++) {
+		const struct psmu_domain_info *domain = psmu_snapshot_domain(domains->snapshots[i]);
 
-		if (fits(query, survey->snapshots[i]))
+		if (fits(query, domains->snapshots[i]))
 			complain("  %s  %s", address_of(domain->engine, domain->id).text,
 				 domain->name);
 	}
 	return STATUS_AMBIGUOUS;
 }
 
-static enum status choose(const struct query *query, struct survey *survey,
+static enum status choose(const struct query *query, struct domain_list *domains,
 			  struct psmu_snapshot **snapshot)
 {
 	struct psmu_snapshot **found = NULL;
 
-	for (size_t i = 0; i < survey->count; i++) {
-		if (!fits(query, survey->snapshots[i]))
+	for (size_t i = 0; i < domains->count; i++) {
+		if (!fits(query, domains->snapshots[i]))
 			continue;
 		if (found)
-			return several_fit(query, survey);
-		found = &survey->snapshots[i];
+			return several_fit(query, domains);
+		found = &domains->snapshots[i];
 	}
-	/* The one that could not be read may be the one that was meant. */
-	if (survey->incomplete) {
+	/* A domain that could not be read may be the one that was meant. */
+	if (domains->incomplete) {
 		complain("cannot tell which domain is meant; name it as kernel:ID or user:ID");
 		return STATUS_TROUBLE;
 	}
 	if (!found)
-		return none_fits(query, survey);
+		return none_fits(query, domains);
 
 	*snapshot = *found;
 	*found = NULL;
@@ -137,16 +137,16 @@ static enum status choose(const struct query *query, struct survey *survey,
 enum status lookup_domain(const char *word, struct psmu_snapshot **snapshot)
 {
 	struct query query = { .word = word, .trimmed = argument_trim(word ? word : "") };
-	struct survey survey;
+	struct domain_list domains;
 	enum status status;
 
 	if (parse_address(&query, PSMU_ENGINE_KERNEL) || parse_address(&query, PSMU_ENGINE_USER)) {
 		status = open_address(&query, snapshot);
 	} else {
 		query.is_id = parse_id(query.trimmed, &query.id);
-		survey_take(&survey);
-		status = choose(&query, &survey, snapshot);
-		survey_release(&survey);
+		domain_list_load(&domains);
+		status = choose(&query, &domains, snapshot);
+		domain_list_release(&domains);
 	}
 	free(query.trimmed);
 	return status;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* From a command's DOMAIN argument to the domain. */
-#ifndef PSMCTL_LOOKUP_H
-#define PSMCTL_LOOKUP_H
+#ifndef PSMCTL_CLI_LOOKUP_H
+#define PSMCTL_CLI_LOOKUP_H
 
 #include <psmu/inspect.h>
 
@@ -12,11 +12,11 @@
 	"DOMAIN is kernel:ID or user:ID, as 'psmctl list' prints it; or an id or a\n" \
 	"label that only one domain has. With just one domain it can be left out.\n"
 
-/* @word is NULL if there was no argument. A failure has been explained. */
+/* Takes a snapshot of the domain that @word names; with NULL, of the only one. Reports errors. */
 enum status lookup_domain(const char *word, struct psmu_snapshot **snapshot);
-/* Explains the negative errno that opening a domain gave. */
+/* Reports the negative errno from opening a domain, and returns its exit status. */
 enum status lookup_failed(struct address address, int error);
-/* Explains that it is too late for the command. */
+/* Reports that the domain has ended already, and returns STATUS_ENDED. */
 enum status lookup_ended(const struct psmu_domain_info *domain);
 
-#endif /* PSMCTL_LOOKUP_H */
+#endif /* PSMCTL_CLI_LOOKUP_H */

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: MIT
-/* psmctl doctor: try each engine as a program would, and say how to mend what fails. */
+/* psmctl doctor: try each engine as a program would, and say how to fix what fails. */
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "psmctl/format/json.h"
-#include "psmctl/psmctl.h"
 #include "psmctl/doctor/fix.h"
+#include "psmctl/format/json.h"
 #include "psmctl/format/table.h"
+#include "psmctl/psmctl.h"
 
 enum {
 	CHECK_MODULE,
@@ -30,7 +30,7 @@ struct check {
 
 struct diagnosis {
 	struct check checks[NR_CHECKS];
-	/* The one that programs get, or NULL. */
+	/* The engine that programs get, or NULL. */
 	const char *engine;
 	char *fix;
 };
@@ -100,7 +100,7 @@ static void diagnose(struct diagnosis *diagnosis)
 	check_module(&checks[CHECK_MODULE]);
 	try_engine(&checks[CHECK_USER], PSMU_ENGINE_USER);
 	check_choice(diagnosis);
-	/* The library's own advice is for those who have no doctor. */
+	/* The library's error has advice of its own, which the fix below replaces. */
 	if (kernel < 0 && device)
 		strcpy(checks[CHECK_KERNEL].detail, "the engine needs " PSM_DEVICE);
 
@@ -108,11 +108,11 @@ static void diagnose(struct diagnosis *diagnosis)
 	    strcmp(setting, "user") && strcmp(setting, "auto"))
 		diagnosis->fix = need(strdup("unset PSM_ENGINE"));
 	else if (kernel == -ENODEV)
-		diagnosis->fix = checks[CHECK_MODULE].ok ? remedy_device() : remedy_load();
+		diagnosis->fix = checks[CHECK_MODULE].ok ? fix_device() : fix_load();
 	else if (kernel == -EACCES)
-		diagnosis->fix = remedy_access();
+		diagnosis->fix = fix_access();
 	else if (kernel == -EPROTONOSUPPORT)
-		diagnosis->fix = remedy_reload();
+		diagnosis->fix = fix_reload();
 	if (!diagnosis->fix && !diagnosis->engine && checks[CHECK_USER].ok)
 		diagnosis->fix = need(strdup("export PSM_ENGINE=user"));
 }
@@ -156,16 +156,13 @@ static void report_json(const struct diagnosis *diagnosis)
 	json_end_object(&json);
 }
 
-static enum status doctor(int argc, char **argv)
+static enum status run_doctor(const struct command *command, int argc, char **argv)
 {
-	static const struct option options[] = { { OPTION_JSON }, { OPTION_HELP }, {} };
+	bool json = parse_json_option(command, argc, argv);
 	struct diagnosis diagnosis = {};
-	bool json = false;
 
-	while (next_option(&doctor_command, argc, argv, options) == 'j')
-		json = true;
 	if (optind < argc)
-		usage_error(&doctor_command, "unexpected argument '%s'", argv[optind]);
+		usage_error(command, "unexpected argument '%s'", argv[optind]);
 
 	diagnose(&diagnosis);
 	if (json)
@@ -186,5 +183,5 @@ const struct command doctor_command = {
 		"\n"
 		"  --json      print a JSON object\n"
 		"  -h, --help  show this text\n",
-	.run = doctor,
+	.run = run_doctor,
 };

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <grp.h>
 #include <libgen.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,23 +8,11 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "psmctl/psmctl.h"
 #include "psmctl/doctor/fix.h"
+#include "psmctl/psmctl.h"
 
-/* Below the build folder, in which psmctl itself is. */
+/* Relative to psmctl's own folder, when it is run from a build tree. */
 #define BUILT_MODULE "kmod/host/psm.ko"
-
-static char *PSMU__PRINTF(1, 2) format(const char *fmt, ...)
-{
-	va_list args;
-	char *text;
-
-	va_start(args, fmt);
-	if (vasprintf(&text, fmt, args) < 0)
-		text = NULL;
-	va_end(args);
-	return need(text);
-}
 
 /* The first line that contains @text, to be passed to free(); or NULL. */
 static char *find_line(const char *path, const char *text)
@@ -59,16 +46,16 @@ static char *in_modules_folder(const char *name)
 	struct utsname system;
 
 	uname(&system);
-	return format("/lib/modules/%s/%s", system.release, name);
+	return need_format("/lib/modules/%s/%s", system.release, name);
 }
 
 static char *built_module(void)
 {
 	char *self = realpath("/proc/self/exe", NULL);
-	char *path = self ? format("%s/" BUILT_MODULE, dirname(self)) : NULL;
+	char *path = self ? need_format("%s/" BUILT_MODULE, dirname(self)) : NULL;
 
 	free(self);
-	/* A quote could not be shown in a command as simply. */
+	/* A path with a quote would need escaping in the suggested command. */
 	if (path && !access(path, R_OK) && !strchr(path, '\''))
 		return path;
 	free(path);
@@ -92,7 +79,7 @@ const char *module_obstacle(void)
 	return NULL;
 }
 
-char *remedy_load(void)
+char *fix_load(void)
 {
 	char *index = in_modules_folder("modules.dep"), *headers = in_modules_folder("build");
 	char *built = built_module(), *command;
@@ -100,53 +87,55 @@ char *remedy_load(void)
 	if (!can_load_modules())
 		command = NULL;
 	else if (file_has(index, "/psm.ko"))
-		command = format("sudo modprobe psm");
+		command = need_format("sudo modprobe psm");
 	else if (built)
-		command = format("sudo insmod '%s'", built);
+		command = need_format("sudo insmod '%s'", built);
 	else
-		command = format("%smake && sudo insmod build/" BUILT_MODULE "  # in PSM's source",
-				 access(headers, F_OK) ?
-					 "sudo apt-get install linux-headers-$(uname -r) && " :
-					 "");
+		command = need_format("%smake && sudo insmod build/" BUILT_MODULE
+				      "  # in PSM's source",
+				      access(headers, F_OK) ?
+					      "sudo apt-get install linux-headers-$(uname -r) && " :
+					      "");
 	free(index);
 	free(headers);
 	free(built);
 	return command;
 }
 
-char *remedy_reload(void)
+char *fix_reload(void)
 {
-	char *load = remedy_load();
-	char *command = load ? format("sudo rmmod psm && %s", load) : NULL;
+	char *load = fix_load();
+	char *command = load ? need_format("sudo rmmod psm && %s", load) : NULL;
 
 	free(load);
 	return command;
 }
 
-char *remedy_device(void)
+char *fix_device(void)
 {
 	char *numbers = find_line("/sys/class/misc/psm/dev", ":"), *command;
 
 	if (!numbers)
 		return NULL;
 	*strchr(numbers, ':') = ' ';
-	command = format("sudo mknod -m 666 " PSM_DEVICE " c %.*s", (int)strcspn(numbers, "\n"),
-			 numbers);
+	command = need_format("sudo mknod -m 666 " PSM_DEVICE " c %.*s",
+			      (int)strcspn(numbers, "\n"), numbers);
 	free(numbers);
 	return command;
 }
 
-char *remedy_access(void)
+char *fix_access(void)
 {
 	const mode_t for_group = 0060, for_others = 0006;
 	const struct group *group;
 	struct stat device;
 
-	/* If the mode allows it, a container's rules or a security module forbid it. */
+	/* If the mode lets everyone in, the denial is a container's or a security module's. */
 	if (stat(PSM_DEVICE, &device) || (device.st_mode & for_others) == for_others)
 		return NULL;
 	group = device.st_gid ? getgrgid(device.st_gid) : NULL;
 	if (group && (device.st_mode & for_group) == for_group)
-		return format("sudo usermod -aG %s \"$USER\"  # and log in again", group->gr_name);
-	return format("sudo chmod 666 " PSM_DEVICE);
+		return need_format("sudo usermod -aG %s \"$USER\"  # and log in again",
+				   group->gr_name);
+	return need_format("sudo chmod 666 " PSM_DEVICE);
 }

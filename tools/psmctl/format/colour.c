@@ -9,9 +9,9 @@
 
 bool colour_is_wanted(void)
 {
-	const char *refusal = getenv("NO_COLOR"), *terminal = getenv("TERM");
+	const char *no_colour = getenv("NO_COLOR"), *terminal = getenv("TERM");
 
-	return !(refusal && *refusal) && terminal && strcmp(terminal, "dumb") &&
+	return !(no_colour && *no_colour) && terminal && strcmp(terminal, "dumb") &&
 	       isatty(STDOUT_FILENO);
 }
 

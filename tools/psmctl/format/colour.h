@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* Emphasis on standard output. It never carries what the words do not. */
-#ifndef PSMCTL_COLOUR_H
-#define PSMCTL_COLOUR_H
+/* Colour on standard output. It only adds emphasis: the text must be clear without it. */
+#ifndef PSMCTL_FORMAT_COLOUR_H
+#define PSMCTL_FORMAT_COLOUR_H
 
 #include <psmu.h>
 
@@ -15,9 +15,9 @@ enum colour {
 
 /* Only on a terminal that is not dumb, and not with $NO_COLOR. */
 bool colour_is_wanted(void);
-/* Prints text that is harmless already. */
+/* Prints text that needs no escaping. */
 void colour_put(enum colour colour, const char *text);
-/* As printf(), made harmless, so a newline needs a putchar(). */
+/* Prints escaped text (see text.h). A newline is escaped too, so write that separately. */
 void colour_print(enum colour colour, const char *fmt, ...) PSMU__PRINTF(2, 3);
 
-#endif /* PSMCTL_COLOUR_H */
+#endif /* PSMCTL_FORMAT_COLOUR_H */

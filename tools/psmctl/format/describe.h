@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The words for what a snapshot holds, the same in every command and format. */
-#ifndef PSMCTL_DESCRIBE_H
-#define PSMCTL_DESCRIBE_H
+#ifndef PSMCTL_FORMAT_DESCRIBE_H
+#define PSMCTL_FORMAT_DESCRIBE_H
 
 #include <psmu/inspect.h>
 
@@ -15,7 +15,7 @@ struct address {
 
 struct address address_of(enum psmu_engine engine, uint64_t id);
 
-/* To three digits, with a unit. */
+/* A time as text, to three digits and with a unit. */
 struct duration {
 	char text[24];
 };
@@ -30,7 +30,7 @@ const char *thread_state_name(enum psmu_thread_state state);
 const char *clock_name(enum psmu_clock clock);
 /* What keeps the domain from its next tick, or NULL if it has ended. */
 const char *waits_name(const struct psmu_domain_info *domain);
-/* The number if the user has no name. Valid until the next call. */
+/* The uid in digits if the user has no name. Valid until the next call. */
 const char *user_name(uid_t uid);
 
 /* UINT64_MAX, which stands for never, gives null. */
@@ -44,4 +44,4 @@ void describe_speed(struct json *json, const struct psmu_snapshot *snapshot);
 /* Adds the member "failure". */
 void describe_failure(struct json *json, const struct psmu_snapshot *snapshot);
 
-#endif /* PSMCTL_DESCRIBE_H */
+#endif /* PSMCTL_FORMAT_DESCRIBE_H */

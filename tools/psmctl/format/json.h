@@ -3,14 +3,14 @@
  * Indented JSON on standard output, in printable ASCII alone. Start with a zeroed
  * struct json. A @key is NULL at the top and inside an array.
  */
-#ifndef PSMCTL_JSON_H
-#define PSMCTL_JSON_H
+#ifndef PSMCTL_FORMAT_JSON_H
+#define PSMCTL_FORMAT_JSON_H
 
 #include <stdbool.h>
 #include <stdint.h>
 
 struct json {
-	/* If not 0, what lies this deep or deeper gets no lines of its own. */
+	/* Members at this depth or deeper stay on their parent's line; 0 for no such depth. */
 	int flat_from;
 	int depth;
 	/* The innermost object or array has a member. */
@@ -30,4 +30,4 @@ void json_literal(struct json *json, const char *key, const char *text);
 void json_bool(struct json *json, const char *key, bool value);
 void json_null(struct json *json, const char *key);
 
-#endif /* PSMCTL_JSON_H */
+#endif /* PSMCTL_FORMAT_JSON_H */

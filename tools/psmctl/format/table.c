@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "psmctl/psmctl.h"
 #include "psmctl/format/table.h"
 #include "psmctl/format/text.h"
+#include "psmctl/psmctl.h"
 
 #define GAP 2
 
@@ -15,9 +15,7 @@ struct cell {
 };
 
 struct table {
-	struct cell *cells;
-	size_t nr_cells;
-	size_t capacity;
+	VECTOR(struct cell) cells;
 	size_t nr_columns;
 };
 
@@ -36,19 +34,14 @@ void table_cell(struct table *table, const char *fmt, ...)
 {
 	va_list args;
 
-	if (table->nr_cells == table->capacity) {
-		table->capacity = 2 * table->capacity + 16;
-		table->cells =
-			need(reallocarray(table->cells, table->capacity, sizeof(struct cell)));
-	}
 	va_start(args, fmt);
-	table->cells[table->nr_cells++] = (struct cell){ .text = text_vformat(fmt, args) };
+	need_append(&table->cells)->text = text_vformat(fmt, args);
 	va_end(args);
 }
 
 void table_append(struct table *table, const char *fmt, ...)
 {
-	char **cell = &table->cells[table->nr_cells - 1].text;
+	char **cell = &vector_last(&table->cells)->text;
 	size_t length = strlen(*cell), size;
 	va_list args;
 	char *more;
@@ -65,7 +58,7 @@ void table_append(struct table *table, const char *fmt, ...)
 
 void table_colour(struct table *table, enum colour colour)
 {
-	table->cells[table->nr_cells - 1].colour = colour;
+	vector_last(&table->cells)->colour = colour;
 }
 
 static void print_row(FILE *out, const struct cell *cells, const size_t *widths, size_t nr_columns)
@@ -85,18 +78,18 @@ void table_write(struct table *table, FILE *out)
 {
 	size_t *widths = need(calloc(table->nr_columns, sizeof(*widths)));
 
-	for (size_t i = 0; i < table->nr_cells; i++) {
-		size_t width = text_width(table->cells[i].text);
+	for (size_t i = 0; i < table->cells.count; i++) {
+		size_t width = text_width(table->cells.at[i].text);
 
 		if (width > widths[i % table->nr_columns])
 			widths[i % table->nr_columns] = width;
 	}
-	for (size_t i = 0; i < table->nr_cells; i += table->nr_columns)
-		print_row(out, &table->cells[i], widths, table->nr_columns);
+	for (size_t i = 0; i < table->cells.count; i += table->nr_columns)
+		print_row(out, &table->cells.at[i], widths, table->nr_columns);
 
-	for (size_t i = 0; i < table->nr_cells; i++)
-		free(table->cells[i].text);
-	free(table->cells);
+	for (size_t i = 0; i < table->cells.count; i++)
+		free(table->cells.at[i].text);
+	free(table->cells.at);
 	free(table);
 	free(widths);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* Aligned columns on standard output. Every cell is made harmless. */
-#ifndef PSMCTL_TABLE_H
-#define PSMCTL_TABLE_H
+/* Aligned columns of text. Every cell is escaped, as text.h describes. */
+#ifndef PSMCTL_FORMAT_TABLE_H
+#define PSMCTL_FORMAT_TABLE_H
 
 #include <stdio.h>
 
@@ -17,9 +17,9 @@ void table_cell(struct table *table, const char *fmt, ...) PSMU__PRINTF(2, 3);
 void table_append(struct table *table, const char *fmt, ...) PSMU__PRINTF(2, 3);
 /* Colours the last cell. */
 void table_colour(struct table *table, enum colour colour);
-/* Prints the table and frees it. */
+/* Prints the table to standard output, and frees it. */
 void table_finish(struct table *table);
-/* The same, to any stream. Only standard output gets colours. */
+/* Prints the table to @out, and frees it. Only standard output gets colours. */
 void table_write(struct table *table, FILE *out);
 
-#endif /* PSMCTL_TABLE_H */
+#endif /* PSMCTL_FORMAT_TABLE_H */

@@ -5,9 +5,9 @@
 #include <string.h>
 #include <wchar.h>
 
-#include "psmctl/psmctl.h"
 #include "psmctl/format/text.h"
 #include "psmctl/format/utf8.h"
+#include "psmctl/psmctl.h"
 
 #define ESCAPE_LENGTH 4
 
@@ -19,7 +19,7 @@ static bool is_deceptive(uint32_t code)
 	       (code >= 0x205f && code <= 0x206f) || (code >= 0xe0000 && code <= 0xe007f);
 }
 
-static bool is_harmless(uint32_t code)
+static bool is_safe(uint32_t code)
 {
 	if (code < 0x80)
 		return code >= ' ' && code <= '~';
@@ -39,7 +39,7 @@ static char *escape(const char *text)
 		if (code == '\\')
 			*end++ = '\\';
 		for (; byte < text; byte++) {
-			if (is_harmless(code))
+			if (is_safe(code))
 				*end++ = *byte;
 			else
 				end += sprintf(end, "\\x%02x", (unsigned char)*byte);
@@ -50,16 +50,13 @@ static char *escape(const char *text)
 
 char *text_vformat(const char *fmt, va_list args)
 {
-	char *raw, *escaped;
+	char *raw = need_vformat(fmt, args), *escaped = escape(raw);
 
-	if (vasprintf(&raw, fmt, args) < 0)
-		raw = NULL;
-	escaped = escape(need(raw));
 	free(raw);
 	return escaped;
 }
 
-char *text_format(const char *fmt, ...)
+void text_print(FILE *out, const char *fmt, ...)
 {
 	va_list args;
 	char *text;
@@ -67,7 +64,8 @@ char *text_format(const char *fmt, ...)
 	va_start(args, fmt);
 	text = text_vformat(fmt, args);
 	va_end(args);
-	return text;
+	fputs(text, out);
+	free(text);
 }
 
 size_t text_width(const char *text)

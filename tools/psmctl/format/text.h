@@ -1,19 +1,21 @@
 /* SPDX-License-Identifier: MIT */
 /* Text that is safe on a terminal, whatever bytes users put in their names. */
-#ifndef PSMCTL_TEXT_H
-#define PSMCTL_TEXT_H
+#ifndef PSMCTL_FORMAT_TEXT_H
+#define PSMCTL_FORMAT_TEXT_H
 
-#include <psmu.h>
 #include <stdarg.h>
+#include <stdio.h>
+#include <psmu.h>
 
 /*
- * As printf(), into a string to be passed to free(). A backslash is doubled, and
- * each byte of what a terminal would obey or hide becomes \xNN.
+ * Formats an escaped string, to be passed to free(). Escaping doubles a backslash, and turns each
+ * byte that a terminal would obey or hide into \xNN.
  */
-char *text_format(const char *fmt, ...) PSMU__PRINTF(1, 2);
 char *text_vformat(const char *fmt, va_list args) PSMU__PRINTF(1, 0);
+/* Writes the escaped text to @out. A newline is escaped too, so write that separately. */
+void text_print(FILE *out, const char *fmt, ...) PSMU__PRINTF(2, 3);
 
-/* The columns that such a string takes. */
+/* The terminal columns that an escaped string takes. */
 size_t text_width(const char *text);
 
-#endif /* PSMCTL_TEXT_H */
+#endif /* PSMCTL_FORMAT_TEXT_H */

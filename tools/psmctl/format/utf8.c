@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-/* A strict decoder, since JSON is UTF-8 whatever the locale. */
 #include "psmctl/format/utf8.h"
 
 uint32_t utf8_next(const char **text)

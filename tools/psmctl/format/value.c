@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 #include "base/util.h"
-#include "psmctl/psmctl.h"
 #include "psmctl/format/value.h"
+#include "psmctl/psmctl.h"
 
 size_t value_element_size(enum psmu_kind kind)
 {
@@ -70,7 +70,7 @@ static bool is_text(const char *bytes, size_t count)
 	for (size_t i = 0; i < length; i++)
 		if ((bytes[i] < ' ' || bytes[i] > '~') && bytes[i] != '\n')
 			return false;
-	/* More likely a small number. */
+	/* One character and then zeroes is more likely a small number. */
 	if (length < 2 && count > 1)
 		return false;
 	return length && !memchr_inv(bytes + length, 0, count - length);

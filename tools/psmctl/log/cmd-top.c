@@ -4,17 +4,17 @@
 #include <strings.h>
 
 #include "psmctl/cli/argument.h"
-#include "psmctl/log/source.h"
 #include "psmctl/cli/lookup.h"
 #include "psmctl/log/screen.h"
+#include "psmctl/log/source.h"
 
 #define KEY_PERIOD_NS (50 * NSEC_PER_MSEC)
 #define MIN_DELAY_NS (10 * NSEC_PER_MSEC)
 
 struct top {
-	struct feed feed;
+	struct source source;
 	struct profile profile;
-	/* NULL for reports one after another. */
+	/* NULL if the reports are printed one after another. */
 	struct screen *screen;
 	enum top_order order;
 	u64 delay_ns;
@@ -60,7 +60,7 @@ static void parse(struct top *top, int argc, char **argv)
 	}
 	if (top->delay_ns < MIN_DELAY_NS)
 		usage_error(&top_command, "the delay must be at least 0.01 seconds");
-	top->feed.domain = argument_domain(&top_command, argc, argv);
+	top->source.domain = argument_domain(&top_command, argc, argv);
 }
 
 /* Returns false if there will be no other interval. */
@@ -73,9 +73,9 @@ static bool measure(struct top *top)
 	do {
 		u64 deadline = min_u64(end_ns, now_ns() + KEY_PERIOD_NS);
 
-		while ((ret = feed_next(&top->feed, &entry, deadline)) > 0)
-			profile_enter(&top->profile, &entry);
-		if (top->screen && !screen_listen(top->screen))
+		while ((ret = source_next(&top->source, &entry, deadline)) > 0)
+			profile_update(&top->profile, &entry);
+		if (top->screen && !screen_handle_keys(top->screen))
 			return false;
 	} while (!ret && now_ns() < end_ns);
 	return !ret;
@@ -83,12 +83,12 @@ static bool measure(struct top *top)
 
 static void report(struct top *top, bool first)
 {
-	uint64_t overruns = top->feed.snapshot->info.total_overruns;
+	uint64_t overruns = top->source.snapshot->info.total_overruns;
 	struct top_report report = { .profile = &top->profile };
 
-	timeline_cut(&top->profile.timeline, top->feed.caught_up_ns);
-	feed_look(&top->feed);
-	report.domain = &top->feed.snapshot->info;
+	timeline_cut(&top->profile.timeline, top->source.caught_up_ns);
+	source_take_snapshot(&top->source);
+	report.domain = &top->source.snapshot->info;
 	report.length_ns = max_u64(top->profile.timeline.now_ns - top->profile.start_ns, 1);
 	/* Not from the snapshot, which may be far ahead of the log. */
 	report.ticks = top->profile.tick - top->profile.start_tick;
@@ -105,15 +105,15 @@ static void report(struct top *top, bool first)
 	profile_restart(&top->profile);
 }
 
-static enum status run_top(int argc, char **argv)
+static enum status run_top(const struct command *command, int argc, char **argv)
 {
-	/* Without a brake: to measure a program must not slow it down. */
-	struct top top = { .feed.flags = PSM_LOG_THREADS, .delay_ns = NSEC_PER_SEC };
+	/* Without PSM_LOG_BRAKE, since measuring a program must not slow it down. */
+	struct top top = { .source.flags = PSM_LOG_THREADS, .delay_ns = NSEC_PER_SEC };
 	enum status status;
 	bool more = true;
 
 	parse(&top, argc, argv);
-	status = feed_open(&top.feed);
+	status = source_open(&top.source);
 	if (status)
 		return status;
 	profile_init(&top.profile);
@@ -128,7 +128,7 @@ static enum status run_top(int argc, char **argv)
 	if (top.screen)
 		screen_close(top.screen);
 	profile_release(&top.profile);
-	return feed_close(&top.feed);
+	return source_close(&top.source);
 }
 
 const struct command top_command = {

@@ -12,7 +12,7 @@ static bool is_vcd_name(const char *path)
 	return dot && !strcasecmp(dot, ".vcd");
 }
 
-static enum status run_trace(int argc, char **argv)
+static enum status run_trace(const struct command *command, int argc, char **argv)
 {
 	static const struct option options[] = { { OPTION_TICKS },
 						 { OPTION_OUTPUT },
@@ -21,30 +21,30 @@ static enum status run_trace(int argc, char **argv)
 						 { OPTION_JSON },
 						 { OPTION_HELP },
 						 {} };
-	struct feed feed = { .flags = PSM_LOG_BRAKE };
+	struct source source = { .flags = PSM_LOG_BRAKE };
 	bool json = false, vcd = false;
 	enum status status;
 	int option;
 
-	while ((option = feed_next_option(&feed, &trace_command, argc, argv, options)) >= 0) {
+	while ((option = source_next_option(&source, command, argc, argv, options)) >= 0) {
 		json |= option == 'j';
 		vcd |= option == 'V';
 	}
 	if (json && vcd)
-		usage_error(&trace_command, "choose one of --json and --vcd");
-	if (feed.program && !feed.output)
-		usage_error(&trace_command, "with a command, name a file for the trace with -o");
-	vcd |= !json && is_vcd_name(feed.output);
-	feed.flags |= vcd ? PSM_LOG_VALUES : PSM_LOG_THREADS;
+		usage_error(command, "choose one of --json and --vcd");
+	if (source.program && !source.output)
+		usage_error(command, "with a command, name a file for the trace with -o");
+	vcd |= !json && is_vcd_name(source.output);
+	source.flags |= vcd ? PSM_LOG_VALUES : PSM_LOG_THREADS;
 
-	status = feed_open(&feed);
+	status = source_open(&source);
 	if (status)
 		return status;
-	if (!feed.program && !feed.ticks && isatty(STDERR_FILENO))
+	if (!source.program && !source.ticks && isatty(STDERR_FILENO))
 		complain("tracing until the domain ends, or until Ctrl-C");
-	status = vcd ? trace_vcd(&feed) : trace_chrome(&feed);
-	feed_mention_gaps(&feed);
-	return feed_close(&feed) ?: status;
+	status = vcd ? trace_vcd(&source) : trace_chrome(&source);
+	source_mention_gaps(&source);
+	return source_close(&source) ?: status;
 }
 
 const struct command trace_command = {
@@ -53,10 +53,10 @@ const struct command trace_command = {
 	.summary = "write a timeline for Perfetto, or a waveform for GTKWave",
 	.help = "Writes what the threads do as a timeline, with an arrow for each wake-up; or\n"
 		"what the variables hold as a value change dump.\n"
-		"\n" FEED_HELP
+		"\n" SOURCE_HELP
 		"  --json             the timeline, for ui.perfetto.dev; the default\n"
 		"  --vcd              the dump; the default if FILE ends in .vcd\n"
 		"  -h, --help         show this text\n",
-	.letters = FEED_LETTERS,
+	.letters = SOURCE_LETTERS,
 	.run = run_trace,
 };

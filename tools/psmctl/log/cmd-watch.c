@@ -5,9 +5,9 @@
 #include <stdlib.h>
 
 #include "psmctl/cli/argument.h"
+#include "psmctl/format/value.h"
 #include "psmctl/log/source.h"
 #include "psmctl/log/var-table.h"
-#include "psmctl/format/value.h"
 
 struct pattern {
 	const char *word;
@@ -16,13 +16,13 @@ struct pattern {
 };
 
 struct watch {
-	/* None stands for all variables. */
+	/* Without any, all variables are shown. */
 	VECTOR(struct pattern) patterns;
-	struct feed feed;
+	struct source source;
 	bool json;
 };
 
-/* What an account's user member points at, once its name has been matched. */
+/* A row's user member points at one of these, so that each name is matched only once. */
 static char chosen, left_out;
 
 static bool matches(struct watch *watch, const char *name)
@@ -42,11 +42,11 @@ static bool matches(struct watch *watch, const char *name)
 
 static const struct psmu_var_info *var_to_show(struct watch *watch, struct row *row)
 {
-	struct account *account = (struct account *)row;
+	struct var_row *slot = (struct var_row *)row;
 
-	if (!account->user)
-		account->user = matches(watch, row->name) ? &chosen : &left_out;
-	return row->taken && account->user == &chosen ? &account->info : NULL;
+	if (!slot->user)
+		slot->user = matches(watch, row->name) ? &chosen : &left_out;
+	return row->taken && slot->user == &chosen ? &slot->info : NULL;
 }
 
 static void print_var(const struct psmu_var_info *var)
@@ -60,11 +60,11 @@ static void print_var(const struct psmu_var_info *var)
 	free(text);
 }
 
-static void print_text(struct watch *watch, const struct ledger *ledger)
+static void print_text(struct watch *watch, const struct var_table *table)
 {
-	printf("tick %llu:", ledger->tick);
-	for (size_t i = 0; i < ledger->accounts.rows.count; i++) {
-		const struct psmu_var_info *var = var_to_show(watch, ledger->accounts.rows.at[i]);
+	printf("tick %llu:", table->tick);
+	for (size_t i = 0; i < table->vars.rows.count; i++) {
+		const struct psmu_var_info *var = var_to_show(watch, table->vars.rows.at[i]);
 
 		if (var)
 			print_var(var);
@@ -72,15 +72,15 @@ static void print_text(struct watch *watch, const struct ledger *ledger)
 	putchar('\n');
 }
 
-static void print_json(struct watch *watch, const struct ledger *ledger)
+static void print_json(struct watch *watch, const struct var_table *table)
 {
 	struct json json = { .flat_from = 1 };
 
 	json_begin_object(&json, NULL);
-	json_number(&json, "tick", ledger->tick);
+	json_number(&json, "tick", table->tick);
 	json_begin_array(&json, "variables");
-	for (size_t i = 0; i < ledger->accounts.rows.count; i++) {
-		const struct psmu_var_info *var = var_to_show(watch, ledger->accounts.rows.at[i]);
+	for (size_t i = 0; i < table->vars.rows.count; i++) {
+		const struct psmu_var_info *var = var_to_show(watch, table->vars.rows.at[i]);
 
 		if (!var)
 			continue;
@@ -95,18 +95,18 @@ static void print_json(struct watch *watch, const struct ledger *ledger)
 	json_end_object(&json);
 }
 
-static void print_page(struct ledger *ledger, void *context)
+static void print_tick(struct var_table *table, void *context)
 {
 	struct watch *watch = context;
 
-	if (ledger->idle)
+	if (table->idle)
 		return;
 	if (watch->json)
-		print_json(watch, ledger);
+		print_json(watch, table);
 	else
-		print_text(watch, ledger);
-	ledger_prune(ledger);
-	feed_count_tick(&watch->feed);
+		print_text(watch, table);
+	var_table_prune(table);
+	source_count_tick(&watch->source);
 }
 
 static bool report_missing(const struct watch *watch, const char *phrase)
@@ -122,31 +122,31 @@ static bool report_missing(const struct watch *watch, const char *phrase)
 	return any;
 }
 
-static enum status follow(struct watch *watch)
+static enum status watch_ticks(struct watch *watch)
 {
 	const struct psmu_var_info *var;
 	struct log_entry entry;
-	struct ledger ledger;
+	struct var_table table;
 	enum status status;
 	bool missing;
 
-	for (size_t i = 0; (var = psmu_snapshot_var(watch->feed.snapshot, i)); i++)
+	for (size_t i = 0; (var = psmu_snapshot_var(watch->source.snapshot, i)); i++)
 		matches(watch, var->name);
-	if (!watch->feed.program)
+	if (!watch->source.program)
 		report_missing(watch, "so far there is no variable");
 
-	ledger_init(&ledger);
-	while (feed_next(&watch->feed, &entry, NO_DEADLINE) > 0)
-		ledger_enter(&ledger, watch->feed.log, &entry, print_page, watch);
-	ledger_release(&ledger);
+	var_table_init(&table);
+	while (source_next(&watch->source, &entry, NO_DEADLINE) > 0)
+		var_table_update(&table, watch->source.log, &entry, print_tick, watch);
+	var_table_release(&table);
 
-	feed_mention_gaps(&watch->feed);
-	status = feed_close(&watch->feed);
+	source_mention_gaps(&watch->source);
+	status = source_close(&watch->source);
 	missing = report_missing(watch, "there was no variable");
 	return status ?: (missing ? STATUS_NOT_FOUND : STATUS_OK);
 }
 
-static enum status run_watch(int argc, char **argv)
+static enum status run_watch(const struct command *command, int argc, char **argv)
 {
 	static const struct option options[] = { { OPTION_TICKS },
 						 { OPTION_OUTPUT },
@@ -155,19 +155,19 @@ static enum status run_watch(int argc, char **argv)
 						 { OPTION_JSON },
 						 { OPTION_HELP },
 						 {} };
-	struct watch watch = { .feed.flags = PSM_LOG_VALUES | PSM_LOG_BRAKE };
+	struct watch watch = { .source.flags = PSM_LOG_VALUES | PSM_LOG_BRAKE };
 	enum status status;
 	int option;
 
-	while ((option = feed_next_option(&watch.feed, &watch_command, argc, argv, options)) >= 0) {
+	while ((option = source_next_option(&watch.source, command, argc, argv, options)) >= 0) {
 		if (option == 'j')
 			watch.json = true;
 		else
-			*(struct pattern *)need(vector_add(&watch.patterns)) =
+			*need_append(&watch.patterns) =
 				(struct pattern){ .word = optarg,
 						  .trimmed = argument_trim(optarg) };
 	}
-	status = feed_open(&watch.feed) ?: follow(&watch);
+	status = source_open(&watch.source) ?: watch_ticks(&watch);
 	for (size_t i = 0; i < watch.patterns.count; i++)
 		free(watch.patterns.at[i].trimmed);
 	free(watch.patterns.at);
@@ -179,11 +179,11 @@ const struct command watch_command = {
 	.synopsis = "[OPTION...] [DOMAIN | -- COMMAND...]",
 	.summary = "print variables, tick by tick",
 	.help = "Prints a line for each tick, with what it has left in the variables.\n"
-		"\n" FEED_HELP
+		"\n" SOURCE_HELP
 		"  -v, --var NAME     only this variable, or those that a shell pattern fits;\n"
 		"                     may be repeated\n"
 		"  --json             print each tick as a line of JSON\n"
 		"  -h, --help         show this text\n",
-	.letters = FEED_LETTERS "v:",
+	.letters = SOURCE_LETTERS "v:",
 	.run = run_watch,
 };

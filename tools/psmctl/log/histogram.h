@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /* Percentiles of any number of times, to about 3%, in a fixed space. Start with zeroes. */
-#ifndef PSMCTL_HISTOGRAM_H
-#define PSMCTL_HISTOGRAM_H
+#ifndef PSMCTL_LOG_HISTOGRAM_H
+#define PSMCTL_LOG_HISTOGRAM_H
 
 #include <stddef.h>
 #include <stdint.h>
 
-/* Each power of two has this many buckets. */
+/* Each power of two has 1 << HISTOGRAM_BITS buckets. */
 #define HISTOGRAM_BITS 5
 
 struct histogram {
@@ -16,7 +16,7 @@ struct histogram {
 };
 
 void histogram_add(struct histogram *histogram, uint64_t value);
-/* A value that @percent of them are not above; 0 if there are none. */
+/* An upper bound on the lowest @percent of the values; 0 if there are none. */
 uint64_t histogram_percentile(const struct histogram *histogram, unsigned int percent);
 
-#endif /* PSMCTL_HISTOGRAM_H */
+#endif /* PSMCTL_LOG_HISTOGRAM_H */

@@ -4,21 +4,21 @@
 
 #include "psmctl/log/launch.h"
 
-/* For a kernel that has no descriptors for processes. */
+/* A kernel without pidfds gives no wake-up when the command ends. */
 #define POLL_MS 100
 
-static void await_news(const struct session *session)
+static void poll_sockets(const struct session *session)
 {
 	struct pollfd fds[] = { { .fd = session->listener, .events = POLLIN },
-				{ .fd = session->ends, .events = POLLIN } };
+				{ .fd = session->pidfd, .events = POLLIN } };
 
 	poll(fds, ARRAY_SIZE(fds), POLL_MS);
 }
 
-static void let_in(const struct caller *caller)
+static void welcome_and_close(const struct connection *connection)
 {
-	session_welcome(caller, NULL, 0);
-	close(caller->socket);
+	session_welcome(connection, NULL, 0);
+	close(connection->socket);
 }
 
 enum status launch_start(struct launch *launch, char *const *argv)
@@ -26,7 +26,7 @@ enum status launch_start(struct launch *launch, char *const *argv)
 	struct session *session = &launch->session;
 	enum status status;
 
-	*launch = (struct launch){ .session = { .mode = TAP_OBSERVE, .argv = argv } };
+	*launch = (struct launch){ .session = { .mode = RR_OBSERVE, .argv = argv } };
 	status = session_start(session);
 	if (status)
 		return status;
@@ -37,25 +37,25 @@ enum status launch_start(struct launch *launch, char *const *argv)
 			session_close(session);
 			return STATUS_NOT_FOUND;
 		}
-		await_news(session);
+		poll_sockets(session);
 	}
 	return STATUS_OK;
 }
 
-void launch_release(struct launch *launch)
+void launch_proceed(struct launch *launch)
 {
-	let_in(&launch->first);
+	welcome_and_close(&launch->first);
 }
 
 void launch_serve(struct launch *launch)
 {
-	const struct tap_hello *first = &launch->first.hello;
-	struct caller caller;
+	const struct rr_hello *first = &launch->first.hello;
+	struct connection connection;
 
-	while (session_accept(&launch->session, &caller)) {
-		launch->others |= caller.hello.id != first->id ||
-				  caller.hello.engine != first->engine;
-		let_in(&caller);
+	while (session_accept(&launch->session, &connection)) {
+		launch->others |= connection.hello.id != first->id ||
+				  connection.hello.engine != first->engine;
+		welcome_and_close(&connection);
 	}
 }
 
@@ -64,7 +64,7 @@ enum status launch_finish(struct launch *launch)
 	struct session *session = &launch->session;
 
 	while (!session_has_ended(session)) {
-		await_news(session);
+		poll_sockets(session);
 		launch_serve(launch);
 	}
 	session_close(session);

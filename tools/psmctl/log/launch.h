@@ -1,31 +1,34 @@
 /* SPDX-License-Identifier: MIT */
-/* A command that is only watched: its first domain waits for us, and then nothing does. */
-#ifndef PSMCTL_LAUNCH_H
-#define PSMCTL_LAUNCH_H
+/*
+ * Running a command for its log. Its first domain waits until the log is open; any other member
+ * that connects is let go at once.
+ */
+#ifndef PSMCTL_LOG_LAUNCH_H
+#define PSMCTL_LOG_LAUNCH_H
 
 #include "psmctl/replay/session.h"
 
 /**
  * struct launch - the command
- * @session: how it runs
- * @first: the first member to call
- * @others: a member of another domain has called
+ * @session: its process, and the socket to which its members connect
+ * @first: the first member to connect
+ * @others: a member of another domain has connected
  */
 struct launch {
 	struct session session;
-	struct caller first;
+	struct connection first;
 	bool others;
 };
 
 /*
- * Returns once the command has made a domain, in which nothing happens before
- * launch_release(). A failure has been explained, and needs no launch_finish().
+ * Returns once the command has made a domain, in which nothing happens before launch_proceed().
+ * Reports its errors. After one, do not call launch_finish().
  */
 enum status launch_start(struct launch *launch, char *const *argv);
-void launch_release(struct launch *launch);
-/* Lets in those who have called since. Never waits. */
+void launch_proceed(struct launch *launch);
+/* Answers the members that have connected since the last call. Never waits. */
 void launch_serve(struct launch *launch);
-/* Waits for the command's end, and explains it if it is a failure. */
+/* Waits for the command to end, and reports a failure. */
 enum status launch_finish(struct launch *launch);
 
-#endif /* PSMCTL_LAUNCH_H */
+#endif /* PSMCTL_LOG_LAUNCH_H */

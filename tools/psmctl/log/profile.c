@@ -9,8 +9,8 @@
 #include "psmctl/psmctl.h"
 
 /* A tick may last for ever. One with more wake-ups than this gets no path. */
-#define MAX_LEGS (1U << 18)
-#define NO_LEG SIZE_MAX
+#define MAX_SEGMENTS (1U << 18)
+#define NO_SEGMENT SIZE_MAX
 
 static void add_span(struct timeline *timeline, struct track *track)
 {
@@ -22,40 +22,41 @@ static void add_span(struct timeline *timeline, struct track *track)
 		usage->blocked_ns += timeline->now_ns - track->since_ns;
 }
 
-static size_t leg_of(const struct profile *profile, const struct track *track)
+static size_t segment_of(const struct profile *profile, const struct track *track)
 {
 	const struct usage *usage = (const struct usage *)track;
 
-	return usage && usage->leg_round == profile->round ? usage->leg : NO_LEG;
+	return usage && usage->segment_generation == profile->generation ? usage->segment :
+									   NO_SEGMENT;
 }
 
-static void add_leg(struct timeline *timeline, struct track *track, struct track *cause)
+static void add_segment(struct timeline *timeline, struct track *track, struct track *cause)
 {
 	struct profile *profile = container_of(timeline, struct profile, timeline);
 	struct usage *usage = (struct usage *)track;
-	struct leg *leg;
+	struct segment *segment;
 
-	if (profile->legs.count == MAX_LEGS)
+	if (profile->segments.count == MAX_SEGMENTS)
 		return;
-	leg = need(vector_add(&profile->legs));
-	leg->usage = usage;
-	leg->start_ns = timeline->now_ns;
-	leg->before = leg_of(profile, cause);
-	memcpy(leg->var, track->var, sizeof(leg->var));
-	usage->leg = profile->legs.count - 1;
-	usage->leg_round = profile->round;
+	segment = need_append(&profile->segments);
+	segment->usage = usage;
+	segment->start_ns = timeline->now_ns;
+	segment->before = segment_of(profile, cause);
+	memcpy(segment->var, track->var, sizeof(segment->var));
+	usage->segment = profile->segments.count - 1;
+	usage->segment_generation = profile->generation;
 }
 
-static void forget_legs(struct profile *profile)
+static void forget_segments(struct profile *profile)
 {
-	profile->legs.count = 0;
-	profile->round++;
+	profile->segments.count = 0;
+	profile->generation++;
 }
 
 static void end_tick(struct profile *profile, u64 tick)
 {
 	u64 end_ns = profile->timeline.now_ns, length_ns = end_ns - profile->tick_ns;
-	size_t at = leg_of(profile, profile->timeline.last_to_stop);
+	size_t at = segment_of(profile, profile->timeline.last_to_stop);
 	bool slowest = length_ns >= profile->times.max;
 
 	histogram_add(&profile->times, length_ns);
@@ -63,22 +64,23 @@ static void end_tick(struct profile *profile, u64 tick)
 		profile->slowest_tick = tick;
 		profile->path.count = 0;
 	}
-	for (; at != NO_LEG && profile->legs.count < MAX_LEGS; at = profile->legs.at[at].before) {
-		struct leg *leg = &profile->legs.at[at];
+	for (; at != NO_SEGMENT && profile->segments.count < MAX_SEGMENTS;
+	     at = profile->segments.at[at].before) {
+		struct segment *segment = &profile->segments.at[at];
 
-		leg->length_ns = end_ns - leg->start_ns;
-		leg->usage->critical_ns += leg->length_ns;
-		end_ns = leg->start_ns;
+		segment->length_ns = end_ns - segment->start_ns;
+		segment->usage->critical_ns += segment->length_ns;
+		end_ns = segment->start_ns;
 		if (slowest)
-			*(struct leg *)need(vector_add(&profile->path)) = *leg;
+			*need_append(&profile->path) = *segment;
 	}
 }
 
-void profile_enter(struct profile *profile, const struct log_entry *entry)
+void profile_update(struct profile *profile, const struct log_entry *entry)
 {
 	u64 before_ns = profile->timeline.now_ns;
 
-	timeline_enter(&profile->timeline, entry);
+	timeline_update(&profile->timeline, entry);
 	profile->tick = entry->tick;
 	if (entry->kind == LOG_START && entry->initial)
 		profile_restart(profile);
@@ -89,7 +91,7 @@ void profile_enter(struct profile *profile, const struct log_entry *entry)
 
 	if (entry->kind == LOG_START || entry->kind == LOG_TICK_BEGIN ||
 	    entry->kind == LOG_TICK_END) {
-		forget_legs(profile);
+		forget_segments(profile);
 		profile->tick_ns = entry->kind == LOG_TICK_BEGIN ? profile->timeline.now_ns : 0;
 	}
 }
@@ -99,25 +101,26 @@ void profile_init(struct profile *profile)
 	*profile = (struct profile){
 		.timeline = { .tracks.row_size = sizeof(struct usage),
 			      .span = add_span,
-			      .wake = add_leg },
-		.round = 1,
+			      .wake = add_segment },
+		.generation = 1,
 	};
 }
 
-/* The legs of a tick that goes on may name threads that are gone. */
-static bool legs_need_vacant_rows(const struct profile *profile)
+/* The segments of an unfinished tick may point to the rows of threads that are gone. */
+static bool segments_need_vacant_rows(const struct profile *profile)
 {
-	for (size_t i = 0; profile->legs.count < MAX_LEGS && i < profile->legs.count; i++)
-		if (!profile->legs.at[i].usage->track.row.taken)
+	for (size_t i = 0; profile->segments.count < MAX_SEGMENTS && i < profile->segments.count;
+	     i++)
+		if (!profile->segments.at[i].usage->track.row.taken)
 			return true;
 	return false;
 }
 
 void profile_restart(struct profile *profile)
 {
-	const struct roster *tracks = &profile->timeline.tracks;
+	const struct row_set *tracks = &profile->timeline.tracks;
 
-	if (!legs_need_vacant_rows(profile))
+	if (!segments_need_vacant_rows(profile))
 		timeline_prune(&profile->timeline);
 	for (size_t i = 0; i < tracks->rows.count; i++) {
 		struct usage *usage = (struct usage *)tracks->rows.at[i];
@@ -135,7 +138,7 @@ void profile_restart(struct profile *profile)
 
 void profile_release(struct profile *profile)
 {
-	roster_release(&profile->timeline.tracks);
-	free(profile->legs.at);
+	rows_release(&profile->timeline.tracks);
+	free(profile->segments.at);
 	free(profile->path.at);
 }

@@ -1,38 +1,38 @@
 /* SPDX-License-Identifier: MIT */
 /* Where a domain's time goes, over one interval. */
-#ifndef PSMCTL_PROFILE_H
-#define PSMCTL_PROFILE_H
+#ifndef PSMCTL_LOG_PROFILE_H
+#define PSMCTL_LOG_PROFILE_H
 
 #include "psmctl/log/histogram.h"
 #include "psmctl/log/timeline.h"
 
 /**
- * struct usage - a thread's share
+ * struct usage - where a thread's time has gone
  * @track: the thread
  * @running_ns: it could run, whether or not it had a CPU
  * @blocked_ns: it waited for a call or a turn
  * @critical_ns: it was on the critical path of a tick that has ended
- * @leg: private
- * @leg_round: private
+ * @segment: the index of its latest segment in the profile's @segments
+ * @segment_generation: @segment is valid while this equals the profile's @generation
  */
 struct usage {
 	struct track track;
 	u64 running_ns;
 	u64 blocked_ns;
 	u64 critical_ns;
-	size_t leg;
-	u64 leg_round;
+	size_t segment;
+	u64 segment_generation;
 };
 
 /**
- * struct leg - part of a path: a thread runs, until it lets the next go on
+ * struct segment - part of a path: a thread runs, until it lets the next go on
  * @usage: the thread
- * @start_ns: when it began to
- * @length_ns: set in the profile's @path
- * @var: what it had been blocked on, or empty
- * @before: private
+ * @start_ns: when it was woken
+ * @length_ns: set only once the segment is found to be on a critical path
+ * @var: the variable that it had been blocked on, or empty
+ * @before: the index of the waker's segment, or NO_SEGMENT
  */
-struct leg {
+struct segment {
 	struct usage *usage;
 	u64 start_ns;
 	u64 length_ns;
@@ -41,22 +41,22 @@ struct leg {
 };
 
 /**
- * struct profile - start with profile_init()
+ * struct profile - one interval; start with profile_init()
  * @path: the critical path of the slowest tick, from its end backwards
- * @legs: private: all in the present tick
+ * @segments: one for each wake-up in the present tick
  * @timeline: its tracks are struct usage
- * @times: from the beginning of a tick to its end
- * @slowest_tick: its number
+ * @times: the lengths of the ticks
+ * @slowest_tick: the number of the longest
  * @tick: that of the last entry
  * @start_tick: that in which the interval began
- * @start_ns: of the interval
- * @lost_ns: how much of it the log has missed
- * @tick_ns: private: when the tick began, or 0 if that was not seen
- * @round: private: counts the times that @legs was emptied
+ * @start_ns: when the interval began
+ * @lost_ns: how much of the interval the log has missed
+ * @tick_ns: when the present tick began, or 0 if that was not seen
+ * @generation: counts the times that @segments was emptied
  */
 struct profile {
-	VECTOR(struct leg) path;
-	VECTOR(struct leg) legs;
+	VECTOR(struct segment) path;
+	VECTOR(struct segment) segments;
 	struct timeline timeline;
 	struct histogram times;
 	u64 slowest_tick;
@@ -65,13 +65,13 @@ struct profile {
 	u64 start_ns;
 	u64 lost_ns;
 	u64 tick_ns;
-	u64 round;
+	u64 generation;
 };
 
 void profile_init(struct profile *profile);
-void profile_enter(struct profile *profile, const struct log_entry *entry);
+void profile_update(struct profile *profile, const struct log_entry *entry);
 /* Begins another interval, where timeline_cut() has ended the last. */
 void profile_restart(struct profile *profile);
 void profile_release(struct profile *profile);
 
-#endif /* PSMCTL_PROFILE_H */
+#endif /* PSMCTL_LOG_PROFILE_H */

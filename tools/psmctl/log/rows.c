@@ -3,97 +3,97 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "psmctl/psmctl.h"
 #include "psmctl/log/rows.h"
+#include "psmctl/psmctl.h"
 
 /* The rows of one name. */
-struct family {
+struct name_group {
 	char *name;
 	size_t nr_rows;
 	struct row *vacant;
 };
 
-static int compare_families(const void *left, const void *right)
+static int compare_groups(const void *left, const void *right)
 {
-	const struct family *a = left, *b = right;
+	const struct name_group *a = left, *b = right;
 
 	return strcmp(a->name, b->name);
 }
 
-static struct family *family_of(struct roster *roster, const char *name)
+static struct name_group *group_of(struct row_set *set, const char *name)
 {
-	const struct family key = { .name = (char *)name };
-	struct family **found = tfind(&key, &roster->families, compare_families), *family;
+	const struct name_group key = { .name = (char *)name };
+	struct name_group **found = tfind(&key, &set->groups, compare_groups), *group;
 
 	if (found)
 		return *found;
-	family = need(calloc(1, sizeof(*family)));
-	family->name = need(strdup(name));
-	need(tsearch(family, &roster->families, compare_families));
-	return family;
+	group = need(calloc(1, sizeof(*group)));
+	group->name = need(strdup(name));
+	need(tsearch(group, &set->groups, compare_groups));
+	return group;
 }
 
-void *roster_take(struct roster *roster, const char *name)
+void *row_take(struct row_set *set, const char *name)
 {
-	struct family *family = family_of(roster, name);
-	struct row *row = family->vacant;
+	struct name_group *group = group_of(set, name);
+	struct row *row = group->vacant;
 
 	if (row) {
-		family->vacant = row->next_vacant;
+		group->vacant = row->next_vacant;
 	} else {
-		row = need(calloc(1, roster->row_size));
-		row->name = family->name;
-		row->twin = family->nr_rows++;
-		row->family = family;
-		*(struct row **)need(vector_add(&roster->rows)) = row;
+		row = need(calloc(1, set->row_size));
+		row->name = group->name;
+		row->ordinal = group->nr_rows++;
+		row->group = group;
+		*need_append(&set->rows) = row;
 	}
 	row->taken = true;
 	return row;
 }
 
-void roster_leave(struct row *row)
+void row_vacate(struct row *row)
 {
 	row->taken = false;
-	row->next_vacant = row->family->vacant;
-	row->family->vacant = row;
+	row->next_vacant = row->group->vacant;
+	row->group->vacant = row;
 }
 
-void roster_leave_all(struct roster *roster)
+void rows_vacate_all(struct row_set *set)
 {
-	for (size_t i = roster->rows.count; i--;)
-		if (roster->rows.at[i]->taken)
-			roster_leave(roster->rows.at[i]);
+	for (size_t i = set->rows.count; i--;)
+		if (set->rows.at[i]->taken)
+			row_vacate(set->rows.at[i]);
 }
 
-static void free_row(struct roster *roster, struct row *row)
+static void free_row(struct row_set *set, struct row *row)
 {
-	struct family *family = row->family;
+	struct name_group *group = row->group;
 
 	free(row);
-	family->vacant = NULL;
-	if (--family->nr_rows)
+	group->vacant = NULL;
+	if (--group->nr_rows)
 		return;
-	tdelete(family, &roster->families, compare_families);
-	free(family->name);
-	free(family);
+	tdelete(group, &set->groups, compare_groups);
+	free(group->name);
+	free(group);
 }
 
-void roster_prune(struct roster *roster)
+void rows_prune(struct row_set *set)
 {
 	size_t kept = 0;
 
-	for (size_t i = 0; i < roster->rows.count; i++) {
-		if (roster->rows.at[i]->taken)
-			roster->rows.at[kept++] = roster->rows.at[i];
+	for (size_t i = 0; i < set->rows.count; i++) {
+		if (set->rows.at[i]->taken)
+			set->rows.at[kept++] = set->rows.at[i];
 		else
-			free_row(roster, roster->rows.at[i]);
+			free_row(set, set->rows.at[i]);
 	}
-	roster->rows.count = kept;
+	set->rows.count = kept;
 }
 
-void roster_release(struct roster *roster)
+void rows_release(struct row_set *set)
 {
-	roster_leave_all(roster);
-	roster_prune(roster);
-	free(roster->rows.at);
+	rows_vacate_all(set);
+	rows_prune(set);
+	free(set->rows.at);
 }

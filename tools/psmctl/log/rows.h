@@ -1,44 +1,44 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Rows for threads or variables that come and go. A newcomer takes over the row of one
- * of its name that has left, so a fork in each tick does not add rows in each.
+ * Rows of output for threads or variables that come and go. A new one takes a vacant row of the
+ * same name, so a program that forks in each tick does not add rows in each.
  */
-#ifndef PSMCTL_ROSTER_H
-#define PSMCTL_ROSTER_H
+#ifndef PSMCTL_LOG_ROWS_H
+#define PSMCTL_LOG_ROWS_H
 
 #include <stdbool.h>
 
 #include "base/vector.h"
 
 /**
- * struct row - the first member of a user's struct, which starts zeroed
- * @name: its name
- * @twin: how many earlier rows have that name
- * @taken: it stands for something that exists
- * @family: private
- * @next_vacant: private
+ * struct row - the first member of the caller's struct, which starts zeroed
+ * @name: of the thread or variable
+ * @ordinal: how many earlier rows have that name
+ * @taken: the thread or variable exists; otherwise the row is vacant
+ * @group: the rows with that name
+ * @next_vacant: in the list of @group's vacant rows
  */
 struct row {
 	char *name;
-	size_t twin;
+	size_t ordinal;
 	bool taken;
-	struct family *family;
+	struct name_group *group;
 	struct row *next_vacant;
 };
 
-/* Start with @row_size, that of the user's struct, and the rest zeroed. */
-struct roster {
+/* Zero it, and set @row_size to that of the caller's struct. @groups is a tsearch() tree. */
+struct row_set {
 	VECTOR(struct row *) rows;
 	size_t row_size;
-	void *families;
+	void *groups;
 };
 
-void *roster_take(struct roster *roster, const char *name);
-void roster_leave(struct row *row);
-/* Those that come back in the same order get the same rows. */
-void roster_leave_all(struct roster *roster);
+void *row_take(struct row_set *set, const char *name);
+void row_vacate(struct row *row);
+/* Afterwards, row_take() hands out the rows of each name in their original order. */
+void rows_vacate_all(struct row_set *set);
 /* Frees the rows that are not taken. */
-void roster_prune(struct roster *roster);
-void roster_release(struct roster *roster);
+void rows_prune(struct row_set *set);
+void rows_release(struct row_set *set);
 
-#endif /* PSMCTL_ROSTER_H */
+#endif /* PSMCTL_LOG_ROWS_H */

@@ -5,9 +5,9 @@
 #include <wchar.h>
 
 #include "psmctl/format/colour.h"
-#include "psmctl/psmctl.h"
-#include "psmctl/log/screen.h"
 #include "psmctl/format/utf8.h"
+#include "psmctl/log/screen.h"
+#include "psmctl/psmctl.h"
 
 #define PAIR_BAR 1
 /* The summary, the titles and the line of keys. */
@@ -92,7 +92,7 @@ struct screen *screen_open(enum top_order order)
 		return NULL;
 	screen = need(calloc(1, sizeof(*screen)));
 	*screen = (struct screen){ .terminal = terminal, .order = order, .bar = A_REVERSE };
-	/* One that cannot move its cursor. */
+	/* The terminal cannot move its cursor. */
 	if (!tigetstr("cup")) {
 		screen_close(screen);
 		return NULL;
@@ -134,7 +134,7 @@ void screen_show(struct screen *screen, const struct top_report *report)
 	draw(screen);
 }
 
-bool screen_listen(struct screen *screen)
+bool screen_handle_keys(struct screen *screen)
 {
 	int key;
 

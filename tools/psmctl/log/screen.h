@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* The whole terminal, for psmctl top. This is all that needs ncurses. */
-#ifndef PSMCTL_SCREEN_H
-#define PSMCTL_SCREEN_H
+/* The full-screen view of psmctl top. This is all that needs ncurses. */
+#ifndef PSMCTL_LOG_SCREEN_H
+#define PSMCTL_LOG_SCREEN_H
 
 #include "psmctl/log/top.h"
 
@@ -9,12 +9,12 @@ struct screen;
 
 #ifdef HAVE_NCURSES
 
-/* NULL if the terminal will not do. */
+/* NULL unless standard input and output are a terminal that can move its cursor. */
 struct screen *screen_open(enum top_order order);
 void screen_close(struct screen *screen);
 void screen_show(struct screen *screen, const struct top_report *report);
 /* Obeys the keys that have been pressed. Returns false if the user has quit. */
-bool screen_listen(struct screen *screen);
+bool screen_handle_keys(struct screen *screen);
 
 #else
 
@@ -31,11 +31,11 @@ static inline void screen_show(struct screen *screen, const struct top_report *r
 {
 }
 
-static inline bool screen_listen(struct screen *screen)
+static inline bool screen_handle_keys(struct screen *screen)
 {
 	return true;
 }
 
 #endif
 
-#endif /* PSMCTL_SCREEN_H */
+#endif /* PSMCTL_LOG_SCREEN_H */

@@ -9,40 +9,40 @@
 #include "psmctl/cli/argument.h"
 #include "psmctl/log/source.h"
 
-/* The log has no descriptor to wait on. The first keeps up with a busy domain. */
+/* The log has no descriptor to wait on. While it is empty, the sleep doubles between these. */
 #define MIN_SLEEP_NS NSEC_PER_MSEC
 #define MAX_SLEEP_NS (20 * NSEC_PER_MSEC)
-/* How many entries pass between two looks at the time. */
-#define STRIDE 256
+/* Saves a clock read for each entry. A deadline is noticed at most this many entries late. */
+#define ENTRIES_PER_CLOCK_READ 256
 
 static _Atomic bool interrupted;
 static _Atomic pid_t command_pid;
 
-int feed_next_option(struct feed *feed, const struct command *command, int argc, char **argv,
-		     const struct option *options)
+int source_next_option(struct source *source, const struct command *command, int argc, char **argv,
+		       const struct option *options)
 {
-	int own = 1, option;
+	int own_argc = 1, option;
 
-	while (own < argc && strcmp(argv[own], "--"))
-		own++;
-	while ((option = next_option(command, own, argv, options)) >= 0) {
+	while (own_argc < argc && strcmp(argv[own_argc], "--"))
+		own_argc++;
+	while ((option = next_option(command, own_argc, argv, options)) >= 0) {
 		if (option == 'n')
-			feed->ticks = argument_count(command, optarg, "ticks", PSM_MAX_TICK);
+			source->ticks = argument_count(command, optarg, "ticks", PSM_MAX_TICK);
 		else if (option == 'o')
-			feed->output = optarg;
+			source->output = optarg;
 		else if (option == 'B')
-			feed->flags &= ~PSM_LOG_BRAKE;
+			source->flags &= ~PSM_LOG_BRAKE;
 		else
 			return option;
 	}
-	feed->domain = argument_domain(command, own, argv);
-	if (own == argc)
+	source->domain = argument_domain(command, own_argc, argv);
+	if (own_argc == argc)
 		return -1;
-	if (feed->domain)
+	if (source->domain)
 		usage_error(command, "give a domain or a command, not both");
-	if (own + 1 == argc)
+	if (own_argc + 1 == argc)
 		usage_error(command, "a command must follow '--'");
-	feed->program = argv + own + 1;
+	source->program = argv + own_argc + 1;
 	return -1;
 }
 
@@ -51,191 +51,182 @@ static void note_signal(int number, siginfo_t *info, void *context)
 	int error = errno;
 
 	interrupted = true;
-	/* One from the terminal has reached the command too. Once reaped, it is no child. */
+	/* Pass it on, unless the terminal has signalled both of us or the command is reaped. */
 	if (command_pid && info->si_code != SI_KERNEL &&
 	    !waitid(P_PID, command_pid, &(siginfo_t){}, WEXITED | WNOHANG | WNOWAIT))
 		kill(command_pid, number);
 	errno = error;
 }
 
-/* So that the output gets its proper end. */
-static void catch_signals(void)
+static struct address address_of_source(const struct source *source)
 {
-	static const int numbers[] = { SIGINT, SIGTERM, SIGHUP };
-	const struct sigaction action = { .sa_sigaction = note_signal,
-					  .sa_flags = SA_SIGINFO | SA_RESTART };
-	struct sigaction old;
-
-	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
-		if (!sigaction(numbers[i], NULL, &old) && old.sa_handler == SIG_DFL)
-			sigaction(numbers[i], &action, NULL);
+	return address_of(source->engine.ops->kind, source->engine.id);
 }
 
-static struct address address_of_feed(const struct feed *feed)
+static enum status attach(struct source *source, enum psmu_engine kind, u64 id)
 {
-	return address_of(feed->engine.ops->kind, feed->engine.id);
-}
-
-static enum status attach(struct feed *feed, enum psmu_engine kind, u64 id)
-{
-	int ret = engine_open(&feed->engine, kind, id);
+	int ret = engine_open(&source->engine, kind, id);
 
 	if (ret)
 		return lookup_failed(address_of(kind, id), ret);
-	ret = log_open(&feed->engine, feed->flags, &feed->log);
-	ret = ret ?: snapshot_take(&feed->engine, &feed->snapshot);
+	ret = log_open(&source->engine, source->flags, &source->log);
+	ret = ret ?: snapshot_take(&source->engine, &source->snapshot);
 	if (!ret)
 		return STATUS_OK;
-	log_close(feed->log);
-	feed->engine.ops->close(&feed->engine);
+	log_close(source->log);
+	source->engine.ops->close(&source->engine);
 	return lookup_failed(address_of(kind, id), ret);
 }
 
-static enum status attach_to_domain(struct feed *feed)
+static enum status attach_to_domain(struct source *source)
 {
 	struct psmu_snapshot *found;
-	enum status status = lookup_domain(feed->domain, &found);
+	enum status status = lookup_domain(source->domain, &found);
 
 	if (status)
 		return status;
 	if (found->info.outcome == PSMU_RUNNING)
-		status = attach(feed, found->info.engine, found->info.id);
+		status = attach(source, found->info.engine, found->info.id);
 	else
 		status = lookup_ended(&found->info);
 	psmu_snapshot_destroy(found);
 	return status;
 }
 
-static enum status attach_to_program(struct feed *feed)
+static enum status attach_to_program(struct source *source)
 {
-	const struct tap_hello *hello = &feed->launch.first.hello;
-	enum status status = launch_start(&feed->launch, feed->program);
+	const struct rr_hello *hello = &source->launch.first.hello;
+	enum status status = launch_start(&source->launch, source->program);
 
 	if (status)
 		return status;
-	command_pid = feed->launch.session.pid;
-	status = attach(feed, hello->engine, hello->id);
+	command_pid = source->launch.session.pid;
+	status = attach(source, hello->engine, hello->id);
 	if (status) {
-		session_kill(&feed->launch.session);
-		session_close(&feed->launch.session);
+		session_kill(&source->launch.session);
+		session_close(&source->launch.session);
 		return status;
 	}
-	launch_release(&feed->launch);
+	launch_proceed(&source->launch);
 	return STATUS_OK;
 }
 
-enum status feed_open(struct feed *feed)
+enum status source_open(struct source *source)
 {
 	enum status status;
 	int output = -1;
 
-	/* Not truncated yet, so that a mistyped domain costs no earlier trace. */
-	if (feed->output) {
-		output = open(feed->output, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
+	/* Not truncated yet, so that a mistyped domain does not destroy an earlier trace. */
+	if (source->output) {
+		output = open(source->output, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
 		if (output < 0) {
-			complain("cannot write to '%s': %s", feed->output, strerror(errno));
+			complain("cannot write to '%s': %s", source->output, strerror(errno));
 			return STATUS_TROUBLE;
 		}
 	}
-	status = feed->program ? attach_to_program(feed) : attach_to_domain(feed);
+	status = source->program ? attach_to_program(source) : attach_to_domain(source);
 	if (output >= 0) {
 		/* A pipe or a device cannot be truncated, and needs no truncating. */
 		if (!status && ((ftruncate(output, 0) && errno != EINVAL) ||
 				dup2(output, STDOUT_FILENO) < 0)) {
-			complain("cannot write to '%s': %s", feed->output, strerror(errno));
-			feed->status = STATUS_TROUBLE;
-			status = feed_close(feed);
+			complain("cannot write to '%s': %s", source->output, strerror(errno));
+			source->status = STATUS_TROUBLE;
+			status = source_close(source);
 		}
 		close(output);
 	}
+	/* So that the output is completed after Ctrl-C too. */
 	if (!status)
-		catch_signals();
+		catch_interrupts(note_signal);
 	return status;
 }
 
-void feed_look(struct feed *feed)
+void source_take_snapshot(struct source *source)
 {
 	struct psmu_snapshot *snapshot;
 
-	if (snapshot_take(&feed->engine, &snapshot))
+	if (snapshot_take(&source->engine, &snapshot))
 		return;
-	psmu_snapshot_destroy(feed->snapshot);
-	feed->snapshot = snapshot;
+	psmu_snapshot_destroy(source->snapshot);
+	source->snapshot = snapshot;
 }
 
-void feed_mention_gaps(const struct feed *feed)
+void source_mention_gaps(const struct source *source)
 {
-	if (feed->nr_gaps)
-		complain("the domain ran ahead, so the output has %llu gap%s", feed->nr_gaps,
-			 feed->nr_gaps == 1 ? "" : "s");
+	if (source->nr_gaps)
+		complain("the domain ran ahead, so the output has %llu gap%s", source->nr_gaps,
+			 source->nr_gaps == 1 ? "" : "s");
 }
 
-void feed_count_tick(struct feed *feed)
+void source_count_tick(struct source *source)
 {
-	feed->nr_ticks++;
+	source->nr_ticks++;
 }
 
-static void doze(struct feed *feed, u64 deadline)
+static void sleep_for_entries(struct source *source, u64 deadline)
 {
 	struct timespec until;
 
-	feed->sleep_ns = min_u64(2 * feed->sleep_ns ?: MIN_SLEEP_NS, MAX_SLEEP_NS);
-	until = to_timespec(min_u64(deadline, now_ns() + feed->sleep_ns));
+	source->sleep_ns = min_u64(2 * source->sleep_ns ?: MIN_SLEEP_NS, MAX_SLEEP_NS);
+	until = to_timespec(min_u64(deadline, now_ns() + source->sleep_ns));
 	fflush(stdout);
 	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
 }
 
-static int take(struct feed *feed, struct log_entry *entry)
+static int take(struct source *source, struct log_entry *entry)
 {
-	int ret = log_next(feed->log, entry);
+	int ret = log_next(source->log, entry);
 
 	if (ret == -ESHUTDOWN) {
-		feed->ended = true;
+		source->ended = true;
 	} else if (ret < 0) {
-		complain("cannot follow %s: %s", address_of_feed(feed).text, psmu_last_error());
-		feed->status = STATUS_TROUBLE;
+		complain("cannot follow %s: %s", address_of_source(source).text, psmu_last_error());
+		source->status = STATUS_TROUBLE;
 	} else if (ret) {
-		feed->sleep_ns = 0;
-		feed->nr_gaps += entry->kind == LOG_START && !entry->initial;
+		source->sleep_ns = 0;
+		source->nr_gaps += entry->kind == LOG_START && !entry->initial;
 	}
 	return ret;
 }
 
-int feed_next(struct feed *feed, struct log_entry *entry, u64 deadline)
+int source_next(struct source *source, struct log_entry *entry, u64 deadline)
 {
-	while (!interrupted && !feed->ended && !feed->status && !ferror(stdout) &&
-	       (!feed->ticks || feed->nr_ticks < feed->ticks)) {
-		u64 before_ns = feed->sleep_ns || !(++feed->nr_entries % STRIDE) ? now_ns() : 0;
+	while (!interrupted && !source->ended && !source->status && !ferror(stdout) &&
+	       (!source->ticks || source->nr_ticks < source->ticks)) {
+		u64 before_ns = source->sleep_ns ||
+						!(++source->nr_entries % ENTRIES_PER_CLOCK_READ) ?
+					now_ns() :
+					0;
 		int ret;
 
-		if (before_ns && feed->program)
-			launch_serve(&feed->launch);
-		if (before_ns >= deadline && !feed->sleep_ns)
+		if (before_ns && source->program)
+			launch_serve(&source->launch);
+		if (before_ns >= deadline && !source->sleep_ns)
 			return 0;
-		ret = take(feed, entry);
+		ret = take(source, entry);
 		if (ret > 0)
 			return 1;
 		if (ret)
 			break;
-		feed->caught_up_ns = max_u64(feed->caught_up_ns, before_ns);
+		source->caught_up_ns = max_u64(source->caught_up_ns, before_ns);
 		if (before_ns >= deadline)
 			return 0;
-		doze(feed, deadline);
+		sleep_for_entries(source, deadline);
 	}
 	return -1;
 }
 
-static enum status explain_end(struct feed *feed)
+static enum status explain_end(struct source *source)
 {
 	const char *report;
 
-	if (!feed->ended || feed->quiet)
-		return feed->status;
-	feed_look(feed);
-	report = psmu_snapshot_failure(feed->snapshot);
+	if (!source->ended || source->quiet)
+		return source->status;
+	source_take_snapshot(source);
+	report = psmu_snapshot_failure(source->snapshot);
 	if (!report)
 		return STATUS_OK;
-	complain("%s has failed:", address_of_feed(feed).text);
+	complain("%s has failed:", address_of_source(source).text);
 	while (*report) {
 		int length = strcspn(report, "\n");
 
@@ -245,17 +236,17 @@ static enum status explain_end(struct feed *feed)
 	return STATUS_ENDED;
 }
 
-enum status feed_close(struct feed *feed)
+enum status source_close(struct source *source)
 {
 	enum status status;
 
 	fflush(stdout);
-	status = explain_end(feed);
-	log_close(feed->log);
-	psmu_snapshot_destroy(feed->snapshot);
-	feed->engine.ops->close(&feed->engine);
-	if (feed->program) {
-		enum status ending = launch_finish(&feed->launch);
+	status = explain_end(source);
+	log_close(source->log);
+	psmu_snapshot_destroy(source->snapshot);
+	source->engine.ops->close(&source->engine);
+	if (source->program) {
+		enum status ending = launch_finish(&source->launch);
 
 		status = status ?: ending;
 	}

@@ -1,17 +1,20 @@
 /* SPDX-License-Identifier: MIT */
-/* The log of a domain that runs already, or of one that a command is about to make. */
-#ifndef PSMCTL_FEED_H
-#define PSMCTL_FEED_H
+/*
+ * The source of log entries for top, watch, trace and graph: a domain that runs already, or the
+ * first domain of a command that psmctl starts.
+ */
+#ifndef PSMCTL_LOG_SOURCE_H
+#define PSMCTL_LOG_SOURCE_H
 
-#include "psmctl/log/launch.h"
-#include "psmctl/cli/lookup.h"
 #include "observe/log.h"
+#include "psmctl/cli/lookup.h"
+#include "psmctl/log/launch.h"
 
 #define OPTION_TICKS "ticks", required_argument, NULL, 'n'
 #define OPTION_OUTPUT "output", required_argument, NULL, 'o'
 #define OPTION_NO_BRAKE "no-brake", no_argument, NULL, 'B'
-#define FEED_LETTERS "n:o:"
-#define FEED_HELP                                                        \
+#define SOURCE_LETTERS "n:o:"
+#define SOURCE_HELP                                                      \
 	LOOKUP_HELP                                                      \
 	"A COMMAND is run, and its first domain followed from tick 0.\n" \
 	"\n"                                                             \
@@ -20,26 +23,26 @@
 	"  --no-brake         miss ticks, rather than slow a fast domain down\n"
 
 /**
- * struct feed - start with @flags and the rest zeroed
+ * struct source - the caller zeroes it, sets @flags, and reads the members up to @nr_gaps
  * @flags: PSM_LOG_*
- * @domain: the argument, or NULL
+ * @domain: the DOMAIN argument, or NULL
  * @program: the command to run instead, or NULL
  * @output: a file to put in the place of standard output, or NULL
  * @ticks: how many are wanted, or 0 for all
  * @quiet: a failure of the domain is expected, and is not to be reported
- * @log: once it is open
- * @snapshot: from the start, or from the last feed_look()
- * @caught_up_ns: nothing that happened before this is still to come
+ * @log: the domain's log, after source_open()
+ * @snapshot: from the start, or from the last source_take_snapshot()
+ * @caught_up_ns: all entries from before this time have been returned
  * @nr_gaps: times that entries were lost
- * @engine: private
- * @launch: private
- * @nr_entries: private
- * @nr_ticks: private
- * @sleep_ns: private
- * @status: private
- * @ended: private
+ * @engine: an observer's connection to the domain
+ * @launch: the running @program
+ * @nr_entries: counts reads of a busy log, for ENTRIES_PER_CLOCK_READ
+ * @nr_ticks: calls of source_count_tick(), to compare with @ticks
+ * @sleep_ns: the last sleep on an empty log; 0 while entries are coming
+ * @status: STATUS_TROUBLE after an error, which has been reported
+ * @ended: the domain has ended, and its last entry has been returned
  */
-struct feed {
+struct source {
 	u32 flags;
 	const char *domain;
 	char **program;
@@ -59,24 +62,28 @@ struct feed {
 	bool ended;
 };
 
-/* As next_option(), but this takes the options above and the other arguments itself. */
-int feed_next_option(struct feed *feed, const struct command *command, int argc, char **argv,
-		     const struct option *options);
+/*
+ * Returns the command's next option of its own, or -1. The options above, DOMAIN and "-- COMMAND"
+ * are stored in @source.
+ */
+int source_next_option(struct source *source, const struct command *command, int argc, char **argv,
+		       const struct option *options);
 
-/* A failure has been explained, and needs no feed_close(). */
-enum status feed_open(struct feed *feed);
-/* Waits for the command, if there is one, and explains what has gone wrong. */
-enum status feed_close(struct feed *feed);
+/* Reports its errors. After one, do not call source_close(). */
+enum status source_open(struct source *source);
+/* Waits for the command, if there is one, and reports its failure or the domain's. */
+enum status source_close(struct source *source);
 
 /*
- * Returns 1 with an entry; 0 at @deadline; or -1 for good, when the domain has ended,
- * the ticks are counted, the output cannot be written or the user has had enough.
+ * Returns 1 with an entry; 0 at @deadline; or -1 for good, when the domain has ended, enough ticks
+ * are counted, reading or writing has failed, or the user has interrupted psmctl.
  */
-int feed_next(struct feed *feed, struct log_entry *entry, u64 deadline);
+int source_next(struct source *source, struct log_entry *entry, u64 deadline);
 /* Says on standard error if the output has gaps. */
-void feed_mention_gaps(const struct feed *feed);
-void feed_count_tick(struct feed *feed);
+void source_mention_gaps(const struct source *source);
+/* The caller has written one more tick, of the @ticks that are wanted. */
+void source_count_tick(struct source *source);
 /* Takes a new snapshot, or keeps the old one if that cannot be done. */
-void feed_look(struct feed *feed);
+void source_take_snapshot(struct source *source);
 
-#endif /* PSMCTL_FEED_H */
+#endif /* PSMCTL_LOG_SOURCE_H */

@@ -11,7 +11,7 @@ static void end_span(struct timeline *timeline, struct track *track)
 
 void timeline_cut(struct timeline *timeline, u64 time_ns)
 {
-	/* No span is left empty: an arrow may end in it. */
+	/* No span is left empty, since a trace's wake-up arrow must end inside one. */
 	timeline->now_ns = max_u64(timeline->now_ns + 1, time_ns);
 	for (size_t i = 0; i < timeline->tracks.rows.count; i++)
 		if (timeline->tracks.rows.at[i]->taken)
@@ -27,9 +27,9 @@ static struct track *track_of(struct timeline *timeline, struct log_thread *thre
 		end_span(timeline, track);
 		if (!strcmp(track->row.name, thread->name))
 			return track;
-		roster_leave(&track->row);
+		row_vacate(&track->row);
 	}
-	track = roster_take(&timeline->tracks, thread->name);
+	track = row_take(&timeline->tracks, thread->name);
 	track->pid = thread->pid;
 	track->state = PSMU_THREAD_PAUSED;
 	track->since_ns = timeline->now_ns;
@@ -55,12 +55,12 @@ static void change_state(struct timeline *timeline, const struct log_entry *entr
 	snprintf(track->method, sizeof(track->method), "%s", blocked ? entry->method : "");
 }
 
-void timeline_enter(struct timeline *timeline, const struct log_entry *entry)
+void timeline_update(struct timeline *timeline, const struct log_entry *entry)
 {
 	/* What the threads did in a gap is not known. */
 	if (entry->kind == LOG_START) {
 		timeline_cut(timeline, 0);
-		roster_leave_all(&timeline->tracks);
+		rows_vacate_all(&timeline->tracks);
 	}
 	timeline->now_ns = max_u64(timeline->now_ns, entry->time_ns);
 
@@ -70,7 +70,7 @@ void timeline_enter(struct timeline *timeline, const struct log_entry *entry)
 		change_state(timeline, entry);
 	} else if (entry->kind == LOG_EXIT && entry->thread->user) {
 		timeline->last_to_stop = track_of(timeline, entry->thread);
-		roster_leave(&timeline->last_to_stop->row);
+		row_vacate(&timeline->last_to_stop->row);
 	}
 }
 
@@ -78,5 +78,5 @@ void timeline_prune(struct timeline *timeline)
 {
 	if (timeline->last_to_stop && !timeline->last_to_stop->row.taken)
 		timeline->last_to_stop = NULL;
-	roster_prune(&timeline->tracks);
+	rows_prune(&timeline->tracks);
 }

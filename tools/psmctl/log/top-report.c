@@ -1,15 +1,16 @@
 // SPDX-License-Identifier: MIT
+/* One interval's report of psmctl top, as text and as JSON. */
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "psmctl/format/describe.h"
-#include "psmctl/psmctl.h"
 #include "psmctl/format/table.h"
 #include "psmctl/format/text.h"
 #include "psmctl/log/top.h"
+#include "psmctl/psmctl.h"
 
-/* JSON leaves nothing out. */
-#define MAX_LEGS_SHOWN 16
+/* A limit of the text; the JSON report has none. */
+#define MAX_SEGMENTS_SHOWN 16
 
 static const struct {
 	const char *name;
@@ -42,13 +43,13 @@ static int compare_usage(const void *left, const void *right, void *context)
 	if (!ret && order == TOP_BY_CRITICAL)
 		ret = compare_u64(b->running_ns, a->running_ns);
 	ret = ret ?: strverscmp(a->track.row.name, b->track.row.name);
-	return ret ?: compare_u64(a->track.row.twin, b->track.row.twin);
+	return ret ?: compare_u64(a->track.row.ordinal, b->track.row.ordinal);
 }
 
 /* The threads of the interval, and then NULL. To be passed to free(). */
 static const struct usage **sorted(const struct top_report *report, enum top_order order)
 {
-	const struct roster *tracks = &report->profile->timeline.tracks;
+	const struct row_set *tracks = &report->profile->timeline.tracks;
 	const struct usage **list = need(calloc(tracks->rows.count + 1, sizeof(*list)));
 	size_t count = 0;
 
@@ -67,25 +68,13 @@ static const char *state_name(const struct track *track)
 	return track->row.taken ? thread_state_name(track->state) : "ended";
 }
 
-static void PSMU__PRINTF(2, 3) say(FILE *out, const char *fmt, ...)
-{
-	va_list args;
-	char *text;
-
-	va_start(args, fmt);
-	text = text_vformat(fmt, args);
-	va_end(args);
-	fputs(text, out);
-	free(text);
-}
-
 static void say_domain(FILE *out, const struct top_report *report)
 {
 	const struct psmu_domain_info *domain = report->domain;
 
-	say(out, "%s (%s): %s, tick %" PRIu64 ", %s clock", domain->name,
-	    address_of(domain->engine, domain->id).text, outcome_name(domain->outcome),
-	    domain->tick, clock_name(domain->clock));
+	text_print(out, "%s (%s): %s, tick %" PRIu64 ", %s clock", domain->name,
+		   address_of(domain->engine, domain->id).text, outcome_name(domain->outcome),
+		   domain->tick, clock_name(domain->clock));
 	if (waits_name(domain))
 		fprintf(out, ", waits for %s", waits_name(domain));
 	fprintf(out, "\nTicks: %.1f a second; overruns: %llu, %" PRIu64 " in all",
@@ -111,15 +100,16 @@ static void say_times(FILE *out, const struct profile *profile)
 				.text);
 	fprintf(out, "\nCritical path of the slowest, tick %llu:\n  %s", profile->slowest_tick,
 		count ? "" : "-");
-	for (size_t i = 0; i < min_u64(count, MAX_LEGS_SHOWN); i++) {
-		const struct leg *leg = &profile->path.at[count - 1 - i];
+	for (size_t i = 0; i < min_u64(count, MAX_SEGMENTS_SHOWN); i++) {
+		const struct segment *segment = &profile->path.at[count - 1 - i];
 
 		if (i)
-			say(out, *leg->var ? " -[%s]-> " : " ->%s ", leg->var);
-		say(out, "%s %s", leg->usage->track.row.name, duration_of(leg->length_ns).text);
+			text_print(out, *segment->var ? " -[%s]-> " : " ->%s ", segment->var);
+		text_print(out, "%s %s", segment->usage->track.row.name,
+			   duration_of(segment->length_ns).text);
 	}
-	if (count > MAX_LEGS_SHOWN)
-		fprintf(out, " and %zu more", count - MAX_LEGS_SHOWN);
+	if (count > MAX_SEGMENTS_SHOWN)
+		fprintf(out, " and %zu more", count - MAX_SEGMENTS_SHOWN);
 	fputc('\n', out);
 }
 
@@ -176,12 +166,12 @@ static void put_times(struct json *json, const struct profile *profile)
 	json_number(json, "tick", profile->slowest_tick);
 	json_begin_array(json, "path");
 	for (size_t i = profile->path.count; i--;) {
-		const struct leg *leg = &profile->path.at[i];
+		const struct segment *segment = &profile->path.at[i];
 
 		json_begin_object(json, NULL);
-		json_string(json, "thread", leg->usage->track.row.name);
-		json_string(json, "variable", *leg->var ? leg->var : NULL);
-		json_number(json, "ns", leg->length_ns);
+		json_string(json, "thread", segment->usage->track.row.name);
+		json_string(json, "variable", *segment->var ? segment->var : NULL);
+		json_number(json, "ns", segment->length_ns);
 		json_end_object(json);
 	}
 	json_end_array(json);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The reports of psmctl top. */
-#ifndef PSMCTL_TOP_H
-#define PSMCTL_TOP_H
+#ifndef PSMCTL_LOG_TOP_H
+#define PSMCTL_LOG_TOP_H
 
 #include <stdio.h>
 
@@ -20,8 +20,8 @@ enum top_order {
 
 /**
  * struct top_report - one interval
- * @domain: at its end
- * @profile: what the log has shown of it
+ * @domain: its state at the end of the interval
+ * @profile: what the log has shown of the interval
  * @length_ns: at least 1
  * @ticks: by how many the clock has moved on
  * @overruns: how many of those were late
@@ -38,4 +38,4 @@ const char *top_order_name(enum top_order order);
 void top_text(FILE *out, const struct top_report *report, enum top_order order);
 void top_json(const struct top_report *report, enum top_order order);
 
-#endif /* PSMCTL_TOP_H */
+#endif /* PSMCTL_LOG_TOP_H */

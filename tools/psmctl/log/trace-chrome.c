@@ -9,11 +9,12 @@
 #define DOMAIN_PID 1
 #define CLOCK_TID 1
 
+/* A thread's line in the viewer. */
 struct lane {
 	struct track track;
 	/* 0 until it has been named in the output. */
 	u64 tid;
-	/* The last moment of its last slice of running. */
+	/* The last moment at which it ran, where an arrow from it can start. */
 	u64 ran_ns;
 };
 
@@ -154,7 +155,7 @@ static void take(struct chrome *chrome, const struct log *log, const struct log_
 			    chrome->timeline.now_ns);
 		json_end_object(&chrome->json);
 	}
-	timeline_enter(&chrome->timeline, entry);
+	timeline_update(&chrome->timeline, entry);
 	chrome->tick = entry->tick;
 	if (entry->kind == LOG_TICK_BEGIN || (starts && snapshot->raw->phase == PSM_PHASE_RUNNING))
 		chrome->tick_ns = chrome->timeline.now_ns;
@@ -162,7 +163,7 @@ static void take(struct chrome *chrome, const struct log *log, const struct log_
 		end_tick(chrome);
 }
 
-enum status trace_chrome(struct feed *feed)
+enum status trace_chrome(struct source *source)
 {
 	struct chrome chrome = {
 		.timeline = { .tracks.row_size = sizeof(struct lane),
@@ -175,16 +176,16 @@ enum status trace_chrome(struct feed *feed)
 	json_begin_object(&chrome.json, NULL);
 	json_string(&chrome.json, "displayTimeUnit", "ns");
 	json_begin_array(&chrome.json, "traceEvents");
-	while (feed_next(feed, &entry, NO_DEADLINE) > 0) {
-		take(&chrome, feed->log, &entry);
+	while (source_next(source, &entry, NO_DEADLINE) > 0) {
+		take(&chrome, source->log, &entry);
 		if (entry.kind == LOG_TICK_END)
-			feed_count_tick(feed);
+			source_count_tick(source);
 	}
 	/* A tick that hangs has no entry at its end, but is what the reader is looking for. */
-	timeline_cut(&chrome.timeline, feed->caught_up_ns);
+	timeline_cut(&chrome.timeline, source->caught_up_ns);
 	end_tick(&chrome);
 	json_end_array(&chrome.json);
 	json_end_object(&chrome.json);
-	roster_release(&chrome.timeline.tracks);
+	rows_release(&chrome.timeline.tracks);
 	return STATUS_OK;
 }

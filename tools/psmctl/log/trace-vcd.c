@@ -7,23 +7,23 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "psmctl/log/var-table.h"
-#include "psmctl/log/trace.h"
 #include "psmctl/format/value.h"
+#include "psmctl/log/trace.h"
+#include "psmctl/log/var-table.h"
 
 #define TICK_CODE "t"
 /* "b", a digit for each bit, and a space. */
 #define LEVEL_SIZE (8 * PSMU_MAX_VIEW + 3)
 
 /**
- * struct signal - one element of a variable's value, all its bytes, or one of its states
- * @next: of the same variable
- * @code: what stands for it among the changes
- * @state: the state's name, or NULL
- * @kind: of the element
- * @index: likewise
+ * struct signal - a VCD signal: one element of a variable's value, all its bytes, or one state
+ * @next: the variable's next signal
+ * @code: the number in its VCD identifier
+ * @state: the state's name, or NULL for a value
+ * @kind: the element's type
+ * @index: the element's place in the value
  * @width: in bits
- * @level: what was last written
+ * @level: the VCD value that was last written, or NULL
  */
 struct signal {
 	struct signal *next;
@@ -36,7 +36,7 @@ struct signal {
 };
 
 struct dump {
-	struct feed *feed;
+	struct source *source;
 	FILE *changes;
 	size_t nr_signals;
 	u64 period_ns;
@@ -48,8 +48,8 @@ static bool is_real(const struct signal *signal)
 	return signal->kind == PSMU_F64 || signal->kind == PSMU_F32;
 }
 
-/* Before a variable exists, and when it holds nothing. */
-static const char *rest_level(const struct signal *signal)
+/* The level before a variable exists, and while it holds nothing. */
+static const char *default_level(const struct signal *signal)
 {
 	if (signal->state)
 		return "0";
@@ -87,42 +87,42 @@ static void describe_bits(char *level, struct signal *signal, const struct psmu_
 	end[1] = '\0';
 }
 
-static size_t nr_elements(const struct account *account)
+static size_t nr_elements(const struct var_row *slot)
 {
-	const struct psmu_var_info *var = &account->info;
+	const struct psmu_var_info *var = &slot->info;
 
-	if (!account->row.taken || value_is_absent(var))
+	if (!slot->row.taken || value_is_absent(var))
 		return 0;
 	return var->kind == PSMU_BYTES ? !!value_count(var) : value_count(var);
 }
 
-static void update(struct dump *dump, const struct account *account, struct signal *signal)
+static void update(struct dump *dump, const struct var_row *slot, struct signal *signal)
 {
-	const struct psmu_var_info *var = &account->info;
+	const struct psmu_var_info *var = &slot->info;
 	char buffer[LEVEL_SIZE];
 	const char *level = buffer;
 
 	if (signal->state)
-		level = account->row.taken && !strcmp(signal->state, var->state) ? "1" : "0";
-	else if (signal->kind != var->kind || signal->index >= nr_elements(account))
-		level = rest_level(signal);
+		level = slot->row.taken && !strcmp(signal->state, var->state) ? "1" : "0";
+	else if (signal->kind != var->kind || signal->index >= nr_elements(slot))
+		level = default_level(signal);
 	else if (is_real(signal))
 		snprintf(buffer, sizeof(buffer), "r%s ", value_element(var, signal->index).text);
 	else
 		describe_bits(buffer, signal, var);
 
-	if (!strcmp(level, signal->level ?: rest_level(signal)))
+	if (!strcmp(level, signal->level ?: default_level(signal)))
 		return;
 	free(signal->level);
 	signal->level = need(strdup(level));
 	fprintf(dump->changes, "%ss%zu\n", level, signal->code);
 }
 
-static void want_signal(struct dump *dump, struct account *account, struct signal wanted)
+static void want_signal(struct dump *dump, struct var_row *slot, struct signal wanted)
 {
 	struct signal *last = NULL, *signal;
 
-	for (signal = account->user; signal; last = signal, signal = signal->next)
+	for (signal = slot->user; signal; last = signal, signal = signal->next)
 		if (!strcmp(signal->state ?: "", wanted.state ?: "") &&
 		    signal->kind == wanted.kind && signal->index == wanted.index)
 			return;
@@ -132,7 +132,7 @@ static void want_signal(struct dump *dump, struct account *account, struct signa
 	if (last)
 		last->next = signal;
 	else
-		account->user = signal;
+		slot->user = signal;
 }
 
 static void put_time(const struct dump *dump, u64 tick)
@@ -144,32 +144,32 @@ static void put_time(const struct dump *dump, u64 tick)
 	fprintf(dump->changes, "#%llu\n", time);
 }
 
-static void put_page(struct ledger *ledger, void *context)
+static void put_tick(struct var_table *table, void *context)
 {
 	struct dump *dump = context;
 	char bits[64 + 1];
 
 	/* After a gap, the tick that the log starts again from may have been written. */
-	if (ledger->tick >= dump->next_tick)
-		put_time(dump, ledger->tick);
-	dump->next_tick = ledger->tick + 1;
-	*put_bits(bits, ledger->tick, fls64(ledger->tick | 1)) = '\0';
+	if (table->tick >= dump->next_tick)
+		put_time(dump, table->tick);
+	dump->next_tick = table->tick + 1;
+	*put_bits(bits, table->tick, fls64(table->tick | 1)) = '\0';
 	fprintf(dump->changes, "b%s " TICK_CODE "\n", bits);
 
-	for (size_t i = 0; i < ledger->changes.count; i++) {
-		struct account *account = ledger->changes.at[i];
-		const struct psmu_var_info *var = &account->info;
+	for (size_t i = 0; i < table->changes.count; i++) {
+		struct var_row *slot = table->changes.at[i];
+		const struct psmu_var_info *var = &slot->info;
 
-		for (size_t index = 0; index < nr_elements(account); index++)
-			want_signal(dump, account,
+		for (size_t index = 0; index < nr_elements(slot); index++)
+			want_signal(dump, slot,
 				    (struct signal){ .kind = var->kind, .index = index });
 		if (*var->state)
-			want_signal(dump, account, (struct signal){ .state = var->state });
-		for (struct signal *signal = account->user; signal; signal = signal->next)
-			update(dump, account, signal);
+			want_signal(dump, slot, (struct signal){ .state = var->state });
+		for (struct signal *signal = slot->user; signal; signal = signal->next)
+			update(dump, slot, signal);
 	}
-	if (!ledger->idle)
-		feed_count_tick(dump->feed);
+	if (!table->idle)
+		source_count_tick(dump->source);
 }
 
 /* A space would end a name, and viewers give a meaning to dots, brackets and more. */
@@ -183,7 +183,7 @@ static void put_word(const char *name)
 	}
 }
 
-static void declare(const struct account *account, const struct signal *signal)
+static void declare(const struct var_row *slot, const struct signal *signal)
 {
 	if (signal->state)
 		fputs("$var wire 1", stdout);
@@ -193,9 +193,9 @@ static void declare(const struct account *account, const struct signal *signal)
 		printf("$var %s %zu", signal->kind == PSMU_BYTES ? "reg" : "integer",
 		       signal->width);
 	printf(" s%zu ", signal->code);
-	put_word(account->row.name);
-	if (account->row.twin)
-		printf("~%zu", account->row.twin);
+	put_word(slot->row.name);
+	if (slot->row.ordinal)
+		printf("~%zu", slot->row.ordinal);
 	if (signal->index)
 		printf("@%zu", signal->index);
 	if (signal->state) {
@@ -205,36 +205,36 @@ static void declare(const struct account *account, const struct signal *signal)
 	puts(" $end");
 }
 
-static void put_rest_level(const struct account *account, const struct signal *signal)
+static void put_default_level(const struct var_row *slot, const struct signal *signal)
 {
-	printf("%ss%zu\n", rest_level(signal), signal->code);
+	printf("%ss%zu\n", default_level(signal), signal->code);
 }
 
-static void visit_signals(const struct ledger *ledger,
-			  void (*fn)(const struct account *account, const struct signal *signal))
+static void visit_signals(const struct var_table *table,
+			  void (*fn)(const struct var_row *slot, const struct signal *signal))
 {
-	for (size_t i = 0; i < ledger->accounts.rows.count; i++) {
-		const struct account *account = (struct account *)ledger->accounts.rows.at[i];
+	for (size_t i = 0; i < table->vars.rows.count; i++) {
+		const struct var_row *slot = (struct var_row *)table->vars.rows.at[i];
 
-		for (const struct signal *signal = account->user; signal; signal = signal->next)
-			fn(account, signal);
+		for (const struct signal *signal = slot->user; signal; signal = signal->next)
+			fn(slot, signal);
 	}
 }
 
-static void put_header(const struct dump *dump, const struct ledger *ledger)
+static void put_header(const struct dump *dump, const struct var_table *table)
 {
-	const char *label = dump->feed->snapshot->info.name;
+	const char *label = dump->source->snapshot->info.name;
 
 	puts("$version psmctl " PSMU_VERSION " $end\n$timescale 1 ns $end");
 	fputs("$scope module ", stdout);
 	put_word(*label ? label : "domain");
 	puts(" $end\n$var integer 64 " TICK_CODE " @tick $end");
-	visit_signals(ledger, declare);
+	visit_signals(table, declare);
 	puts("$upscope $end\n$enddefinitions $end");
 }
 
-/* The first time, then every signal at rest, then the rest of the changes. */
-static bool put_changes(const struct dump *dump, const struct ledger *ledger)
+/* Writes the first timestamp, every signal's default level, and then the other changes. */
+static bool put_changes(const struct dump *dump, const struct var_table *table)
 {
 	char block[BUFSIZ];
 	size_t size;
@@ -244,47 +244,47 @@ static bool put_changes(const struct dump *dump, const struct ledger *ledger)
 	    !fgets(block, sizeof(block), dump->changes))
 		return false;
 	printf("%s$dumpvars\n", block);
-	visit_signals(ledger, put_rest_level);
+	visit_signals(table, put_default_level);
 	puts("$end");
 	while ((size = fread(block, 1, sizeof(block), dump->changes)))
 		fwrite(block, 1, size, stdout);
 	return !ferror(dump->changes);
 }
 
-static void free_signals(struct account *account)
+static void free_signals(struct var_row *slot)
 {
-	for (struct signal *signal = account->user, *next; signal; signal = next) {
+	for (struct signal *signal = slot->user, *next; signal; signal = next) {
 		next = signal->next;
 		free(signal->level);
 		free(signal);
 	}
 }
 
-enum status trace_vcd(struct feed *feed)
+enum status trace_vcd(struct source *source)
 {
-	struct dump dump = { .feed = feed,
+	struct dump dump = { .source = source,
 			     .changes = tmpfile(),
-			     .period_ns = feed->snapshot->info.period_ns };
+			     .period_ns = source->snapshot->info.period_ns };
 	enum status status = STATUS_OK;
 	struct log_entry entry;
-	struct ledger ledger;
+	struct var_table table;
 
 	if (!dump.changes) {
 		complain("cannot make a temporary file: %s", strerror(errno));
 		return STATUS_TROUBLE;
 	}
-	ledger_init(&ledger);
-	while (!ferror(dump.changes) && feed_next(feed, &entry, NO_DEADLINE) > 0)
-		ledger_enter(&ledger, feed->log, &entry, put_page, &dump);
+	var_table_init(&table);
+	while (!ferror(dump.changes) && source_next(source, &entry, NO_DEADLINE) > 0)
+		var_table_update(&table, source->log, &entry, put_tick, &dump);
 
-	put_header(&dump, &ledger);
-	if (!put_changes(&dump, &ledger)) {
+	put_header(&dump, &table);
+	if (!put_changes(&dump, &table)) {
 		complain("cannot use the temporary file: %s", strerror(errno));
 		status = STATUS_TROUBLE;
 	}
 	fclose(dump.changes);
-	for (size_t i = 0; i < ledger.accounts.rows.count; i++)
-		free_signals((struct account *)ledger.accounts.rows.at[i]);
-	ledger_release(&ledger);
+	for (size_t i = 0; i < table.vars.rows.count; i++)
+		free_signals((struct var_row *)table.vars.rows.at[i]);
+	var_table_release(&table);
 	return status;
 }

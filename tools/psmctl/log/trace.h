@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* The formats of psmctl trace. Each writes a feed to standard output, until that ends. */
-#ifndef PSMCTL_TRACE_H
-#define PSMCTL_TRACE_H
+/* The formats of psmctl trace. Each writes to standard output until the source ends. */
+#ifndef PSMCTL_LOG_TRACE_H
+#define PSMCTL_LOG_TRACE_H
 
 #include "psmctl/log/source.h"
 
-enum status trace_chrome(struct feed *feed);
-enum status trace_vcd(struct feed *feed);
+enum status trace_chrome(struct source *source);
+enum status trace_vcd(struct source *source);
 
-#endif /* PSMCTL_TRACE_H */
+#endif /* PSMCTL_LOG_TRACE_H */

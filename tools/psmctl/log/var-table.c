@@ -4,124 +4,125 @@
 #include "psmctl/log/var-table.h"
 #include "psmctl/psmctl.h"
 
-void ledger_init(struct ledger *ledger)
+void var_table_init(struct var_table *table)
 {
-	*ledger = (struct ledger){ .accounts.row_size = sizeof(struct account) };
+	*table = (struct var_table){ .vars.row_size = sizeof(struct var_row) };
 }
 
-static void note_change(struct ledger *ledger, struct account *account)
+static void note_change(struct var_table *table, struct var_row *slot)
 {
-	if (!account->changed)
-		*(struct account **)need(vector_add(&ledger->changes)) = account;
-	account->changed = true;
+	if (!slot->changed)
+		*need_append(&table->changes) = slot;
+	slot->changed = true;
 }
 
-static void take_value(struct ledger *ledger, struct log_var *var)
+static void take_value(struct var_table *table, struct log_var *var)
 {
-	struct account *account = var->user ?: roster_take(&ledger->accounts, var->info.name);
+	struct var_row *slot = var->user ?: row_take(&table->vars, var->info.name);
 
-	var->user = account;
-	account->info = var->info;
-	account->info.name = account->row.name;
+	var->user = slot;
+	slot->info = var->info;
+	slot->info.name = slot->row.name;
 	if (var->info.value) {
-		memcpy(account->value, var->info.value,
-		       min_u64(var->info.value_bytes, PSMU_MAX_VIEW));
-		account->info.value = account->value;
+		memcpy(slot->value, var->info.value, min_u64(var->info.value_bytes, PSMU_MAX_VIEW));
+		slot->info.value = slot->value;
 	}
-	note_change(ledger, account);
+	note_change(table, slot);
 }
 
-/* That a variable is gone is a change on the next page. */
-static void turn_page(struct ledger *ledger, u64 tick, bool idle, ledger_page_fn page,
-		      void *context)
+/* A variable that has left its scope stays among the changes, so the next tick shows it gone. */
+static void complete_tick(struct var_table *table, u64 tick, bool idle, var_table_tick_fn on_tick,
+			  void *context)
 {
 	size_t kept = 0;
 
-	ledger->tick = tick;
-	ledger->idle = idle;
-	page(ledger, context);
-	ledger->next_tick = tick + 1;
+	table->tick = tick;
+	table->idle = idle;
+	on_tick(table, context);
+	table->next_tick = tick + 1;
 
-	for (size_t i = ledger->changes.count; i--;)
-		if (ledger->changes.at[i]->leaving)
-			roster_leave(&ledger->changes.at[i]->row);
-	for (size_t i = 0; i < ledger->changes.count; i++) {
-		struct account *account = ledger->changes.at[i];
+	for (size_t i = table->changes.count; i--;)
+		if (table->changes.at[i]->leaving)
+			row_vacate(&table->changes.at[i]->row);
+	for (size_t i = 0; i < table->changes.count; i++) {
+		struct var_row *slot = table->changes.at[i];
 
-		account->changed = account->leaving;
-		account->leaving = false;
-		if (account->changed)
-			ledger->changes.at[kept++] = account;
+		slot->changed = slot->leaving;
+		slot->leaving = false;
+		if (slot->changed)
+			table->changes.at[kept++] = slot;
 	}
-	ledger->changes.count = kept;
+	table->changes.count = kept;
 }
 
-static void start_again(struct ledger *ledger, const struct psmu_snapshot *snapshot)
+static void start_again(struct var_table *table, const struct psmu_snapshot *snapshot)
 {
-	for (size_t i = 0; i < ledger->accounts.rows.count; i++) {
-		struct account *account = (struct account *)ledger->accounts.rows.at[i];
+	for (size_t i = 0; i < table->vars.rows.count; i++) {
+		struct var_row *slot = (struct var_row *)table->vars.rows.at[i];
 
-		account->leaving = false;
-		note_change(ledger, account);
+		slot->leaving = false;
+		note_change(table, slot);
 	}
-	roster_leave_all(&ledger->accounts);
-	ledger->next_tick = snapshot->info.tick + 1;
-	ledger->jumped = false;
+	rows_vacate_all(&table->vars);
+	table->next_tick = snapshot->info.tick + 1;
+	table->skipped_ticks = false;
 
 	/* A snapshot's values are read after it, so only a hold makes them those of its tick. */
-	ledger->nr_initial = 0;
+	table->nr_initial = 0;
 	if (snapshot->info.waits_for == PSMU_WAITS_STEP)
-		ledger->nr_initial = snapshot->info.nr_vars;
+		table->nr_initial = snapshot->info.nr_vars;
 }
 
-void ledger_enter(struct ledger *ledger, const struct log *log, const struct log_entry *entry,
-		  ledger_page_fn page, void *context)
+void var_table_update(struct var_table *table, const struct log *log, const struct log_entry *entry,
+		      var_table_tick_fn on_tick, void *context)
 {
-	/* The resets that follow a tick's beginning took effect in the idle ticks before it. */
-	if (ledger->jumped && (entry->kind != LOG_VALUE || entry->var->info.value)) {
-		ledger->jumped = false;
-		turn_page(ledger, ledger->next_tick, true, page, context);
+	/*
+	 * Resets, which come without a value, took effect in the first idle tick: take them first.
+	 */
+	if (table->skipped_ticks && (entry->kind != LOG_VALUE || entry->var->info.value)) {
+		table->skipped_ticks = false;
+		complete_tick(table, table->next_tick, true, on_tick, context);
 	}
 
 	switch (entry->kind) {
 	case LOG_START:
-		start_again(ledger, log_snapshot(log));
+		start_again(table, log_snapshot(log));
 		break;
 	case LOG_TICK_BEGIN:
-		ledger->jumped = entry->tick > ledger->next_tick;
+		table->skipped_ticks = entry->tick > table->next_tick;
 		break;
 	case LOG_TICK_END:
-		turn_page(ledger, entry->tick, false, page, context);
+		complete_tick(table, entry->tick, false, on_tick, context);
 		break;
 	case LOG_VALUE:
-		take_value(ledger, entry->var);
-		if (ledger->nr_initial && !--ledger->nr_initial)
-			turn_page(ledger, entry->tick, false, page, context);
+		take_value(table, entry->var);
+		if (table->nr_initial && !--table->nr_initial)
+			complete_tick(table, entry->tick, false, on_tick, context);
 		break;
 	case LOG_VAR_GONE:
 		if (!entry->var->user)
 			break;
-		((struct account *)entry->var->user)->leaving = true;
-		note_change(ledger, entry->var->user);
+		((struct var_row *)entry->var->user)->leaving = true;
+		note_change(table, entry->var->user);
 		break;
 	default:
 		break;
 	}
 }
 
-void ledger_prune(struct ledger *ledger)
+void var_table_prune(struct var_table *table)
 {
 	size_t kept = 0;
 
-	for (size_t i = 0; i < ledger->changes.count; i++)
-		if (ledger->changes.at[i]->row.taken)
-			ledger->changes.at[kept++] = ledger->changes.at[i];
-	ledger->changes.count = kept;
-	roster_prune(&ledger->accounts);
+	for (size_t i = 0; i < table->changes.count; i++)
+		if (table->changes.at[i]->row.taken)
+			table->changes.at[kept++] = table->changes.at[i];
+	table->changes.count = kept;
+	rows_prune(&table->vars);
 }
 
-void ledger_release(struct ledger *ledger)
+void var_table_release(struct var_table *table)
 {
-	free(ledger->changes.at);
-	roster_release(&ledger->accounts);
+	free(table->changes.at);
+	rows_release(&table->vars);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* psmctl record */
+/* psmctl record: run a command, and write its inputs to a file. */
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -13,8 +13,7 @@ static bool can_run(const char *name)
 	bool found = false;
 
 	while (!found && (folder = strsep(&rest, ":"))) {
-		if (asprintf(&path, "%s%s%s", folder, *folder ? "/" : "", name) < 0)
-			need(NULL);
+		path = need_format("%s%s%s", folder, *folder ? "/" : "", name);
 		found = !access(path, X_OK);
 		if (!found && !rest)
 			complain("cannot run '%s': %s", name, strerror(errno));
@@ -24,7 +23,7 @@ static bool can_run(const char *name)
 	return found;
 }
 
-static enum status run_record(int argc, char **argv)
+static enum status run_record(const struct command *command, int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "output", required_argument, NULL, 'o' },
@@ -37,11 +36,11 @@ static enum status run_record(int argc, char **argv)
 	enum status status;
 	FILE *file;
 
-	while (next_option(&record_command, argc, argv, options) != -1)
+	while (next_option(command, argc, argv, options) != -1)
 		path = optarg;
 	if (!path)
-		usage_error(&record_command, "-o FILE is missing");
-	session.argv = session_command(&record_command, argc, argv);
+		usage_error(command, "-o FILE is missing");
+	session.argv = session_command(command, argc, argv);
 	if (!can_run(session.argv[0]))
 		return STATUS_TROUBLE;
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* psmctl replay */
+/* psmctl replay: run a command on the inputs of a recording, and report where it differs. */
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -10,7 +10,7 @@
 static void report_text(const struct replay *replay)
 {
 	const struct recording *recording = replay->recording;
-	int status = session_status(replay->follower.session);
+	int status = session_status(replay->supervisor.session);
 
 	if (replay->divergence.what) {
 		char *text = divergence_text(&replay->divergence);
@@ -73,7 +73,7 @@ static bool can_hold(const struct replay *replay)
 	return false;
 }
 
-static enum status run_replay(int argc, char **argv)
+static enum status run_replay(const struct command *command, int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "hold", required_argument, NULL, 't' },
@@ -84,27 +84,25 @@ static enum status run_replay(int argc, char **argv)
 	};
 	struct recording recording = { 0 };
 	struct session session = { 0 };
-	struct replay replay = { .follower.session = &session, .recording = &recording };
+	struct replay replay = { .supervisor.session = &session, .recording = &recording };
 	enum status status = STATUS_TROUBLE;
 	const char *path = NULL;
 	bool json = false;
 	int option;
 
-	while ((option = next_option(&replay_command, argc, argv, options)) != -1) {
+	while ((option = next_option(command, argc, argv, options)) != -1) {
 		if (option == 't')
-			replay.hold =
-				argument_count(&replay_command, optarg, "ticks", PSM_MAX_TICK);
+			replay.hold = argument_count(command, optarg, "ticks", PSM_MAX_TICK);
 		if (option == 1 && path)
-			usage_error(&replay_command,
-				    "'--' must come between the file and the command");
+			usage_error(command, "'--' must come between the file and the command");
 		if (option == 1)
 			path = optarg;
-		replay.in_time |= option == 'r';
+		replay.real_time |= option == 'r';
 		json |= option == 'j';
 	}
 	if (!path)
-		usage_error(&replay_command, "the file to replay is missing");
-	session.argv = session_command(&replay_command, argc, argv);
+		usage_error(command, "the file to replay is missing");
+	session.argv = session_command(command, argc, argv);
 	session.streams[STDOUT_FILENO] = json ? STDERR_FILENO : 0;
 
 	if (load(&recording, path) && can_hold(&replay))

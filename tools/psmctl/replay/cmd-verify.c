@@ -5,30 +5,30 @@
 #include <unistd.h>
 
 #include "psmctl/cli/argument.h"
+#include "psmctl/format/text.h"
 #include "psmctl/replay/recorder.h"
 #include "psmctl/replay/replay.h"
-#include "psmctl/format/text.h"
 
 #define DEFAULT_RUNS 20
-/* Of a longer program only some steps are, so that a run does not take ages. */
-#define DISTURBED_STEPS 2000
+/* A longer program has only about this many of its steps delayed, so that a run stays short. */
+#define DELAYED_STEPS 2000
 #define MAX_RUNS 1000000000
 
 /**
  * struct verify - the runs
  * @session: the command
  * @nr_runs: how many there are to be
- * @seed: of the second
- * @timeout_ns: for each, or 0
+ * @seed: for the delays of the second run
+ * @timeout_ns: for each run, or 0
  * @strict: a mistake is reason to fail
- * @first: what the first has done
- * @run: the present one, from 1
+ * @first: what the first run has done
+ * @run: the number of the present run, from 1
  * @jitter: its $PSM_JITTER
- * @input_start: where standard input stood, or -1
- * @tape: the first one's recording
- * @outputs: the standard output of the first, and of the present one
- * @errors: the standard error of the present one
- * @recording: @tape, read back
+ * @input_start: the offset to rewind standard input to, or -1 if it cannot be rewound
+ * @recording_file: written by the first run
+ * @outputs: the standard output of the first run, and of the present one
+ * @errors: the standard error of the present run
+ * @recording: @recording_file, read back
  * @replay: the present run, after the first
  */
 struct verify {
@@ -41,7 +41,7 @@ struct verify {
 	u64 run;
 	char jitter[64];
 	off_t input_start;
-	FILE *tape;
+	FILE *recording_file;
 	FILE *outputs[2];
 	FILE *errors;
 	struct recording recording;
@@ -84,7 +84,7 @@ static u64 begin_run(struct verify *verify)
 	if (verify->run++)
 		snprintf(verify->jitter, sizeof(verify->jitter), "%llu:%u:%llu", seed,
 			 microseconds[seed % ARRAY_SIZE(microseconds)],
-			 verify->first.nr_steps / DISTURBED_STEPS + 1);
+			 verify->first.nr_steps / DELAYED_STEPS + 1);
 	verify->session.jitter = verify->jitter;
 	verify->session.streams[STDOUT_FILENO] = emptied(verify->outputs[verify->run > 1]);
 	verify->session.streams[STDERR_FILENO] = emptied(verify->errors);
@@ -97,7 +97,7 @@ static u64 begin_run(struct verify *verify)
 	return verify->timeout_ns ? now_ns() + verify->timeout_ns : 0;
 }
 
-/* Returns 0 if they are the same. */
+/* The number of the first line in which the two outputs differ, or 0. */
 static u64 first_other_line(const struct verify *verify)
 {
 	char blocks[2][BUFSIZ];
@@ -118,13 +118,10 @@ static u64 first_other_line(const struct verify *verify)
 
 static enum status run_first(struct verify *verify)
 {
-	enum status status = record(&verify->session, verify->tape, "a temporary file",
+	enum status status = record(&verify->session, verify->recording_file, "a temporary file",
 				    begin_run(verify), &verify->first);
 
-	if (follow_interrupted) {
-		signal(follow_interrupted, SIG_DFL);
-		raise(follow_interrupted);
-	}
+	die_if_interrupted();
 	if (status)
 		return status;
 	if (!verify->first.nr_domains) {
@@ -132,7 +129,7 @@ static enum status run_first(struct verify *verify)
 			 session_status(&verify->session));
 		return STATUS_NOT_FOUND;
 	}
-	if (recording_open(&verify->recording, fileno(verify->tape)))
+	if (recording_open(&verify->recording, fileno(verify->recording_file)))
 		complain("cannot replay the first run: %s", psmu_last_error());
 	else if (verify->recording.overran)
 		complain(
@@ -148,9 +145,9 @@ static enum status run_again(struct verify *verify)
 	enum status status;
 	u64 line;
 
-	*replay = (struct replay){ .follower.session = &verify->session,
+	*replay = (struct replay){ .supervisor.session = &verify->session,
 				   .recording = &verify->recording };
-	replay->follower.deadline = begin_run(verify);
+	replay->supervisor.deadline = begin_run(verify);
 	status = replay_run(replay);
 	if (status)
 		return status;
@@ -176,7 +173,7 @@ static void pass_on_errors(const struct verify *verify)
 
 static void report_text(const struct verify *verify)
 {
-	char *raw, *text;
+	char *text;
 
 	if (!verify->replay.divergence.what) {
 		printf("%llu runs have one outcome: %llu tick%s, and exit status %d\n", verify->run,
@@ -185,12 +182,10 @@ static void report_text(const struct verify *verify)
 		mistakes_print(&verify->first.mistakes);
 		return;
 	}
-	raw = divergence_text(&verify->replay.divergence);
-	text = text_format("%s", raw);
-	printf("run %llu differs from the first: %s\nit had PSM_JITTER=%s\n", verify->run, text,
-	       verify->jitter);
+	text = divergence_text(&verify->replay.divergence);
+	text_print(stdout, "run %llu differs from the first: %s", verify->run, text);
+	printf("\nit had PSM_JITTER=%s\n", verify->jitter);
 	free(text);
-	free(raw);
 }
 
 static void report_json(const struct verify *verify)
@@ -214,7 +209,7 @@ static enum status run_all(struct verify *verify, bool json)
 	enum status status;
 
 	verify->input_start = isatty(STDIN_FILENO) ? -1 : lseek(STDIN_FILENO, 0, SEEK_CUR);
-	verify->tape = scratch_file();
+	verify->recording_file = scratch_file();
 	verify->outputs[0] = scratch_file();
 	verify->outputs[1] = scratch_file();
 	verify->errors = scratch_file();
@@ -238,7 +233,7 @@ static enum status run_all(struct verify *verify, bool json)
 	return status;
 }
 
-static enum status run_verify(int argc, char **argv)
+static enum status run_verify(const struct command *command, int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "runs", required_argument, NULL, 'n' },
@@ -253,19 +248,19 @@ static enum status run_verify(int argc, char **argv)
 	bool json = false;
 	int option;
 
-	while ((option = next_option(&verify_command, argc, argv, options)) != -1) {
+	while ((option = next_option(command, argc, argv, options)) != -1) {
 		if (option == 'n')
-			verify.nr_runs = argument_count(&verify_command, optarg, "runs", MAX_RUNS);
+			verify.nr_runs = argument_count(command, optarg, "runs", MAX_RUNS);
 		if (option == 's')
-			verify.seed = argument_count(&verify_command, optarg, "seeds", INT64_MAX);
+			verify.seed = argument_count(command, optarg, "seeds", INT64_MAX);
 		if (option == 't')
-			verify.timeout_ns = argument_seconds(&verify_command, optarg);
+			verify.timeout_ns = argument_seconds(command, optarg);
 		verify.strict |= option == 'm';
 		json |= option == 'j';
 	}
 	if (verify.nr_runs < 2)
-		usage_error(&verify_command, "it takes at least 2 runs to compare");
-	verify.session.argv = session_command(&verify_command, argc, argv);
+		usage_error(command, "it takes at least 2 runs to compare");
+	verify.session.argv = session_command(command, argc, argv);
 	return run_all(&verify, json);
 }
 

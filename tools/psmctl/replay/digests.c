@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
-#include "psmctl/replay/digests.h"
-
 #include <search.h>
 #include <stdlib.h>
 
 #include "psmctl/psmctl.h"
+#include "psmctl/replay/digests.h"
 
-/* A struct tallied begins with its name. */
+/* A struct ranked_digest begins with its name. */
 static int compare_names(const void *a, const void *b)
 {
 	return strcmp(a, b);
@@ -17,31 +16,32 @@ static int compare_pointed(const void *a, const void *b)
 	return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
-void tally_add(struct tally *tally, const char *name, u64 digest, bool writes)
+void digests_add(struct digest_set *digests, const char *name, u64 digest, bool writes)
 {
-	struct tallied **found = tfind(name, &tally->tree, compare_names);
-	struct tallied *own = found ? *found : need(calloc(1, sizeof(*own)));
+	struct ranked_digest **found = tfind(name, &digests->tree, compare_names);
+	struct ranked_digest *entry = found ? *found : need(calloc(1, sizeof(*entry)));
 
 	if (!found) {
-		snprintf(own->digest.name, sizeof(own->digest.name), "%s", name);
-		need(tsearch(own, &tally->tree, compare_names));
-		*(struct tallied **)need(vector_add(&tally->all)) = own;
+		snprintf(entry->digest.name, sizeof(entry->digest.name), "%s", name);
+		need(tsearch(entry, &digests->tree, compare_names));
+		*need_append(&digests->all) = entry;
 	}
 	if (writes || !found)
-		own->rank = tally->nr_steps;
-	own->digest.sum += digest;
-	tally->nr_steps++;
+		entry->rank = digests->nr_steps;
+	entry->digest.sum += digest;
+	digests->nr_steps++;
 }
 
-void tally_sort(struct tally *tally)
+void digests_sort(struct digest_set *digests)
 {
-	if (tally->all.count)
-		qsort(tally->all.at, tally->all.count, sizeof(struct tallied *), compare_pointed);
+	if (digests->all.count)
+		qsort(digests->all.at, digests->all.count, sizeof(struct ranked_digest *),
+		      compare_pointed);
 }
 
-void tally_clear(struct tally *tally)
+void digests_clear(struct digest_set *digests)
 {
-	tdestroy(tally->tree, free);
-	free(tally->all.at);
-	*tally = (struct tally){ 0 };
+	tdestroy(digests->tree, free);
+	free(digests->all.at);
+	*digests = (struct digest_set){ 0 };
 }

@@ -1,26 +1,33 @@
 /* SPDX-License-Identifier: MIT */
-/* The digests of one tick. Each is a sum, so the order in which steps arrive does not show. */
-#ifndef PSMCTL_TALLY_H
-#define PSMCTL_TALLY_H
+/*
+ * The digests of one tick: for each variable, the sum of the hashes of the steps on it. A sum does
+ * not depend on the order in which the steps arrive.
+ */
+#ifndef PSMCTL_REPLAY_DIGESTS_H
+#define PSMCTL_REPLAY_DIGESTS_H
 
 #include "psmctl/replay/recording.h"
 
-/* @rank is when it was last written, or else first read. A cause ranks below its effects. */
-struct tallied {
+/*
+ * @rank numbers the step that last wrote the variable, or else first read it. Of several variables
+ * that differ from the recording, the lowest in rank is the likely cause.
+ */
+struct ranked_digest {
 	struct digest digest;
 	u64 rank;
 };
 
-struct tally {
+/* Starts zeroed. @tree is for tsearch(), and finds the elements of @all by name. */
+struct digest_set {
 	void *tree;
 
-	VECTOR(struct tallied *) all;
+	VECTOR(struct ranked_digest *) all;
 	u64 nr_steps;
 };
 
-void tally_add(struct tally *tally, const char *name, u64 digest, bool writes);
+void digests_add(struct digest_set *digests, const char *name, u64 digest, bool writes);
 /* Puts @all in the order of their names. */
-void tally_sort(struct tally *tally);
-void tally_clear(struct tally *tally);
+void digests_sort(struct digest_set *digests);
+void digests_clear(struct digest_set *digests);
 
-#endif /* PSMCTL_TALLY_H */
+#endif /* PSMCTL_REPLAY_DIGESTS_H */

@@ -1,25 +1,24 @@
 // SPDX-License-Identifier: MIT
-#include "psmctl/replay/mistakes.h"
-
 #include <stdlib.h>
 
 #include "psmctl/format/text.h"
+#include "psmctl/replay/mistakes.h"
 
 #define MAX_THREADS 256
 #define MAX_PRINTED 8
 
-static int compare(const struct mistaken *known, const char *domain, const char *thread)
+static int compare(const struct thread_mistakes *known, const char *domain, const char *thread)
 {
 	return strcmp(known->domain, domain) ?: strcmp(known->thread, thread);
 }
 
-/* @heard is a TAP_MISTAKE. The threads are kept by name, since the order of arrival is chance. */
-void mistakes_add(struct mistakes *mistakes, const struct followed *domain,
-		  const struct heard *heard)
+/* Counts an RR_MISTAKE. The threads are sorted by name, since the order of arrival is chance. */
+void mistakes_add(struct mistakes *mistakes, const struct supervised *domain,
+		  const struct received *received)
 {
 	size_t place = 0, count = mistakes->threads.count;
-	const char *thread = heard->message.name;
-	struct mistaken *at;
+	const char *thread = received->message.name;
+	struct thread_mistakes *at;
 	int order = 1;
 
 	mistakes->total++;
@@ -29,11 +28,12 @@ void mistakes_add(struct mistakes *mistakes, const struct followed *domain,
 	if (order && count == MAX_THREADS)
 		return;
 	if (order)
-		need(vector_add(&mistakes->threads));
+		need_append(&mistakes->threads);
 	at = &mistakes->threads.at[place];
 	if (order) {
 		memmove(at + 1, at, (count - place) * sizeof(*at));
-		*at = (struct mistaken){ .first = need(strndup(heard->payload, heard->size)) };
+		*at = (struct thread_mistakes){ .first = need(strndup(received->payload,
+								      received->size)) };
 		memcpy(at->domain, domain->label, sizeof(at->domain));
 		memcpy(at->thread, thread, sizeof(at->thread));
 	}
@@ -50,12 +50,11 @@ void mistakes_print(const struct mistakes *mistakes)
 	       mistakes->total == 1 ? " was" : "s were",
 	       mistakes->total == 1 ? "a mistake" : "mistakes");
 	for (size_t i = 0; i < min_u64(count, MAX_PRINTED); i++) {
-		const struct mistaken *one = &mistakes->threads.at[i];
-		char *line = text_format("  %llu by '%s' in '%s', first: %s", one->count,
-					 one->thread, one->domain, one->first);
+		const struct thread_mistakes *one = &mistakes->threads.at[i];
 
-		puts(line);
-		free(line);
+		text_print(stdout, "  %llu by '%s' in '%s', first: %s", one->count, one->thread,
+			   one->domain, one->first);
+		putchar('\n');
 	}
 	if (count > MAX_PRINTED)
 		puts("  and by more threads");
@@ -66,7 +65,7 @@ void mistakes_json(struct json *json, const struct mistakes *mistakes)
 	json_number(json, "mistakes", mistakes->total);
 	json_begin_array(json, "mistaken_threads");
 	for (size_t i = 0; i < mistakes->threads.count; i++) {
-		const struct mistaken *one = &mistakes->threads.at[i];
+		const struct thread_mistakes *one = &mistakes->threads.at[i];
 
 		json_begin_object(json, NULL);
 		json_string(json, "domain", one->domain);

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
-#include "psmctl/replay/recorder.h"
-
 #include <stdlib.h>
+
+#include "psmctl/replay/recorder.h"
 
 #define PERIOD_MS 50
 
 struct recorder {
-	struct follower follower;
+	struct supervisor supervisor;
 	struct writer writer;
 	const char *name;
 	struct run_summary summary;
@@ -21,19 +21,26 @@ struct partial {
 	size_t size;
 };
 
-/* @deaths are those from number @nr_written on that we have fetched; @loose marks a tick with one. */
-struct taped {
+/**
+ * struct domain_state - what the recorder keeps for a domain
+ * @number: the domain's number in the recording
+ * @nr_written: how many of its deaths have been written
+ * @deaths: the latest snapshot that was taken for its deaths, or NULL
+ * @racy: a death or a failure has cut the present tick short, so a replay must not compare it
+ * @partials: the inputs whose last piece has not come
+ */
+struct domain_state {
 	u32 number;
 	u64 nr_written;
 	struct psmu_snapshot *deaths;
-	bool loose;
+	bool racy;
 
 	VECTOR(struct partial) partials;
 };
 
-static struct recorder *recorder_of(struct follower *follower)
+static struct recorder *recorder_of(struct supervisor *supervisor)
 {
-	return container_of(follower, struct recorder, follower);
+	return container_of(supervisor, struct recorder, supervisor);
 }
 
 static void check_writer(struct recorder *recorder)
@@ -45,7 +52,7 @@ static void check_writer(struct recorder *recorder)
 	recorder->complained = true;
 }
 
-/* What comes from now on would have a gap before it. */
+/* For when something is lost: a recording must not go on after a gap. */
 static void stop_writing(struct recorder *recorder, const char *why)
 {
 	if (recorder->writer.error)
@@ -58,54 +65,54 @@ static void stop_writing(struct recorder *recorder, const char *why)
 
 static void check_whole(struct recorder *recorder)
 {
-	if (recorder->follower.left_behind)
+	if (recorder->supervisor.left_behind)
 		stop_writing(recorder,
 			     "psmctl was stopped, and the command has gone on without it");
 }
 
-/* How the command takes a signal is no part of the recording, which thus is cut short. */
-static void put(struct follower *follower, const struct followed *domain, struct frame frame)
+/* Writes nothing after an interrupt, since a replay could not repeat what the signal does. */
+static void put(struct supervisor *supervisor, const struct supervised *domain, struct frame frame)
 {
-	const struct taped *taped = domain->own;
+	const struct domain_state *state = domain->data;
 
-	frame.domain = taped->number;
+	frame.domain = state->number;
 	frame.tick = max_u64(frame.tick, domain->tick);
-	follower->left_behind |= READ_ONCE(domain->page->abandoned);
-	check_whole(recorder_of(follower));
-	if (!follow_interrupted)
-		writer_put(&recorder_of(follower)->writer, &frame);
-	check_writer(recorder_of(follower));
+	supervisor->left_behind |= READ_ONCE(domain->page->abandoned);
+	check_whole(recorder_of(supervisor));
+	if (!interrupt_signal)
+		writer_put(&recorder_of(supervisor)->writer, &frame);
+	check_writer(recorder_of(supervisor));
 }
 
-static void record_open(struct follower *follower, struct followed *domain)
+static void record_open(struct supervisor *supervisor, struct supervised *domain)
 {
-	struct taped *taped = need(calloc(1, sizeof(*taped)));
+	struct domain_state *state = need(calloc(1, sizeof(*state)));
 
-	taped->number = ++recorder_of(follower)->summary.nr_domains;
-	domain->own = taped;
-	put(follower, domain,
+	state->number = ++recorder_of(supervisor)->summary.nr_domains;
+	domain->data = state;
+	put(supervisor, domain,
 	    (struct frame){
 		    .kind = FRAME_DOMAIN, .bytes = domain->label, .size = strlen(domain->label) });
 }
 
-/* Those before tick @end. */
-static void put_deaths(struct follower *follower, struct followed *domain,
+/* Writes the deaths before tick @end that are not yet written. */
+static void put_deaths(struct supervisor *supervisor, struct supervised *domain,
 		       const struct psmu_snapshot *snapshot, u64 end)
 {
-	struct taped *taped = domain->own;
+	struct domain_state *state = domain->data;
 
-	for (; snapshot && taped->nr_written < snapshot->info.total_deaths; taped->nr_written++) {
-		const struct psm_death *death = snapshot_raw_death(snapshot, taped->nr_written);
+	for (; snapshot && state->nr_written < snapshot->info.total_deaths; state->nr_written++) {
+		const struct psm_death *death = snapshot_raw_death(snapshot, state->nr_written);
 
 		if (!death) {
-			stop_writing(recorder_of(follower),
+			stop_writing(recorder_of(supervisor),
 				     "more than 1024 processes and pthreads have died at once");
 			continue;
 		}
 		if (death->tick >= end)
 			return;
-		taped->loose |= death->tick <= domain->tick;
-		put(follower, domain,
+		state->racy |= death->tick <= domain->tick;
+		put(supervisor, domain,
 		    (struct frame){ .kind = FRAME_DEATH,
 				    .flags = DEATH_EXACT | (death->damaging ? FRAME_FLAG : 0),
 				    .tick = death->tick,
@@ -115,100 +122,101 @@ static void put_deaths(struct follower *follower, struct followed *domain,
 	}
 }
 
-static void put_tick(struct follower *follower, struct followed *domain)
+static void put_tick(struct supervisor *supervisor, struct supervised *domain)
 {
-	struct tally *tally = &domain->tally;
-	char *bytes = need(calloc(tally->all.count + 1, DIGEST_MAX_SIZE));
-	struct taped *taped = domain->own;
+	struct digest_set *digests = &domain->digests;
+	char *bytes = need(calloc(digests->all.count + 1, DIGEST_MAX_SIZE));
+	struct domain_state *state = domain->data;
 	size_t size = 0;
 
-	recorder_of(follower)->summary.nr_steps += tally->nr_steps;
-	tally_sort(tally);
-	for (size_t i = 0; i < tally->all.count; i++)
-		size += digest_put(bytes + size, &tally->all.at[i]->digest);
-	if (size || taped->loose)
-		put(follower, domain,
+	recorder_of(supervisor)->summary.nr_steps += digests->nr_steps;
+	digests_sort(digests);
+	for (size_t i = 0; i < digests->all.count; i++)
+		size += digest_put(bytes + size, &digests->all.at[i]->digest);
+	if (size || state->racy)
+		put(supervisor, domain,
 		    (struct frame){ .kind = FRAME_TICK,
-				    .flags = taped->loose ? FRAME_FLAG : 0,
+				    .flags = state->racy ? FRAME_FLAG : 0,
 				    .bytes = bytes,
 				    .size = size });
-	taped->loose = false;
+	state->racy = false;
 	free(bytes);
 }
 
-static void record_advance(struct follower *follower, struct followed *domain, u64 tick)
+static void record_advance(struct supervisor *supervisor, struct supervised *domain, u64 tick)
 {
 	const struct psm_board *board = domain->engine.board;
-	struct taped *taped = domain->own;
-	u64 known = taped->deaths ? taped->deaths->info.total_deaths : 0;
+	struct domain_state *state = domain->data;
+	u64 known = state->deaths ? state->deaths->info.total_deaths : 0;
 
-	/* The board has only those from before the last tick that began. */
+	/* The board counts deaths only up to the last tick's start, so also look at the end. */
 	if (READ_ONCE(board->deaths) > known || READ_ONCE(board->phase) >= PSM_PHASE_DONE) {
-		psmu_snapshot_destroy(taped->deaths);
-		taped->deaths = NULL;
-		snapshot_take(&domain->engine, &taped->deaths);
+		psmu_snapshot_destroy(state->deaths);
+		state->deaths = NULL;
+		snapshot_take(&domain->engine, &state->deaths);
 	}
-	put_deaths(follower, domain, taped->deaths, domain->tick + 1);
-	put_tick(follower, domain);
-	put_deaths(follower, domain, taped->deaths, tick);
+	put_deaths(supervisor, domain, state->deaths, domain->tick + 1);
+	put_tick(supervisor, domain);
+	put_deaths(supervisor, domain, state->deaths, tick);
 }
 
-static void record_input(struct follower *follower, struct followed *domain,
-			 const struct heard *heard)
+static void record_input(struct supervisor *supervisor, struct supervised *domain,
+			 const struct received *received)
 {
 	struct frame frame = { .kind = FRAME_INPUT,
-			       .words = { heard->message.key, heard->message.arg },
-			       .bytes = heard->payload,
-			       .size = heard->size };
-	struct taped *taped = domain->own;
+			       .words = { received->message.key, received->message.arg },
+			       .bytes = received->payload,
+			       .size = received->size };
+	struct domain_state *state = domain->data;
 	struct partial *partial = NULL;
 
-	if ((s64)heard->message.arg <= TAP_MAX_PAYLOAD) {
-		put(follower, domain, frame);
+	if ((s64)received->message.arg <= RR_MAX_PAYLOAD) {
+		put(supervisor, domain, frame);
 		return;
 	}
-	for (size_t i = 0; i < taped->partials.count; i++)
-		if (taped->partials.at[i].key == heard->message.key)
-			partial = &taped->partials.at[i];
-	partial = partial ?: need(vector_add(&taped->partials));
-	partial->key = heard->message.key;
-	partial->bytes = need(realloc(partial->bytes, partial->size + heard->size + 1));
-	memcpy(partial->bytes + partial->size, heard->payload, heard->size);
-	partial->size += heard->size;
-	if (partial->size < heard->message.arg)
+	for (size_t i = 0; i < state->partials.count; i++)
+		if (state->partials.at[i].key == received->message.key)
+			partial = &state->partials.at[i];
+	partial = partial ?: need_append(&state->partials);
+	partial->key = received->message.key;
+	partial->bytes = need(realloc(partial->bytes, partial->size + received->size + 1));
+	memcpy(partial->bytes + partial->size, received->payload, received->size);
+	partial->size += received->size;
+	if (partial->size < received->message.arg)
 		return;
 
 	frame.bytes = partial->bytes;
-	frame.size = heard->message.arg;
-	put(follower, domain, frame);
+	frame.size = received->message.arg;
+	put(supervisor, domain, frame);
 	free(partial->bytes);
-	*partial = taped->partials.at[--taped->partials.count];
+	*partial = state->partials.at[--state->partials.count];
 }
 
-static void record_hear(struct follower *follower, struct followed *domain,
-			const struct heard *heard)
+static void record_receive(struct supervisor *supervisor, struct supervised *domain,
+			   const struct received *received)
 {
-	if (heard->message.kind == TAP_INPUT)
-		record_input(follower, domain, heard);
-	if (heard->message.kind == TAP_MISTAKE)
-		mistakes_add(&recorder_of(follower)->summary.mistakes, domain, heard);
-	if (heard->message.kind == TAP_ARRIVED)
-		put(follower, domain,
-		    (struct frame){ .kind = FRAME_ARRIVAL, .words = { heard->message.who } });
+	if (received->message.kind == RR_INPUT)
+		record_input(supervisor, domain, received);
+	if (received->message.kind == RR_MISTAKE)
+		mistakes_add(&recorder_of(supervisor)->summary.mistakes, domain, received);
+	if (received->message.kind == RR_ARRIVED)
+		put(supervisor, domain,
+		    (struct frame){ .kind = FRAME_ARRIVAL, .words = { received->message.who } });
 }
 
-static void record_control(struct follower *follower, struct followed *domain, enum tap_role role)
+static void record_control(struct supervisor *supervisor, struct supervised *domain,
+			   enum rr_role role)
 {
-	put(follower, domain,
+	put(supervisor, domain,
 	    (struct frame){ .kind = FRAME_CONTROL,
-			    .flags = role == TAP_KILLER ? CONTROL_KILLS : CONTROL_STEPS });
+			    .flags = role == RR_KILLER ? CONTROL_KILLS : CONTROL_STEPS });
 }
 
-/* So that a crash of ours loses little. */
-static void record_rest(struct follower *follower, struct followed *domain,
+/* Flushes the file now and then, so that a crash of psmctl loses little. */
+static void record_idle(struct supervisor *supervisor, struct supervised *domain,
 			const struct psm_board *board)
 {
-	struct recorder *recorder = recorder_of(follower);
+	struct recorder *recorder = recorder_of(supervisor);
 
 	if (now_ns() - recorder->flushed_ns < PERIOD_MS * NSEC_PER_MSEC)
 		return;
@@ -217,18 +225,18 @@ static void record_rest(struct follower *follower, struct followed *domain,
 	check_writer(recorder);
 }
 
-static void put_end(struct follower *follower, struct followed *domain,
+static void put_end(struct supervisor *supervisor, struct supervised *domain,
 		    const struct psmu_snapshot *snapshot)
 {
 	const struct psmu_domain_info *info = &snapshot->info;
-	struct taped *taped = domain->own;
+	struct domain_state *state = domain->data;
 
-	/* Any other failure stops the threads wherever they are. */
-	taped->loose = info->outcome == PSMU_FAILED && info->error != -EDEADLK;
-	put_deaths(follower, domain, snapshot, domain->tick + 1);
-	put_tick(follower, domain);
-	put_deaths(follower, domain, snapshot, PSM_NEVER);
-	put(follower, domain,
+	/* A failure other than a deadlock stops the threads wherever they are. */
+	state->racy = info->outcome == PSMU_FAILED && info->error != -EDEADLK;
+	put_deaths(supervisor, domain, snapshot, domain->tick + 1);
+	put_tick(supervisor, domain);
+	put_deaths(supervisor, domain, snapshot, PSM_NEVER);
+	put(supervisor, domain,
 	    (struct frame){
 		    .kind = FRAME_END,
 		    .flags = snapshot->raw->flags & PSM_SNAPSHOT_CONDEMNED ? FRAME_FLAG : 0,
@@ -238,49 +246,49 @@ static void put_end(struct follower *follower, struct followed *domain,
 		    .words = { info->outcome, -info->error } });
 }
 
-static void record_close(struct follower *follower, struct followed *domain,
+static void record_close(struct supervisor *supervisor, struct supervised *domain,
 			 const struct psmu_snapshot *snapshot)
 {
-	struct taped *taped = domain->own;
+	struct domain_state *state = domain->data;
 
 	if (snapshot)
-		put_end(follower, domain, snapshot);
-	for (size_t i = 0; i < taped->partials.count; i++)
-		free(taped->partials.at[i].bytes);
-	free(taped->partials.at);
-	psmu_snapshot_destroy(taped->deaths);
-	free(taped);
+		put_end(supervisor, domain, snapshot);
+	for (size_t i = 0; i < state->partials.count; i++)
+		free(state->partials.at[i].bytes);
+	free(state->partials.at);
+	psmu_snapshot_destroy(state->deaths);
+	free(state);
 }
 
 enum status record(struct session *session, FILE *file, const char *name, u64 deadline,
 		   struct run_summary *summary)
 {
-	struct recorder recorder = { .follower = { .open = record_open,
-						   .advance = record_advance,
-						   .hear = record_hear,
-						   .control = record_control,
-						   .rest = record_rest,
-						   .close = record_close,
-						   .session = session,
-						   .period_ms = PERIOD_MS,
-						   .deadline = deadline },
+	struct recorder recorder = { .supervisor = { .open = record_open,
+						     .advance = record_advance,
+						     .receive = record_receive,
+						     .control = record_control,
+						     .idle = record_idle,
+						     .close = record_close,
+						     .session = session,
+						     .period_ms = PERIOD_MS,
+						     .deadline = deadline },
 				     .name = name };
 
-	session->mode = TAP_RECORD;
+	session->mode = RR_RECORD;
 	writer_begin(&recorder.writer, file);
 	writer_flush(&recorder.writer);
 	if (recorder.writer.error) {
 		complain("cannot write %s: %s", name, strerror(recorder.writer.error));
 		return STATUS_TROUBLE;
 	}
-	follow(&recorder.follower);
+	supervise(&recorder.supervisor);
 	check_whole(&recorder);
-	if (!recorder.follower.status && !follow_interrupted)
+	if (!recorder.supervisor.status && !interrupt_signal)
 		writer_put(&recorder.writer,
 			   &(struct frame){ .kind = FRAME_EXIT,
 					    .words = { session_status(session) } });
 	writer_flush(&recorder.writer);
 	check_writer(&recorder);
 	*summary = recorder.summary;
-	return recorder.writer.error ? STATUS_TROUBLE : recorder.follower.status;
+	return recorder.writer.error ? STATUS_TROUBLE : recorder.supervisor.status;
 }

@@ -7,7 +7,7 @@
 #include "base/hash.h"
 #include "psmctl/replay/recording.h"
 
-#define LEAST_WINDOW 16384
+#define MIN_WINDOW 16384
 
 /* Where the fields of a frame's head are. */
 enum {
@@ -45,7 +45,7 @@ static u32 fold(u64 hash)
 	return hash ^ hash >> 32;
 }
 
-/* The offset is in it, so that a frame that is missing or has moved is noticed too. */
+/* The check covers the offset, so that a frame that is missing or has moved is noticed too. */
 static u32 head_check(const char *head, u64 offset)
 {
 	char place[sizeof(offset)];
@@ -100,10 +100,10 @@ void writer_flush(struct writer *writer)
 		writer->error = errno;
 }
 
-/* The bytes are within the file. Returns NULL, with the last error set, if they cannot be had. */
+/* The range must lie within the file. Returns NULL, with the last error set, if reading fails. */
 const char *reader_fetch(struct reader *reader, u64 offset, size_t size)
 {
-	size_t wanted = min_u64(max_u64(size, LEAST_WINDOW), reader->size - offset);
+	size_t wanted = min_u64(max_u64(size, MIN_WINDOW), reader->size - offset);
 
 	if (reader->window && offset >= reader->window_offset &&
 	    offset + size <= reader->window_offset + reader->window_size)
@@ -113,7 +113,7 @@ const char *reader_fetch(struct reader *reader, u64 offset, size_t size)
 	reader->window_size = 0;
 	if (!reader->window || wanted > reader->window_room) {
 		free(reader->window);
-		reader->window_room = max_u64(wanted, LEAST_WINDOW);
+		reader->window_room = max_u64(wanted, MIN_WINDOW);
 		reader->window = malloc(reader->window_room);
 	}
 	while (reader->window && reader->window_size < wanted) {
@@ -161,7 +161,7 @@ static int get_body(struct reader *reader, struct frame *frame, u32 check)
  * @reader: the file
  * @offset: where the frame starts
  * @domain: unless this is 0, the body of another domain's frame is not read
- * @frame: gets it; after -EBADMSG its @next is as far as the damage may reach
+ * @frame: gets the frame; after -EBADMSG its @next is as far as the damage may reach
  *
  * Return: 0; -ENODATA if the file ends before the frame does; -EBADMSG; or -EIO.
  */

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* One pass over a recording, which checks it and notes where its domains are. */
-#include <psmu.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <psmu.h>
 
 #include "base/error.h"
 #include "psmctl/replay/recording.h"
@@ -61,14 +61,14 @@ static int add_domain(struct recording *recording, const struct frame *frame)
 	return 0;
 }
 
-static int add_doomed(struct recorded *domain, u64 who)
+static int add_dying(struct recorded *domain, u64 who)
 {
-	for (size_t i = 0; i < domain->doomed.count; i++)
-		if (domain->doomed.at[i] == who)
+	for (size_t i = 0; i < domain->dying.count; i++)
+		if (domain->dying.at[i] == who)
 			return 0;
-	if (!vector_add(&domain->doomed))
+	if (!vector_add(&domain->dying))
 		return -ENOMEM;
-	*vector_last(&domain->doomed) = who;
+	*vector_last(&domain->dying) = who;
 	return 0;
 }
 
@@ -87,7 +87,7 @@ static int note(struct recorded *domain, const struct frame *frame)
 		domain->outcome = frame->words[0];
 		domain->error = frame->words[1];
 	}
-	return frame->kind == FRAME_DEATH ? add_doomed(domain, frame->words[0]) : 0;
+	return frame->kind == FRAME_DEATH ? add_dying(domain, frame->words[0]) : 0;
 }
 
 static bool is_in_place(const struct recording *recording, const struct frame *frame)
@@ -207,7 +207,7 @@ int recording_open(struct recording *recording, int fd)
 void recording_close(struct recording *recording)
 {
 	for (size_t i = 0; i < recording->domains.count; i++)
-		free(recording->domains.at[i].doomed.at);
+		free(recording->domains.at[i].dying.at);
 	free(recording->domains.at);
 	free(recording->reader.window);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* The file that 'record' writes. Documentation/recording.rst gives the format. */
-#ifndef PSMCTL_RECORDING_H
-#define PSMCTL_RECORDING_H
+/* The file that 'record' writes. Documentation/guides/recording.rst gives the format. */
+#ifndef PSMCTL_REPLAY_RECORDING_H
+#define PSMCTL_REPLAY_RECORDING_H
 
 #include <stdio.h>
 
@@ -25,25 +25,30 @@ enum frame_kind {
 	FRAME_EXIT,
 };
 
-/* FRAME_DEATH: inside a step. FRAME_TICK: timing has had a hand in it. FRAME_END: from outside. */
+/*
+ * The meaning of this flag depends on the kind of frame:
+ * FRAME_DEATH: the carrier died inside a step, and left a variable damaged.
+ * FRAME_TICK: the digests depend on timing, and are not to be compared.
+ * FRAME_END: the domain was killed from outside, by PSM_CONTROL_KILL.
+ */
 #define FRAME_FLAG 1
-/* FRAME_DEATH: see struct tap_doom. */
+/* FRAME_DEATH: syncs, kills and failures count as steps, as struct rr_death's @exact says. */
 #define DEATH_EXACT 2
-/* FRAME_CONTROL */
+/* FRAME_CONTROL: the recorded command itself steps the domain, or kills it. */
 #define CONTROL_STEPS 1
 #define CONTROL_KILLS 2
 
 /**
  * struct frame - one piece of a recording
  * @kind: what it holds
- * @flags: by kind
+ * @flags: FRAME_FLAG, DEATH_* or CONTROL_*
  * @domain: counts from 1; 0 for FRAME_EXIT
  * @tick: never falls within a domain
  * @words: the numbers that its kind begins with
- * @bytes: the rest; in a frame that was read, valid until the next is
- * @size: how many
+ * @bytes: the rest of its body; in a frame that was read, valid until the next read
+ * @size: of @bytes
  * @offset: in the file
- * @next: that of the frame after it
+ * @next: the offset of the frame after it
  */
 struct frame {
 	enum frame_kind kind;
@@ -59,7 +64,7 @@ struct frame {
 
 /* ---- recording-frame.c ---- */
 
-/* After an @error, an errno, nothing more is written. */
+/* Once @error has an errno, nothing more is written. */
 struct writer {
 	FILE *file;
 	u64 offset;
@@ -103,17 +108,17 @@ size_t digest_get(const char *from, size_t size, struct digest *digest);
  * struct recorded - one domain of a recording
  * @label: its name
  * @number: as in its frames
- * @start: the offset of its first frame
- * @stop: the offset after the last that can be replayed
- * @nr_ticks: those that can be
+ * @start: the offset after its FRAME_DOMAIN
+ * @stop: the offset after the last of its frames that can be replayed
+ * @nr_ticks: how many ticks can be replayed
  * @last_tick: that of its last frame
  * @control: CONTROL_*, for what the command itself did to it
  * @ended: it has a FRAME_END, which gives the next three
- * @killed_from_outside: see there
+ * @killed_from_outside: by PSM_CONTROL_KILL, and not by one of its threads
  * @outcome: an enum psmu_outcome
  * @error: 0, or the errno that it failed with
- * @doomed: the carriers that die
- * @taken: a domain of the replay stands for it
+ * @dying: the keys of the carriers that have a FRAME_DEATH
+ * @taken: it has been matched with a domain of the present replay
  */
 struct recorded {
 	char label[PSM_NAME_SIZE];
@@ -128,13 +133,14 @@ struct recorded {
 	u64 outcome;
 	u64 error;
 
-	VECTOR(u64) doomed;
+	VECTOR(u64) dying;
 	bool taken;
 };
 
 /*
- * Unless it is @whole, it was cut short, and has no @status. If a domain @overran and failed for
- * that, which no replay can repeat, it counts as cut short before that tick.
+ * A recording is @whole if it ends with the command's exit @status, and otherwise was cut short. If
+ * a domain @overran and failed for that, which no replay can repeat, the recording counts as cut
+ * short before that tick.
  */
 struct recording {
 	struct reader reader;
@@ -145,8 +151,8 @@ struct recording {
 	int status;
 };
 
-/* Checks all of the file. Returns 0, or sets the last error. Either way a close is due. */
+/* Checks the whole file. Returns 0, or sets the last error. Call recording_close() either way. */
 int recording_open(struct recording *recording, int fd);
 void recording_close(struct recording *recording);
 
-#endif /* PSMCTL_RECORDING_H */
+#endif /* PSMCTL_REPLAY_RECORDING_H */

@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* One domain of a replay. It has two places in the file, and keeps only what is near them. */
-#ifndef PSMCTL_REPLAY_DOMAIN_H
-#define PSMCTL_REPLAY_DOMAIN_H
+/*
+ * One domain of a replay. It reads the recording at two offsets, and keeps only what is near them
+ * in memory: replay-ticks.c at the present tick, and replay-schedule.c at the next arrival or
+ * death. An arrival is a member that joins, or a thread that links when it is ready.
+ */
+#ifndef PSMCTL_REPLAY_REPLAY_DOMAIN_H
+#define PSMCTL_REPLAY_REPLAY_DOMAIN_H
 
 #include "psmctl/replay/replay.h"
 
@@ -11,14 +15,14 @@ struct unused_input {
 	u64 offset;
 };
 
-/* An arrival that a thread has been promised. */
+/* The FRAME_ARRIVAL at @offset is promised to a thread. Once @linked, the engine knows of it. */
 struct ticket {
 	u64 offset;
 	bool linked;
 };
 
-/* The process of a carrier that dies at some time, and the steps that it has made. */
-struct victim {
+/* A carrier that has a recorded death: its key, its process, and the steps that it has made. */
+struct dying_carrier {
 	u64 who;
 	int pidfd;
 	bool is_pthread;
@@ -29,63 +33,64 @@ struct victim {
  * struct replayed - the domain
  * @replay: which it is part of
  * @domain: as it runs
- * @recorded: as it ran; NULL if it is from after the end of a recording that was cut short
+ * @recorded: as it ran; NULL if the recording has no such domain
  * @compared: the offset after the frames of the present tick
- * @digests: the offset of its FRAME_TICK, or 0
- * @loose: it is not to be compared
- * @inputs: its inputs
- * @scheduled: the offset of the first arrival or death that is not seen to
- * @fence: the tick that this keeps from beginning
- * @tickets: the arrivals from there on that threads have asked for
- * @victims: see there
- * @after_dooms: while deaths are due, the offset after their frames; or 0
- * @nr_doomed: the recorded deaths up to there
+ * @tick_frame: the offset of that tick's FRAME_TICK, or 0
+ * @racy: a death or a failure cut that tick short, so it is not compared
+ * @inputs: that tick's inputs which have not been handed out
+ * @scheduled: the offset of the first arrival or death that has yet to happen
+ * @fence: the first tick that may not begin, as last given to PSM_CONTROL_FENCE
+ * @tickets: the arrivals from @scheduled on that threads have asked for
+ * @carriers: those that have started, and have a recorded death
+ * @after_deaths: while deaths are armed in the shared page, the offset after their frames; or 0
+ * @nr_deaths_armed: how many have been armed in all
  * @active_ns: when the domain last did something
  * @kill_wanted: the command has asked to kill it
  * @finished: it counts in the replay's @nr_finished
  * @told_hold: the user has been told that it is held
- * @told_wait: or that it waits for an arrival
- * @parked: sockets of those who ask for more than there is
+ * @told_wait: the user has been told that it waits for an arrival
+ * @unanswered: the sockets of questions that the recording cannot answer, kept open so that the
+ *	threads wait until the domain ends
  */
 struct replayed {
 	struct replay *replay;
-	struct followed *domain;
+	struct supervised *domain;
 	struct recorded *recorded;
 
 	u64 compared;
-	u64 digests;
-	bool loose;
+	u64 tick_frame;
+	bool racy;
 
 	VECTOR(struct unused_input) inputs;
 	u64 scheduled;
 	u64 fence;
 
 	VECTOR(struct ticket) tickets;
-	VECTOR(struct victim) victims;
-	u64 after_dooms;
-	u64 nr_doomed;
+	VECTOR(struct dying_carrier) carriers;
+	u64 after_deaths;
+	u64 nr_deaths_armed;
 	u64 active_ns;
 	bool kill_wanted;
 	bool finished;
 	bool told_hold;
 	bool told_wait;
 
-	VECTOR(int) parked;
+	VECTOR(int) unanswered;
 };
 
 /* replay.c */
-bool replayed_frame(struct replayed *own, u64 offset, struct frame *frame);
-void replayed_finish(struct replayed *own);
-void replayed_control(struct replayed *own, enum psm_control_command command, u64 arg);
+bool replayed_frame(struct replayed *replayed, u64 offset, struct frame *frame);
+void replayed_finish(struct replayed *replayed);
+void replayed_control(struct replayed *replayed, enum psm_control_command command, u64 arg);
 
 /* replay-ticks.c */
-void ticks_load(struct replayed *own, u64 tick);
-void ticks_compare(struct replayed *own);
-void ticks_give_input(struct replayed *own, const struct heard *heard);
+void ticks_load(struct replayed *replayed, u64 tick);
+void ticks_compare(struct replayed *replayed);
+void ticks_give_input(struct replayed *replayed, const struct received *received);
 
 /* replay-schedule.c */
-void schedule_update(struct replayed *own);
-void schedule_hear(struct replayed *own, const struct heard *heard);
-void schedule_rest(struct replayed *own, const struct psm_board *board);
+void schedule_update(struct replayed *replayed);
+void schedule_receive(struct replayed *replayed, const struct received *received);
+void schedule_idle(struct replayed *replayed, const struct psm_board *board);
 
-#endif /* PSMCTL_REPLAY_DOMAIN_H */
+#endif /* PSMCTL_REPLAY_REPLAY_DOMAIN_H */

@@ -3,27 +3,27 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "psmctl/format/describe.h"
 #include "psmctl/replay/replay.h"
 
-/* Only the first counts. @domain may be NULL. */
-void diverge(struct replay *replay, const struct followed *domain, u64 tick, const char *fmt, ...)
+/* Notes a divergence, unless there is one already, and ends the replay. @domain may be NULL. */
+void diverge(struct replay *replay, const struct supervised *domain, u64 tick, const char *fmt, ...)
 {
 	struct divergence *divergence = &replay->divergence;
 	va_list args;
 
-	if (divergence->what || replay->follower.status)
+	if (divergence->what || replay->supervisor.status)
 		return;
-	replay->follower.done = true;
+	replay->supervisor.done = true;
 	divergence->tick = tick;
 	if (domain)
 		memcpy(divergence->label, domain->label, sizeof(divergence->label));
 	va_start(args, fmt);
-	if (vasprintf(&divergence->what, fmt, args) < 0)
-		need(NULL);
+	divergence->what = need_vformat(fmt, args);
 	va_end(args);
 }
 
-/* To be passed to free(). The names in it are as they came. */
+/* Not escaped, and to be passed to free(). */
 char *divergence_text(const struct divergence *divergence)
 {
 	char *text = NULL;
@@ -50,10 +50,7 @@ void divergence_json(struct json *json, const struct divergence *divergence)
 	text = divergence_text(divergence);
 	json_begin_object(json, "divergence");
 	json_string(json, "domain", *divergence->label ? divergence->label : NULL);
-	if (divergence->tick == PSM_NEVER)
-		json_null(json, "tick");
-	else
-		json_number(json, "tick", divergence->tick);
+	describe_tick(json, "tick", divergence->tick);
 	json_string(json, "variable", *divergence->variable ? divergence->variable : NULL);
 	json_string(json, "message", text);
 	json_end_object(json);

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
- * Making arrivals, deaths and the end come in the ticks in which they came.
+ * Making arrivals, deaths and the domain's end come in their recorded ticks.
  *
- * The domain's fence always stands at the next of those, so the clock cannot pass it.
+ * The domain's fence (PSM_CONTROL_FENCE) always stands at the next of those, so the clock cannot
+ * pass it. A carrier kills itself at its recorded step; psmctl kills one that makes no such step.
  */
 #include <poll.h>
 #include <sys/pidfd.h>
@@ -12,150 +13,154 @@
 #include "psmctl/replay/replay-domain.h"
 
 /* After this much silence, a thread that has made all its steps is taken to be stuck. */
-#define PATIENCE (2 * NSEC_PER_SEC)
-#define DEATH_PATIENCE_MS 10000
+#define STUCK_NS (2 * NSEC_PER_SEC)
+#define DEATH_TIMEOUT_MS 10000
 
-static struct ticket *ticket_at(const struct replayed *own, u64 offset)
+static struct ticket *ticket_at(const struct replayed *replayed, u64 offset)
 {
-	for (size_t i = 0; i < own->tickets.count; i++)
-		if (own->tickets.at[i].offset == offset)
-			return &own->tickets.at[i];
+	for (size_t i = 0; i < replayed->tickets.count; i++)
+		if (replayed->tickets.at[i].offset == offset)
+			return &replayed->tickets.at[i];
 	return NULL;
 }
 
-static struct victim *victim_of(const struct replayed *own, u64 who)
+static struct dying_carrier *dying_carrier_of(const struct replayed *replayed, u64 who)
 {
-	for (size_t i = 0; i < own->victims.count; i++)
-		if (own->victims.at[i].who == who)
-			return &own->victims.at[i];
+	for (size_t i = 0; i < replayed->carriers.count; i++)
+		if (replayed->carriers.at[i].who == who)
+			return &replayed->carriers.at[i];
 	return NULL;
 }
 
-/* The members kill themselves at the right step. */
-static void arm_dooms(struct replayed *own, struct frame *frame)
+/* Puts the deaths of @frame's tick in the shared page, where each carrier looks for its own. */
+static void arm_deaths(struct replayed *replayed, struct frame *frame)
 {
-	struct tap_page *page = own->domain->page;
+	struct rr_page *page = replayed->domain->page;
 	u64 tick = frame->tick, count = 0;
 
 	do {
-		if (count < TAP_MAX_DOOMS)
-			page->dooms[count++] = (struct tap_doom){ frame->words[0], frame->words[1],
-								  frame->flags & FRAME_FLAG,
-								  frame->flags & DEATH_EXACT };
-		own->after_dooms = frame->next;
-		own->nr_doomed++;
-	} while (replayed_frame(own, frame->next, frame) && frame->kind == FRAME_DEATH &&
+		if (count < RR_MAX_DEATHS)
+			page->deaths[count++] = (struct rr_death){ frame->words[0], frame->words[1],
+								   frame->flags & FRAME_FLAG,
+								   frame->flags & DEATH_EXACT };
+		replayed->after_deaths = frame->next;
+		replayed->nr_deaths_armed++;
+	} while (replayed_frame(replayed, frame->next, frame) && frame->kind == FRAME_DEATH &&
 		 frame->tick == tick);
-	page->nr_dooms = count;
-	/* Pairs with the acquire in tap_has_dooms(). */
+	page->nr_deaths = count;
+	/* Pairs with the acquire in rr_has_deaths(). */
 	smp_store_release(&page->next_tick, tick + 1);
 }
 
-static u64 next_fence(struct replayed *own)
+static u64 next_fence(struct replayed *replayed)
 {
 	struct frame frame;
 
-	if (own->after_dooms)
-		return own->domain->page->next_tick;
-	for (; replayed_frame(own, own->scheduled, &frame); own->scheduled = frame.next) {
+	if (replayed->after_deaths)
+		return replayed->domain->page->next_tick;
+	for (; replayed_frame(replayed, replayed->scheduled, &frame);
+	     replayed->scheduled = frame.next) {
 		struct ticket *ticket;
 
 		if (frame.kind == FRAME_DEATH) {
-			arm_dooms(own, &frame);
-			return own->domain->page->next_tick;
+			arm_deaths(replayed, &frame);
+			return replayed->domain->page->next_tick;
 		}
 		if (frame.kind != FRAME_ARRIVAL)
 			continue;
-		ticket = ticket_at(own, frame.offset);
+		ticket = ticket_at(replayed, frame.offset);
 		if (!ticket || !ticket->linked)
 			return frame.tick;
-		*ticket = own->tickets.at[--own->tickets.count];
+		*ticket = replayed->tickets.at[--replayed->tickets.count];
 	}
-	return own->recorded->nr_ticks;
+	return replayed->recorded->nr_ticks;
 }
 
-void schedule_update(struct replayed *own)
+void schedule_update(struct replayed *replayed)
 {
-	u64 fence = next_fence(own);
+	u64 fence = next_fence(replayed);
 
-	if (fence == own->fence)
+	if (fence == replayed->fence)
 		return;
-	own->fence = fence;
-	own->active_ns = now_ns();
-	replayed_control(own, PSM_CONTROL_FENCE, fence);
+	replayed->fence = fence;
+	replayed->active_ns = now_ns();
+	replayed_control(replayed, PSM_CONTROL_FENCE, fence);
 }
 
-/* A thread that never came back waits for a tick that never comes. */
-static void promise_arrival(struct replayed *own, const struct heard *heard)
+/* Answers RR_ASK_ARRIVAL. A thread with no recorded arrival gets a tick that never comes. */
+static void promise_arrival(struct replayed *replayed, const struct received *received)
 {
-	struct tap_arrival arrival = { .tick = PSM_MAX_TICK };
-	struct frame frame = { .next = own->scheduled };
+	struct rr_arrival arrival = { .tick = PSM_MAX_TICK };
+	struct frame frame = { .next = replayed->scheduled };
 
-	while (!arrival.ticket && replayed_frame(own, frame.next, &frame)) {
-		if (frame.kind != FRAME_ARRIVAL || frame.words[0] != heard->message.who ||
-		    ticket_at(own, frame.offset))
+	while (!arrival.ticket && replayed_frame(replayed, frame.next, &frame)) {
+		if (frame.kind != FRAME_ARRIVAL || frame.words[0] != received->message.who ||
+		    ticket_at(replayed, frame.offset))
 			continue;
-		arrival = (struct tap_arrival){ frame.tick, frame.offset };
-		*(struct ticket *)need(vector_add(&own->tickets)) =
-			(struct ticket){ frame.offset, false };
+		arrival = (struct rr_arrival){ frame.tick, frame.offset };
+		*need_append(&replayed->tickets) = (struct ticket){ frame.offset, false };
 	}
-	send(*heard->answer, &arrival, sizeof(arrival), MSG_NOSIGNAL);
+	send(*received->answer, &arrival, sizeof(arrival), MSG_NOSIGNAL);
 }
 
-/* Outside the clock, nothing else keeps a thread from dying in an earlier tick than before. */
-static void tell_fate(struct replayed *own, const struct heard *heard)
+/*
+ * Answers RR_ASK_DEATH_TICK. The clock does not hold back an unlinked thread, so without the answer
+ * it could die in an earlier tick than it did.
+ */
+static void answer_death_tick(struct replayed *replayed, const struct received *received)
 {
-	struct frame frame = { .next = own->scheduled };
-	u64 who = heard->message.who, tick = PSM_NEVER;
+	struct frame frame = { .next = replayed->scheduled };
+	u64 who = received->message.who, tick = PSM_NEVER;
 
-	while (victim_of(own, who) && replayed_frame(own, frame.next, &frame)) {
-		if (frame.words[0] != who || frame.tick < own->domain->tick)
+	while (dying_carrier_of(replayed, who) && replayed_frame(replayed, frame.next, &frame)) {
+		if (frame.words[0] != who || frame.tick < replayed->domain->tick)
 			continue;
 		if (frame.kind == FRAME_DEATH)
 			tick = frame.tick;
 		if (frame.kind == FRAME_DEATH ||
-		    (frame.kind == FRAME_ARRIVAL && frame.tick > own->domain->tick))
+		    (frame.kind == FRAME_ARRIVAL && frame.tick > replayed->domain->tick))
 			break;
 	}
-	send(*heard->answer, &tick, sizeof(tick), MSG_NOSIGNAL);
+	send(*received->answer, &tick, sizeof(tick), MSG_NOSIGNAL);
 }
 
-static void note_carrier(struct replayed *own, const struct heard *heard)
+static void note_carrier(struct replayed *replayed, const struct received *received)
 {
-	struct victim *victim = victim_of(own, heard->message.who);
+	struct dying_carrier *carrier = dying_carrier_of(replayed, received->message.who);
 
-	for (size_t i = 0; !victim && i < own->recorded->doomed.count; i++) {
-		if (own->recorded->doomed.at[i] != heard->message.who)
+	for (size_t i = 0; !carrier && i < replayed->recorded->dying.count; i++) {
+		if (replayed->recorded->dying.at[i] != received->message.who)
 			continue;
-		victim = need(vector_add(&own->victims));
-		victim->pidfd = -1;
+		carrier = need_append(&replayed->carriers);
+		carrier->pidfd = -1;
 	}
-	if (!victim)
+	if (!carrier)
 		return;
-	if (victim->pidfd >= 0)
-		close(victim->pidfd);
-	*victim = (struct victim){ heard->message.who, pidfd_open(heard->pid, 0),
-				   heard->message.arg, 0 };
+	if (carrier->pidfd >= 0)
+		close(carrier->pidfd);
+	*carrier = (struct dying_carrier){ received->message.who, pidfd_open(received->pid, 0),
+					   received->message.arg, 0 };
 }
 
-void schedule_hear(struct replayed *own, const struct heard *heard)
+void schedule_receive(struct replayed *replayed, const struct received *received)
 {
-	const struct tap_message *message = &heard->message;
-	struct ticket *ticket = message->kind == TAP_LINKED ? ticket_at(own, message->key) : NULL;
-	struct victim *victim = victim_of(own, message->who);
+	const struct rr_message *message = &received->message;
+	struct ticket *ticket = message->kind == RR_LINKED ? ticket_at(replayed, message->key) :
+							     NULL;
+	struct dying_carrier *carrier = dying_carrier_of(replayed, message->who);
 
-	own->active_ns = now_ns();
-	if (message->kind == TAP_ASK_ARRIVAL)
-		promise_arrival(own, heard);
-	if (message->kind == TAP_ASK_FATE)
-		tell_fate(own, heard);
-	if (message->kind == TAP_CARRIER)
-		note_carrier(own, heard);
-	if (victim && (message->kind == TAP_READ || message->kind == TAP_WRITE))
-		victim->steps = message->arg;
+	replayed->active_ns = now_ns();
+	if (message->kind == RR_ASK_ARRIVAL)
+		promise_arrival(replayed, received);
+	if (message->kind == RR_ASK_DEATH_TICK)
+		answer_death_tick(replayed, received);
+	if (message->kind == RR_CARRIER)
+		note_carrier(replayed, received);
+	if (carrier && (message->kind == RR_READ || message->kind == RR_WRITE))
+		carrier->steps = message->arg;
 	if (ticket) {
 		ticket->linked = true;
-		schedule_update(own);
+		schedule_update(replayed);
 	}
 }
 
@@ -170,74 +175,78 @@ static bool has_died(const struct psmu_snapshot *snapshot, u64 who, u64 tick)
 	return false;
 }
 
-static void slay(void *victim)
+static void kill_carrier(void *carrier)
 {
-	int pidfd = ((const struct victim *)victim)->pidfd;
+	int pidfd = ((const struct dying_carrier *)carrier)->pidfd;
 
 	if (!pidfd_send_signal(pidfd, SIGKILL, NULL, 0))
-		poll(&(struct pollfd){ .fd = pidfd, .events = POLLIN }, 1, DEATH_PATIENCE_MS);
+		poll(&(struct pollfd){ .fd = pidfd, .events = POLLIN }, 1, DEATH_TIMEOUT_MS);
 }
 
-/* Which of the doomed to kill, if they are still there. */
-enum sentence {
-	THOSE_STUCK,
-	ALL_BUT_PTHREADS,
-	ALL,
+/* Which carriers with an armed death to kill, if they are still alive. */
+enum kill_scope {
+	KILL_STUCK,
+	KILL_PROCESSES,
+	KILL_ALL,
 };
 
-/* Returns whether it has spared a pthread, which may end by itself and leave its process alive. */
-static bool execute(struct replayed *own, enum sentence whom)
+/* Returns whether it has skipped a pthread, which may yet exit and leave its process alive. */
+static bool kill_dying(struct replayed *replayed, enum kill_scope scope)
 {
-	const struct tap_page *page = own->domain->page;
-	struct engine *engine = &own->domain->engine;
+	const struct rr_page *page = replayed->domain->page;
+	struct engine *engine = &replayed->domain->engine;
 	struct psmu_snapshot *snapshot;
-	bool spared = false;
+	bool skipped = false;
 
 	if (snapshot_take(engine, &snapshot))
 		return false;
-	for (u64 i = 0; i < page->nr_dooms && snapshot->info.outcome == PSMU_RUNNING; i++) {
-		struct victim *victim = victim_of(own, page->dooms[i].who);
+	for (u64 i = 0; i < page->nr_deaths && snapshot->info.outcome == PSMU_RUNNING; i++) {
+		struct dying_carrier *carrier = dying_carrier_of(replayed, page->deaths[i].who);
 
-		if (!victim || (whom == THOSE_STUCK && victim->steps + 1 < page->dooms[i].steps) ||
-		    has_died(snapshot, victim->who, page->next_tick - 1))
+		if (!carrier ||
+		    (scope == KILL_STUCK && carrier->steps + 1 < page->deaths[i].steps) ||
+		    has_died(snapshot, carrier->who, page->next_tick - 1))
 			continue;
-		if (whom == ALL_BUT_PTHREADS && victim->is_pthread)
-			spared = true;
-		/* A death with the user engine's lock would break the domain. */
-		else if (!engine->ops->exclude || engine->ops->exclude(engine, slay, victim))
-			slay(victim);
+		if (scope == KILL_PROCESSES && carrier->is_pthread)
+			skipped = true;
+		/* A death while holding the user engine's lock would break the domain. */
+		else if (!engine->ops->exclude ||
+			 engine->ops->exclude(engine, kill_carrier, carrier))
+			kill_carrier(carrier);
 	}
 	psmu_snapshot_destroy(snapshot);
 	/* The user engine notices a death only when someone looks. */
 	if (!snapshot_take(engine, &snapshot))
 		psmu_snapshot_destroy(snapshot);
-	return spared;
+	return skipped;
 }
 
-/* All the recorded deaths so far have come. Returns whether there has been another. */
-static bool finds_new_death(struct replayed *own)
+/* Once all armed deaths have happened: returns whether there is one that was not recorded. */
+static bool finds_new_death(struct replayed *replayed)
 {
 	const struct psmu_death_info *death = NULL;
 	struct psmu_snapshot *snapshot;
 
-	if (snapshot_take(&own->domain->engine, &snapshot))
+	if (snapshot_take(&replayed->domain->engine, &snapshot))
 		return false;
-	if (snapshot->info.total_deaths > own->nr_doomed)
+	if (snapshot->info.total_deaths > replayed->nr_deaths_armed)
 		death = psmu_snapshot_death(snapshot, snapshot->info.total_deaths - 1);
 	if (death)
-		diverge(own->replay, own->domain, death->tick, "%s '%s' dies, and did not before",
+		diverge(replayed->replay, replayed->domain, death->tick,
+			"%s '%s' dies, and did not before",
 			death->levels ? "a descendant of thread" : "thread", death->name);
 	psmu_snapshot_destroy(snapshot);
 	return death;
 }
 
-/* An unlinked member may yet end it by leaving. */
-static bool would_go_on(struct replayed *own, const struct psm_board *board)
+/* Whether the domain is sure to outlast its recording. An unlinked member may yet end it. */
+static bool would_go_on(struct replayed *replayed, const struct psm_board *board)
 {
 	struct psmu_snapshot *snapshot;
 	bool stays;
 
-	if (board->waits_for == PSM_WAITS_STEP || snapshot_take(&own->domain->engine, &snapshot))
+	if (board->waits_for == PSM_WAITS_STEP ||
+	    snapshot_take(&replayed->domain->engine, &snapshot))
 		return false;
 	stays = snapshot->info.outcome == PSMU_RUNNING &&
 		snapshot->info.waits_for != PSMU_WAITS_THREADS &&
@@ -246,47 +255,49 @@ static bool would_go_on(struct replayed *own, const struct psm_board *board)
 	return stays;
 }
 
-static void reach_end(struct replayed *own, const struct psm_board *board)
+static void reach_end(struct replayed *replayed, const struct psm_board *board)
 {
-	const struct recorded *recorded = own->recorded;
+	const struct recorded *recorded = replayed->recorded;
 
 	if (!recorded->ended) {
-		ticks_compare(own);
-		replayed_finish(own);
+		ticks_compare(replayed);
+		replayed_finish(replayed);
 	} else if (recorded->killed_from_outside) {
-		if (own->kill_wanted || !(recorded->control & CONTROL_KILLS))
-			replayed_control(own, PSM_CONTROL_KILL, 0);
-	} else if (recorded->outcome != PSMU_RUNNING && would_go_on(own, board)) {
-		ticks_compare(own);
-		ticks_load(own, PSM_MAX_TICK);
-		diverge(own->replay, own->domain, recorded->nr_ticks - 1,
+		if (replayed->kill_wanted || !(recorded->control & CONTROL_KILLS))
+			replayed_control(replayed, PSM_CONTROL_KILL, 0);
+	} else if (recorded->outcome != PSMU_RUNNING && would_go_on(replayed, board)) {
+		ticks_compare(replayed);
+		ticks_load(replayed, PSM_MAX_TICK);
+		diverge(replayed->replay, replayed->domain, recorded->nr_ticks - 1,
 			"the domain goes on, and ended before");
 	}
 }
 
-void schedule_rest(struct replayed *own, const struct psm_board *board)
+void schedule_idle(struct replayed *replayed, const struct psm_board *board)
 {
-	bool reached = board->next_tick >= own->fence,
+	bool reached = board->next_tick >= replayed->fence,
 	     between = board->waits_for != PSM_WAITS_THREADS;
-	bool quiet = now_ns() - own->active_ns > PATIENCE / 20;
-	bool silent = !own->replay->hold && now_ns() - own->active_ns > PATIENCE;
+	bool quiet = now_ns() - replayed->active_ns > STUCK_NS / 20;
+	bool silent = !replayed->replay->hold && now_ns() - replayed->active_ns > STUCK_NS;
 
 	if (!reached || board->phase >= PSM_PHASE_DONE)
 		return;
-	if (own->after_dooms && between) {
-		if (execute(own, silent || own->replay->hold ? ALL : ALL_BUT_PTHREADS))
+	if (replayed->after_deaths && between) {
+		if (kill_dying(replayed,
+			       silent || replayed->replay->hold ? KILL_ALL : KILL_PROCESSES))
 			return;
-		own->scheduled = own->after_dooms;
-		own->after_dooms = 0;
-		schedule_update(own);
-	} else if (own->after_dooms && silent) {
-		execute(own, THOSE_STUCK);
-		own->active_ns = now_ns();
-	} else if (between && own->fence == own->recorded->nr_ticks) {
-		reach_end(own, board);
-	} else if (between && quiet && !finds_new_death(own) && silent && !own->told_wait) {
+		replayed->scheduled = replayed->after_deaths;
+		replayed->after_deaths = 0;
+		schedule_update(replayed);
+	} else if (replayed->after_deaths && silent) {
+		kill_dying(replayed, KILL_STUCK);
+		replayed->active_ns = now_ns();
+	} else if (between && replayed->fence == replayed->recorded->nr_ticks) {
+		reach_end(replayed, board);
+	} else if (between && quiet && !finds_new_death(replayed) && silent &&
+		   !replayed->told_wait) {
 		complain("'%s' waits for a thread that joined or linked in tick %llu",
-			 own->domain->label, own->fence);
-		own->told_wait = true;
+			 replayed->domain->label, replayed->fence);
+		replayed->told_wait = true;
 	}
 }

@@ -21,32 +21,34 @@ static void blame_add(struct blame *blame, const struct digest *digest, u64 rank
 	}
 }
 
-static void blame_report(struct replayed *own, const struct blame *blame, u64 tick)
+static void blame_report(struct replayed *replayed, const struct blame *blame, u64 tick)
 {
-	struct divergence *divergence = &own->replay->divergence;
+	struct divergence *divergence = &replayed->replay->divergence;
 	const char *name = blame->digest.name;
 
 	if (!blame->count || divergence->what)
 		return;
-	if (!strcmp(name, TAP_OUTPUT) || !strcmp(name, TAP_THREADS) || !strcmp(name, TAP_CHOICE)) {
-		diverge(own->replay, own->domain, tick, "there is a difference in the %.*s",
-			(int)strlen(name) - 2, name + 1);
+	if (!strcmp(name, RR_OUTPUT) || !strcmp(name, RR_THREADS) || !strcmp(name, RR_CHOICE)) {
+		diverge(replayed->replay, replayed->domain, tick,
+			"there is a difference in the %.*s", (int)strlen(name) - 2, name + 1);
 	} else {
-		diverge(own->replay, own->domain, tick, "variable '%s' %s", name, blame->how);
+		diverge(replayed->replay, replayed->domain, tick, "variable '%s' %s", name,
+			blame->how);
 		memcpy(divergence->variable, name, sizeof(divergence->variable));
 	}
 	divergence->nr_others = blame->count - 1;
 }
 
-/* Both are in the order of their names. */
-static void compare(struct replayed *own, const struct frame *frame, const struct tally *tally,
-		    u64 tick)
+/* Merges the recorded digests in @frame with those of the run. Both are sorted by name. */
+static void compare(struct replayed *replayed, const struct frame *frame,
+		    const struct digest_set *digests, u64 tick)
 {
 	struct blame blame = { 0 };
 	size_t at = 0, place = 0;
 
-	while (at < frame->size || place < tally->all.count) {
-		const struct tallied *now = place < tally->all.count ? tally->all.at[place] : NULL;
+	while (at < frame->size || place < digests->all.count) {
+		const struct ranked_digest *now =
+			place < digests->all.count ? digests->all.at[place] : NULL;
 		struct digest then;
 		size_t length = at < frame->size ?
 					digest_get(frame->bytes + at, frame->size - at, &then) :
@@ -65,44 +67,44 @@ static void compare(struct replayed *own, const struct frame *frame, const struc
 		at += order <= 0 ? length : 0;
 		place += order >= 0;
 	}
-	blame_report(own, &blame, tick);
+	blame_report(replayed, &blame, tick);
 }
 
-/* The present tick is over. */
-void ticks_compare(struct replayed *own)
+/* Compares the present tick, which is over, with its recording. */
+void ticks_compare(struct replayed *replayed)
 {
 	struct frame frame = { 0 };
 
-	if (own->loose || own->domain->tick >= own->recorded->nr_ticks ||
-	    (own->digests && !replayed_frame(own, own->digests, &frame)))
+	if (replayed->racy || replayed->domain->tick >= replayed->recorded->nr_ticks ||
+	    (replayed->tick_frame && !replayed_frame(replayed, replayed->tick_frame, &frame)))
 		return;
-	tally_sort(&own->domain->tally);
-	compare(own, &frame, &own->domain->tally, own->domain->tick);
+	digests_sort(&replayed->domain->digests);
+	compare(replayed, &frame, &replayed->domain->digests, replayed->domain->tick);
 }
 
-/* The domain has reached @tick, and has made no step in those since the present one. */
-void ticks_load(struct replayed *own, u64 tick)
+/* Makes @tick the present one. The ticks that it skips had no steps, and are compared as such. */
+void ticks_load(struct replayed *replayed, u64 tick)
 {
 	struct frame frame;
 
-	own->inputs.count = 0;
-	own->digests = 0;
-	own->loose = false;
-	for (; replayed_frame(own, own->compared, &frame) && frame.tick <= tick;
-	     own->compared = frame.next) {
-		bool loose = frame.flags & FRAME_FLAG;
+	replayed->inputs.count = 0;
+	replayed->tick_frame = 0;
+	replayed->racy = false;
+	for (; replayed_frame(replayed, replayed->compared, &frame) && frame.tick <= tick;
+	     replayed->compared = frame.next) {
+		bool racy = frame.flags & FRAME_FLAG;
 
 		if (frame.tick < tick) {
-			if (frame.kind == FRAME_TICK && !loose)
-				compare(own, &frame, &(struct tally){ 0 }, frame.tick);
+			if (frame.kind == FRAME_TICK && !racy)
+				compare(replayed, &frame, &(struct digest_set){ 0 }, frame.tick);
 		} else if (frame.kind == FRAME_INPUT) {
-			*(struct unused_input *)need(vector_add(&own->inputs)) =
+			*need_append(&replayed->inputs) =
 				(struct unused_input){ frame.words[0], frame.offset };
 		} else if (frame.kind == FRAME_TICK) {
-			own->digests = frame.offset;
-			own->loose |= loose;
+			replayed->tick_frame = frame.offset;
+			replayed->racy |= racy;
 		} else if (frame.kind == FRAME_DEATH) {
-			own->loose = true;
+			replayed->racy = true;
 		}
 	}
 }
@@ -115,29 +117,30 @@ static void send_all(int socket, const void *bytes, size_t size)
 	}
 }
 
-void ticks_give_input(struct replayed *own, const struct heard *heard)
+void ticks_give_input(struct replayed *replayed, const struct received *received)
 {
-	struct unused_input *input = own->inputs.at, *end = input + own->inputs.count;
+	struct unused_input *input = replayed->inputs.at, *end = input + replayed->inputs.count;
 	struct frame frame;
 
-	while (input < end && input->key != heard->message.key)
+	while (input < end && input->key != received->message.key)
 		input++;
-	if (input < end && replayed_frame(own, input->offset, &frame) &&
-	    frame.size <= heard->message.arg) {
-		send_all(*heard->answer, &frame.words[1], sizeof(frame.words[1]));
-		send_all(*heard->answer, frame.bytes, frame.size);
+	if (input < end && replayed_frame(replayed, input->offset, &frame) &&
+	    frame.size <= received->message.arg) {
+		send_all(*received->answer, &frame.words[1], sizeof(frame.words[1]));
+		send_all(*received->answer, frame.bytes, frame.size);
 		memmove(input, input + 1, (end - input - 1) * sizeof(*input));
-		own->inputs.count--;
-	} else if (heard->message.kind == TAP_ASK_IF_INPUT) {
-		send_all(*heard->answer, &(s64){ -ENOENT }, sizeof(s64));
-	} else if (own->loose) {
-		/* It was still waiting for this when a death or a failure came. */
-		*(int *)need(vector_add(&own->parked)) = *heard->answer;
-		*heard->answer = -1;
-	} else if (!own->replay->divergence.what) {
-		diverge(own->replay, own->domain, own->domain->tick,
+		replayed->inputs.count--;
+	} else if (received->message.kind == RR_ASK_IF_INPUT) {
+		send_all(*received->answer, &(s64){ -ENOENT }, sizeof(s64));
+	} else if (replayed->racy) {
+		/* The recorded thread was still waiting for this when a death or a failure came. */
+		*need_append(&replayed->unanswered) = *received->answer;
+		*received->answer = -1;
+	} else if (!replayed->replay->divergence.what) {
+		diverge(replayed->replay, replayed->domain, replayed->domain->tick,
 			"variable '%s' asks for input that it did not have before",
-			heard->message.name);
-		memcpy(own->replay->divergence.variable, heard->message.name, PSM_NAME_SIZE);
+			received->message.name);
+		memcpy(replayed->replay->divergence.variable, received->message.name,
+		       PSM_NAME_SIZE);
 	}
 }

@@ -8,36 +8,36 @@
 #define PERIOD_MS 5
 #define MAX_NAMED 16
 
-static struct replay *replay_of(struct follower *follower)
+static struct replay *replay_of(struct supervisor *supervisor)
 {
-	return container_of(follower, struct replay, follower);
+	return container_of(supervisor, struct replay, supervisor);
 }
 
 /* The domain's first frame from @offset on. Returns false if there is none. */
-bool replayed_frame(struct replayed *own, u64 offset, struct frame *frame)
+bool replayed_frame(struct replayed *replayed, u64 offset, struct frame *frame)
 {
-	struct follower *follower = &own->replay->follower;
+	struct supervisor *supervisor = &replayed->replay->supervisor;
 
-	for (; offset < own->recorded->stop && !follower->status; offset = frame->next) {
-		if (reader_get(&own->replay->recording->reader, offset, own->recorded->number,
-			       frame)) {
+	for (; offset < replayed->recorded->stop && !supervisor->status; offset = frame->next) {
+		if (reader_get(&replayed->replay->recording->reader, offset,
+			       replayed->recorded->number, frame)) {
 			complain("the recording has changed while it was being replayed");
-			follower->status = STATUS_TROUBLE;
-			follower->done = true;
-		} else if (frame->domain == own->recorded->number) {
+			supervisor->status = STATUS_TROUBLE;
+			supervisor->done = true;
+		} else if (frame->domain == replayed->recorded->number) {
 			return true;
 		}
 	}
 	return false;
 }
 
-/* The domain may have ended. */
-void replayed_control(struct replayed *own, enum psm_control_command command, u64 arg)
+/* Errors are ignored, since the domain may have ended. */
+void replayed_control(struct replayed *replayed, enum psm_control_command command, u64 arg)
 {
 	const struct psm_control request = { .command = command, .arg = arg };
-	struct engine *engine = &own->domain->engine;
+	struct engine *engine = &replayed->domain->engine;
 
-	while (engine->ops->control(engine, &request) == -EBUSY && !follow_interrupted)
+	while (engine->ops->control(engine, &request) == -EBUSY && !interrupt_signal)
 		continue;
 }
 
@@ -45,18 +45,18 @@ void replayed_control(struct replayed *own, enum psm_control_command command, u6
 static void stop_if_finished(struct replay *replay)
 {
 	if (!replay->recording->whole && replay->nr_finished == replay->recording->domains.count)
-		replay->follower.done = true;
+		replay->supervisor.done = true;
 }
 
-void replayed_finish(struct replayed *own)
+void replayed_finish(struct replayed *replayed)
 {
-	if (own->finished || own->replay->divergence.what)
+	if (replayed->finished || replayed->replay->divergence.what)
 		return;
-	own->finished = true;
-	own->replay->nr_finished++;
-	own->replay->nr_ticks += own->recorded->nr_ticks;
-	if (!own->recorded->ended || own->replay->recording->overran)
-		stop_if_finished(own->replay);
+	replayed->finished = true;
+	replayed->replay->nr_finished++;
+	replayed->replay->nr_ticks += replayed->recorded->nr_ticks;
+	if (!replayed->recorded->ended || replayed->replay->recording->overran)
+		stop_if_finished(replayed->replay);
 }
 
 /* A label often has a pid in it. */
@@ -74,7 +74,7 @@ static bool differ_only_in_numbers(const char *a, const char *b)
 	}
 }
 
-/* Those with one name go by the order in which they are made. */
+/* Domains with the same label are matched in the order in which they are made. */
 static struct recorded *find_recorded(struct recording *recording, const char *label)
 {
 	struct recorded *best = NULL;
@@ -96,90 +96,92 @@ static struct recorded *find_recorded(struct recording *recording, const char *l
 	return best;
 }
 
-static void set_clock(struct replayed *own)
+static void set_clock(struct replayed *replayed)
 {
-	u64 hold = own->replay->hold, next_tick = READ_ONCE(own->domain->engine.board->next_tick);
+	u64 hold = replayed->replay->hold,
+	    next_tick = READ_ONCE(replayed->domain->engine.board->next_tick);
 
-	if (own->recorded->control & CONTROL_STEPS)
+	if (replayed->recorded->control & CONTROL_STEPS)
 		return;
-	replayed_control(own, hold ? PSM_CONTROL_HOLD : PSM_CONTROL_RESUME, 0);
+	replayed_control(replayed, hold ? PSM_CONTROL_HOLD : PSM_CONTROL_RESUME, 0);
 	if (hold > next_tick)
-		replayed_control(own, PSM_CONTROL_STEP, hold - next_tick);
+		replayed_control(replayed, PSM_CONTROL_STEP, hold - next_tick);
 }
 
-static void replay_open(struct follower *follower, struct followed *domain)
+static void replay_open(struct supervisor *supervisor, struct supervised *domain)
 {
-	struct replayed *own = need(calloc(1, sizeof(*own)));
-	struct replay *replay = replay_of(follower);
+	struct replayed *replayed = need(calloc(1, sizeof(*replayed)));
+	struct replay *replay = replay_of(supervisor);
 
-	*own = (struct replayed){ .replay = replay,
-				  .domain = domain,
-				  .recorded = find_recorded(replay->recording, domain->label),
-				  .fence = PSM_NEVER };
-	domain->own = own;
-	if (!own->recorded) {
+	*replayed = (struct replayed){ .replay = replay,
+				       .domain = domain,
+				       .recorded = find_recorded(replay->recording, domain->label),
+				       .fence = PSM_NEVER };
+	domain->data = replayed;
+	if (!replayed->recorded) {
 		if (replay->recording->whole)
 			diverge(replay, domain, PSM_NEVER,
 				"the command makes a domain '%s' that it did not make before",
 				domain->label);
-		replayed_control(own, PSM_CONTROL_FENCE, 0);
+		replayed_control(replayed, PSM_CONTROL_FENCE, 0);
 		stop_if_finished(replay);
 		return;
 	}
-	own->compared = own->recorded->start;
-	own->scheduled = own->recorded->start;
-	ticks_load(own, 0);
-	schedule_update(own);
-	set_clock(own);
-	if (!own->recorded->nr_ticks) {
-		own->loose = true;
-		replayed_finish(own);
+	replayed->compared = replayed->recorded->start;
+	replayed->scheduled = replayed->recorded->start;
+	ticks_load(replayed, 0);
+	schedule_update(replayed);
+	set_clock(replayed);
+	if (!replayed->recorded->nr_ticks) {
+		replayed->racy = true;
+		replayed_finish(replayed);
 	}
 }
 
-static void replay_advance(struct follower *follower, struct followed *domain, u64 tick)
+static void replay_advance(struct supervisor *supervisor, struct supervised *domain, u64 tick)
 {
-	struct replayed *own = domain->own;
+	struct replayed *replayed = domain->data;
 
-	if (!own->recorded || follow_interrupted)
+	if (!replayed->recorded || interrupt_signal)
 		return;
-	ticks_compare(own);
-	ticks_load(own, tick);
+	ticks_compare(replayed);
+	ticks_load(replayed, tick);
 }
 
-static void replay_hear(struct follower *follower, struct followed *domain,
-			const struct heard *heard)
+static void replay_receive(struct supervisor *supervisor, struct supervised *domain,
+			   const struct received *received)
 {
-	struct replayed *own = domain->own;
+	struct replayed *replayed = domain->data;
 
-	if (own->recorded &&
-	    (heard->message.kind == TAP_ASK_INPUT || heard->message.kind == TAP_ASK_IF_INPUT)) {
-		ticks_give_input(own, heard);
-	} else if (own->recorded) {
-		schedule_hear(own, heard);
-	} else if (*heard->answer >= 0) {
-		*(int *)need(vector_add(&own->parked)) = *heard->answer;
-		*heard->answer = -1;
+	if (replayed->recorded &&
+	    (received->message.kind == RR_ASK_INPUT || received->message.kind == RR_ASK_IF_INPUT)) {
+		ticks_give_input(replayed, received);
+	} else if (replayed->recorded) {
+		schedule_receive(replayed, received);
+	} else if (*received->answer >= 0) {
+		*need_append(&replayed->unanswered) = *received->answer;
+		*received->answer = -1;
 	}
 }
 
-static void replay_control(struct follower *follower, struct followed *domain, enum tap_role role)
+static void replay_control(struct supervisor *supervisor, struct supervised *domain,
+			   enum rr_role role)
 {
-	struct replayed *own = domain->own;
+	struct replayed *replayed = domain->data;
 
-	own->kill_wanted |= role == TAP_KILLER;
+	replayed->kill_wanted |= role == RR_KILLER;
 }
 
-static void tell_hold(const struct replayed *own)
+static void tell_hold(const struct replayed *replayed)
 {
-	struct engine *engine = &own->domain->engine;
+	struct engine *engine = &replayed->domain->engine;
 	struct psmu_snapshot *snapshot;
 	size_t count = 0;
 
 	complain(
 		"'%s' is held before tick %llu; go on with 'psmctl step' or 'psmctl resume' for the domain %s:%llu",
-		own->domain->label, own->replay->hold, psmu_engine_name(engine->ops->kind),
-		engine->id);
+		replayed->domain->label, replayed->replay->hold,
+		psmu_engine_name(engine->ops->kind), engine->id);
 	if (snapshot_take(engine, &snapshot))
 		return;
 	for (size_t i = 0; i < snapshot->info.nr_threads && count < MAX_NAMED; i++) {
@@ -193,31 +195,31 @@ static void tell_hold(const struct replayed *own)
 	psmu_snapshot_destroy(snapshot);
 }
 
-static void unpark(struct replayed *own)
+static void close_unanswered(struct replayed *replayed)
 {
-	while (own->parked.count)
-		close(own->parked.at[--own->parked.count]);
+	while (replayed->unanswered.count)
+		close(replayed->unanswered.at[--replayed->unanswered.count]);
 }
 
-static void replay_rest(struct follower *follower, struct followed *domain,
+static void replay_idle(struct supervisor *supervisor, struct supervised *domain,
 			const struct psm_board *board)
 {
-	struct replayed *own = domain->own;
+	struct replayed *replayed = domain->data;
 
 	if (board->phase >= PSM_PHASE_DONE)
-		unpark(own);
-	if (!own->recorded)
+		close_unanswered(replayed);
+	if (!replayed->recorded)
 		return;
-	if (board->waits_for == PSM_WAITS_STEP && board->next_tick == own->replay->hold &&
-	    !own->told_hold) {
-		own->told_hold = true;
-		ticks_compare(own);
-		if (!follower->done)
-			tell_hold(own);
+	if (board->waits_for == PSM_WAITS_STEP && board->next_tick == replayed->replay->hold &&
+	    !replayed->told_hold) {
+		replayed->told_hold = true;
+		ticks_compare(replayed);
+		if (!supervisor->done)
+			tell_hold(replayed);
 	}
-	/* While it is held it is the user's, also at the end of the recording. */
-	if (!own->replay->hold || board->waits_for != PSM_WAITS_STEP)
-		schedule_rest(own, board);
+	/* A held domain is left to the user, even at the end of the recording. */
+	if (!replayed->replay->hold || board->waits_for != PSM_WAITS_STEP)
+		schedule_idle(replayed, board);
 }
 
 static const char *outcome_phrase(u64 outcome, u64 error)
@@ -241,7 +243,7 @@ static bool has_only_dead(const struct psmu_snapshot *snapshot)
 	return snapshot->info.total_deaths;
 }
 
-/* With no member left alive, it is chance whether anyone lets the dead finish. */
+/* With no member left alive, it is chance whether the domain ends or is left running. */
 static bool ends_alike(const struct recorded *recorded, const struct psmu_snapshot *snapshot)
 {
 	const struct psmu_domain_info *info = &snapshot->info;
@@ -253,17 +255,17 @@ static bool ends_alike(const struct recorded *recorded, const struct psmu_snapsh
 		(info->outcome == PSMU_RUNNING || recorded->outcome == PSMU_RUNNING));
 }
 
-static void compare_end(struct replayed *own, const struct psmu_snapshot *snapshot)
+static void compare_end(struct replayed *replayed, const struct psmu_snapshot *snapshot)
 {
 	const struct psmu_domain_info *info = &snapshot->info;
-	const struct recorded *recorded = own->recorded;
+	const struct recorded *recorded = replayed->recorded;
 	bool same = ends_alike(recorded, snapshot);
 
-	/* Such a failure cuts the tick short, and would be blamed on its variables. */
+	/* Any other failure cuts the tick short, and would be blamed on its variables. */
 	if (!info->error || info->error == -EDEADLK)
-		ticks_compare(own);
+		ticks_compare(replayed);
 	if (recorded->ended ? !same : info->tick + 1 < recorded->nr_ticks || info->error)
-		diverge(own->replay, own->domain, info->tick,
+		diverge(replayed->replay, replayed->domain, info->tick,
 			"the domain %s, where before it %s%s%s",
 			outcome_phrase(info->outcome, -info->error),
 			recorded->ended && info->tick + 1 == recorded->nr_ticks ?
@@ -271,55 +273,52 @@ static void compare_end(struct replayed *own, const struct psmu_snapshot *snapsh
 				"goes on",
 			snapshot->failure ? ": " : "", snapshot->failure ?: "");
 	if (info->error && info->tick + 1 < recorded->nr_ticks)
-		diverge(own->replay, own->domain, info->tick,
+		diverge(replayed->replay, replayed->domain, info->tick,
 			"the domain fails earlier than before: %s", snapshot->failure);
-	ticks_load(own, PSM_MAX_TICK);
-	replayed_finish(own);
+	ticks_load(replayed, PSM_MAX_TICK);
+	replayed_finish(replayed);
 }
 
-static void replay_close(struct follower *follower, struct followed *domain,
+static void replay_close(struct supervisor *supervisor, struct supervised *domain,
 			 const struct psmu_snapshot *snapshot)
 {
-	struct replayed *own = domain->own;
+	struct replayed *replayed = domain->data;
 
-	if (snapshot && own->recorded && !own->finished && !follow_interrupted)
-		compare_end(own, snapshot);
-	unpark(own);
-	for (size_t i = 0; i < own->victims.count; i++)
-		if (own->victims.at[i].pidfd >= 0)
-			close(own->victims.at[i].pidfd);
-	free(own->victims.at);
-	free(own->tickets.at);
-	free(own->inputs.at);
-	free(own->parked.at);
-	free(own);
+	if (snapshot && replayed->recorded && !replayed->finished && !interrupt_signal)
+		compare_end(replayed, snapshot);
+	close_unanswered(replayed);
+	for (size_t i = 0; i < replayed->carriers.count; i++)
+		if (replayed->carriers.at[i].pidfd >= 0)
+			close(replayed->carriers.at[i].pidfd);
+	free(replayed->carriers.at);
+	free(replayed->tickets.at);
+	free(replayed->inputs.at);
+	free(replayed->unanswered.at);
+	free(replayed);
 }
 
 enum status replay_run(struct replay *replay)
 {
 	struct recording *recording = replay->recording;
-	struct follower *follower = &replay->follower;
+	struct supervisor *supervisor = &replay->supervisor;
 
-	follower->open = replay_open;
-	follower->advance = replay_advance;
-	follower->hear = replay_hear;
-	follower->control = replay_control;
-	follower->rest = replay_rest;
-	follower->close = replay_close;
-	follower->period_ms = PERIOD_MS;
-	follower->session->mode = replay->in_time ? TAP_REPLAY_IN_TIME : TAP_REPLAY;
+	supervisor->open = replay_open;
+	supervisor->advance = replay_advance;
+	supervisor->receive = replay_receive;
+	supervisor->control = replay_control;
+	supervisor->idle = replay_idle;
+	supervisor->close = replay_close;
+	supervisor->period_ms = PERIOD_MS;
+	supervisor->session->mode = replay->real_time ? RR_REPLAY_IN_TIME : RR_REPLAY;
 	for (size_t i = 0; i < recording->domains.count; i++)
 		recording->domains.at[i].taken = false;
 
-	follow(follower);
-	if (follow_interrupted) {
-		signal(follow_interrupted, SIG_DFL);
-		raise(follow_interrupted);
-	}
+	supervise(supervisor);
+	die_if_interrupted();
 	for (size_t i = 0; i < recording->domains.count; i++)
 		if (!recording->domains.at[i].taken)
 			diverge(replay, NULL, PSM_NEVER,
 				"the command does not make the domain '%s' that it made before",
 				recording->domains.at[i].label);
-	return replay->divergence.what ? STATUS_DIFFERS : follower->status;
+	return replay->divergence.what ? STATUS_DIFFERS : supervisor->status;
 }

@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include "psmctl/replay/session.h"
-
 #include <dirent.h>
 #include <signal.h>
 #include <spawn.h>
@@ -14,8 +12,9 @@
 #include "base/meet.h"
 #include "base/os.h"
 #include "base/vector.h"
+#include "psmctl/replay/session.h"
 
-#define HELLO_PATIENCE (10 * NSEC_PER_SEC)
+#define HELLO_TIMEOUT_NS (10 * NSEC_PER_SEC)
 
 struct pids {
 	VECTOR(pid_t) all;
@@ -39,7 +38,7 @@ static struct pids list_children(void)
 		pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
 
 		if (pid > 0 && is_child(P_PID, pid))
-			*(pid_t *)need(vector_add(&children.all)) = pid;
+			*need_append(&children.all) = pid;
 	}
 	if (folder)
 		closedir(folder);
@@ -54,7 +53,7 @@ char *const *session_command(const struct command *command, int argc, char **arg
 }
 
 /* Returns an errno. */
-static int spawn(struct session *session)
+static int start_process(struct session *session)
 {
 	posix_spawn_file_actions_t actions;
 	int ret = posix_spawn_file_actions_init(&actions);
@@ -73,7 +72,7 @@ static int spawn(struct session *session)
 enum status session_start(struct session *session)
 {
 	char name[64];
-	const struct meeting meeting = { TAP_MEETING, name, NO_GROUP };
+	const struct meeting meeting = { RR_SOCKET_NAME, name, NO_GROUP };
 	int ret;
 
 	snprintf(name, sizeof(name), "%c%d-%llu", session->mode, (int)getpid(), now_ns());
@@ -87,46 +86,47 @@ enum status session_start(struct session *session)
 	/* So that session_kill() finds the orphans too. */
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
 	signal(SIGCHLD, SIG_DFL);
-	if (setenv(TAP_VARIABLE, name, true) ||
+	if (setenv(RR_ENV_VARIABLE, name, true) ||
 	    (session->jitter && setenv("PSM_JITTER", session->jitter, true)))
 		need(NULL);
 
-	ret = spawn(session);
+	ret = start_process(session);
 	if (ret) {
 		complain("cannot run '%s': %s", session->argv[0], strerror(ret));
 		close(session->listener);
 		return STATUS_TROUBLE;
 	}
 	session->ended = false;
-	session->ends = pidfd_open(session->pid, 0);
+	session->pidfd = pidfd_open(session->pid, 0);
 	return STATUS_OK;
 }
 
 void session_close(struct session *session)
 {
 	close(session->listener);
-	if (session->ends >= 0)
-		close(session->ends);
+	if (session->pidfd >= 0)
+		close(session->pidfd);
 }
 
-bool session_accept(struct session *session, struct caller *caller)
+bool session_accept(struct session *session, struct connection *connection)
 {
-	while ((caller->socket = meet_accept(session->listener, NO_GROUP)) >= 0) {
-		int ret = meet_receive(caller->socket, &caller->hello, sizeof(caller->hello), NULL,
-				       0, now_ns() + HELLO_PATIENCE);
+	while ((connection->socket = meet_accept(session->listener, NO_GROUP)) >= 0) {
+		int ret = meet_receive(connection->socket, &connection->hello,
+				       sizeof(connection->hello), NULL, 0,
+				       now_ns() + HELLO_TIMEOUT_NS);
 
-		if (!ret && caller->hello.version == TAP_VERSION)
+		if (!ret && connection->hello.version == RR_VERSION)
 			return true;
 		if (!ret || ret == -EPROTO)
 			complain("the command has a libpsmu that this psmctl does not know");
-		close(caller->socket);
+		close(connection->socket);
 	}
 	return false;
 }
 
-void session_welcome(const struct caller *caller, const int *fds, size_t nr_fds)
+void session_welcome(const struct connection *connection, const int *fds, size_t nr_fds)
 {
-	meet_send(caller->socket, &(struct tap_welcome){ 0 }, sizeof(struct tap_welcome), fds,
+	meet_send(connection->socket, &(struct rr_welcome){ 0 }, sizeof(struct rr_welcome), fds,
 		  nr_fds);
 }
 
@@ -151,7 +151,7 @@ bool session_has_ended(struct session *session)
 	return session->ended;
 }
 
-/* A child's number stays its own until we reap it. Returns how many there were. */
+/* Returns how many were signalled. A child's pid cannot be reused before we reap it. */
 static size_t kill_children(void)
 {
 	struct pids children = list_children();

@@ -1,55 +1,53 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A command that psmctl runs. Each member of each of its domains calls in, and waits
- * for session_welcome() before it does anything.
+ * A command that psmctl runs. Each member of each of its domains connects to psmctl, as
+ * runtime/replay/protocol.h describes, and does nothing until session_welcome().
  */
-#ifndef PSMCTL_SESSION_H
-#define PSMCTL_SESSION_H
+#ifndef PSMCTL_REPLAY_SESSION_H
+#define PSMCTL_REPLAY_SESSION_H
 
 #include <sys/types.h>
 
-#include "psmctl/psmctl.h"
 #include "runtime/replay/protocol.h"
+#include "psmctl/psmctl.h"
 
 /**
- * struct session - the command
- * @mode: what its library does
- * @argv: the command
- * @streams: where its standard input, output and error come from; 0 leaves one alone
+ * struct session - the command; the caller sets the first four members
+ * @mode: what the library in the command is to do
+ * @argv: the command and its arguments
+ * @streams: descriptors for its standard input, output and error; 0 lets it inherit one
  * @jitter: its $PSM_JITTER, or NULL to leave that alone
- * @listener: readable when someone calls
- * @ends: readable when it has ended
+ * @listener: readable when a member connects
+ * @pidfd: readable when the command has ended; -1 on a kernel without pidfds
  * @pid: its process
- * @ended: it has
- * @wait_status: then, as from waitpid()
- *
- * The caller sets the first four.
+ * @ended: that process has been reaped
+ * @wait_status: once @ended, as from waitpid()
  */
 struct session {
-	enum tap_mode mode;
+	enum rr_mode mode;
 	char *const *argv;
 	int streams[3];
 	const char *jitter;
 
 	int listener;
-	int ends;
+	int pidfd;
 	pid_t pid;
 	bool ended;
 	int wait_status;
 };
 
-struct caller {
+struct connection {
 	int socket;
-	struct tap_hello hello;
+	struct rr_hello hello;
 };
 
-/* A failure has been explained. Otherwise session_close() is due. */
+/* Reports its errors. Call session_close() only after a success. */
 enum status session_start(struct session *session);
 void session_close(struct session *session);
 
-/* Never waits for a call. If one has come, the caller's socket is to be closed. */
-bool session_accept(struct session *session, struct caller *caller);
-void session_welcome(const struct caller *caller, const int *fds, size_t nr_fds);
+/* Returns false if nobody is connecting. Otherwise the caller must close the new socket. */
+bool session_accept(struct session *session, struct connection *connection);
+void session_welcome(const struct connection *connection, const int *fds, size_t nr_fds);
 
 /* Never waits. */
 bool session_has_ended(struct session *session);
@@ -58,7 +56,7 @@ void session_kill(struct session *session);
 /* Once it has ended: its exit status, as a shell gives it. */
 int session_status(const struct session *session);
 
-/* The COMMAND that follows the options; a missing one ends the program. */
+/* The COMMAND that follows the options. Exits with a usage error if there is none. */
 char *const *session_command(const struct command *command, int argc, char **argv);
 
-#endif /* PSMCTL_SESSION_H */
+#endif /* PSMCTL_REPLAY_SESSION_H */

@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include "psmctl/replay/supervisor.h"
-
 #include <poll.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -8,60 +6,56 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-/* So that one busy domain does not keep the others waiting. */
-#define MESSAGES_PER_TURN 4096
+#include "psmctl/replay/supervisor.h"
 
-/* A member's call stays open for as long as it, or a child of its, is there. */
+/* So that one busy domain does not keep the others waiting. */
+#define MESSAGES_PER_BATCH 4096
+
+/* A member's connection stays open for as long as the member, or a child of it, exists. */
 struct member {
 	int socket;
-	struct followed *domain;
+	struct supervised *domain;
 };
 
-struct following {
-	struct follower *follower;
+struct event_loop {
+	struct supervisor *supervisor;
 
-	VECTOR(struct followed *) domains;
+	VECTOR(struct supervised *) domains;
 	VECTOR(struct member) members;
 };
 
-atomic_int follow_interrupted;
+atomic_int interrupt_signal;
 static atomic_int command_pid;
 
-/* A terminal signals the command too. Whoever signals only us means the command. */
+/* Passes on a signal that a process has sent. One from the terminal reaches the command anyway. */
 static void interrupt(int number, siginfo_t *info, void *context)
 {
-	follow_interrupted = number;
+	interrupt_signal = number;
 	if (info->si_code <= 0 && command_pid)
 		kill(command_pid, number);
+}
+
+void die_if_interrupted(void)
+{
+	if (interrupt_signal) {
+		signal(interrupt_signal, SIG_DFL);
+		raise(interrupt_signal);
+	}
 }
 
 static void do_nothing(int number)
 {
 }
 
-/* Handlers, since the command would inherit a signal that is ignored. */
-static void catch_signals(void)
+static void give_up(struct supervisor *supervisor, const char *why)
 {
-	const struct sigaction action = { .sa_sigaction = interrupt,
-					  .sa_flags = SA_SIGINFO | SA_RESTART };
-	static const int numbers[] = { SIGINT, SIGTERM, SIGHUP };
-	struct sigaction old;
-
-	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
-		if (!sigaction(numbers[i], NULL, &old) && old.sa_handler != SIG_IGN)
-			sigaction(numbers[i], &action, NULL);
-	signal(SIGXFSZ, do_nothing);
-}
-
-static void give_up(struct follower *follower, const char *why)
-{
-	if (!follower->done)
+	if (!supervisor->done)
 		complain("cannot follow a domain: %s", why);
-	follower->status = STATUS_TROUBLE;
-	follower->done = true;
+	supervisor->status = STATUS_TROUBLE;
+	supervisor->done = true;
 }
 
-static void domain_free(struct followed *domain)
+static void domain_free(struct supervised *domain)
 {
 	const int fds[] = { domain->socket, domain->fds[0], domain->fds[1] };
 
@@ -70,17 +64,16 @@ static void domain_free(struct followed *domain)
 			close(fds[i]);
 	if (domain->page && domain->page != MAP_FAILED)
 		munmap(domain->page, sizeof(*domain->page));
-	tally_clear(&domain->tally);
+	digests_clear(&domain->digests);
 	domain->engine.ops->close(&domain->engine);
 	free(domain);
 }
 
 /* Returns NULL, or what is wrong. */
-static const char *domain_connect(struct followed *domain, enum tap_mode mode)
+static const char *domain_connect(struct supervised *domain, enum rr_mode mode)
 {
-	/* A recording needs no dooms, and the file counts against a limit on the size of files. */
-	off_t size = mode == TAP_RECORD ? offsetof(struct tap_page, dooms) :
-					  sizeof(struct tap_page);
+	/* Only a replay needs the deaths, and the memfd counts against RLIMIT_FSIZE. */
+	off_t size = mode == RR_RECORD ? offsetof(struct rr_page, deaths) : sizeof(struct rr_page);
 	struct psmu_snapshot *snapshot;
 	int ends[2];
 
@@ -104,99 +97,99 @@ static const char *domain_connect(struct followed *domain, enum tap_mode mode)
 	return domain->page == MAP_FAILED ? strerror(errno) : NULL;
 }
 
-static struct followed *domain_open(struct following *all, const struct tap_hello *hello)
+static struct supervised *domain_open(struct event_loop *loop, const struct rr_hello *hello)
 {
-	struct followed *domain = need(calloc(1, sizeof(*domain)));
+	struct supervised *domain = need(calloc(1, sizeof(*domain)));
 	const char *fault;
 
 	if (engine_open(&domain->engine, hello->engine, hello->id)) {
-		give_up(all->follower, psmu_last_error());
+		give_up(loop->supervisor, psmu_last_error());
 		free(domain);
 		return NULL;
 	}
-	fault = domain_connect(domain, all->follower->session->mode);
+	fault = domain_connect(domain, loop->supervisor->session->mode);
 	if (fault) {
-		give_up(all->follower, fault);
+		give_up(loop->supervisor, fault);
 		domain_free(domain);
 		return NULL;
 	}
-	*(struct followed **)need(vector_add(&all->domains)) = domain;
-	all->follower->open(all->follower, domain);
+	*need_append(&loop->domains) = domain;
+	loop->supervisor->open(loop->supervisor, domain);
 	return domain;
 }
 
-static bool has_lost_patience(struct follower *follower, int call)
+/* A member that stops waiting for a stopped psmctl sends one more byte before it hangs up. */
+static bool has_given_up(struct supervisor *supervisor, int socket)
 {
-	bool lost = recv(call, &(char){ 0 }, 1, MSG_DONTWAIT) > 0;
+	bool lost = recv(socket, &(char){ 0 }, 1, MSG_DONTWAIT) > 0;
 
-	follower->left_behind |= lost;
+	supervisor->left_behind |= lost;
 	return lost;
 }
 
-static void take_call(struct following *all, const struct caller *caller)
+static void take_connection(struct event_loop *loop, const struct connection *connection)
 {
-	const struct tap_hello *hello = &caller->hello;
-	struct followed *domain = NULL;
+	const struct rr_hello *hello = &connection->hello;
+	struct supervised *domain = NULL;
 
-	if (has_lost_patience(all->follower, caller->socket)) {
-		close(caller->socket);
+	if (has_given_up(loop->supervisor, connection->socket)) {
+		close(connection->socket);
 		return;
 	}
-	for (size_t i = 0; i < all->domains.count; i++)
-		if (all->domains.at[i]->engine.id == hello->id &&
-		    all->domains.at[i]->engine.ops->kind == hello->engine)
-			domain = all->domains.at[i];
-	if (!domain && hello->role == TAP_MEMBER)
-		domain = domain_open(all, hello);
+	for (size_t i = 0; i < loop->domains.count; i++)
+		if (loop->domains.at[i]->engine.id == hello->id &&
+		    loop->domains.at[i]->engine.ops->kind == hello->engine)
+			domain = loop->domains.at[i];
+	if (!domain && hello->role == RR_MEMBER)
+		domain = domain_open(loop, hello);
 
-	if (domain && hello->role == TAP_MEMBER) {
-		if (!all->follower->done)
-			session_welcome(caller, domain->fds, ARRAY_SIZE(domain->fds));
-		*(struct member *)need(vector_add(&all->members)) =
-			(struct member){ caller->socket, domain };
+	if (domain && hello->role == RR_MEMBER) {
+		if (!loop->supervisor->done)
+			session_welcome(connection, domain->fds, ARRAY_SIZE(domain->fds));
+		*need_append(&loop->members) = (struct member){ connection->socket, domain };
 		domain->nr_members++;
 		return;
 	}
 	if (domain) {
-		all->follower->control(all->follower, domain, hello->role);
-		session_welcome(caller, NULL, 0);
+		loop->supervisor->control(loop->supervisor, domain, hello->role);
+		session_welcome(connection, NULL, 0);
 	}
-	close(caller->socket);
+	close(connection->socket);
 }
 
-static void reach(struct follower *follower, struct followed *domain, u64 next_tick)
+static void advance_to(struct supervisor *supervisor, struct supervised *domain, u64 next_tick)
 {
-	if (next_tick <= domain->tick + 1 || follower->done)
+	if (next_tick <= domain->tick + 1 || supervisor->done)
 		return;
-	follower->advance(follower, domain, next_tick - 1);
-	tally_clear(&domain->tally);
+	supervisor->advance(supervisor, domain, next_tick - 1);
+	digests_clear(&domain->digests);
 	domain->tick = next_tick - 1;
 }
 
-static void take_extras(struct msghdr *packet, struct heard *heard)
+static void take_ancillary(struct msghdr *packet, struct received *received)
 {
 	for (struct cmsghdr *extra = CMSG_FIRSTHDR(packet); extra;
 	     extra = CMSG_NXTHDR(packet, extra)) {
 		struct ucred sender;
 
 		if (extra->cmsg_type == SCM_RIGHTS)
-			memcpy(heard->answer, CMSG_DATA(extra), sizeof(int));
+			memcpy(received->answer, CMSG_DATA(extra), sizeof(int));
 		if (extra->cmsg_type == SCM_CREDENTIALS) {
 			memcpy(&sender, CMSG_DATA(extra), sizeof(sender));
-			heard->pid = sender.pid;
+			received->pid = sender.pid;
 		}
 	}
 }
 
 /* Returns false if there is no message. */
-static bool hear(struct follower *follower, struct followed *domain)
+static bool receive_one(struct supervisor *supervisor, struct supervised *domain)
 {
-	static char payload[TAP_MAX_PAYLOAD];
+	static char payload[RR_MAX_PAYLOAD];
 	char extras[CMSG_SPACE(sizeof(struct ucred)) + CMSG_SPACE(sizeof(int))]
 		__attribute__((aligned));
 	int answer = -1;
-	struct heard heard = { .payload = payload, .answer = &answer };
-	struct tap_message *message = &heard.message;
+	struct received received = { .payload = payload, .answer = &answer };
+	struct rr_message *message = &received.message;
 	struct iovec pieces[] = { { message, sizeof(*message) }, { payload, sizeof(payload) } };
 	struct msghdr packet = { .msg_iov = pieces,
 				 .msg_iovlen = ARRAY_SIZE(pieces),
@@ -206,103 +199,104 @@ static bool hear(struct follower *follower, struct followed *domain)
 
 	if (size < (ssize_t)sizeof(*message))
 		return false;
-	take_extras(&packet, &heard);
-	heard.size = size - sizeof(*message);
+	take_ancillary(&packet, &received);
+	received.size = size - sizeof(*message);
 	message->name[sizeof(message->name) - 1] = '\0';
 
-	reach(follower, domain, message->next_tick);
-	if (message->kind == TAP_READ || message->kind == TAP_WRITE)
-		tally_add(&domain->tally, message->name, message->key, message->kind == TAP_WRITE);
-	if (!follower->done)
-		follower->hear(follower, domain, &heard);
-	/* Otherwise the asker would complain before it is killed. */
-	if (answer >= 0 && follower->done)
-		session_kill(follower->session);
+	advance_to(supervisor, domain, message->next_tick);
+	if (message->kind == RR_READ || message->kind == RR_WRITE)
+		digests_add(&domain->digests, message->name, message->key,
+			    message->kind == RR_WRITE);
+	if (!supervisor->done)
+		supervisor->receive(supervisor, domain, &received);
+	/* Kill first, or the sender would see the socket close and print an error. */
+	if (answer >= 0 && supervisor->done)
+		session_kill(supervisor->session);
 	if (answer >= 0)
 		close(answer);
 	return true;
 }
 
-/* Returns whether all was heard that had been sent before. */
-static bool listen_to(struct follower *follower, struct followed *domain)
+/* Receives one batch of messages. Returns true if that has emptied the socket. */
+static bool drain(struct supervisor *supervisor, struct supervised *domain)
 {
 	struct psm_board board = { 0 };
 
-	/* First, so that the wait below is not one from before this tick. */
+	/* Read first, so that waits_for below is not one from before this tick. */
 	board.next_tick = smp_load_acquire(&domain->engine.board->next_tick);
 	/* Pairs with the release in psm_set_waits(). */
 	board.waits_for = smp_load_acquire(&domain->engine.board->waits_for);
 	board.phase = READ_ONCE(domain->engine.board->phase);
-	for (int i = 0; i < MESSAGES_PER_TURN && !follower->done; i++) {
-		if (hear(follower, domain))
+	for (int i = 0; i < MESSAGES_PER_BATCH && !supervisor->done; i++) {
+		if (receive_one(supervisor, domain))
 			continue;
 		if (board.phase == PSM_PHASE_RUNNING)
-			reach(follower, domain, board.next_tick);
-		if (!follower->done)
-			follower->rest(follower, domain, &board);
+			advance_to(supervisor, domain, board.next_tick);
+		if (!supervisor->done)
+			supervisor->idle(supervisor, domain, &board);
 		return true;
 	}
 	return false;
 }
 
-static void domain_close(struct following *all, size_t place)
+static void domain_close(struct event_loop *loop, size_t place)
 {
-	struct followed *domain = all->domains.at[place];
+	struct supervised *domain = loop->domains.at[place];
 	struct psmu_snapshot *snapshot = NULL;
 
-	if (!all->follower->done && snapshot_take(&domain->engine, &snapshot))
-		give_up(all->follower, psmu_last_error());
+	if (!loop->supervisor->done && snapshot_take(&domain->engine, &snapshot))
+		give_up(loop->supervisor, psmu_last_error());
 	if (snapshot)
-		reach(all->follower, domain, snapshot->info.tick + 1);
-	all->follower->close(all->follower, domain, all->follower->done ? NULL : snapshot);
+		advance_to(loop->supervisor, domain, snapshot->info.tick + 1);
+	loop->supervisor->close(loop->supervisor, domain, loop->supervisor->done ? NULL : snapshot);
 	psmu_snapshot_destroy(snapshot);
 
-	for (size_t i = all->members.count; i--;) {
-		if (all->members.at[i].domain != domain)
+	for (size_t i = loop->members.count; i--;) {
+		if (loop->members.at[i].domain != domain)
 			continue;
-		close(all->members.at[i].socket);
-		all->members.at[i] = all->members.at[--all->members.count];
+		close(loop->members.at[i].socket);
+		loop->members.at[i] = loop->members.at[--loop->members.count];
 	}
-	all->domains.at[place] = all->domains.at[--all->domains.count];
+	loop->domains.at[place] = loop->domains.at[--loop->domains.count];
 	domain_free(domain);
 }
 
 /* Also forgets the members that have gone. */
-static void await_news(struct following *all, bool ended)
+static void poll_sockets(struct event_loop *loop, bool ended)
 {
-	const struct session *session = all->follower->session;
-	size_t nr_members = all->members.count, count = 0;
-	struct pollfd *fds = need(calloc(nr_members + all->domains.count + 2, sizeof(*fds)));
+	const struct session *session = loop->supervisor->session;
+	size_t nr_members = loop->members.count, count = 0;
+	struct pollfd *fds = need(calloc(nr_members + loop->domains.count + 2, sizeof(*fds)));
 
 	for (; count < nr_members; count++)
-		fds[count] = (struct pollfd){ .fd = all->members.at[count].socket };
-	for (size_t i = 0; i < all->domains.count; i++)
+		fds[count] = (struct pollfd){ .fd = loop->members.at[count].socket };
+	for (size_t i = 0; i < loop->domains.count; i++)
 		fds[count++] =
-			(struct pollfd){ .fd = all->domains.at[i]->socket, .events = POLLIN };
+			(struct pollfd){ .fd = loop->domains.at[i]->socket, .events = POLLIN };
 	fds[count++] = (struct pollfd){ .fd = session->listener, .events = POLLIN };
-	fds[count++] = (struct pollfd){ .fd = ended ? -1 : session->ends, .events = POLLIN };
-	poll(fds, count, all->follower->period_ms);
+	fds[count++] = (struct pollfd){ .fd = ended ? -1 : session->pidfd, .events = POLLIN };
+	poll(fds, count, loop->supervisor->period_ms);
 
 	while (nr_members--) {
 		if (!fds[nr_members].revents)
 			continue;
-		has_lost_patience(all->follower, fds[nr_members].fd);
+		has_given_up(loop->supervisor, fds[nr_members].fd);
 		close(fds[nr_members].fd);
-		all->members.at[nr_members].domain->nr_members--;
-		all->members.at[nr_members] = all->members.at[--all->members.count];
+		loop->members.at[nr_members].domain->nr_members--;
+		loop->members.at[nr_members] = loop->members.at[--loop->members.count];
 	}
 	free(fds);
 }
 
-/* After the command has ended, some process that it has left behind may still hold a call open. */
-static bool is_over(const struct followed *domain, bool ended)
+/* After the command has ended, a process that it left behind may still hold a connection open. */
+static bool is_over(const struct supervised *domain, bool ended)
 {
 	return !domain->nr_members ||
 	       (ended && READ_ONCE(domain->engine.board->phase) >= PSM_PHASE_DONE);
 }
 
-/* There is a descriptor for each member. The command has started with the limit as it was. */
-static void allow_descriptors(bool all)
+/* Each member takes a descriptor. The limit is low while a command starts, which inherits it. */
+static void raise_fd_limit(bool raised)
 {
 	static rlim_t usual;
 	struct rlimit limit;
@@ -310,50 +304,52 @@ static void allow_descriptors(bool all)
 	if (getrlimit(RLIMIT_NOFILE, &limit))
 		return;
 	usual = usual ?: limit.rlim_cur;
-	limit.rlim_cur = all ? limit.rlim_max : usual;
+	limit.rlim_cur = raised ? limit.rlim_max : usual;
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-void follow(struct follower *follower)
+void supervise(struct supervisor *supervisor)
 {
-	struct following all = { .follower = follower };
-	struct session *session = follower->session;
-	struct caller caller;
+	struct event_loop loop = { .supervisor = supervisor };
+	struct session *session = supervisor->session;
+	struct connection connection;
 	bool ended = false;
 
-	catch_signals();
-	follower->status = session_start(session);
-	if (follower->status)
+	catch_interrupts(interrupt);
+	/* Not SIG_IGN, which the command would inherit. */
+	signal(SIGXFSZ, do_nothing);
+	supervisor->status = session_start(session);
+	if (supervisor->status)
 		return;
-	allow_descriptors(true);
+	raise_fd_limit(true);
 	command_pid = session->pid;
 
-	while (!follower->done && (!ended || all.domains.count)) {
-		await_news(&all, ended);
+	while (!supervisor->done && (!ended || loop.domains.count)) {
+		poll_sockets(&loop, ended);
 		ended = session_has_ended(session);
 		if (ended)
 			command_pid = 0;
-		while (!follower->done && session_accept(session, &caller))
-			take_call(&all, &caller);
-		for (size_t i = all.domains.count; i--;) {
-			bool over = is_over(all.domains.at[i], ended);
+		while (!supervisor->done && session_accept(session, &connection))
+			take_connection(&loop, &connection);
+		for (size_t i = loop.domains.count; i--;) {
+			bool over = is_over(loop.domains.at[i], ended);
 
-			if (listen_to(follower, all.domains.at[i]) && over && !follower->done)
-				domain_close(&all, i);
+			if (drain(supervisor, loop.domains.at[i]) && over && !supervisor->done)
+				domain_close(&loop, i);
 		}
-		if (follower->deadline && now_ns() > follower->deadline && !follower->done) {
-			follower->status = STATUS_TIMEOUT;
-			follower->done = true;
+		if (supervisor->deadline && now_ns() > supervisor->deadline && !supervisor->done) {
+			supervisor->status = STATUS_TIMEOUT;
+			supervisor->done = true;
 		}
 	}
 
 	command_pid = 0;
-	if (follower->done)
+	if (supervisor->done)
 		session_kill(session);
-	while (all.domains.count)
-		domain_close(&all, 0);
-	free(all.domains.at);
-	free(all.members.at);
-	allow_descriptors(false);
+	while (loop.domains.count)
+		domain_close(&loop, 0);
+	free(loop.domains.at);
+	free(loop.members.at);
+	raise_fd_limit(false);
 	session_close(session);
 }

@@ -1,43 +1,52 @@
 /* SPDX-License-Identifier: MIT */
-/* Following the domains of a command, message by message: what a recording and a replay share. */
-#ifndef PSMCTL_FOLLOW_H
-#define PSMCTL_FOLLOW_H
+/*
+ * The event loop that recording and replay share. It runs a command, receives the messages from the
+ * members of its domains (runtime/replay/protocol.h), and calls back for each.
+ *
+ * A step is one thing that a thread does and a recording must match: a call of a method, printed
+ * text, a fork, an exit or a choice. Each is sent as a message with its hash.
+ */
+#ifndef PSMCTL_REPLAY_SUPERVISOR_H
+#define PSMCTL_REPLAY_SUPERVISOR_H
 
 #include <signal.h>
 #include <stdatomic.h>
 
 #include "inspect/snapshot.h"
-#include "psmctl/replay/session.h"
 #include "psmctl/replay/digests.h"
+#include "psmctl/replay/session.h"
 
 /**
- * struct followed - a domain
- * @engine: an observer's connection
+ * struct supervised - a domain of the command
+ * @engine: an observer's connection to it
  * @label: its name
  * @tick: that of the latest message
- * @tally: the steps of that tick
+ * @digests: of the steps so far in @tick
  * @page: shared with its members
- * @own: the follower's
- * @fds: private: for the members, the other end of @socket and the file of @page
- * @socket: private
- * @nr_members: private: those whose calls are still open
+ * @data: for the callbacks
+ * @fds: sent to each member: the other end of @socket, and the memfd of @page
+ * @socket: on which the members' messages arrive
+ * @nr_members: those whose connections are still open
  */
-struct followed {
+struct supervised {
 	struct engine engine;
 	char label[PSM_NAME_SIZE];
 	u64 tick;
-	struct tally tally;
-	struct tap_page *page;
-	void *own;
+	struct digest_set digests;
+	struct rr_page *page;
+	void *data;
 
 	int fds[2];
 	int socket;
 	size_t nr_members;
 };
 
-/* The socket at @answer, unless that is -1 or is set to it, is closed afterwards. */
-struct heard {
-	struct tap_message message;
+/*
+ * A message from process @pid. A question comes with a socket for the reply, and otherwise *@answer
+ * is -1. The socket is closed after the callback, unless that takes it and stores -1.
+ */
+struct received {
+	struct rr_message message;
 	const char *payload;
 	size_t size;
 	pid_t pid;
@@ -45,28 +54,30 @@ struct heard {
 };
 
 /**
- * struct follower - what to do with them
- * @open: before its first member goes on
- * @advance: its @tick is over, and it has reached a later @tick
- * @hear: a message; if it is a step, that is in the tally already
- * @control: the command is about to step or kill it
- * @rest: called now and then, when all that it had sent by @board has been heard
- * @close: its members are gone; @snapshot is NULL if they were given up on
+ * struct supervisor - the callbacks and settings for supervise()
+ * @open: there is a new domain, whose first member is still waiting
+ * @advance: the domain's present tick is over, and it has reached @tick
+ * @receive: a message has come; if it is a step, the domain's digests include it already
+ * @control: the command is about to step or kill the domain
+ * @idle: all messages have been handled that were sent before @board was read
+ * @close: the domain's members are gone; @snapshot is NULL if @done was set
  * @session: the command
- * @period_ms: the most between two calls of @rest
- * @deadline: on which to give up, or 0
- * @left_behind: a member has gone on without us, as we were stopped
- * @done: set by any of the above, to give up
- * @status: set with @done, or by follow(), if something has failed
+ * @period_ms: the longest sleep between two calls of @idle
+ * @deadline: when to give up with STATUS_TIMEOUT, or 0
+ * @left_behind: a member has gone on without psmctl, which was stopped
+ * @done: set by a callback or by supervise(), to give up and kill the command
+ * @status: set with @done if something has failed
  */
-struct follower {
-	void (*open)(struct follower *follower, struct followed *domain);
-	void (*advance)(struct follower *follower, struct followed *domain, u64 tick);
-	void (*hear)(struct follower *follower, struct followed *domain, const struct heard *heard);
-	void (*control)(struct follower *follower, struct followed *domain, enum tap_role role);
-	void (*rest)(struct follower *follower, struct followed *domain,
+struct supervisor {
+	void (*open)(struct supervisor *supervisor, struct supervised *domain);
+	void (*advance)(struct supervisor *supervisor, struct supervised *domain, u64 tick);
+	void (*receive)(struct supervisor *supervisor, struct supervised *domain,
+			const struct received *received);
+	void (*control)(struct supervisor *supervisor, struct supervised *domain,
+			enum rr_role role);
+	void (*idle)(struct supervisor *supervisor, struct supervised *domain,
 		     const struct psm_board *board);
-	void (*close)(struct follower *follower, struct followed *domain,
+	void (*close)(struct supervisor *supervisor, struct supervised *domain,
 		      const struct psmu_snapshot *snapshot);
 	struct session *session;
 	int period_ms;
@@ -77,9 +88,11 @@ struct follower {
 };
 
 /* Runs the command until it and its domains have ended; or gives up, and kills it. */
-void follow(struct follower *follower);
+void supervise(struct supervisor *supervisor);
 
 /* The signal by which the user has asked the command to end, or 0. */
-extern atomic_int follow_interrupted;
+extern atomic_int interrupt_signal;
+/* Ends psmctl by that signal, if there was one. */
+void die_if_interrupted(void);
 
-#endif /* PSMCTL_FOLLOW_H */
+#endif /* PSMCTL_REPLAY_SUPERVISOR_H */

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* A breadth-first search against the direction of waiting, so each thread is linked once. */
+/* A breadth-first search against the direction of waiting, which gives each thread one edge. */
 #include <stdlib.h>
 
-#include "psmctl/snapshot/chain.h"
-#include "inspect/wait-for.h"
 #include "psmctl/psmctl.h"
+#include "psmctl/snapshot/chain.h"
 
 /* Singly linked lists of positions, by a key. 0 ends one, so each entry is a position plus 1. */
 struct lists {
@@ -14,8 +13,8 @@ struct lists {
 
 struct search {
 	const struct psmu_snapshot *snapshot;
-	struct link *links;
-	/* Held bookings by thread, and blocked threads that are not yet linked by variable. */
+	struct wait_edge *edges;
+	/* Held bookings by thread; and by variable, the blocked threads that have no edge yet. */
 	struct lists bookings;
 	struct lists waiters;
 	size_t *queue;
@@ -52,42 +51,26 @@ static void make_lists(struct search *search)
 			push(&search->waiters, snapshot->threads[i].info.var->position, i);
 }
 
-static void add_link(struct search *search, size_t waiter, enum link_kind kind, size_t next,
-		     const struct psmu_booking_info *booking)
+static void add_edge(struct search *search, size_t waiter, enum wait_kind kind, size_t next,
+		     const struct snapshot_booking *booking)
 {
-	if (search->links[waiter].kind)
+	if (search->edges[waiter].kind)
 		return;
-	search->links[waiter] =
-		(struct link){ kind, next, booking, search->links[next].length + 1 };
+	search->edges[waiter] =
+		(struct wait_edge){ kind, next, booking, search->edges[next].length + 1 };
 	search->queue[search->nr_queued++] = waiter;
 }
 
-static enum link_kind effect_on(const struct psmu_snapshot *snapshot,
-				const struct snapshot_booking *booking, size_t position)
-{
-	const struct snapshot_var *var = &snapshot->vars[booking->info.var->position];
-	const struct snapshot_thread *waiter = &snapshot->threads[position];
-	size_t holder = booking->info.thread->position;
-	unsigned int method = waiter->raw->wait_method;
-
-	if (holder <= position && position < snapshot->threads[holder].fork_end)
-		return LINK_NONE;
-	if (var->policy->blockers[var->raw->state][method] >> booking->method & 1)
-		return LINK_BLOCKED;
-	return call_is_admissible(snapshot, waiter) ? LINK_NONE : LINK_INADMISSIBLE;
-}
-
-static void link_waiters(struct search *search, const struct snapshot_booking *booking)
+static void add_waiter_edges(struct search *search, const struct snapshot_booking *booking)
 {
 	size_t *entry = &search->waiters.first[booking->info.var->position];
 
 	while (*entry) {
 		size_t waiter = *entry - 1;
-		enum link_kind kind = effect_on(search->snapshot, booking, waiter);
+		enum wait_kind kind = booking_holds_back(search->snapshot, booking, waiter);
 
 		if (kind) {
-			add_link(search, waiter, kind, booking->info.thread->position,
-				 &booking->info);
+			add_edge(search, waiter, kind, booking->info.thread->position, booking);
 			*entry = search->waiters.next[waiter];
 		} else {
 			entry = &search->waiters.next[waiter];
@@ -95,17 +78,16 @@ static void link_waiters(struct search *search, const struct snapshot_booking *b
 	}
 }
 
-static void link_parent(struct search *search, const struct psmu_thread_info *child)
+static void add_parent_edge(struct search *search, const struct psmu_thread_info *child)
 {
 	const struct psmu_thread_info *parent = child->parent;
 
 	if (parent && parent->state == PSMU_THREAD_JOINING &&
-	    (!child->spawned ||
-	     search->snapshot->threads[parent->position].raw->state == PSM_THREAD_ENDING))
-		add_link(search, parent->position, LINK_JOIN, child->position, NULL);
+	    child->position < awaited_children_end(&search->snapshot->threads[parent->position]))
+		add_edge(search, parent->position, WAIT_JOIN, child->position, NULL);
 }
 
-static void spread(struct search *search)
+static void visit_queued(struct search *search)
 {
 	const struct psmu_snapshot *snapshot = search->snapshot;
 
@@ -113,13 +95,16 @@ static void spread(struct search *search)
 		size_t at = search->queue[search->nr_visited++];
 
 		for (size_t i = search->bookings.first[at]; i; i = search->bookings.next[i - 1])
-			link_waiters(search, &snapshot->bookings[i - 1]);
-		link_parent(search, &snapshot->threads[at].info);
+			add_waiter_edges(search, &snapshot->bookings[i - 1]);
+		add_parent_edge(search, &snapshot->threads[at].info);
 	}
 }
 
-/* Any thread that runs holds up the turns, and may make a call that needs no booking. */
-static void link_the_rest(struct search *search, size_t end)
+/*
+ * These threads wait for no one in particular, so their edges lead to @end: any thread that runs
+ * holds up the turns, and may make a call admissible by a method that needs no booking.
+ */
+static void add_indirect_edges(struct search *search, size_t end)
 {
 	const struct psmu_snapshot *snapshot = search->snapshot;
 
@@ -127,34 +112,38 @@ static void link_the_rest(struct search *search, size_t end)
 		const struct snapshot_thread *thread = &snapshot->threads[i];
 
 		if (thread->info.state == PSMU_THREAD_QUEUED)
-			add_link(search, i, LINK_TURN, end, NULL);
+			add_edge(search, i, WAIT_TURN, end, NULL);
 		else if (thread->info.state == PSMU_THREAD_BLOCKED &&
 			 !call_is_admissible(snapshot, thread))
-			add_link(search, i, LINK_INADMISSIBLE, end, NULL);
+			add_edge(search, i, WAIT_INADMISSIBLE, end, NULL);
 	}
 }
 
-/* Among the threads queued from @from on. That a parent waits too goes without saying. */
+/*
+ * Returns the start of the longest chain, among @best and the threads queued from @from on. A start
+ * that only waits to join its child explains little, so any other is preferred.
+ */
 static size_t best_start(const struct search *search, size_t from, size_t best)
 {
 	for (size_t i = from; i < search->nr_queued; i++) {
-		const struct link *link = &search->links[search->queue[i]];
-		const struct link *rival = &search->links[best];
-		bool tells = link->kind && link->kind != LINK_JOIN;
-		bool rival_tells = rival->kind && rival->kind != LINK_JOIN;
+		const struct wait_edge *edge = &search->edges[search->queue[i]];
+		const struct wait_edge *best_edge = &search->edges[best];
+		bool informative = edge->kind && edge->kind != WAIT_JOIN;
+		bool best_informative = best_edge->kind && best_edge->kind != WAIT_JOIN;
 
-		if (tells != rival_tells ? tells : link->length > rival->length)
+		if (informative != best_informative ? informative :
+						      edge->length > best_edge->length)
 			best = search->queue[i];
 	}
 	return best;
 }
 
-struct link *chains_find(const struct psmu_snapshot *snapshot, const size_t *ends, size_t *starts,
-			 size_t nr_ends)
+struct wait_edge *chains_find(const struct psmu_snapshot *snapshot, const size_t *ends,
+			      size_t *starts, size_t nr_ends)
 {
 	struct search search = {
 		.snapshot = snapshot,
-		.links = need(calloc(snapshot->info.nr_threads + 1, sizeof(struct link))),
+		.edges = need(calloc(snapshot->info.nr_threads + 1, sizeof(struct wait_edge))),
 		.queue = new_positions(snapshot->info.nr_threads),
 	};
 	size_t from;
@@ -163,13 +152,13 @@ struct link *chains_find(const struct psmu_snapshot *snapshot, const size_t *end
 	for (size_t i = 0; i < nr_ends; i++) {
 		from = search.nr_queued;
 		search.queue[search.nr_queued++] = ends[i];
-		spread(&search);
+		visit_queued(&search);
 		starts[i] = best_start(&search, from, ends[i]);
 	}
 	if (nr_ends) {
 		from = search.nr_queued;
-		link_the_rest(&search, ends[0]);
-		spread(&search);
+		add_indirect_edges(&search, ends[0]);
+		visit_queued(&search);
 		starts[0] = best_start(&search, from, starts[0]);
 	}
 
@@ -178,5 +167,5 @@ struct link *chains_find(const struct psmu_snapshot *snapshot, const size_t *end
 	free(search.waiters.first);
 	free(search.waiters.next);
 	free(search.queue);
-	return search.links;
+	return search.edges;
 }

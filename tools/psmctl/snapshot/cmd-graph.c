@@ -17,15 +17,15 @@ static void draw(const struct psmu_snapshot *snapshot, bool json)
 	graph_release(&graph);
 }
 
-static enum status draw_domain(const struct feed *feed, bool json)
+static enum status draw_domain(const struct source *source, bool json)
 {
 	struct psmu_snapshot *snapshot;
-	enum status status = lookup_domain(feed->domain, &snapshot);
+	enum status status = lookup_domain(source->domain, &snapshot);
 
 	if (status)
 		return status;
-	if (feed->output && !freopen(feed->output, "w", stdout)) {
-		complain("cannot write to '%s': %s", feed->output, strerror(errno));
+	if (source->output && !freopen(source->output, "w", stdout)) {
+		complain("cannot write to '%s': %s", source->output, strerror(errno));
 		status = STATUS_TROUBLE;
 	} else {
 		draw(snapshot, json);
@@ -35,40 +35,40 @@ static enum status draw_domain(const struct feed *feed, bool json)
 }
 
 /* Most programs exit when their domain fails, which leaves no time to look at it. */
-static enum status draw_failure(struct feed *feed, bool json)
+static enum status draw_failure(struct source *source, bool json)
 {
-	enum status status = feed_open(feed);
+	enum status status = source_open(source);
 	struct log_entry entry;
 	bool failed;
 
 	if (status)
 		return status;
-	while (feed_next(feed, &entry, NO_DEADLINE) > 0)
+	while (source_next(source, &entry, NO_DEADLINE) > 0)
 		;
-	feed_look(feed);
-	failed = feed->snapshot->info.outcome == PSMU_FAILED;
+	source_take_snapshot(source);
+	failed = source->snapshot->info.outcome == PSMU_FAILED;
 	if (failed)
-		draw(feed->snapshot, json);
-	feed->quiet = failed;
-	status = feed_close(feed);
+		draw(source->snapshot, json);
+	source->quiet = failed;
+	status = source_close(source);
 	if (!failed)
 		complain("the domain has not failed, so there is no graph");
 	return failed ? STATUS_OK : status ?: STATUS_TROUBLE;
 }
 
-static enum status run_graph(int argc, char **argv)
+static enum status run_graph(const struct command *command, int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ OPTION_OUTPUT }, { OPTION_JSON }, { OPTION_HELP }, {}
 	};
-	struct feed feed = { .flags = PSM_LOG_THREADS };
+	struct source source = { .flags = PSM_LOG_THREADS };
 	bool json = false;
 
-	while (feed_next_option(&feed, &graph_command, argc, argv, options) == 'j')
+	while (source_next_option(&source, command, argc, argv, options) == 'j')
 		json = true;
-	if (feed.program && !feed.output)
-		usage_error(&graph_command, "with a command, name a file for the graph with -o");
-	return feed.program ? draw_failure(&feed, json) : draw_domain(&feed, json);
+	if (source.program && !source.output)
+		usage_error(command, "with a command, name a file for the graph with -o");
+	return source.program ? draw_failure(&source, json) : draw_domain(&source, json);
 }
 
 const struct command graph_command = {

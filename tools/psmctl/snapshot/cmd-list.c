@@ -2,20 +2,20 @@
 /* psmctl list: a line for each domain. */
 #include <inttypes.h>
 
-#include "psmctl/format/describe.h"
-#include "psmctl/psmctl.h"
 #include "psmctl/cli/domain-list.h"
+#include "psmctl/format/describe.h"
 #include "psmctl/format/table.h"
+#include "psmctl/psmctl.h"
 
-static void list_text(const struct survey *survey)
+static void list_text(const struct domain_list *domains)
 {
 	static const char *const titles[] = { "DOMAIN",	 "OWNER",     "STATE",	  "TICK",
 					      "CLOCK",	 "WAITS FOR", "OVERRUNS", "THREADS",
 					      "BLOCKED", "VARIABLES", "LABEL",	  NULL };
 	struct table *table = table_create(titles);
 
-	for (size_t i = 0; i < survey->count; i++) {
-		const struct psmu_domain_info *domain = psmu_snapshot_domain(survey->snapshots[i]);
+	for (size_t i = 0; i < domains->count; i++) {
+		const struct psmu_domain_info *domain = psmu_snapshot_domain(domains->snapshots[i]);
 
 		table_cell(table, "%s", address_of(domain->engine, domain->id).text);
 		table_cell(table, "%s", user_name(domain->owner));
@@ -33,38 +33,35 @@ static void list_text(const struct survey *survey)
 	table_finish(table);
 }
 
-static void list_json(const struct survey *survey)
+static void list_json(const struct domain_list *domains)
 {
 	struct json json = {};
 
 	json_begin_array(&json, NULL);
-	for (size_t i = 0; i < survey->count; i++) {
+	for (size_t i = 0; i < domains->count; i++) {
 		json_begin_object(&json, NULL);
-		describe_domain(&json, psmu_snapshot_domain(survey->snapshots[i]));
+		describe_domain(&json, psmu_snapshot_domain(domains->snapshots[i]));
 		json_end_object(&json);
 	}
 	json_end_array(&json);
 }
 
-static enum status list(int argc, char **argv)
+static enum status run_list(const struct command *command, int argc, char **argv)
 {
-	static const struct option options[] = { { OPTION_JSON }, { OPTION_HELP }, {} };
-	struct survey survey;
-	bool json = false;
+	bool json = parse_json_option(command, argc, argv);
+	struct domain_list domains;
 
-	while (next_option(&list_command, argc, argv, options) == 'j')
-		json = true;
 	if (optind < argc)
-		usage_error(&list_command, "unexpected argument '%s'", argv[optind]);
+		usage_error(command, "unexpected argument '%s'", argv[optind]);
 
-	survey_take(&survey);
+	domain_list_load(&domains);
 	if (json)
-		list_json(&survey);
+		list_json(&domains);
 	else
-		list_text(&survey);
-	survey_mention_denied(&survey);
-	survey_release(&survey);
-	return survey.incomplete ? STATUS_TROUBLE : STATUS_OK;
+		list_text(&domains);
+	domain_list_mention_denied(&domains);
+	domain_list_release(&domains);
+	return domains.incomplete ? STATUS_TROUBLE : STATUS_OK;
 }
 
 const struct command list_command = {
@@ -75,5 +72,5 @@ const struct command list_command = {
 		"\n"
 		"  --json      print a JSON array\n"
 		"  -h, --help  show this text\n",
-	.run = list,
+	.run = run_list,
 };

@@ -5,16 +5,13 @@
 #include "psmctl/psmctl.h"
 #include "psmctl/snapshot/show.h"
 
-static enum status show(int argc, char **argv)
+static enum status run_show(const struct command *command, int argc, char **argv)
 {
-	static const struct option options[] = { { OPTION_JSON }, { OPTION_HELP }, {} };
+	bool json = parse_json_option(command, argc, argv);
 	struct psmu_snapshot *snapshot;
 	enum status status;
-	bool json = false;
 
-	while (next_option(&show_command, argc, argv, options) == 'j')
-		json = true;
-	status = lookup_domain(argument_domain(&show_command, argc, argv), &snapshot);
+	status = lookup_domain(argument_domain(command, argc, argv), &snapshot);
 	if (status)
 		return status;
 	if (json)
@@ -34,5 +31,5 @@ const struct command show_command = {
 		"\n" LOOKUP_HELP "\n"
 		"  --json      print a JSON object\n"
 		"  -h, --help  show this text\n",
-	.run = show,
+	.run = run_show,
 };

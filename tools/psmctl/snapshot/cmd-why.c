@@ -4,17 +4,14 @@
 #include "psmctl/cli/lookup.h"
 #include "psmctl/snapshot/why.h"
 
-static enum status explain(int argc, char **argv)
+static enum status run_why(const struct command *command, int argc, char **argv)
 {
-	static const struct option options[] = { { OPTION_JSON }, { OPTION_HELP }, {} };
+	bool json = parse_json_option(command, argc, argv);
 	struct psmu_snapshot *snapshot;
 	enum status status;
-	bool json = false;
 	struct why why;
 
-	while (next_option(&why_command, argc, argv, options) == 'j')
-		json = true;
-	status = lookup_domain(argument_domain(&why_command, argc, argv), &snapshot);
+	status = lookup_domain(argument_domain(command, argc, argv), &snapshot);
 	if (status)
 		return status;
 
@@ -37,5 +34,5 @@ const struct command why_command = {
 		"\n" LOOKUP_HELP "\n"
 		"  --json      print a JSON object\n"
 		"  -h, --help  show this text\n",
-	.run = explain,
+	.run = run_why,
 };

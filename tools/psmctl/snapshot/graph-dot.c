@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: MIT
+/* The graph in Graphviz's DOT language. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "psmctl/format/describe.h"
-#include "psmctl/snapshot/graph.h"
 #include "psmctl/format/text.h"
+#include "psmctl/snapshot/graph.h"
 
 #define CYCLE_STYLE ", class=cycle, color=\"#c62828\", fontcolor=\"#c62828\", penwidth=2.5"
 
@@ -45,7 +46,7 @@ static void put_thread(const struct graph *graph, const struct psmu_thread_info 
 	if (thread->pid)
 		printf(", pid %d", thread->pid);
 	printf("\", shape=box, style=filled, fillcolor=\"%s\"%s];\n", fill_of(thread->state),
-	       graph->threads[thread->position].on_cycle ? CYCLE_STYLE : "");
+	       graph->cycles[thread->position].kind ? CYCLE_STYLE : "");
 }
 
 /* A line such as "emit before read, present", for the variable's present state. */

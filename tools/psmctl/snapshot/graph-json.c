@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* The graph as JSON arrays of nodes and edges. */
 #include "psmctl/format/describe.h"
 #include "psmctl/snapshot/graph.h"
 
@@ -42,7 +43,7 @@ void graph_json(const struct graph *graph)
 	json_begin_array(&json, "nodes");
 	for (size_t i = 0; (thread = psmu_snapshot_thread(graph->snapshot, i)); i++)
 		put_node(&json, thread_node(thread), "thread", thread->name,
-			 thread_state_name(thread->state), graph->threads[i].on_cycle);
+			 thread_state_name(thread->state), graph->cycles[i].kind);
 	for (size_t i = 0; (var = psmu_snapshot_var(graph->snapshot, i)); i++)
 		put_node(&json, var_node(var), "variable", var->name, var->state,
 			 graph->var_on_cycle[i]);

@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "psmctl/snapshot/graph.h"
 #include "psmctl/psmctl.h"
+#include "psmctl/snapshot/graph.h"
 
 static struct node_id node_id(char kind, size_t position)
 {
@@ -25,7 +25,7 @@ struct node_id var_node(const struct psmu_var_info *var)
 
 static void add_edge(struct graph *graph, struct edge edge)
 {
-	*(struct edge *)need(vector_add(&graph->edges)) = edge;
+	*need_append(&graph->edges) = edge;
 }
 
 static void add_thread(struct graph *graph, const struct psmu_thread_info *thread)
@@ -34,26 +34,24 @@ static void add_thread(struct graph *graph, const struct psmu_thread_info *threa
 	bool blocked = thread->state == PSMU_THREAD_BLOCKED;
 
 	if (parent) {
-		const struct wait_node *above = &graph->threads[parent->position];
+		const struct wait_edge *parent_edge = &graph->cycles[parent->position];
 
 		add_edge(graph, (struct edge){
 					.kind = thread->spawned ? EDGE_SPAWNED : EDGE_FORKED,
 					.from = thread_node(thread),
 					.to = thread_node(parent),
-					.on_cycle = above->on_cycle &&
-						    parent->state == PSMU_THREAD_JOINING &&
-						    above->next == thread->position,
+					.on_cycle = parent_edge->kind == WAIT_JOIN &&
+						    parent_edge->next == thread->position,
 				});
 	}
 	if (thread->var)
-		add_edge(graph,
-			 (struct edge){
-				 .kind = blocked ? EDGE_WAITS : EDGE_AWAITS,
-				 .from = var_node(thread->var),
-				 .to = thread_node(thread),
-				 .method = thread->method,
-				 .on_cycle = blocked && graph->threads[thread->position].on_cycle,
-			 });
+		add_edge(graph, (struct edge){
+					.kind = blocked ? EDGE_WAITS : EDGE_AWAITS,
+					.from = var_node(thread->var),
+					.to = thread_node(thread),
+					.method = thread->method,
+					.on_cycle = blocked && graph->cycles[thread->position].kind,
+				});
 }
 
 void graph_build(struct graph *graph, const struct psmu_snapshot *snapshot)
@@ -62,10 +60,10 @@ void graph_build(struct graph *graph, const struct psmu_snapshot *snapshot)
 
 	*graph = (struct graph){
 		.snapshot = snapshot,
-		.threads = need(find_cycles(snapshot)),
+		.cycles = need(find_cycles(snapshot)),
 		.var_on_cycle = need(calloc(domain->nr_vars + 1, sizeof(bool))),
 	};
-	/* These come first, so that an edge's position is its booking's. */
+	/* The bookings' edges come first, so that each has the same position as its booking. */
 	for (size_t i = 0; i < domain->nr_bookings; i++) {
 		const struct psmu_booking_info *booking = &snapshot->bookings[i].info;
 
@@ -78,10 +76,10 @@ void graph_build(struct graph *graph, const struct psmu_snapshot *snapshot)
 	}
 	for (size_t i = 0; i < domain->nr_threads; i++) {
 		const struct psmu_thread_info *thread = &snapshot->threads[i].info;
-		const struct wait_node *node = &graph->threads[i];
+		const struct wait_edge *node = &graph->cycles[i];
 
 		add_thread(graph, thread);
-		if (node->on_cycle && thread->state == PSMU_THREAD_BLOCKED) {
+		if (node->kind == WAIT_BLOCKED) {
 			graph->edges.at[node->booking - snapshot->bookings].on_cycle = true;
 			graph->var_on_cycle[thread->var->position] = true;
 		}
@@ -91,6 +89,6 @@ void graph_build(struct graph *graph, const struct psmu_snapshot *snapshot)
 void graph_release(struct graph *graph)
 {
 	free(graph->edges.at);
-	free(graph->threads);
+	free(graph->cycles);
 	free(graph->var_on_cycle);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* A snapshot as a graph of threads and variables. An edge leads to what comes later. */
-#ifndef PSMCTL_GRAPH_H
-#define PSMCTL_GRAPH_H
+/* A snapshot as a graph of threads and variables. An edge's source must act before its target. */
+#ifndef PSMCTL_SNAPSHOT_GRAPH_H
+#define PSMCTL_SNAPSHOT_GRAPH_H
 
 #include "base/vector.h"
 #include "inspect/wait-for.h"
@@ -35,8 +35,8 @@ struct edge {
 struct graph {
 	VECTOR(struct edge) edges;
 	const struct psmu_snapshot *snapshot;
-	/* By position. */
-	struct wait_node *threads;
+	/* By position: each thread's wait-for edge along a cycle, and the variables on a cycle. */
+	struct wait_edge *cycles;
 	bool *var_on_cycle;
 };
 
@@ -49,4 +49,4 @@ void graph_release(struct graph *graph);
 void graph_dot(const struct graph *graph);
 void graph_json(const struct graph *graph);
 
-#endif /* PSMCTL_GRAPH_H */
+#endif /* PSMCTL_SNAPSHOT_GRAPH_H */

@@ -7,7 +7,7 @@
 #include "base/os.h"
 #include "psmctl/snapshot/process.h"
 
-/* In a task's "stat", counted from its state. */
+/* The field of a task's "stat" file with the CPU that it last ran on, counted from its state. */
 #define CPU_FIELD 36
 
 /* The number after the colon on the line that starts with @key, or 0. */
@@ -24,7 +24,7 @@ static double read_field(const char *folder, const char *name, const char *key)
 	while (fgets(line, sizeof(line), file)) {
 		const char *colon = strchr(line, ':');
 
-		/* The last, since the first line has the task's name, which could be anything. */
+		/* The last match counts, since a task's name on the first line could fake one. */
 		if (colon && !strncmp(line, key, strlen(key)))
 			value = strtod(colon + 1, NULL);
 	}
@@ -75,9 +75,9 @@ static enum process_state read_stat(const char *task, int *cpu)
 }
 
 /*
- * The scheduler notes when a task last ran. Each CPU has its own clock for that, which
- * leaves out interrupts and stolen time. So we go to that CPU and compare with our own
- * note, and the result can only be too small.
+ * Returns a lower bound on the time since @task ran, or 0. The scheduler stamps a task in
+ * se.exec_start, by a per-CPU clock that leaves out interrupts and stolen time. So we move to the
+ * task's @cpu, and compare its stamp with our own.
  */
 static u64 idle_time(const char *task, int cpu)
 {
@@ -91,14 +91,14 @@ static u64 idle_time(const char *task, int cpu)
 	CPU_SET(cpu, &there);
 	if (sched_setaffinity(0, sizeof(there), &there))
 		return 0;
-	/* This brings our note up to date. */
+	/* Reading this clock makes the scheduler update our stamp. */
 	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
 	now_ms = read_field("/proc/thread-self", "sched", "se.exec_start");
 	sched_setaffinity(0, sizeof(before), &before);
 	return now_ms > then_ms ? (now_ms - then_ms) * NSEC_PER_MSEC : 0;
 }
 
-struct process process_look(pid_t pid)
+struct process process_inspect(pid_t pid)
 {
 	struct process process = {};
 	const struct dirent *entry;

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /* What /proc says that a process is doing. */
-#ifndef PSMCTL_PROCESS_H
-#define PSMCTL_PROCESS_H
+#ifndef PSMCTL_SNAPSHOT_PROCESS_H
+#define PSMCTL_SNAPSHOT_PROCESS_H
 
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
 
-/* A process is in the last of these that any of its pthreads is in. */
+/* In rising priority: a process has the highest state that any of its pthreads has. */
 enum process_state {
 	PROCESS_UNKNOWN,
 	PROCESS_DEAD,
@@ -30,14 +30,14 @@ struct process {
 	uint64_t idle_ns;
 };
 
-struct process process_look(pid_t pid);
+struct process process_inspect(pid_t pid);
 /* NULL for PROCESS_UNKNOWN. */
 const char *process_state_name(enum process_state state);
 
-/* It does not go on by itself. */
+/* Stopped by a signal or a debugger. */
 static inline bool process_is_halted(const struct process *process)
 {
 	return process->state >= PROCESS_STOPPED;
 }
 
-#endif /* PSMCTL_PROCESS_H */
+#endif /* PSMCTL_SNAPSHOT_PROCESS_H */

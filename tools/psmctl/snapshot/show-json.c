@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Names need not be unique, so threads and variables refer to each other by index. */
+/* psmctl show as JSON. Names need not be unique, so threads and variables go by position. */
 #include "psmctl/format/describe.h"
-#include "psmctl/snapshot/show.h"
 #include "psmctl/format/value.h"
+#include "psmctl/snapshot/show.h"
 
 static void put_reference(struct json *json, const char *key, const struct psmu_thread_info *thread)
 {
@@ -15,7 +15,7 @@ static void put_reference(struct json *json, const char *key, const struct psmu_
 static void put_thread(struct json *json, const struct psmu_snapshot *snapshot,
 		       const struct psmu_thread_info *thread)
 {
-	bool rests =
+	bool has_wake_tick =
 		(thread->state == PSMU_THREAD_PAUSED || thread->state == PSMU_THREAD_UNLINKED) &&
 		!thread->suspended;
 
@@ -33,7 +33,7 @@ static void put_thread(struct json *json, const struct psmu_snapshot *snapshot,
 	} else {
 		json_null(json, "waits");
 	}
-	describe_tick(json, "wake_tick", rests ? thread->wake_tick : UINT64_MAX);
+	describe_tick(json, "wake_tick", has_wake_tick ? thread->wake_tick : UINT64_MAX);
 	json_number(json, "overruns", thread->overruns);
 	json_number(json, "mistakes", psmu_snapshot_mistakes(snapshot, thread));
 	json_bool(json, "spawned", thread->spawned);
@@ -55,7 +55,7 @@ static void put_booking(struct json *json, const struct psmu_booking_info *booki
 	json_end_object(json);
 }
 
-/* Takes the bookings of @var from position *@next on. */
+/* The bookings of @var begin at position *@next, which is moved past them. */
 static void put_var(struct json *json, const struct psmu_snapshot *snapshot,
 		    const struct psmu_var_info *var, size_t *next)
 {

@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: MIT
+/* psmctl show as tables of text. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/util.h"
 #include "psmctl/format/describe.h"
-#include "psmctl/snapshot/show.h"
 #include "psmctl/format/table.h"
 #include "psmctl/format/text.h"
 #include "psmctl/format/value.h"
+#include "psmctl/snapshot/show.h"
 
-/* A domain may have thousands of each. JSON leaves nothing out. */
+/* Limits of the text, since a domain may have thousands of each. The JSON report has none. */
 #define MAX_INDENT 16
 #define MAX_HOLDERS 8
 #define MAX_DEATHS 8
@@ -40,7 +42,7 @@ static void add_period(struct table *table, uint64_t period)
 		table_cell(table, "-");
 		return;
 	}
-	for (; period % 1000 == 0 && unit + 1 < sizeof(units) / sizeof(*units); unit++)
+	for (; period % 1000 == 0 && unit + 1 < ARRAY_SIZE(units); unit++)
 		period /= 1000;
 	table_cell(table, "%" PRIu64 " %s", period, units[unit]);
 }
@@ -70,7 +72,7 @@ static void add_note(struct table *table, size_t *count, const char *text)
 	table_append(table, "%s%s", (*count)++ ? ", " : "", text);
 }
 
-/* Why the thread is not simply in the next tick, or NULL. */
+/* Why the thread may sit out the next tick, or NULL. */
 static const char *absence(const struct psmu_thread_info *thread, uint64_t tick)
 {
 	if (thread->state == PSMU_THREAD_UNLINKED && thread->late)
@@ -151,7 +153,7 @@ static void show_threads(const struct psmu_snapshot *snapshot)
 	table_finish(table);
 }
 
-/* Takes the bookings of @var from position *@next on: "init: a; emit: b, c". */
+/* Adds "init: a; emit: b, c". The bookings of @var begin at *@next, which is moved past them. */
 static void add_holders(struct table *table, const struct psmu_snapshot *snapshot,
 			const struct psmu_var_info *var, size_t *next)
 {
@@ -233,10 +235,9 @@ void show_report(const char *report)
 {
 	while (*report) {
 		size_t length = strcspn(report, "\n");
-		char *line = text_format("%.*s", (int)length, report);
 
-		printf("  %s\n", line);
-		free(line);
+		text_print(stdout, "  %.*s", (int)length, report);
+		putchar('\n');
 		report += length + (report[length] == '\n');
 	}
 }

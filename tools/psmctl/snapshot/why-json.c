@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* The report of psmctl why, as JSON. */
 #include <stdlib.h>
 
 #include "psmctl/format/describe.h"
@@ -11,25 +12,25 @@ static const char *const reason_names[] = {
 	[REASON_FAILED] = "failed",
 };
 
-static const char *const link_names[] = {
-	[LINK_BLOCKED] = "blocked",
-	[LINK_INADMISSIBLE] = "inadmissible",
-	[LINK_JOIN] = "join",
-	[LINK_TURN] = "turn",
+static const char *const edge_names[] = {
+	[WAIT_BLOCKED] = "blocked",
+	[WAIT_INADMISSIBLE] = "inadmissible",
+	[WAIT_JOIN] = "join",
+	[WAIT_TURN] = "turn",
 };
 
-static void put_link(struct json *json, const struct psmu_snapshot *snapshot, size_t position,
-		     const struct link *link)
+static void put_edge(struct json *json, const struct psmu_snapshot *snapshot, size_t position,
+		     const struct wait_edge *edge)
 {
 	const struct psmu_thread_info *thread = &snapshot->threads[position].info;
 
 	json_begin_object(json, NULL);
 	json_string(json, "thread", thread->name);
-	json_string(json, "kind", link_names[link->kind]);
+	json_string(json, "kind", edge_names[edge->kind]);
 	json_string(json, "variable", thread->var ? thread->var->name : NULL);
 	json_string(json, "method", thread->var ? thread->method : NULL);
-	json_string(json, "next", snapshot->threads[link->next].info.name);
-	json_string(json, "next_method", link->booking ? link->booking->method : NULL);
+	json_string(json, "next", snapshot->threads[edge->next].info.name);
+	json_string(json, "next_method", edge->booking ? edge->booking->info.method : NULL);
 	json_end_object(json);
 }
 
@@ -43,25 +44,23 @@ static void put_culprit(struct json *json, const struct why *why, const struct c
 	describe_nonzero(json, "tracer", culprit->process.tracer);
 	describe_nonzero(json, "idle_ns", culprit->process.idle_ns);
 	json_begin_array(json, "chain");
-	for (size_t at = culprit->start; why->links[at].kind; at = why->links[at].next)
-		put_link(json, why->snapshot, at, &why->links[at]);
+	for (size_t at = culprit->start; why->edges[at].kind; at = why->edges[at].next)
+		put_edge(json, why->snapshot, at, &why->edges[at]);
 	json_end_array(json);
 	json_end_object(json);
 }
 
-static void put_cycle(struct json *json, struct why *why, size_t first)
+static void put_cycle(struct json *json, const struct why *why, size_t first)
 {
 	json_begin_array(json, NULL);
-	for (size_t at = first; why->cycles[at].kind; at = why->cycles[at].next) {
-		put_link(json, why->snapshot, at, &why->cycles[at]);
-		why->cycles[at].kind = LINK_NONE;
-	}
+	for_each_on_cycle(at, why->cycles, first)
+		put_edge(json, why->snapshot, at, &why->cycles[at]);
 	json_end_array(json);
 }
 
-void why_json(struct why *why)
+void why_json(const struct why *why)
 {
-	char *absence = why_absence(why);
+	char *hint = why_missing_members(why);
 	struct json json = {};
 
 	json_begin_object(&json, NULL);
@@ -75,12 +74,12 @@ void why_json(struct why *why)
 
 	json_begin_array(&json, "cycles");
 	for (size_t i = 0; i < why->snapshot->info.nr_threads; i++)
-		if (why->cycles[i].kind)
+		if (why->cycles[i].length)
 			put_cycle(&json, why, i);
 	json_end_array(&json);
 
-	json_string(&json, "hint", absence);
-	free(absence);
+	json_string(&json, "hint", hint);
+	free(hint);
 	describe_failure(&json, why->snapshot);
 	json_end_object(&json);
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* The report of psmctl why, as sentences. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,11 +9,11 @@
 #include "psmctl/snapshot/show.h"
 #include "psmctl/snapshot/why.h"
 
-/* JSON leaves nothing out. */
+/* Limits of the text; the JSON report has none. */
 #define MAX_CULPRITS 8
-#define MAX_LINKS 12
+#define MAX_EDGES 12
 
-/* The engine takes the time from a coarse clock. */
+/* A shorter wait is not shown, since the engine times it with a coarse clock. */
 #define MIN_WAIT_NS (100 * NSEC_PER_MSEC)
 
 #define say(...) colour_print(COLOUR_NONE, __VA_ARGS__)
@@ -83,28 +84,29 @@ static void say_reason(const struct why *why)
 	putchar('\n');
 }
 
-static void say_link(const struct psmu_snapshot *snapshot, size_t position, const struct link *link)
+static void say_edge(const struct psmu_snapshot *snapshot, size_t position,
+		     const struct wait_edge *edge)
 {
 	const struct snapshot_thread *waiter = &snapshot->threads[position];
 	const struct psmu_thread_info *thread = &waiter->info;
-	const char *next = snapshot->threads[link->next].info.name;
+	const char *next = snapshot->threads[edge->next].info.name;
 
 	say("  %s waits ", thread->name);
-	if (link->kind == LINK_JOIN)
+	if (edge->kind == WAIT_JOIN)
 		say("to join %s", next);
-	else if (link->kind == LINK_TURN)
+	else if (edge->kind == WAIT_TURN)
 		say("for a turn, which comes when no thread can run");
 	else
 		say("to %s %s", thread->method, thread->var->name);
 
-	if (link->kind == LINK_INADMISSIBLE && waiter->raw->wait_flags & PSM_OP_F_CHANGE)
+	if (edge->kind == WAIT_INADMISSIBLE && waiter->raw->wait_flags & PSM_OP_F_CHANGE)
 		say(", which has not got that far");
-	else if (link->kind == LINK_INADMISSIBLE)
+	else if (edge->kind == WAIT_INADMISSIBLE)
 		say(", which is %s", *thread->var->state ? thread->var->state : "not admissible");
 
-	if (link->booking)
-		say("; %s may still %s it", next, link->booking->method);
-	else if (link->kind == LINK_INADMISSIBLE)
+	if (edge->booking)
+		say("; %s may still %s it", next, edge->booking->info.method);
+	else if (edge->kind == WAIT_INADMISSIBLE)
 		say("; any thread that runs may change that");
 	putchar('\n');
 }
@@ -152,13 +154,13 @@ static const char *fault_of(const struct why *why, const struct snapshot_thread 
 static void say_culprit(const struct why *why, const struct culprit *culprit)
 {
 	const struct psmu_thread_info *thread = &culprit->thread->info;
-	size_t total = why->links[culprit->start].length, shown = 0;
+	size_t total = why->edges[culprit->start].length, shown = 0;
 
-	for (size_t at = culprit->start; why->links[at].kind; at = why->links[at].next) {
-		if (++shown <= MAX_LINKS / 2 || why->links[at].length <= MAX_LINKS / 2)
-			say_link(why->snapshot, at, &why->links[at]);
-		else if (shown == MAX_LINKS / 2 + 1)
-			printf("  (and so on, through %zu more)\n", total - MAX_LINKS);
+	for (size_t at = culprit->start; why->edges[at].kind; at = why->edges[at].next) {
+		if (++shown <= MAX_EDGES / 2 || why->edges[at].length <= MAX_EDGES / 2)
+			say_edge(why->snapshot, at, &why->edges[at]);
+		else if (shown == MAX_EDGES / 2 + 1)
+			printf("  (and so on, through %zu more)\n", total - MAX_EDGES);
 	}
 	colour_print(COLOUR_BOLD, "  %s", thread->name);
 	if (thread->pid)
@@ -168,27 +170,26 @@ static void say_culprit(const struct why *why, const struct culprit *culprit)
 	putchar('\n');
 }
 
-/* The domain fails only when nothing runs, so a cycle may be there before. */
-static void say_cycles(struct why *why)
+/* A cycle fails the domain only once no thread can run, so a running domain may have one. */
+static void say_cycles(const struct why *why)
 {
 	size_t count = 0;
 
 	for (size_t first = 0; first < why->snapshot->info.nr_threads; first++) {
-		for (size_t at = first; why->cycles[at].kind; at = why->cycles[at].next) {
+		for_each_on_cycle(at, why->cycles, first) {
 			if (!count++)
 				puts("\nThese also wait for each other:");
-			if (count <= MAX_LINKS)
-				say_link(why->snapshot, at, &why->cycles[at]);
-			why->cycles[at].kind = LINK_NONE;
+			if (count <= MAX_EDGES)
+				say_edge(why->snapshot, at, &why->cycles[at]);
 		}
 	}
-	if (count > MAX_LINKS)
-		printf("  and %zu more\n", count - MAX_LINKS);
+	if (count > MAX_EDGES)
+		printf("  and %zu more\n", count - MAX_EDGES);
 }
 
-static void say_absence(const struct why *why)
+static void say_missing_members(const struct why *why)
 {
-	char *text = why_absence(why);
+	char *text = why_missing_members(why);
 
 	if (!text)
 		return;
@@ -197,7 +198,7 @@ static void say_absence(const struct why *why)
 	free(text);
 }
 
-void why_text(struct why *why)
+void why_text(const struct why *why)
 {
 	const struct psmu_domain_info *domain = &why->snapshot->info;
 
@@ -210,13 +211,13 @@ void why_text(struct why *why)
 	}
 	for (size_t i = 0; i < min_u64(why->nr_culprits, MAX_CULPRITS); i++) {
 		/* A chain is a paragraph of its own. */
-		if (!i || why->links[why->culprits[i].start].kind ||
-		    why->links[why->culprits[i - 1].start].kind)
+		if (!i || why->edges[why->culprits[i].start].kind ||
+		    why->edges[why->culprits[i - 1].start].kind)
 			putchar('\n');
 		say_culprit(why, &why->culprits[i]);
 	}
 	if (why->nr_culprits > MAX_CULPRITS)
 		printf("  and %zu more\n", why->nr_culprits - MAX_CULPRITS);
 	say_cycles(why);
-	say_absence(why);
+	say_missing_members(why);
 }

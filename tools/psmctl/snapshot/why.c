@@ -3,7 +3,6 @@
 
 #include "base/error.h"
 #include "engine/rendezvous.h"
-#include "inspect/wait-for.h"
 #include "psmctl/psmctl.h"
 #include "psmctl/snapshot/why.h"
 
@@ -66,7 +65,7 @@ static int by_pid(const void *left, const void *right)
 	return compare_u64(a->thread->info.pid, b->thread->info.pid);
 }
 
-static int by_suspicion(const void *left, const void *right)
+static int halted_first(const void *left, const void *right)
 {
 	const struct culprit *a = left, *b = right;
 	int order = process_is_halted(&b->process) - process_is_halted(&a->process);
@@ -74,8 +73,8 @@ static int by_suspicion(const void *left, const void *right)
 	return order ?: compare_u64(a->thread->info.position, b->thread->info.position);
 }
 
-/* Once for each process, which may carry a million threads. */
-static void look_at_processes(struct culprit *culprits, size_t count)
+/* Reads /proc once for each process, which may carry a million threads. */
+static void inspect_processes(struct culprit *culprits, size_t count)
 {
 	qsort(culprits, count, sizeof(*culprits), by_pid);
 	for (size_t i = 0; i < count; i++) {
@@ -84,9 +83,9 @@ static void look_at_processes(struct culprit *culprits, size_t count)
 		if (i && pid == culprits[i - 1].thread->info.pid)
 			culprits[i].process = culprits[i - 1].process;
 		else if (pid)
-			culprits[i].process = process_look(pid);
+			culprits[i].process = process_inspect(pid);
 	}
-	qsort(culprits, count, sizeof(*culprits), by_suspicion);
+	qsort(culprits, count, sizeof(*culprits), halted_first);
 }
 
 static void find_culprits(struct why *why)
@@ -99,7 +98,7 @@ static void find_culprits(struct why *why)
 		if (is_culprit(why, &snapshot->threads[i], any_late))
 			why->culprits[why->nr_culprits++] =
 				(struct culprit){ .thread = &snapshot->threads[i], .start = i };
-	look_at_processes(why->culprits, why->nr_culprits);
+	inspect_processes(why->culprits, why->nr_culprits);
 }
 
 static void find_chains(struct why *why)
@@ -110,29 +109,10 @@ static void find_chains(struct why *why)
 
 	for (size_t i = 0; i < count; i++)
 		ends[i] = why->culprits[i].thread->info.position;
-	why->links = chains_find(why->snapshot, ends, starts, count);
+	why->edges = chains_find(why->snapshot, ends, starts, count);
 	for (size_t i = 0; i < count; i++)
 		why->culprits[i].start = starts[i];
 	free(ends);
-}
-
-static void link_cycles(struct why *why)
-{
-	const struct psmu_snapshot *snapshot = why->snapshot;
-	struct wait_node *nodes = need(find_cycles(snapshot));
-
-	why->cycles = need(calloc(snapshot->info.nr_threads + 1, sizeof(*why->cycles)));
-	for (size_t i = 0; i < snapshot->info.nr_threads; i++) {
-		bool blocked = snapshot->threads[i].info.state == PSMU_THREAD_BLOCKED;
-
-		if (nodes[i].on_cycle)
-			why->cycles[i] = (struct link){
-				.kind = blocked ? LINK_BLOCKED : LINK_JOIN,
-				.next = nodes[i].next,
-				.booking = blocked ? &nodes[i].booking->info : NULL,
-			};
-	}
-	free(nodes);
 }
 
 void why_find(struct why *why, const struct psmu_snapshot *snapshot)
@@ -140,20 +120,20 @@ void why_find(struct why *why, const struct psmu_snapshot *snapshot)
 	*why = (struct why){ .snapshot = snapshot, .reason = reason_of(snapshot) };
 	find_culprits(why);
 	find_chains(why);
-	link_cycles(why);
+	why->cycles = need(find_cycles(snapshot));
 }
 
 void why_release(struct why *why)
 {
 	free(why->culprits);
-	free(why->links);
+	free(why->edges);
 	free(why->cycles);
 }
 
-/* Why others may not have come, to be passed to free(); NULL unless the domain waits for some. */
-char *why_absence(const struct why *why)
+/* Why members may fail to find the domain, to be passed to free(). NULL unless it awaits any. */
+char *why_missing_members(const struct why *why)
 {
-	const struct meeting meeting = door_meeting(&why->snapshot->raw->config);
+	const struct meeting meeting = rendezvous_meeting(&why->snapshot->raw->config);
 
 	if (!(why->snapshot->raw->config.flags & PSM_CREATE_OPEN) ||
 	    (why->reason != REASON_MEMBERS && why->reason != REASON_NOTHING))

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* What a domain waits for, and whose fault that is. */
-#ifndef PSMCTL_WHY_H
-#define PSMCTL_WHY_H
+#ifndef PSMCTL_SNAPSHOT_WHY_H
+#define PSMCTL_SNAPSHOT_WHY_H
 
 #include "psmctl/snapshot/chain.h"
 #include "psmctl/snapshot/process.h"
@@ -23,7 +23,7 @@ enum reason {
 /**
  * struct culprit - a thread that the domain waits for, or that made it fail
  * @thread: the thread
- * @process: the one that carries it
+ * @process: the state of the process that carries it
  * @start: the position of the first thread in the chain that ends in it
  */
 struct culprit {
@@ -35,27 +35,26 @@ struct culprit {
 /**
  * struct why - the explanation of a snapshot
  * @snapshot: the snapshot
- * @reason: in short
+ * @reason: what the domain as a whole waits for, or how it has ended
  * @culprits: those whose process is halted, then the others, each in program order
  * @nr_culprits: how many
- * @links: for each thread, the next step of its chain
- * @cycles: for each thread, the next step of its cycle, if it is on one
+ * @edges: for each thread, its edge of the wait-for graph that leads towards a culprit
+ * @cycles: for each thread, its edge along a cycle, if it is on one
  */
 struct why {
 	const struct psmu_snapshot *snapshot;
 	enum reason reason;
 	struct culprit *culprits;
 	size_t nr_culprits;
-	struct link *links;
-	struct link *cycles;
+	struct wait_edge *edges;
+	struct wait_edge *cycles;
 };
 
 void why_find(struct why *why, const struct psmu_snapshot *snapshot);
 void why_release(struct why *why);
 
-/* These use up @why's cycles. */
-char *why_absence(const struct why *why);
-void why_text(struct why *why);
-void why_json(struct why *why);
+char *why_missing_members(const struct why *why);
+void why_text(const struct why *why);
+void why_json(const struct why *why);
 
-#endif /* PSMCTL_WHY_H */
+#endif /* PSMCTL_SNAPSHOT_WHY_H */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * It thinks outside the clock while the others run on. However long that takes, the
- * plan arrives exactly TICKS_PER_PLAN ticks after the measurement that it is based on.
+ * The planner unlinks from the clock to think, while the others run on. However long that takes,
+ * the plan arrives exactly TICKS_PER_PLAN ticks after the measurement that it is based on.
  */
 #include <unistd.h>
 
@@ -11,7 +11,7 @@
 
 static double think(double x)
 {
-	/* Up to 80 ms, and another time in each run. */
+	/* Up to 80 ms, and a different time in each run. */
 	usleep(10000 * (1 + getpid() % 8));
 	return x + (DESTINATION - x) / 2;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "contest.h"
+#include "harness.h"
 
 #include <err.h>
 #include <stdatomic.h>
@@ -26,7 +26,7 @@ struct totals {
 static struct totals *totals;
 static int64_t *lateness;
 
-void wrong(const char *file, int line)
+void fail_at(const char *file, int line)
 {
 	warnx("%s:%d: a call has failed, or a result is not as expected", file, line);
 	_exit(1);
@@ -45,7 +45,7 @@ int64_t clock_ns(void)
 	return read_clock(CLOCK_MONOTONIC);
 }
 
-void mark(int party, bool start)
+void mark_time(int party, bool start)
 {
 	if (start)
 		totals->cpu -= read_clock(CLOCK_PROCESS_CPUTIME_ID);
@@ -118,7 +118,7 @@ static void report(void)
 	printf("%.2f %.2f %ld\n", wall, (double)totals->cpu / (double)nr_rounds, usage.ru_maxrss);
 }
 
-int contest_main(int argc, char **argv, const struct workload *workloads)
+int bench_main(int argc, char **argv, const struct workload *workloads)
 {
 	long parties = argc == 4 ? strtol(argv[2], NULL, 10) : 0;
 

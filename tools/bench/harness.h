@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What the contestants share. Each is run as "NAME WORKLOAD N ROUNDS", checks what it
+ * What the benchmark's programs share. Each is run as "NAME WORKLOAD N ROUNDS", checks what it
  * computes, and prints its nanoseconds for a round, on the wall and on all CPUs, and the
  * peak KiB of its first process.
  */
-#ifndef BENCH_CONTEST_H
-#define BENCH_CONTEST_H
+#ifndef BENCH_HARNESS_H
+#define BENCH_HARNESS_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -23,8 +23,9 @@ extern int nr_parties;
 extern int64_t nr_rounds;
 
 /*
- * Party 0 holds the stopwatch, for @nr_rounds. Those before are a warm-up. One more comes
- * after, or the others would exit while it waits for a CPU to stop the watch on.
+ * A party is one of the N processes or threads of a workload. Party 0 times @nr_rounds rounds on
+ * the wall clock. Those before are a warm-up. One more comes after, or the others would exit while
+ * party 0 waits for a CPU on which to stop the timing.
  */
 #define for_each_round(round, party) \
 	for ((round) = -nr_untimed(); next_round(round, party); (round)++)
@@ -34,31 +35,33 @@ static inline int64_t nr_untimed(void)
 	return nr_rounds / 8 + 3;
 }
 
-void mark(int party, bool start);
+/* Starts or stops the timing: of CPU time for each party, and of wall time for party 0. */
+void mark_time(int party, bool start);
 
 static inline bool next_round(int64_t round, int party)
 {
 	if (__builtin_expect(round == -1 || round == nr_rounds - 1, 0))
-		mark(party, round == -1);
+		mark_time(party, round == -1);
 	return round < nr_rounds;
 }
 
-_Noreturn void wrong(const char *file, int line);
-#define expect(condition) (__builtin_expect(!(condition), 0) ? wrong(__FILE__, __LINE__) : (void)0)
+_Noreturn void fail_at(const char *file, int line);
+#define expect(condition) \
+	(__builtin_expect(!(condition), 0) ? fail_at(__FILE__, __LINE__) : (void)0)
 
 int64_t clock_ns(void);
 void *shared_memory(size_t size);
 /* Runs @party in @nr_parties processes. */
 void fork_parties(void (*party)(int index));
-/* For a periodic clock: how late the caller is for @round. Then the 99th percentile is reported. */
+/* Notes how late the caller is for @round. The 99th percentile replaces the wall time. */
 void note_lateness(int64_t round);
 /* Some milliseconds of arithmetic for each @units. */
 int64_t compute(int64_t seed, int units);
 
-int contest_main(int argc, char **argv, const struct workload *workloads);
+int bench_main(int argc, char **argv, const struct workload *workloads);
 
-/* In 'reduce', party i gives i + round. */
-static inline int64_t reduced(int64_t round)
+/* In 'reduce', party i adds i + round to the sum. */
+static inline int64_t expected_sum(int64_t round)
 {
 	return nr_parties * round + (int64_t)nr_parties * (nr_parties - 1) / 2;
 }
@@ -75,4 +78,4 @@ static inline bool frame_is_of(const int64_t *frame, int64_t round)
 	return frame[0] == round && frame[FRAME_WORDS - 1] == round;
 }
 
-#endif /* BENCH_CONTEST_H */
+#endif /* BENCH_HARNESS_H */

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Running one race on this machine."""
+"""Running one benchmark on this machine."""
 
 import os
 import subprocess
@@ -9,21 +9,21 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from .card import Entry, Race
+from .benchmarks import Benchmark, Entry
 
-HEATS = 9
-HEAT_NS = 150e6
+NR_TRIALS = 9
+TRIAL_NS = 150e6
 TIMEOUT_SECONDS = 600
 QUOTA_USEC = 50000
 PERIOD_USEC = 100000
 
 
 class Unavailable(Exception):
-    """This machine cannot set up the race."""
+    """This machine cannot set up the benchmark."""
 
 
 @dataclass(frozen=True)
-class Heat:
+class Trial:
     wall_ns: float
     cpu_ns: float
     peak_kb: int
@@ -70,21 +70,21 @@ def half_a_cpu() -> Iterator[list[str]]:
         group.rmdir()
 
 
-def set_up(race: Race, stack: ExitStack) -> list[str]:
+def set_up(bench: Benchmark, stack: ExitStack) -> list[str]:
     """Returns the words to put before each command."""
-    if race.peer.program == "iceoryx":
+    if bench.peer.program == "iceoryx":
         stack.enter_context(roudi())
     neighbours = {"neighbour": 1, "saturated": len(os.sched_getaffinity(0))}
-    for _ in range(neighbours.get(race.condition, 0)):
+    for _ in range(neighbours.get(bench.condition, 0)):
         stack.enter_context(background("sh", "-c", "while :; do :; done"))
-    if race.condition == "quota":
+    if bench.condition == "quota":
         return stack.enter_context(half_a_cpu())
-    if race.condition == "pinned":
+    if bench.condition == "pinned":
         return ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
     return []
 
 
-def run_heat(build: Path, prefix: list[str], entry: Entry, rounds: int) -> Heat:
+def run_trial(build: Path, prefix: list[str], entry: Entry, rounds: int) -> Trial:
     command = [str(build / "bench" / entry.program), entry.workload, str(entry.n), str(rounds)]
     if entry.program == "mpi":
         command = [str(Path(__file__).parent.parent / "on-ranks"), str(entry.n), *command]
@@ -94,30 +94,32 @@ def run_heat(build: Path, prefix: list[str], entry: Entry, rounds: int) -> Heat:
     wall, cpu, peak = output.splitlines()[-1].split()
     # The ranks all do the same.
     ranks = entry.n if entry.program == "mpi" else 1
-    return Heat(float(wall) / entry.parts, float(cpu) * ranks / entry.parts, int(peak))
+    return Trial(float(wall) / entry.parts, float(cpu) * ranks / entry.parts, int(peak))
 
 
 def choose_rounds(build: Path, prefix: list[str], entry: Entry, throttled: bool) -> int:
-    """A heat has to span several of a quota's periods, and a short trial may meet none or one."""
-    length_ns = HEAT_NS * (2 if throttled else 1)
+    """A trial has to span several of a quota's periods, and a short probe may meet none or one."""
+    length_ns = TRIAL_NS * (2 if throttled else 1)
     rounds = entry.least_rounds
     while entry.workload != "periodic":
-        trial = run_heat(build, prefix, entry, rounds)
-        took = (trial.cpu_ns if throttled else trial.wall_ns) * entry.parts * rounds
+        probe = run_trial(build, prefix, entry, rounds)
+        took = (probe.cpu_ns if throttled else probe.wall_ns) * entry.parts * rounds
         rounds = max(entry.least_rounds, int(rounds * min(length_ns / took, 100)))
         if took > length_ns / 20:
             break
     return rounds
 
 
-def run_race(build: Path, race: Race) -> tuple[list[Heat], list[Heat]]:
+def run_benchmark(build: Path, bench: Benchmark) -> tuple[list[Trial], list[Trial]]:
     """Ours and the peer's, which take turns so that both meet the same machine."""
-    heats: tuple[list[Heat], list[Heat]] = ([], [])
-    entries = (race.ours, race.peer)
+    trials: tuple[list[Trial], list[Trial]] = ([], [])
+    entries = (bench.ours, bench.peer)
     with ExitStack() as stack:
-        prefix = set_up(race, stack)
-        rounds = [choose_rounds(build, prefix, entry, race.condition == "quota") for entry in entries]
-        for _ in range(HEATS):
+        prefix = set_up(bench, stack)
+        rounds = [
+            choose_rounds(build, prefix, entry, bench.condition == "quota") for entry in entries
+        ]
+        for _ in range(NR_TRIALS):
             for side, entry in enumerate(entries):
-                heats[side].append(run_heat(build, prefix, entry, rounds[side]))
-    return heats
+                trials[side].append(run_trial(build, prefix, entry, rounds[side]))
+    return trials
