@@ -62,8 +62,8 @@ struct psmu_stmt *psmu_stmt_await_for(struct psmu_program *program, const char *
 struct psmu_stmt *psmu_stmt_unlinked(struct psmu_program *program, const char *where,
 				     struct psmu_operand ticks, struct psmu_stmt *body)
 {
-	struct psmu_stmt *unlinked_body =
-		with_count(program, stmt_make(program, where, STMT_UNLINKED_BODY, &body, 1), &ticks);
+	struct psmu_stmt *unlinked_body = with_count(
+		program, stmt_make(program, where, STMT_UNLINKED_BODY, &body, 1), &ticks);
 	struct psmu_stmt *alone, *watched, *stmt;
 
 	if (!unlinked_body)

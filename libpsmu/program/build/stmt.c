@@ -62,7 +62,7 @@ struct psmu_stmt *stmt_make(struct psmu_program *program, const char *where, enu
 	stmt->kind = kind;
 	stmt->weight = 1;
 	stmt->unbounded = kind == STMT_LOOP || kind == STMT_REPEAT || kind == STMT_AWAIT ||
-			 kind == STMT_SUSPEND;
+			  kind == STMT_SUSPEND;
 	while (!ret && stmt->nr_parts < count)
 		ret = add_part(stmt, parts[stmt->nr_parts]);
 	return stmt_checked(program, stmt, ret);
