@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The constructors of the statements that pause for a count of ticks. */
+/* The constructors of the statements that pause for a count of ticks, or for an evt. */
 #include "program/build/build.h"
 
 static int take_count(struct psmu_program *program, struct psmu_stmt *stmt,
@@ -85,4 +85,21 @@ struct psmu_stmt *psmu_stmt_unlinked(struct psmu_program *program, const char *w
 	stmt->weight -= alone->weight;
 	stmt->unbounded = !unlinked_body->from.constant || count_is(unlinked_body, PSMU_WHEN_READY);
 	return stmt;
+}
+
+struct psmu_stmt *psmu_stmt_sync(struct psmu_program *program, const char *where, psmu_evt_fn fn,
+				 void *arg, struct psmu_operand result)
+{
+	struct psmu_stmt *stmt = stmt_make(program, where, STMT_SYNC, NULL, 0);
+
+	if (!stmt)
+		return NULL;
+	stmt->make = fn;
+	stmt->arg = arg;
+	stmt->unbounded = true;
+	if (!fn)
+		return stmt_checked(program, stmt, set_error(-EINVAL, "the function is NULL"));
+	if (result.size && result.size != sizeof(int))
+		return stmt_checked(program, stmt, set_error(-EINVAL, "a sync's result is an int"));
+	return stmt_checked(program, stmt, operand_take_field(program, &stmt->to, &result));
 }
