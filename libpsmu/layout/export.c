@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: MIT
+/* Turning a layout back into the public structs, for a program that has left it to another. */
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "layout/layout.h"
+
+/* The unused parts of the block, and the copies of the layout's lengths and text in it. */
+struct exporter {
+	const struct layout *layout;
+	struct psmu_layout *layouts;
+	struct psmu_field *fields;
+	size_t *lengths;
+	char *text;
+};
+
+static void export_field(struct exporter *exporter, const struct layout_node *node,
+			 struct psmu_field *field);
+
+/* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
+static const struct psmu_layout *export_struct(struct exporter *exporter,
+					       const struct layout_node *node)
+{
+	struct psmu_layout *result = exporter->layouts++;
+	struct psmu_field *to = exporter->fields;
+	const struct layout_node *field;
+
+	*result = (struct psmu_layout){ .value_size = node->element_size, .fields = to };
+	for_each_field(field, exporter->layout, node) result->nr_fields++;
+	exporter->fields += result->nr_fields;
+	for_each_field(field, exporter->layout, node) export_field(exporter, field, to++);
+	return result;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): see export_struct(). */
+static void export_field(struct exporter *exporter, const struct layout_node *node,
+			 struct psmu_field *field)
+{
+	*field = (struct psmu_field){
+		.name = node->name ? exporter->text + node->name : NULL,
+		.unit = node->unit ? exporter->text + node->unit : NULL,
+		.shape = exporter->lengths + node->shape,
+		.offset = node->offset,
+		.element_size = node->element_size,
+		.type = node->type,
+		.rank = node->rank,
+	};
+	if (node->type == PSMU_FIELD_STRUCT)
+		field->layout = export_struct(exporter, node);
+}
+
+struct psmu_layout *layout_export(const struct layout *layout)
+{
+	const struct layout_head *head = (const struct layout_head *)layout->image;
+	const struct layout_node *root = layout->nodes;
+	struct exporter exporter = { .layout = layout };
+	struct psmu_layout *result;
+	size_t i, nr_layouts = 1;
+
+	for (i = 0; i < head->nr_nodes; i++)
+		nr_layouts += layout->nodes[i].type == PSMU_FIELD_STRUCT;
+	result = malloc(nr_layouts * sizeof(*result) + head->nr_nodes * sizeof(struct psmu_field) +
+			head->nr_lengths * sizeof(size_t) + head->text_size);
+	if (!result) {
+		set_memory_error();
+		return NULL;
+	}
+	exporter.layouts = result;
+	exporter.fields = (struct psmu_field *)(result + nr_layouts);
+	exporter.lengths = (size_t *)(exporter.fields + head->nr_nodes);
+	exporter.text = memcpy(exporter.lengths + head->nr_lengths, layout->text, head->text_size);
+	for (i = 0; i < head->nr_lengths; i++)
+		exporter.lengths[i] = layout->lengths[i];
+
+	if (root->type == PSMU_FIELD_STRUCT && !root->rank) {
+		export_struct(&exporter, root);
+	} else {
+		*exporter.layouts++ =
+			(struct psmu_layout){ layout->value_size, exporter.fields, 1 };
+		export_field(&exporter, root, exporter.fields++);
+	}
+	return result;
+}

@@ -1,0 +1,255 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Values as people type them: 2.5, true, [1, 2, 3], {kp: 1, name: "left"}.
+ *
+ * A text that is the whole value is taken as it is. Within brackets it is a word, or is in double
+ * quotes, where a backslash takes the next character as it is.
+ */
+#include <math.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "base/error.h"
+#include "layout/c-locale.h"
+#include "layout/layout.h"
+
+#define SPACES " \t\r\n"
+#define DELIMITERS SPACES ",:[]{}"
+
+/* @at is the rest of the text. @word has room for all of it, and holds the last word. */
+struct parser {
+	const struct layout *layout;
+	const char *at;
+	char *word;
+};
+
+static bool take(struct parser *parser, char mark)
+{
+	parser->at += strspn(parser->at, SPACES);
+	if (*parser->at != mark)
+		return false;
+	parser->at += !!mark;
+	return true;
+}
+
+static int expected(const struct parser *parser, const char *what)
+{
+	if (!*parser->at)
+		return set_error(-EINVAL, "%s is missing at the end", what);
+	return set_error(-EINVAL, "%s is expected at '%.40s'", what, parser->at);
+}
+
+static int take_word(struct parser *parser, const char *what)
+{
+	char *to = parser->word;
+	size_t length;
+
+	if (take(parser, '"')) {
+		for (; *parser->at && *parser->at != '"'; *to++ = *parser->at++)
+			parser->at += *parser->at == '\\' && parser->at[1];
+		*to = '\0';
+		return take(parser, '"') ? 0 : expected(parser, "a closing quote");
+	}
+	length = strcspn(parser->at, DELIMITERS);
+	*(char *)mempcpy(to, parser->at, length) = '\0';
+	parser->at += length;
+	return length ? 0 : expected(parser, what);
+}
+
+static int refuse_range(const char *word, u32 type)
+{
+	return set_error(-EINVAL, "%.40s is out of range for %s", word, field_type_name(type));
+}
+
+static int parse_bool(const char *word, union leaf_value *leaf)
+{
+	leaf->u8 = !strcasecmp(word, "true") || !strcmp(word, "1");
+	if (leaf->u8 || !strcasecmp(word, "false") || !strcmp(word, "0"))
+		return 0;
+	return set_error(-EINVAL, "'%.40s' is neither true nor false", word);
+}
+
+static int parse_real(const char *word, u32 type, union leaf_value *leaf)
+{
+	bool infinite;
+	char *end;
+
+	errno = 0;
+	if (type == PSMU_FIELD_F32)
+		leaf->f32 = strtof(word, &end);
+	else
+		leaf->f64 = strtod(word, &end);
+	if (end == word || *end)
+		return set_error(-EINVAL, "'%.40s' is not a number", word);
+	infinite = type == PSMU_FIELD_F32 ? isinf(leaf->f32) : isinf(leaf->f64);
+	return errno == ERANGE && infinite ? refuse_range(word, type) : 0;
+}
+
+/* In decimal, also after leading zeros; or in hexadecimal after 0x. */
+static int parse_integer(const char *word, u32 type, union leaf_value *leaf)
+{
+	bool is_signed = type <= PSMU_FIELD_I64, negative = *word == '-';
+	const char *digits = word + (negative || *word == '+');
+	size_t size = field_type_size(type);
+	u64 number, highest = UINT64_MAX >> (64 - 8 * size + is_signed);
+	char *end;
+
+	errno = 0;
+	number = strtoull(digits, &end, strncasecmp(digits, "0x", 2) ? 10 : 16);
+	if (*digits < '0' || *digits > '9' || *end)
+		return set_error(-EINVAL, "'%.40s' is not a whole number", word);
+	if (errno || number > (!negative ? highest : is_signed ? highest + 1 : 0))
+		return refuse_range(word, type);
+	number = negative ? -number : number;
+	if (size == sizeof(u8))
+		leaf->u8 = number;
+	else if (size == sizeof(u16))
+		leaf->u16 = number;
+	else if (size == sizeof(u32))
+		leaf->u32 = number;
+	else
+		leaf->u64 = number;
+	return 0;
+}
+
+static int store_leaf(const struct layout_node *node, const char *word, char *to)
+{
+	union leaf_value leaf;
+	int ret;
+
+	if (node->type == PSMU_FIELD_TEXT) {
+		if (strlen(word) > node->element_size)
+			return set_error(-EINVAL,
+					 "the text has %zu bytes, and there is room for %llu",
+					 strlen(word), node->element_size);
+		strncpy(to, word, node->element_size);
+		return 0;
+	}
+	if (node->type == PSMU_FIELD_BOOL)
+		ret = parse_bool(word, &leaf);
+	else if (node->type >= PSMU_FIELD_F32)
+		ret = parse_real(word, node->type, &leaf);
+	else
+		ret = parse_integer(word, node->type, &leaf);
+	if (!ret)
+		memcpy(to, &leaf, node->element_size);
+	return ret;
+}
+
+static int parse_part(struct parser *parser, const struct layout_node *node, u32 nr_indices,
+		      char *to);
+
+/* NOLINTNEXTLINE(misc-no-recursion): once for each struct and dimension, which have limits. */
+static int parse_array(struct parser *parser, const struct layout_node *node, u32 nr_indices,
+		       char *to)
+{
+	u64 stride = node->element_size * node_count(parser->layout, node, nr_indices + 1);
+	u64 count = 0, length = node_shape(parser->layout, node)[nr_indices];
+
+	if (!take(parser, '['))
+		return set_error(-EINVAL, "an array of %llu is expected, as in [1, 2]", length);
+	while (!take(parser, ']')) {
+		if (count && !take(parser, ','))
+			return expected(parser, "',' or ']'");
+		if (count == length)
+			return set_error(-EINVAL, "the array has %llu elements, not more", length);
+		if (parse_part(parser, node, nr_indices + 1, to + count++ * stride))
+			return -EINVAL;
+	}
+	return count == length ?
+		       0 :
+		       set_error(-EINVAL, "the array has %llu elements, not %llu", length, count);
+}
+
+/* Looks from @guess on first, so that fields which come in order are found at once. */
+static const struct layout_node *find_field(const struct parser *parser,
+					    const struct layout_node *node,
+					    const struct layout_node *guess)
+{
+	const struct layout *layout = parser->layout;
+	const struct layout_node *field;
+
+	if (guess < layout->nodes + node->end && !strcmp(node_name(layout, guess), parser->word))
+		return guess;
+	for_each_field(field, layout, node)
+	{
+		if (!strcmp(node_name(layout, field), parser->word))
+			return field;
+	}
+	return NULL;
+}
+
+/* @given has a flag for each node within @node, and none is set. */
+/* NOLINTNEXTLINE(misc-no-recursion): see parse_array(). */
+static int parse_fields(struct parser *parser, const struct layout_node *node, bool *given,
+			char *to)
+{
+	const struct layout *layout = parser->layout;
+	const struct layout_node *field = NULL;
+
+	while (!take(parser, '}')) {
+		if (field && !take(parser, ','))
+			return expected(parser, "',' or '}'");
+		if (take_word(parser, "a field's name"))
+			return -EINVAL;
+		field = find_field(parser, node, field ? layout->nodes + field->end : node + 1);
+		if (!field || given[field - node])
+			return set_error(-EINVAL,
+					 field ? "field '%.200s' is given twice" :
+						 "there is no field '%.200s'",
+					 parser->word);
+		given[field - node] = true;
+		if (!take(parser, ':'))
+			return expected(parser, "':'");
+		if (parse_part(parser, field, 0, to + field->offset))
+			return -EINVAL;
+	}
+	for_each_field(field, layout, node)
+	{
+		if (!given[field - node])
+			return set_error(-EINVAL, "field '%.200s' is missing",
+					 node_name(layout, field));
+	}
+	return 0;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): see parse_array(). */
+static int parse_part(struct parser *parser, const struct layout_node *node, u32 nr_indices,
+		      char *to)
+{
+	bool *given;
+	int ret;
+
+	if (nr_indices < node->rank)
+		return parse_array(parser, node, nr_indices, to);
+	if (node->type != PSMU_FIELD_STRUCT)
+		return take_word(parser, "a value") ?: store_leaf(node, parser->word, to);
+	if (!take(parser, '{'))
+		return set_error(-EINVAL, "a struct is expected, as in {%.200s: 1}",
+				 node_name(parser->layout, node + 1));
+	given = calloc(parser->layout->nodes + node->end - node, sizeof(*given));
+	ret = given ? parse_fields(parser, node, given, to) : set_memory_error();
+	free(given);
+	return ret;
+}
+
+int layout_parse(const struct layout *layout, const struct layout_part *part, const char *text,
+		 void *to)
+{
+	struct parser parser = { layout, text, NULL };
+	locale_t previous;
+	int ret;
+
+	if (part->node->type == PSMU_FIELD_TEXT && part->nr_indices == part->node->rank)
+		return store_leaf(part->node, text, to);
+	parser.word = malloc(strlen(text) + 1);
+	if (!parser.word)
+		return set_memory_error();
+	previous = c_locale_enter();
+	ret = parse_part(&parser, part->node, part->nr_indices, to);
+	c_locale_leave(previous);
+	free(parser.word);
+	if (!ret && !take(&parser, '\0'))
+		ret = set_error(-EINVAL, "'%.40s' is left over after the value", parser.at);
+	return ret;
+}
