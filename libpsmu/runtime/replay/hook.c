@@ -212,9 +212,10 @@ u64 rr_key(const struct psmu_var *var)
 	return hash_u64(var->owner->seed, var->serial);
 }
 
-static void note_input(const struct psmu_var *var, u64 key, s64 result, const void *bytes)
+static void note_input(const struct rr_hook *rr, const char *name, u64 key, s64 result,
+		       const void *bytes)
 {
-	struct rr_message message = message_of(var->rr, RR_INPUT, var->name);
+	struct rr_message message = message_of(rr, RR_INPUT, name);
 	size_t done = 0, size = result > 0 ? result : 0;
 
 	message.key = key;
@@ -222,7 +223,7 @@ static void note_input(const struct psmu_var *var, u64 key, s64 result, const vo
 	do {
 		size_t part = min_u64(size - done, RR_MAX_PAYLOAD);
 
-		send_message(var->rr, &message, size ? (const char *)bytes + done : NULL, part);
+		send_message(rr, &message, size ? (const char *)bytes + done : NULL, part);
 		done += part;
 	} while (done < size);
 }
@@ -230,24 +231,63 @@ static void note_input(const struct psmu_var *var, u64 key, s64 result, const vo
 /* With a @result above 0 there are that many @bytes. */
 void rr_note_input(const struct psmu_var *var, s64 result, const void *bytes)
 {
-	note_input(var, rr_key(var), result, bytes);
+	note_input(var->rr, var->name, rr_key(var), result, bytes);
+}
+
+/* Returns whether the answer has come: the input's @result, and at most @size bytes. */
+static bool take_input(const struct rr_hook *rr, struct rr_message *question, void *to, size_t size,
+		       s64 *result)
+{
+	bool answered;
+	int answer;
+
+	question->arg = size;
+	answer = send_question(rr, question);
+	if (answer < 0)
+		return false;
+	answered = take_answer(answer, result, sizeof(*result)) &&
+		   (*result <= 0 || ((u64)*result <= size && take_answer(answer, to, *result)));
+	close(answer);
+	return answered;
 }
 
 static s64 ask_input(const struct psmu_var *var, enum rr_kind kind, u64 key, void *to, size_t size)
 {
 	struct rr_message message = message_of(var->rr, kind, var->name);
-	int answer;
 	s64 result;
 
 	message.key = key;
-	message.arg = size;
-	answer = send_question(var->rr, &message);
-	if (answer < 0 || !take_answer(answer, &result, sizeof(result)) ||
-	    (result > 0 && ((u64)result > size || !take_answer(answer, to, result))))
-		result = psmu_object_fail(&var->object, "gets no input from the recording");
-	if (answer >= 0)
-		close(answer);
-	return result;
+	if (take_input(var->rr, &message, to, size, &result))
+		return result;
+	return psmu_object_fail(&var->object, "gets no input from the recording");
+}
+
+/* No variable's key is the hash of a name with this added. */
+static u64 key_of_changes(void)
+{
+	return hash_u64(hash_bytes(HASH_START, RR_PARAMETERS, strlen(RR_PARAMETERS)), RR_INPUT);
+}
+
+/* Records @size bytes, at least 1, of a change to parameters that takes effect in this tick. */
+void rr_note_change(const struct rr_hook *rr, const void *bytes, size_t size)
+{
+	note_input(rr, RR_PARAMETERS, key_of_changes(), (s64)size, bytes);
+}
+
+/*
+ * In a replay, takes the next of this tick's rr_note_change(), which must have @size bytes. Returns
+ * 1; 0 if there is no more; or the thread has ended.
+ */
+int rr_ask_change(struct psmu_thread *thread, void *to, size_t size)
+{
+	struct rr_message message = message_of(thread->domain->rr, RR_ASK_IF_INPUT, RR_PARAMETERS);
+	s64 result;
+
+	message.key = key_of_changes();
+	if (take_input(thread->domain->rr, &message, to, size, &result))
+		return result == (s64)size;
+	fail_for_lost_psmctl(thread);
+	return thread->ended;
 }
 
 s64 rr_ask_input(const struct psmu_var *var, void *to, size_t size)
@@ -266,7 +306,7 @@ bool rr_sync_data(const struct psmu_var *var)
 
 	if (var->rr->replays)
 		return ask_input(var, RR_ASK_IF_INPUT, key, object->data, object->data_size) > 0;
-	note_input(var, key, (s64)object->data_size, object->data);
+	note_input(var->rr, var->name, key, (s64)object->data_size, object->data);
 	return true;
 }
 

@@ -54,6 +54,8 @@ void rr_step(struct psmu_thread *thread, const char *name, u64 digest);
 u64 rr_key(const struct psmu_var *var);
 void rr_note_input(const struct psmu_var *var, s64 result, const void *bytes);
 s64 rr_ask_input(const struct psmu_var *var, void *to, size_t size);
+void rr_note_change(const struct rr_hook *rr, const void *bytes, size_t size);
+int rr_ask_change(struct psmu_thread *thread, void *to, size_t size);
 bool rr_sync_data(const struct psmu_var *var);
 void rr_mistake(struct psmu_thread *thread, const char *text);
 void rr_unlink(struct psmu_thread *thread);

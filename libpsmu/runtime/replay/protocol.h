@@ -26,6 +26,8 @@
 #define RR_OUTPUT "(printed text)"
 #define RR_THREADS "(forks and exits)"
 #define RR_CHOICE "(choices)"
+/* The name of the inputs that change parameters. */
+#define RR_PARAMETERS "(parameters)"
 
 enum rr_mode {
 	RR_OBSERVE = 'o',
