@@ -51,8 +51,11 @@ int check_name(const char *what, const char *name)
 	return 0;
 }
 
-/* Copies options. A newer program may pass a larger struct, if it leaves the new fields zero. */
-int copy_opts(void *copy, size_t size, const void *opts, const char *what)
+/*
+ * Copies options. An older program may pass a struct of the @first_size that was released, and a
+ * newer one a larger struct, if it leaves the new fields zero.
+ */
+int copy_grown_opts(void *copy, size_t size, size_t first_size, const void *opts, const char *what)
 {
 	size_t given;
 
@@ -60,15 +63,21 @@ int copy_opts(void *copy, size_t size, const void *opts, const char *what)
 	if (!opts)
 		return 0;
 	given = *(const size_t *)opts;
-	if (given < size || given > MAX_OPTS_SIZE)
+	if ((given < size && given != first_size) || given > MAX_OPTS_SIZE)
 		return set_error(-EINVAL,
 				 "set the size field to sizeof(struct %s), as PSMU_OPTS() does",
 				 what);
-	if (memchr_inv((const char *)opts + size, 0, given - size))
+	if (given > size && memchr_inv((const char *)opts + size, 0, given - size))
 		return set_error(-EINVAL, "struct %s has a field that libpsmu %s does not know",
 				 what, PSMU_VERSION);
-	memcpy(copy, opts, size);
+	memcpy(copy, opts, min_u64(size, given));
 	return 0;
+}
+
+/* For a struct that has had one size in all releases. */
+int copy_opts(void *copy, size_t size, const void *opts, const char *what)
+{
+	return copy_grown_opts(copy, size, size, opts, what);
 }
 
 /* Keeps @error and the last error's text, if it is negative and @mistake has none yet. */

@@ -19,6 +19,7 @@ __attribute__((cold)) int set_start_error(const char *what);
 
 /* error.c. These return 0, or -EINVAL with the last error set. */
 int check_name(const char *what, const char *name);
+int copy_grown_opts(void *copy, size_t size, size_t first_size, const void *opts, const char *what);
 int copy_opts(void *copy, size_t size, const void *opts, const char *what);
 
 /* The first error in building an object, such as a fork, kept to be reported when that is used. */

@@ -31,6 +31,21 @@ void instance_end(struct checker *checker, struct instance *instance)
 	free_data(checker, &instance->var);
 }
 
+/* A var finds the tick on the board, and keeps its last value through the cell. */
+static int add_cell_and_board(struct psmu_var *var)
+{
+	u64 cell = heap_alloc(var->heap, var->offset, sizeof(struct psm_cell));
+	u64 board = cell ? heap_alloc(var->heap, var->offset, sizeof(struct psm_board)) : 0;
+
+	if (!board)
+		return -ENOMEM;
+	var->meta = var->offset;
+	var->cell = heap_at(var->heap, cell);
+	var->board = heap_at(var->heap, board);
+	((struct psm_board *)var->board)->next_tick = 1;
+	return var->keeps_last ? var_keep_last_locked(var, 0) : 0;
+}
+
 /* Replaces the instance's variable with a new one. */
 int instance_begin(struct checker *checker, struct instance *instance)
 {
@@ -45,7 +60,7 @@ int instance_begin(struct checker *checker, struct instance *instance)
 	var->heap = &checker->heap;
 	var->offset = heap_alloc(&checker->heap, 0, var->object.data_size);
 	var->object.data = heap_at(&checker->heap, var->offset);
-	if (!var->offset || collections_create(var)) {
+	if (!var->offset || collections_create(var) || add_cell_and_board(var)) {
 		free_data(checker, var);
 		return set_memory_error();
 	}
@@ -101,6 +116,7 @@ static void tick(struct checker *checker, struct instance *instance, unsigned in
 		return;
 	}
 	collections_advance(&instance->var, ticks);
+	((struct psm_board *)instance->var.board)->next_tick += ticks;
 }
 
 static int copy_lent(const struct instance *instance, struct effect *effect)

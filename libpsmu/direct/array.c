@@ -14,6 +14,7 @@
  * @older: the next in the owner's list of arrays
  * @offset: of the cells in the domain's heap; 0 if each part has data of its own
  * @cell_size: in bytes
+ * @cell_layout: the layout of one cell, or NULL
  * @nr_cells: the length
  * @part_cells: the cells in each part but the last
  * @nr_parts: how many of @parts have been made
@@ -25,6 +26,7 @@ struct psmu_array {
 	struct psmu_array *older;
 	u64 offset;
 	size_t cell_size;
+	const struct layout *cell_layout;
 	size_t nr_cells;
 	size_t part_cells;
 	u32 nr_parts;
@@ -65,11 +67,25 @@ static int describe_part(const struct psmu_array *array, const struct psmu_type 
 			 struct psmu_var_opts *opts, size_t first, struct psmu_var *part)
 {
 	size_t cells = min_u64(array->part_cells, array->nr_cells - first);
+	struct policy_cache *cache = &array->owner->thread.domain->policies;
+	const struct layout *layout = array->cell_layout;
 	char name[PSM_NAME_SIZE];
+	struct layout *repeated;
+	int ret;
 
+	if (layout && cells > 1) {
+		ret = layout_repeat(layout, cells, &repeated);
+		if (ret)
+			return ret;
+		layout = layout_cache_add(&cache->layouts, repeated);
+		if (!layout)
+			return -ENOMEM;
+	}
 	name_part(array, first, cells, name);
 	opts->value_size = bytes_of(array, cells);
-	return var_describe(part, &array->owner->thread.domain->policies, name, type, opts);
+	ret = var_describe(part, cache, name, type, opts);
+	part->layout = layout;
+	return ret;
 }
 
 /* Returns 0; -EINVAL for the first part, with nothing done; or fails the domain. */
@@ -110,7 +126,8 @@ static int create_parts(struct psmu_array *array, const struct psmu_type *type,
 	size_t i;
 	int ret;
 
-	copy_opts(&opts, sizeof(opts), given, "psmu_var_opts");
+	var_copy_opts(&opts, given);
+	opts.layout = NULL;
 	opts.size = sizeof(opts);
 	if (opts.initial) {
 		initial = cached_malloc(bytes_of(array, array->part_cells) + 1);
@@ -152,6 +169,7 @@ int psmu_array_create(struct psmu_thread *self, const char *name, const struct p
 		return ret;
 	var_forget_initial(&cell, opts);
 	head.cell_size = cell.object.value_size;
+	head.cell_layout = cell.layout;
 	memcpy(head.name, cell.name, sizeof(head.name));
 	ret = count_parts(&head, name);
 	if (ret < 0)
@@ -254,6 +272,10 @@ static int check_flat(const struct psmu_array *array, unsigned int index)
 {
 	const struct psmu_var *part = array->parts[0];
 
+	if (array->offset && var_method_at(part, index)->id == PSMU_LAST)
+		return set_error(-EOPNOTSUPP,
+				 "the last value of array '%s' can only be used part by part",
+				 array->name);
 	if (array->offset && !var_borrow_keeps_lock(part, index))
 		return var_check_lends(part, index);
 	return set_error(-EOPNOTSUPP,

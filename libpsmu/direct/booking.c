@@ -180,6 +180,8 @@ int psmu_predict(struct psmu_thread *self, struct psmu_var *var, int method, uns
 
 	if (!ret && is_worth_predicting(self, var, index))
 		booking_predict(direct_of(self), booking, index, count);
+	if (!ret && count && method == PSMU_LAST)
+		ret = var_keep_last(self, var);
 	return ret;
 }
 

@@ -6,7 +6,8 @@
 
 #include "base/error.h"
 #include "direct/direct.h"
-#include "runtime/var/shape.h"
+#include "runtime/var/layouts.h"
+#include "runtime/var/share.h"
 
 /* Admits @intent, and fills in @description. After success, call var_forget_initial(). */
 int direct_describe(struct psmu_thread *self, const struct pending *intent,
@@ -56,21 +57,44 @@ int psmu_var_create_f64(struct psmu_thread *self, const char *name, const struct
 	return create_number(self, name, type, PSMU_F64, &initial, var);
 }
 
-/* Returns 0, or -EPROTOTYPE. */
-static int check_shape(struct psmu_thread *self, const struct psmu_var *wanted,
-		       const struct psmu_var *found)
+/* Returns 0, or -EPROTOTYPE. @maker is the thread that has made @found. */
+static int check_against(struct psmu_thread *self, const struct psmu_var *wanted,
+			 const struct psmu_var *found, const char *maker)
 {
-	struct shape shape;
+	const struct layout_party own = { wanted->layout, self->name ?: "this thread" };
+	struct signature signature;
+	int ret = 0;
+
+	if (wanted->layout && found->shared)
+		ret = var_layout_check(found->heap, found->meta, found->name, own);
+	else if (wanted->layout && found->layout)
+		ret = layouts_check(found->name, (struct layout_party){ found->layout, maker },
+				    own);
+	signature_of(found, &signature);
+	return ret ?: signature_check(wanted, &signature, maker);
+}
+
+/* Returns 0; -EPROTOTYPE, uncounted; or fails the domain. */
+static int open_in_scope(struct psmu_thread *self, const struct psmu_var *wanted,
+			 struct psmu_var *found)
+{
+	int ret = check_against(self, wanted, found, "");
+	struct declared declared;
 	char *owner;
 
-	shape_of(found, &shape);
-	if (!shape_check(wanted, &shape, ""))
-		return 0;
-	/* The owner's name is slow to find, so check again with it, only for the message. */
-	owner = found->shared ? NULL : thread_name(found->owner);
-	shape_check(wanted, &shape, found->shared ? var_declarer(self, found) : owner ?: "?");
+	if (ret != -EPROTOTYPE)
+		return ret		  ? thread_fail(self, ret) :
+		       wanted->keeps_last ? var_keep_last(self, found) :
+					    0;
+	/* The maker's name is slow to find, so check again with it, only for the message. */
+	if (!found->shared)
+		owner = thread_name(found->owner);
+	else
+		owner = var_look_up(self, found->name, &declared) ? NULL :
+								    strdup(declared.declarer);
+	check_against(self, wanted, found, owner ?: "?");
 	free(owner);
-	return thread_blame(self, -EPROTOTYPE);
+	return ret;
 }
 
 int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_type *type,
@@ -83,16 +107,12 @@ int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_
 		return ret;
 	var_forget_initial(&wanted, opts);
 	found = var_find(self, name);
-	if (!found) {
-		ret = var_open_shared(self, &wanted, var);
-		if (ret == -ENOENT)
-			return thread_error(self, ret, "has no variable '%s' in its scope", name);
-		return ret;
-	}
-	ret = check_shape(self, &wanted, found);
+	ret = found ? open_in_scope(self, &wanted, found) : var_open_shared(self, &wanted, &found);
+	if (ret == -ENOENT)
+		return thread_error(self, ret, "has no variable '%s' in its scope", name);
 	if (!ret)
 		*var = found;
-	return ret;
+	return thread_blame_if_mistake(self, ret);
 }
 
 int psmu_var_declare(struct psmu_thread *self, const char *name, const struct psmu_type *type,
@@ -107,7 +127,7 @@ int psmu_var_declare(struct psmu_thread *self, const char *name, const struct ps
 		ret = thread_mistake(self, -EPERM, "cannot declare '%s', not being outermost",
 				     name);
 	else
-		ret = var_declare(self, &wanted, var);
+		ret = thread_blame_if_mistake(self, var_declare(self, &wanted, self->name, var));
 	var_forget_initial(&wanted, opts);
 	return ret;
 }

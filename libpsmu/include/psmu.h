@@ -77,6 +77,7 @@ extern "C" {
 
 struct psmu_domain;
 struct psmu_fork;
+struct psmu_layout;
 struct psmu_thread;
 struct psmu_type;
 struct psmu_var;
@@ -185,6 +186,7 @@ const char *psmu_version(void);
  * * -EEXIST - PSMU_PUT found that an ivar has its value already
  * * -ENOBUFS - PSMU_READ of a console has no room for the line and one zero
  * * -ENODATA - PSMU_POP found that the sender has closed the channel
+ * * -EPERM - PSMU_LAST of a var that was not asked in time to keep its last value
  * * -EPIPE - PSMU_PUSH or PSMU_POP found that the channel's other end is gone
  * * -EPROTOTYPE - PSMU_POP found that the sender's values have another size
  * * -ESHUTDOWN - PSMU_PUSH came after PSMU_CLOSE
@@ -472,6 +474,9 @@ const struct psmu_type *psmu_type_signal(void);
  *
  * In each tick PSMU_READ waits for a concurrent PSMU_WRITE, and so sees this tick's value.
  *
+ * PSMU_LAST never waits, and gives the value that the last tick ended with. A var keeps that only
+ * once it is asked to: by PSMU_KEEPS_LAST, or from the next tick on by psmu_predict() of PSMU_LAST.
+ *
  * Return: the type.
  */
 const struct psmu_type *psmu_type_var(void);
@@ -571,11 +576,16 @@ typedef void (*psmu_combine_fn)(void *sum, const void *value, size_t size, void 
 
 /* A signal combines its values in program order, at the price of storing them. */
 #define PSMU_ORDERED (1U << 0)
+/*
+ * A var keeps a second value, for PSMU_LAST: from its start or, if it exists already, from the next
+ * tick on. Its other users need not give this flag.
+ */
+#define PSMU_KEEPS_LAST (1U << 1)
 
 /**
  * struct psmu_var_opts - how to make a variable; zero means the default
  * @size: sizeof(struct psmu_var_opts)
- * @value_size: the bytes in one value; by default one number of @kind, or none
+ * @value_size: the bytes in one value; by default those of @layout, one number of @kind, or none
  * @initial: the first value, for a signal in every tick; by default zeros, or
  *	for a signal what leaves @op's result unchanged
  * @capacity: how many values a container holds
@@ -583,8 +593,9 @@ typedef void (*psmu_combine_fn)(void *sum, const void *value, size_t size, void 
  * @context: for @combine, and for the code of the type
  * @kind: an enum psmu_kind
  * @op: an enum psmu_op, for PSMU_EMIT and PSMU_UPDATE
- * @flags: PSMU_ORDERED or 0
+ * @flags: PSMU_ORDERED, PSMU_KEEPS_LAST or 0
  * @key_size: the bytes at the start of a value that are its key, in a map
+ * @layout: the fields of one value; see <psmu/layout.h>
  */
 struct psmu_var_opts {
 	size_t size;
@@ -597,6 +608,7 @@ struct psmu_var_opts {
 	uint32_t op;
 	uint32_t flags;
 	uint32_t key_size;
+	const struct psmu_layout *layout;
 };
 
 /**
@@ -606,6 +618,7 @@ struct psmu_var_opts {
  * * -EINVAL - the name is NULL, empty or longer than PSMU_NAME_MAX
  * * -EINVAL - the type is NULL, or has a wrong size field, method, flag, list of states or policy
  * * -EINVAL - the variable's options have a wrong size field or value, or do not suit the type
+ * * -EINVAL - the layout is one that psmu_layout_check() refuses, or is not of the value's size
  */
 
 /**
@@ -674,7 +687,7 @@ int psmu_var_create_f64(struct psmu_thread *self, const char *name, const struct
  *
  * Return: 0. It can fail with the description and state errors except -ENOLINK, and with:
  * * -ENOENT - there is no such variable in scope, or another member declared it only in this tick
- * * -EPROTOTYPE - its type, methods, policy, kind, sizes or way to combine are not as described
+ * * -EPROTOTYPE - its type, methods, policy, kind, sizes, layout or way to combine differ
  */
 int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		  const struct psmu_var_opts *opts, struct psmu_var **var);
@@ -712,7 +725,8 @@ const char *psmu_var_name(const struct psmu_var *var);
  * @count: the most calls in one tick, PSMU_MANY, or 0 for none
  *
  * This holds from the next pause on, until it is changed. A method that blocks
- * no other, such as a signal's PSMU_READ, needs no prediction.
+ * no other, such as a signal's PSMU_READ, needs no prediction. To predict a var's PSMU_LAST makes
+ * it keep its last value from the next tick on.
  *
  * Return: 0. It can fail with the variable and state errors except -ENOLINK.
  */
@@ -902,10 +916,11 @@ PSMU__DEFINE_GIVE(push, PSMU_PUSH)
 PSMU__DEFINE_GET(read, PSMU_READ)
 
 /*
- * psmu_last() - copy what a signal or a PSMU_EVENT held in the previous tick
+ * psmu_last() - copy what a signal, a var or a PSMU_EVENT held at the end of the previous tick
  *
  * Return: 0; or from a PSMU_EVENT, how many values there were. It can fail with the shorthand
- * errors.
+ * errors, and with:
+ * * -EPERM - the var was not asked in time to keep its last value
  */
 PSMU__DEFINE_GET(last, PSMU_LAST)
 

@@ -18,6 +18,8 @@
  * @offer_table: the offset of the table of offers to sync (choice/offers.c), or 0
  * @cpu_records: the offset of each CPU's struct cpu_record, or 0
  * @all_tasks: the offset of a table like @first_tasks for the other carriers, or 0
+ * @rig: the offset of what the members with ports share (rig/shared.h), or 0
+ * @newest_visible: the latest tick from which one of the domain's variables can be opened
  * @first_tasks: by a carrier's number, its Linux task id, so that it can be boosted
  * @reclaimed: the engine's count of departures when @accounts were last looked through
  * @has_reason: a thread has won the right to write @first_reason
@@ -31,6 +33,8 @@ struct domain_shared {
 	__aligned_u64 offer_table;
 	u64 cpu_records;
 	u64 all_tasks;
+	u64 rig;
+	u64 newest_visible;
 	s32 first_tasks[NR_FIRST_TASKS];
 	u32 reclaimed;
 	u32 has_reason;

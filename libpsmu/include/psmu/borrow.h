@@ -19,7 +19,7 @@ extern "C" {
  *
  * The call counts as made at psmu_release(). Until then the thread gets -EBUSY
  * from a pause, a fork, a kill and any other use of @var, and fails the domain if
- * it ends.
+ * it ends. Only a writer's PSMU_LAST is allowed; if it borrows that too, it releases that first.
  *
  * The borrow is exclusive if the policy allows concurrent calls that would disturb the memory, as
  * with the emit of a signal that combines. Those calls wait for the release, and until then the
@@ -28,6 +28,7 @@ extern "C" {
  * Return: 0. It can fail with the access errors, and with:
  * * -EINVAL - @data is NULL
  * * -EOPNOTSUPP - the method cannot be borrowed, or its type has no memory to lend at present
+ * * -EPERM - PSMU_LAST of a var that was not asked in time to keep its last value
  */
 int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void **data,
 		size_t *size);

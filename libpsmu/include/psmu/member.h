@@ -44,10 +44,13 @@ int psmu_domain_join(const char *name, const char *member, const struct psmu_dom
  * The variable lasts as long as the domain. All threads need bookings on it, @self too.
  * psmu_var_open() finds it in other members from the next tick on.
  *
+ * Layouts must agree. Beside one with a layout, a declaration without needs only the same size, and
+ * its kind counts only if values are combined.
+ *
  * Return: 0. It can fail with the description and state errors except -ENOLINK, and with:
  * * -EINVAL - @type has a term hook, or a tick hook that is not lazy
  * * -EPERM - @self is not an outermost thread
- * * -EPROTOTYPE - the variable exists with another type, other options or another initial value
+ * * -EPROTOTYPE - the variable exists with another type, layout or initial value, or other options
  */
 int psmu_var_declare(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		     const struct psmu_var_opts *opts, struct psmu_var **var);

@@ -217,4 +217,5 @@ void policy_cache_destroy(struct policy_cache *cache)
 		cache->first = policy->next;
 		free(policy);
 	}
+	layout_cache_destroy(&cache->layouts);
 }

@@ -6,6 +6,7 @@
 #include <psmu/type.h>
 
 #include "base/util.h"
+#include "layout/layout.h"
 #include "uapi/psm.h"
 
 /* In the names of methods and states. Not isalnum(), which depends on the locale. */
@@ -79,9 +80,13 @@ struct policy {
 	struct policy *next;
 };
 
-/* A list that only grows. It takes no lock, so fork() may come at any moment. */
+/*
+ * What descriptions of variables point at. The list only grows. It takes no lock, so fork() may
+ * come at any moment.
+ */
 struct policy_cache {
 	struct policy *first;
+	struct layout_cache layouts;
 };
 
 int type_check(const struct psmu_type *type);

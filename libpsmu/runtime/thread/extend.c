@@ -3,7 +3,7 @@
 #include <psmu/extend.h>
 
 #include "base/hash.h"
-#include "runtime/var/shape.h"
+#include "runtime/var/signature.h"
 
 int psmu_blame(struct psmu_thread *self, int error)
 {
@@ -24,11 +24,12 @@ const struct psmu_type *psmu_var_type(const struct psmu_var *var)
 
 uint64_t psmu_var_digest(const struct psmu_var *var)
 {
-	struct shape shape;
+	u64 hash = hash_bytes(HASH_START, var->name, strlen(var->name) + 1);
+	struct signature signature;
 
-	shape_of(var, &shape);
-	return hash_bytes(hash_bytes(HASH_START, var->name, strlen(var->name) + 1), &shape,
-			  sizeof(shape));
+	signature_of(var, &signature);
+	hash = hash_bytes(hash, &signature, sizeof(signature));
+	return var->layout ? hash_bytes(hash, var->layout->image, var->layout->image_size) : hash;
 }
 
 bool psmu_is_last_tick(const struct psmu_thread *self)

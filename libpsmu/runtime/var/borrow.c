@@ -64,8 +64,11 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 		var_unlock(var);
 	if (loan->data)
 		return 0;
-	if (type_error_take(&var->object) == -ENOMEM)
-		return thread_fail(thread, -ENOMEM);
+	ret = type_error_take(&var->object);
+	if (ret == -ENOMEM)
+		return thread_fail(thread, ret);
+	if (ret == -EPERM)
+		return thread_blame(thread, ret);
 	return thread_mistake(thread, -EOPNOTSUPP,
 			      "cannot borrow %s.%s, which has no place to lend", var->name,
 			      var_method_at(var, index)->name);

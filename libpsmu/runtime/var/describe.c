@@ -15,7 +15,7 @@ static const char *opts_problem(const struct psmu_var_opts *opts)
 		return "its kind is unknown";
 	if (opts->op > PSMU_OP_OR)
 		return "its op is unknown";
-	if (opts->flags & ~PSMU_ORDERED)
+	if (opts->flags & ~(PSMU_ORDERED | PSMU_KEEPS_LAST))
 		return "it has an unknown flag";
 	if (opts->combine && opts->op != PSMU_OP_DEFAULT)
 		return "it has both an op and a combine function";
@@ -51,7 +51,7 @@ static const char *configure(struct psmu_object *object, const struct psmu_type 
 		.context = opts->context,
 		.policy = type->policy,
 		.kind = opts->kind,
-		.flags = opts->flags,
+		.flags = opts->flags & PSMU_ORDERED,
 	};
 	if (!object->value_size && opts->kind != PSMU_BYTES)
 		object->value_size = kind_size(opts->kind);
@@ -80,6 +80,42 @@ static void find_number_methods(struct psmu_var *var)
 	}
 }
 
+int var_copy_opts(struct psmu_var_opts *opts, const struct psmu_var_opts *given)
+{
+	return copy_grown_opts(opts, sizeof(*opts), offsetof(struct psmu_var_opts, layout), given,
+			       "psmu_var_opts");
+}
+
+static int take_layout(struct psmu_var *var, struct policy_cache *cache, struct psmu_var_opts *opts)
+{
+	struct layout *layout;
+	int ret = layout_build(opts->layout, NULL, &layout);
+
+	if (ret)
+		return ret;
+	var->layout = layout_cache_add(&cache->layouts, layout);
+	if (!var->layout)
+		return -ENOMEM;
+	opts->value_size = opts->value_size ?: var->layout->value_size;
+	if (opts->value_size == var->layout->value_size)
+		return 0;
+	return set_error(-EINVAL, "its value_size is %zu, and its layout's is %llu",
+			 opts->value_size, var->layout->value_size);
+}
+
+/* Members compare their initial values, so the padding must not count. */
+static int clear_initial_padding(struct psmu_var *var)
+{
+	void *copy = cached_malloc(var->object.value_size);
+
+	if (!copy)
+		return set_memory_error();
+	layout_clear_padding(var->layout,
+			     memcpy(copy, var->object.initial, var->object.value_size));
+	var->object.initial = copy;
+	return 0;
+}
+
 /* Fills in @var as a description, which has no cell. After success, call var_forget_initial(). */
 int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
 		 const struct psmu_type *type, const struct psmu_var_opts *given)
@@ -90,10 +126,14 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 	int ret;
 
 	memset(var, 0, sizeof(*var));
-	if (check_name("variable", name) || type_check(type) ||
-	    copy_opts(&opts, sizeof(opts), given, "psmu_var_opts"))
+	if (check_name("variable", name) || type_check(type) || var_copy_opts(&opts, given))
 		return -EINVAL;
 	snprintf(var->name, sizeof(var->name), "%s", name);
+	ret = opts.layout ? take_layout(var, cache, &opts) : 0;
+	if (ret)
+		return ret == -EINVAL ?
+			       set_error(ret, "%s '%s': %s", type->name, name, psmu_last_error()) :
+			       ret;
 
 	problem = configure(&var->object, type, &opts);
 	if (problem)
@@ -102,7 +142,14 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 	ret = policy_get(cache, type, var->object.policy, &var->policy);
 	if (ret)
 		return ret;
+	var->keeps_last = opts.flags & PSMU_KEEPS_LAST;
+	if (var->keeps_last && !var->policy->by_id[PSMU_LAST])
+		return set_error(-EINVAL,
+				 "%s '%s' has no method 'last', so it takes no PSMU_KEEPS_LAST",
+				 type->name, name);
 	find_number_methods(var);
+	if (opts.initial && var->layout && layout_has_padding(var->layout))
+		return clear_initial_padding(var);
 	if (opts.initial || !(type->flags & PSMU_TYPE_RESETS))
 		return 0;
 

@@ -10,6 +10,7 @@
  * @data: the offset of its data; 0 if that is in the cell
  * @collections: the offset of its collected values (collect.c), or 0
  * @initial: in a domain that carries on, the offset of its initial value, or 0
+ * @layout: the offset of its newest struct shared_layout, or 0; changed by an exchange
  * @value_size: the bytes in a value
  * @key_size: the bytes in a key
  * @capacity: how many values it can hold
@@ -26,6 +27,7 @@ struct var_meta {
 	u64 data;
 	u64 collections;
 	u64 initial;
+	__aligned_u64 layout;
 	u64 value_size;
 	u64 key_size;
 	u64 capacity;

@@ -10,8 +10,9 @@
 #include "base/error.h"
 #include "base/hash.h"
 #include "inspect/snapshot.h"
+#include "runtime/var/layouts.h"
 #include "runtime/var/meta.h"
-#include "runtime/var/shape.h"
+#include "runtime/var/share.h"
 
 #define MAKER_CHECK_NS (10 * NSEC_PER_MSEC)
 /* The tag of an entry that is not filled in. Seen under the lock, it means that its writer died. */
@@ -22,7 +23,7 @@
  * struct entry - a variable that the domain owns; its metadata is a child of this block
  * @name: its name
  * @declarer: the member that has declared it first
- * @shape: what @declarer has declared
+ * @signature: what @declarer has declared
  * @initial: a hash of its initial value
  * @initial_bytes: the start of that value, for messages
  * @maker: the serial of the carrier that makes it
@@ -34,7 +35,7 @@
 struct entry {
 	char name[PSM_NAME_SIZE];
 	char declarer[PSM_NAME_SIZE];
-	struct shape shape;
+	struct signature signature;
 	u64 initial;
 	char initial_bytes[SHOWN_BYTES];
 	u64 maker;
@@ -80,11 +81,10 @@ static int find(struct psmu_thread *thread, const char *name, u64 *offset)
 	return 0;
 }
 
-static u64 hash_of_initial(const struct psmu_object *object)
+/* NULL stands for zeros. */
+u64 var_initial_hash(const void *initial, size_t size)
 {
-	if (!object->initial || !memchr_inv(object->initial, 0, object->value_size))
-		return 0;
-	return hash_bytes(HASH_START, object->initial, object->value_size);
+	return initial && memchr_inv(initial, 0, size) ? hash_bytes(HASH_START, initial, size) : 0;
 }
 
 static void copy_initial(char to[SHOWN_BYTES], const struct psmu_object *object)
@@ -95,7 +95,8 @@ static void copy_initial(char to[SHOWN_BYTES], const struct psmu_object *object)
 }
 
 /* Returns the offset of its entry; or 0, with the last error set. */
-static u64 find_or_add(struct psmu_thread *thread, const struct psmu_var *wanted, u64 initial)
+static u64 find_or_add(struct psmu_thread *thread, const struct psmu_var *wanted,
+		       const char *declarer, u64 initial)
 {
 	const struct block_request request = { .size = sizeof(struct entry),
 					       .list = bucket_of(wanted->name),
@@ -110,8 +111,8 @@ static u64 find_or_add(struct psmu_thread *thread, const struct psmu_var *wanted
 	if (offset && heap_block(heap, offset)->tag == UNFINISHED) {
 		entry = heap_at(heap, offset);
 		memcpy(entry->name, wanted->name, sizeof(entry->name));
-		snprintf(entry->declarer, sizeof(entry->declarer), "%s", thread->name);
-		shape_of(wanted, &entry->shape);
+		snprintf(entry->declarer, sizeof(entry->declarer), "%s", declarer);
+		signature_of(wanted, &entry->signature);
 		entry->initial = initial;
 		copy_initial(entry->initial_bytes, &wanted->object);
 		entry->maker = thread->carrier->serial;
@@ -165,8 +166,8 @@ static int check_initial(const struct psmu_var *wanted, const struct entry *entr
 	format_initial(texts[1], sizeof(texts[1]), &wanted->object, bytes);
 	if (!strcmp(texts[0], texts[1]))
 		snprintf(texts[1], sizeof(texts[1]), "one that differs after byte %d", SHOWN_BYTES);
-	return shape_refuse(wanted, entry->declarer, "has another initial value: %s, not %s",
-			    texts[0], texts[1]);
+	return signature_refuse(wanted, entry->declarer, "has another initial value: %s, not %s",
+				texts[0], texts[1]);
 }
 
 /* Frees what a dead maker had begun, and takes over the number that it may have registered. */
@@ -206,6 +207,10 @@ static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
 	ret = var_create(thread, wanted, var);
 	if (ret)
 		return ret;
+	if (wanted->layout &&
+	    var_layout_share(&engine->values, wanted->meta, wanted->name,
+			     (struct layout_party){ wanted->layout, entry->declarer }))
+		return thread_fail(thread, -ENOMEM);
 
 	entry->offset = (*var)->offset;
 	entry->collections = (*var)->collections;
@@ -238,6 +243,11 @@ static int await_maker(struct psmu_thread *thread, struct entry *entry)
 	}
 }
 
+static u64 meta_of(const struct heap *heap, u64 offset)
+{
+	return heap_list_first(heap, block_children(offset));
+}
+
 /* Gives @thread its own struct psmu_var for the entry at @offset, whose variable is made. */
 static int map_entry(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
 		     struct psmu_var **var)
@@ -253,12 +263,15 @@ static int map_entry(struct psmu_thread *thread, const struct psmu_var *wanted, 
 	if (!thread->parent && description.id < domain->mapped.count &&
 	    domain->mapped.at[description.id]) {
 		*var = domain->mapped.at[description.id];
-		return 0;
+	} else {
+		description.shared = true;
+		description.offset = entry->offset;
+		description.meta = meta_of(heap, offset);
+		description.collections = entry->collections;
+		if (var_map(thread, &description, var))
+			return thread->ended;
 	}
-	description.offset = entry->offset;
-	description.meta = heap_list_first(heap, block_children(offset));
-	description.collections = entry->collections;
-	return var_map(thread, &description, var);
+	return wanted->keeps_last ? var_keep_last(thread, *var) : 0;
 }
 
 /* Keeps an outermost thread's @var for reuse: a second struct would have bookings of its own. */
@@ -274,10 +287,13 @@ static int remember(struct psmu_thread *thread, struct psmu_var *var)
 	return 0;
 }
 
-static void make_visible_from(struct entry *entry, u64 tick)
+static void make_visible_from(struct psmu_domain *domain, struct entry *entry, u64 tick)
 {
-	u64 old = READ_ONCE(entry->visible_from);
+	u64 *newest = &domain_shared(domain)->newest_visible;
+	u64 old = READ_ONCE(entry->visible_from), latest = READ_ONCE(*newest);
 
+	while (tick < old && tick > latest && !try_cmpxchg(newest, &latest, tick))
+		cpu_relax();
 	while (tick < old && !try_cmpxchg(&entry->visible_from, &old, tick))
 		cpu_relax();
 }
@@ -294,37 +310,75 @@ static int check_shareable(const struct psmu_var *wanted)
 		type->name, wanted->name);
 }
 
-/* Returns 0, -EINVAL or -EPROTOTYPE; or fails the domain. */
-int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var)
+/*
+ * Returns 0, -EPROTOTYPE, or fails the domain. With @shares, the variable gets the layout if it
+ * agrees. A layout that cannot be read means that a member has overwritten the heap.
+ */
+static int check_layout(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
+			const char *member, bool shares)
+{
+	struct heap *heap = &thread->domain->engine.values;
+	int ret;
+
+	if (!wanted->layout)
+		return 0;
+	ret = heap_sync(heap) ?:
+				(shares ? var_layout_share :
+					  var_layout_check)(heap, meta_of(heap, offset), wanted->name,
+						    (struct layout_party){ wanted->layout, member });
+	return !ret || ret == -EPROTOTYPE ? ret : thread_fail(thread, ret);
+}
+
+/* A declaration is refused. If its layout differs too, that says more than a size or a value. */
+static int explain_by_layout(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
+			     const char *member)
+{
+	const struct entry *entry = heap_at(&thread->domain->engine.values, offset);
+
+	/* Pairs with the release in make(). */
+	if (!smp_load_acquire(&entry->id))
+		return -EPROTOTYPE;
+	return check_layout(thread, wanted, offset, member, false) ?: -EPROTOTYPE;
+}
+
+/*
+ * Declares a variable for the member @declarer. Returns 0; -EINVAL or -EPROTOTYPE, which are not
+ * yet counted as mistakes; or fails the domain.
+ */
+int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char *declarer,
+		struct psmu_var **var)
 {
 	struct psmu_domain *domain = thread->domain;
-	u64 offset, initial = hash_of_initial(&wanted->object);
+	u64 offset, initial = var_initial_hash(wanted->object.initial, wanted->object.value_size);
 	struct entry *entry;
 	int ret;
 
 	if (check_shareable(wanted))
-		return thread_blame(thread, -EINVAL);
-	offset = find_or_add(thread, wanted, initial);
+		return -EINVAL;
+	offset = find_or_add(thread, wanted, declarer, initial);
 	if (!offset)
 		return thread_fail(thread, -ENOMEM);
 	entry = heap_at(&domain->engine.values, offset);
-	if (shape_check(wanted, &entry->shape, entry->declarer) ||
-	    check_initial(wanted, entry, initial))
-		return thread_blame(thread, -EPROTOTYPE);
-
 	wanted->shared = true;
+	ret = signature_check(wanted, &entry->signature, entry->declarer) ?:
+		      check_initial(wanted, entry, initial);
+	if (ret)
+		return explain_by_layout(thread, wanted, offset, declarer);
+
 	ret = await_maker(thread, entry);
-	if (ret >= 0)
-		ret = ret ? make(thread, wanted, offset, var) :
-			    map_entry(thread, wanted, offset, var);
+	if (ret > 0)
+		ret = make(thread, wanted, offset, var);
+	else if (!ret)
+		ret = check_layout(thread, wanted, offset, declarer, true) ?:
+			      map_entry(thread, wanted, offset, var);
 	ret = ret ?: remember(thread, *var);
 	if (ret)
 		return ret;
 
 	if (!(thread->flags & THREAD_UNLINKED))
-		make_visible_from(entry, thread->tick + 1);
+		make_visible_from(domain, entry, thread->tick + 1);
 	else if (READ_ONCE(domain->engine.board->waits_for) == PSM_WAITS_MEMBERS)
-		make_visible_from(entry, 0);
+		make_visible_from(domain, entry, 0);
 	else
 		domain->has_invisible_vars = true;
 	return 0;
@@ -341,11 +395,12 @@ void vars_make_visible(struct psmu_thread *thread)
 	thread->domain->has_invisible_vars = false;
 	for (var = thread->vars; var; var = var->older) {
 		if (var->shared && !find(thread, var->name, &offset))
-			make_visible_from(heap_at(var->heap, offset), thread->tick + 1);
+			make_visible_from(thread->domain, heap_at(var->heap, offset),
+					  thread->tick + 1);
 	}
 }
 
-/* Returns 0; -ENOENT, without the last error; -EPROTOTYPE; or fails the domain. */
+/* Returns 0; -ENOENT, without the last error; -EPROTOTYPE, uncounted; or fails the domain. */
 int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var)
 {
 	u64 offset, tick = thread->flags & THREAD_UNLINKED ? PSM_MAX_TICK : thread->tick;
@@ -358,19 +413,53 @@ int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct 
 	/* Pairs with the exchange in make_visible_from(): the variable is made. */
 	if (smp_load_acquire(&entry->visible_from) > tick)
 		return -ENOENT;
-	if (shape_check(wanted, &entry->shape, entry->declarer))
-		return thread_blame(thread, -EPROTOTYPE);
-	wanted->shared = true;
-	ret = map_entry(thread, wanted, offset, var);
+	ret = check_layout(thread, wanted, offset, thread->name ?: "this thread", false) ?:
+		      signature_check(wanted, &entry->signature, entry->declarer)	 ?:
+		      map_entry(thread, wanted, offset, var);
 	return ret || thread->parent ? ret : remember(thread, *var);
 }
 
-/* For messages: the member that has first declared @var, which is the domain's. */
-const char *var_declarer(struct psmu_thread *thread, const struct psmu_var *var)
+/*
+ * Finds a variable whether or not it can be opened yet. Returns 0; -ENOENT, without the last error,
+ * if it has not been made; or fails the domain.
+ */
+int var_look_up(struct psmu_thread *thread, const char *name, struct declared *declared)
 {
+	struct heap *heap = &thread->domain->engine.values;
+	const struct entry *entry;
 	u64 offset;
+	int ret = find(thread, name, &offset);
 
-	if (find(thread, var->name, &offset) || !offset)
-		return "?";
-	return ((const struct entry *)heap_at(var->heap, offset))->declarer;
+	if (ret || !offset)
+		return ret ?: -ENOENT;
+	entry = heap_at(heap, offset);
+	/* Pairs with the release in make(). */
+	if (!smp_load_acquire(&entry->id))
+		return -ENOENT;
+	if (heap_sync(heap))
+		return thread_fail(thread, -ENOMEM);
+	*declared = (struct declared){ .signature = entry->signature,
+				       .initial = entry->initial,
+				       .visible_from = READ_ONCE(entry->visible_from),
+				       .meta = meta_of(heap, offset) };
+	memcpy(declared->declarer, entry->declarer, sizeof(declared->declarer) - 1);
+	return 0;
+}
+
+/*
+ * Brings a variable that var_look_up() has found into the scope of an outermost thread, without
+ * making it visible to others. Returns 0; -EPROTOTYPE, uncounted; or fails the domain.
+ */
+int var_map_declared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var)
+{
+	const struct entry *entry;
+	u64 offset;
+	int ret = find(thread, wanted->name, &offset);
+
+	if (ret)
+		return ret;
+	entry = heap_at(&thread->domain->engine.values, offset);
+	return signature_check(wanted, &entry->signature, entry->declarer) ?:
+		       map_entry(thread, wanted, offset, var)		   ?:
+									     remember(thread, *var);
 }

@@ -4,6 +4,7 @@
 #include "base/error.h"
 #include "runtime/thread/account.h"
 #include "runtime/var/call.h"
+#include "runtime/var/layouts.h"
 #include "runtime/var/meta.h"
 
 static bool fits_in_cell(const struct psmu_object *object)
@@ -76,6 +77,19 @@ static int place_data(struct psmu_var *var)
 	return collections_create(var) ?: var_meta_fill(var, var->owner->domain->carries_on);
 }
 
+/* Who makes a variable of the domain's, and when, is chance. So it dates from tick 0. */
+static int initialise(struct psmu_var *var, const struct psmu_thread *owner)
+{
+	u64 tick = var->shared ? 0 : owner->tick;
+	int ret = var->keeps_last ? var_keep_last_locked(var, tick) : 0;
+
+	/* var_declare() gives a variable of the domain's its layout, with the declarer's name. */
+	if (!ret && var->layout && !var->shared)
+		ret = var_layout_share(var->heap, var->meta, var->name,
+				       (struct layout_party){ var->layout, "" });
+	return ret ?: var_run_init_hook(var, tick);
+}
+
 /* Returns 0, or a negative errno with the last error set. */
 int var_run_init_hook(struct psmu_var *var, u64 tick)
 {
@@ -140,9 +154,8 @@ int var_create(struct psmu_thread *owner, const struct psmu_var *description,
 	if (!var)
 		return thread_fail(owner, set_memory_error());
 	ret = register_policy(var, owner->domain) ?: register_var(var, owner);
-	/* Who makes a variable of the domain's, and when, is chance. So it dates from tick 0. */
 	if (!ret)
-		ret = place_data(var) ?: var_run_init_hook(var, var->shared ? 0 : owner->tick);
+		ret = place_data(var) ?: initialise(var, owner);
 	if (ret) {
 		ret = thread_fail(owner, ret);
 		free_var(var);

@@ -15,6 +15,7 @@
  * @serial: counts the owner's variables from 1; 0 with @shared
  * @earlier_spawns: how many threads the owner had spawned when it made or opened it
  * @shared: the domain owns it
+ * @keeps_last: in a description, the options have PSMU_KEEPS_LAST
  * @id: the engine's number for it
  * @owner_depth: the owner's number of ancestors
  * @heap: the shared heap, which the offsets below are in
@@ -24,6 +25,7 @@
  * @collections: the offset of its collected values (collect.c), or 0
  * @meta: the offset of its struct var_meta
  * @rr: its domain's record and replay hook, or NULL
+ * @layout: the layout that this description has given it, or NULL; other members may have given one
  * @older: the owner's previous variable
  * @newer: the owner's next variable
  * @array: the array that it is part of, or NULL
@@ -41,6 +43,7 @@ struct psmu_var {
 	u64 serial;
 	u64 earlier_spawns;
 	bool shared;
+	bool keeps_last;
 	u32 id;
 	u32 owner_depth;
 	struct heap *heap;
@@ -50,6 +53,7 @@ struct psmu_var {
 	u64 collections;
 	u64 meta;
 	const struct rr_hook *rr;
+	const struct layout *layout;
 	struct psmu_var *older;
 	struct psmu_var *newer;
 	struct psmu_array *array;
@@ -60,6 +64,7 @@ struct psmu_var {
 };
 
 /* describe.c */
+int var_copy_opts(struct psmu_var_opts *opts, const struct psmu_var_opts *given);
 int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
 		 const struct psmu_type *type, const struct psmu_var_opts *given);
 void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts);
@@ -100,10 +105,11 @@ int var_reset(struct psmu_thread *thread, struct psmu_var *var);
 int type_error_take(const struct psmu_object *object);
 int type_error_set(const struct psmu_object *object, int error);
 
-/* share.c */
-int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
-int var_open_shared(struct psmu_thread *thread, struct psmu_var *wanted, struct psmu_var **var);
-const char *var_declarer(struct psmu_thread *thread, const struct psmu_var *var);
+/* type-var.c. For another type these do nothing. */
+int var_keep_last(struct psmu_thread *thread, struct psmu_var *var);
+int var_keep_last_locked(const struct psmu_var *var, u64 tick);
+
+/* share.c; share.h has the rest. */
 void vars_make_visible(struct psmu_thread *thread);
 
 /* collect.c */

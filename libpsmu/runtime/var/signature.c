@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 #include "base/hash.h"
-#include "runtime/var/shape.h"
+#include "runtime/var/signature.h"
 
 static u64 hash_of_methods(const struct policy *policy)
 {
@@ -23,11 +23,11 @@ static u64 hash_of_methods(const struct policy *policy)
 	return hash;
 }
 
-void shape_of(const struct psmu_var *var, struct shape *shape)
+void signature_of(const struct psmu_var *var, struct signature *signature)
 {
 	const struct psmu_object *object = &var->object;
 
-	*shape = (struct shape){
+	*signature = (struct signature){
 		.value_size = object->value_size,
 		.key_size = object->key_size,
 		.capacity = object->capacity,
@@ -36,12 +36,13 @@ void shape_of(const struct psmu_var *var, struct shape *shape)
 		.op = (u64)object->flags << 32 | var->op,
 		.methods = hash_of_methods(var->policy),
 		.policy = hash_bytes(HASH_START, &var->policy->table, sizeof(var->policy->table)),
+		.has_layout = !!var->layout,
 	};
-	memcpy(shape->type, var->policy->table.name, sizeof(shape->type));
+	memcpy(signature->type, var->policy->table.name, sizeof(signature->type));
 }
 
 /* Returns -EPROTOTYPE. @fmt says how the variable that @maker has made differs from @wanted. */
-int shape_refuse(const struct psmu_var *wanted, const char *maker, const char *fmt, ...)
+int signature_refuse(const struct psmu_var *wanted, const char *maker, const char *fmt, ...)
 {
 	char difference[ERROR_SIZE];
 	va_list args;
@@ -59,7 +60,7 @@ static int check_size(const struct psmu_var *var, const char *maker, const char 
 {
 	if (actual == own)
 		return 0;
-	return shape_refuse(var, maker, "has a %s of %llu, not %llu", what, actual, own);
+	return signature_refuse(var, maker, "has a %s of %llu, not %llu", what, actual, own);
 }
 
 static const char *kind_name(u64 kind)
@@ -79,28 +80,40 @@ static const char *op_name(u64 op)
 	return names[(u32)op % ARRAY_SIZE(names)];
 }
 
-/* Returns 0, or -EPROTOTYPE with the first difference. @maker is the member that made @actual. */
-int shape_check(const struct psmu_var *wanted, const struct shape *actual, const char *maker)
+/* A var, a reg or a fifo of numbers has an op by default, and never uses it. */
+static bool combines(const struct signature *signature)
 {
-	struct shape own;
+	return (u32)signature->op != PSMU_OP_NONE && strcmp(signature->type, "var") != 0 &&
+	       strcmp(signature->type, "reg") != 0 && strcmp(signature->type, "fifo") != 0;
+}
 
-	shape_of(wanted, &own);
+/* Returns 0, or -EPROTOTYPE with the first difference. @maker is the member that made @actual. */
+int signature_check(const struct psmu_var *wanted, const struct signature *actual,
+		    const char *maker)
+{
+	struct signature own;
+
+	signature_of(wanted, &own);
 	if (strncmp(own.type, actual->type, sizeof(own.type)) != 0)
-		return shape_refuse(wanted, maker, "is of type '%.*s', not '%s'", PSMU_NAME_MAX,
-				    actual->type, own.type);
+		return signature_refuse(wanted, maker, "is of type '%.*s', not '%s'", PSMU_NAME_MAX,
+					actual->type, own.type);
 	if (check_size(wanted, maker, "value_size", actual->value_size, own.value_size) ||
 	    check_size(wanted, maker, "key_size", actual->key_size, own.key_size) ||
 	    check_size(wanted, maker, "capacity", actual->capacity, own.capacity))
 		return -EPROTOTYPE;
+	if ((actual->has_layout || own.has_layout) && !combines(actual) && !combines(&own)) {
+		own.kind = actual->kind;
+		own.op = actual->op;
+	}
 	if (actual->kind != own.kind)
-		return shape_refuse(wanted, maker, "has another kind of value: %s, not %s",
-				    kind_name(actual->kind), kind_name(own.kind));
+		return signature_refuse(wanted, maker, "has another kind of value: %s, not %s",
+					kind_name(actual->kind), kind_name(own.kind));
 	if (actual->op != own.op)
-		return shape_refuse(wanted, maker, "has another way to combine: %s%s, not %s%s",
-				    op_name(actual->op),
-				    actual->op >> 32 ? " with PSMU_ORDERED" : "", op_name(own.op),
-				    own.op >> 32 ? " with PSMU_ORDERED" : "");
-	/* Two types of one name. The shape has only hashes, so only our policy can be quoted. */
+		return signature_refuse(wanted, maker, "has another way to combine: %s%s, not %s%s",
+					op_name(actual->op),
+					actual->op >> 32 ? " with PSMU_ORDERED" : "",
+					op_name(own.op), own.op >> 32 ? " with PSMU_ORDERED" : "");
+	/* Two types of one name. The signature has only hashes, so only our policy can be quoted. */
 	if (actual->methods != own.methods || actual->policy != own.policy)
 		return set_error(
 			-EPROTOTYPE,

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* What two users of one variable must agree on, in a form that holds no pointers. */
-#ifndef PSMU_RUNTIME_VAR_SHAPE_H
-#define PSMU_RUNTIME_VAR_SHAPE_H
+#ifndef PSMU_RUNTIME_VAR_SIGNATURE_H
+#define PSMU_RUNTIME_VAR_SIGNATURE_H
 
 #include "runtime/var/var.h"
 
@@ -9,8 +9,9 @@
  * The name of a variable's @type, and the sizes and @kind of its struct psmu_object. @op is its
  * enum psmu_op, with its flags in the upper half. @methods is a hash of the methods' names,
  * numbers, flags and sizes, and of the type's flags; @policy is a hash of the policy's tables.
+ * With @has_layout, that says what the bytes mean, in place of @kind.
  */
-struct shape {
+struct signature {
 	char type[PSM_NAME_SIZE];
 	u64 value_size;
 	u64 key_size;
@@ -20,11 +21,13 @@ struct shape {
 	u64 op;
 	u64 methods;
 	u64 policy;
+	u64 has_layout;
 };
 
-void shape_of(const struct psmu_var *var, struct shape *shape);
-int shape_check(const struct psmu_var *wanted, const struct shape *actual, const char *maker);
-int shape_refuse(const struct psmu_var *wanted, const char *maker, const char *fmt, ...)
+void signature_of(const struct psmu_var *var, struct signature *signature);
+int signature_check(const struct psmu_var *wanted, const struct signature *actual,
+		    const char *maker);
+int signature_refuse(const struct psmu_var *wanted, const char *maker, const char *fmt, ...)
 	PSMU__PRINTF(3, 4);
 
-#endif /* PSMU_RUNTIME_VAR_SHAPE_H */
+#endif /* PSMU_RUNTIME_VAR_SIGNATURE_H */
