@@ -20,6 +20,14 @@ u64 cpu_time_ns(void);
 struct timespec to_timespec(u64 ns);
 int to_deadline(const struct timespec *time, u64 *ns);
 
+/* The deadline that is @ns from now, or NO_DEADLINE if that is too far off. */
+static inline u64 time_after(u64 ns)
+{
+	u64 now = now_ns();
+
+	return now + min_u64(ns, NO_DEADLINE - now);
+}
+
 /* The word may be shared between processes. The wait may end for no reason. */
 void futex_wait(u32 *word, u32 expected, u64 deadline);
 int futex_wait_bits(u32 *word, u32 expected, u32 bits, u64 deadline);

@@ -13,15 +13,16 @@ struct direct_sync {
 	struct sync sync;
 };
 
-/* Guards and wraps run without the deadline: they may sync too, and could not be repeated. */
+/* Guards and wraps run without a time limit: they may sync too, and could not be repeated. */
 static int finish(struct direct *self, struct direct_sync *own, int error)
 {
-	u64 deadline = self->deadline;
+	u64 deadline = self->deadline, timeout_ns = carrier_forbid_timeouts(self->thread.carrier);
 
 	self->nested = NULL;
 	self->deadline = NO_DEADLINE;
 	error = sync_end(&own->sync, error);
 	self->deadline = deadline;
+	self->thread.carrier->timeout.ns = timeout_ns;
 	cached_free(own);
 	return error;
 }
@@ -45,7 +46,7 @@ static void forget(struct direct *self)
 static int begin(struct direct *self, struct psmu_evt *event)
 {
 	struct direct_sync *own = cached_malloc(sizeof(*own));
-	u64 deadline = self->deadline;
+	u64 deadline = self->deadline, timeout_ns;
 	int ret;
 
 	if (!own) {
@@ -53,8 +54,10 @@ static int begin(struct direct *self, struct psmu_evt *event)
 		return thread_fail(&self->thread, set_memory_error());
 	}
 	self->deadline = NO_DEADLINE;
+	timeout_ns = carrier_forbid_timeouts(self->thread.carrier);
 	ret = sync_begin(&own->sync, &self->thread, event);
 	self->deadline = deadline;
+	self->thread.carrier->timeout.ns = timeout_ns;
 	if (ret)
 		thread_blame(&self->thread, ret);
 	/* A guard may have left a borrow open, or a call pending. */

@@ -74,9 +74,13 @@ static int admit_unlinked(struct psmu_thread *thread, const struct pending *inte
 __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
 						  const struct pending *intent)
 {
-	int ret = direct_check_style(thread) ?: thread_check(thread);
 	struct direct *self = direct_of(thread);
+	int ret = direct_check_style(thread);
 
+	/* psmu_await() is one call, though it makes others. */
+	if (!ret && thread->flags & THREAD_SLEPT && !self->awaited)
+		carrier_reset_timeout(thread->carrier);
+	ret = ret ?: thread_check(thread);
 	if (ret)
 		return ret;
 	if (thread->flags & (THREAD_PENDING | THREAD_FORKED) && !is_repeat(&self->pending, intent))
@@ -116,7 +120,13 @@ static void drop_spent_interrupt(struct carrier *carrier)
 __attribute__((noinline)) int direct_stay_pending(struct direct *self, int error)
 {
 	struct carrier *carrier = self->thread.carrier;
+	const char *why = "has passed its deadline";
 
+	if (error == -EINTR)
+		why = "was interrupted";
+	else if (carrier_deadline(carrier, self->deadline) < self->deadline)
+		why = "has waited for longer than its time-out";
+	carrier_reset_timeout(carrier);
 	if (carrier->stall) {
 		carrier->stall = STALL_NONE;
 		drop_spent_interrupt(carrier);
@@ -128,8 +138,7 @@ __attribute__((noinline)) int direct_stay_pending(struct direct *self, int error
 	carrier_submit(carrier);
 	if (carrier->engine->ops->watch)
 		carrier->engine->ops->watch(&carrier->link, NO_DEADLINE);
-	return thread_error(&self->thread, error, "%s, and may now only repeat the call",
-			    error == -EINTR ? "was interrupted" : "has passed its deadline");
+	return thread_error(&self->thread, error, "%s, and may now only repeat the call", why);
 }
 
 /*
@@ -247,6 +256,7 @@ void direct_exit(struct direct *self)
 
 	/* The thread's code has returned, so nobody could repeat a stalled call. */
 	carrier_forbid_stalls(thread->carrier);
+	carrier_forbid_timeouts(thread->carrier);
 	relink_for_exit(self);
 	if (self->nested)
 		self->nested->abandon(self);
@@ -284,6 +294,15 @@ int psmu_set_deadline(struct psmu_thread *self, const struct timespec *deadline)
 		return -EPERM;
 	if (to_deadline(deadline, &direct_of(self)->deadline))
 		return thread_mistake(self, -EINVAL, "gave a deadline that is not a time");
+	return 0;
+}
+
+int psmu_set_timeout(struct psmu_thread *self, uint64_t ns)
+{
+	if (direct_check_style(self))
+		return -EPERM;
+	self->carrier->timeout.ns = ns;
+	carrier_reset_timeout(self->carrier);
 	return 0;
 }
 

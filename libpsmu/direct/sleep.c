@@ -122,7 +122,7 @@ int psmu_unlink(struct psmu_thread *self, uint64_t ticks)
 	return 0;
 }
 
-/* Adds the founders that have not joined yet to the explanation of a time-out. */
+/* Adds the founders that have not joined yet to the explanation of a passed deadline. */
 static void name_missing_founders(struct psmu_thread *self)
 {
 	struct engine *engine = &self->domain->engine;
@@ -144,7 +144,8 @@ int direct_link(struct direct *self, u64 deadline)
 		direct_begin_wait(self, link_intent);
 	}
 	ret = direct_end_pause(self, deadline);
-	if (ret == -ETIMEDOUT)
+	/* That takes a snapshot, which is too slow for a time-out that keeps coming. */
+	if (ret == -ETIMEDOUT && now_ns() >= deadline)
 		name_missing_founders(&self->thread);
 	return ret;
 }

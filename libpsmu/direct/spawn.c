@@ -104,14 +104,17 @@ int psmu_fork_resume(struct psmu_fork *fork)
 	return order(fork, PSM_ORDER_RESUME);
 }
 
-/* The thread is ending, so neither a deadline nor a cancel stops this. */
+/* The thread is ending, so no deadline, time-out or interrupt stops this. */
 static void await_uninterruptibly(struct direct *self)
 {
+	struct carrier *carrier = self->thread.carrier;
+	u64 timeout_ns = carrier_forbid_timeouts(carrier);
 	struct psm_event event;
 
 	self->thread.flags |= THREAD_PENDING;
 	while (direct_await(self, NO_DEADLINE, &event) == -EINTR)
 		continue;
+	carrier->timeout.ns = timeout_ns;
 }
 
 /* After a kill or an abort: the thread's spawned children finish this tick, and return. */

@@ -127,7 +127,8 @@ const char *psmu_version(void);
  * After one of the following the call is pending: the thread may only repeat it, or fail the
  * domain. A call that blocks can fail with:
  * * -EINTR - psmu_interrupt() was called for the thread
- * * -ETIMEDOUT - the deadline from psmu_set_deadline() has passed
+ * * -ETIMEDOUT - the deadline from psmu_set_deadline() has passed, or the call has slept for as
+ *   long as psmu_set_timeout() allows
  */
 
 /**
@@ -279,7 +280,7 @@ enum psmu_clock {
 #define PSMU_DOMAIN_CARRIES_ON (1U << 3)
 /* A mistake by this member or its descendants fails the domain. PSM_STRICT=1 sets this too. */
 #define PSMU_DOMAIN_STRICT (1U << 4)
-/* Deadlines and interrupts also end this member's waits for descriptors and variables' locks. */
+/* Deadlines, time-outs and interrupts also end this member's waits for descriptors and locks. */
 #define PSMU_DOMAIN_INTERRUPTIBLE (1U << 5)
 /* A periodic clock that has fallen behind goes on at its normal rate, and does not catch up. */
 #define PSMU_DOMAIN_OVERRUN_SLIPS (1U << 6)
@@ -1143,6 +1144,23 @@ int psmu_print(struct psmu_thread *self, const void *bytes, size_t length);
  * * -EPERM - the thread is running a program, and this is called from the program's C code
  */
 int psmu_set_deadline(struct psmu_thread *self, const struct timespec *deadline);
+
+/**
+ * psmu_set_timeout() - limit how long each of the thread's calls may sleep
+ * @self: the thread
+ * @ns: nanoseconds, or 0 for no limit
+ *
+ * A call that is still blocked about @ns after it first went to sleep returns -ETIMEDOUT and stays
+ * pending, as after a deadline. Its repeat may sleep as long again. If the thread has a deadline
+ * too, the earlier counts. Waits for a descriptor or a lock need PSMU_DOMAIN_INTERRUPTIBLE.
+ *
+ * Unlike a deadline this does not slow short waits, so it suits a thread that must look for
+ * something else now and then. It holds until it is changed, and children do not inherit it.
+ *
+ * Return: 0. It can fail with:
+ * * -EPERM - the thread is running a program, and this is called from the program's C code
+ */
+int psmu_set_timeout(struct psmu_thread *self, uint64_t ns);
 
 /**
  * psmu_interrupt() - make a thread's present or next wait return -EINTR

@@ -44,6 +44,7 @@ static int run_threads(struct psmu_thread *self, struct gateway *gateway)
 	psmu_fork_add(fork, "gateway", PSMU_PTHREAD, gateway_thread, gateway);
 	book_all(gateway, fork, METHOD_IMPORT, 1);
 	psmu_set_deadline(self, NULL);
+	psmu_set_timeout(self, 0);
 	do
 		ret = psmu_fork_run(fork);
 	while (ret == -EINTR);

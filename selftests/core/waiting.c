@@ -52,6 +52,18 @@ TEST(a_yielding_carrier_submits_when_no_other_comes)
 	EXPECT_EQ(0, stop(&run));
 }
 
+TEST(a_timeout_leaves_yielding_on_and_does_not_start_before_a_sleep)
+{
+	struct psmu_thread *root = start(&run);
+	const struct psm_tally *tally = mislead(root->carrier, 1);
+
+	OK(psmu_set_timeout(root, 1));
+	EXPECT_EQ(0, psmu_pause(root));
+	EXPECT_EQ(999, tally->unheard);
+	EXPECT_EQ(0, root->carrier->timeout.expiry);
+	EXPECT_EQ(0, stop(&run));
+}
+
 TEST(urgent_operations_are_not_left_to_the_tally)
 {
 	struct psmu_thread *root = start(&run);

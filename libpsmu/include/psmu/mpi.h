@@ -42,7 +42,7 @@ const struct psmu_type *psmu_type_mpi_signal(void);
  * @arg: for @fn
  *
  * This ends in the same tick on all ranks: when every @fn has returned, or any
- * domain is killed, runs out of ticks or fails. It clears @self's deadline.
+ * domain is killed, runs out of ticks or fails. It clears @self's deadline and time-out.
  *
  * Return: what this rank's @fn returned, which may be negative too. If another rank fails or cannot
  * start, this domain fails with -ECONNABORTED. It can fail with the state errors, and with:

@@ -4,7 +4,8 @@
  *
  * Each helper fills in an SQE and leaves its user_data alone. Submit it, and
  * pass its CQE to psmu_uring_complete(). In between the call is pending, as
- * after a time-out. The thread's deadline and psmu_interrupt() apply.
+ * after a time-out. The thread's deadline and psmu_interrupt() apply, but
+ * psmu_set_timeout() does not.
  *
  * A helper that returns an error has made the SQE a no-op.
  */

@@ -165,21 +165,30 @@ static void resume_tasks(struct runner *runner)
 }
 
 /*
- * Waits past @deadline for a delayed task, since nothing could tell an event loop when it is due.
+ * A task has yielded, or is delayed. No time limit ends this wait, since nothing could tell an
+ * event loop when the task is due.
  */
+static int wait_for_task(struct runner *runner)
+{
+	bool ready = runner->yielded.first || runner->deferred.first;
+	u64 timeout_ns = carrier_forbid_timeouts(runner->carrier);
+	int ret = carrier_await_event(runner->carrier, ready ? 0 : runner->timers.at[0].due);
+
+	runner->carrier->timeout.ns = timeout_ns;
+	return ret == -ETIMEDOUT ? 0 : ret;
+}
+
 static int wait_for_work(struct runner *runner, u64 deadline)
 {
-	bool quiet = !runner->yielded.first && !runner->deferred.first && !runner->timers.count;
-	u64 until = runner->interrupted ? 0 : deadline;
 	int ret;
 
-	if (!quiet)
-		until = runner->yielded.first || runner->deferred.first ? 0 :
-									  runner->timers.at[0].due;
-	ret = carrier_await_event(runner->carrier, until);
+	if (runner->yielded.first || runner->deferred.first || runner->timers.count)
+		return wait_for_task(runner);
+	ret = carrier_await_event(runner->carrier, runner->interrupted ? 0 : deadline);
 	if (ret && ret != -ETIMEDOUT)
 		return ret;
-	if (!quiet || until == NO_DEADLINE || (!runner->interrupted && now_ns() < deadline))
+	deadline = carrier_deadline(runner->carrier, deadline);
+	if (!runner->interrupted && (deadline == NO_DEADLINE || now_ns() < deadline))
 		return 0;
 
 	carrier_submit(runner->carrier);

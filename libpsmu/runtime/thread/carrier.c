@@ -177,7 +177,7 @@ int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor
 	if (!carrier || !carrier->stall_deadline)
 		return 0;
 	interrupted = carrier_take_interrupt(carrier, true);
-	if (!interrupted && now_ns() < *carrier->stall_deadline)
+	if (!interrupted && now_ns() < carrier_deadline(carrier, *carrier->stall_deadline))
 		return 0;
 	carrier->stall = descriptor ? STALL_DESCRIPTOR : STALL_LOCK;
 	carrier->stalled_on = descriptor ? *descriptor : (struct pollfd){ .fd = -1 };
@@ -185,9 +185,28 @@ int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor
 }
 
 /* When a wait outside the engine should next check for a stall and for a failure of the domain. */
-u64 carrier_next_check(const struct carrier *carrier, u64 period_ns)
+u64 carrier_next_check(struct carrier *carrier, u64 period_ns)
 {
 	u64 time = now_ns() + period_ns;
 
-	return carrier && carrier->stall_deadline ? min_u64(time, *carrier->stall_deadline) : time;
+	if (!carrier || !carrier->stall_deadline)
+		return time;
+	return min_u64(time, carrier_start_timeout(carrier, *carrier->stall_deadline));
+}
+
+/* The carrier is about to sleep. Returns until when: @deadline, or the end of its time-out. */
+u64 carrier_start_timeout(struct carrier *carrier, u64 deadline)
+{
+	if (deadline && carrier->timeout.ns && !carrier->timeout.expiry) {
+		carrier->timeout.expiry = time_after(carrier->timeout.ns);
+		carrier->thread->flags |= THREAD_SLEPT;
+	}
+	return carrier_deadline(carrier, deadline);
+}
+
+/* The call that has slept is over, or has returned early. The next gets a whole time-out. */
+void carrier_reset_timeout(struct carrier *carrier)
+{
+	carrier->timeout.expiry = 0;
+	carrier->thread->flags &= ~THREAD_SLEPT;
 }

@@ -24,6 +24,16 @@ enum stall_kind {
 };
 
 /**
+ * struct timeout - a limit on a call's waits, which counts from when the call first sleeps
+ * @ns: its length, or 0 for no limit
+ * @expiry: when it ends; 0 until the call has slept, so that a short wait reads no clock
+ */
+struct timeout {
+	u64 ns;
+	u64 expiry;
+};
+
+/**
  * struct carrier - an OS thread in a domain; only that OS thread changes it, except @interrupted
  * @link: its connection to the engine, with the rings
  * @engine: the domain's engine
@@ -36,6 +46,7 @@ enum stall_kind {
  * @reclaims: the domain carries on after deaths, so its waits first free what the dead have left
  * @waiter: which tactics of waiting have paid for it
  * @jitter: its random delays
+ * @timeout: from psmu_set_timeout(); while it has an expiry, @thread has THREAD_SLEPT
  * @stall_deadline: points to when waits outside the engine stall; NULL if they must not
  * @stall: set when such a wait stalls; cleared by the code that makes the call pending
  * @stalled_on: the descriptor of the last stall; negative for a lock
@@ -59,6 +70,7 @@ struct carrier {
 	bool reclaims;
 	struct waiter waiter;
 	struct jitter jitter;
+	struct timeout timeout;
 	const u64 *stall_deadline;
 	enum stall_kind stall;
 	struct pollfd stalled_on;
@@ -78,7 +90,9 @@ bool carrier_may_detach(const struct carrier *carrier);
 bool carrier_make_room(struct carrier *carrier);
 struct carrier *carrier_of_caller(const struct engine *engine);
 int carrier_check_stall(struct carrier *carrier, const struct pollfd *descriptor);
-u64 carrier_next_check(const struct carrier *carrier, u64 period_ns);
+u64 carrier_next_check(struct carrier *carrier, u64 period_ns);
+u64 carrier_start_timeout(struct carrier *carrier, u64 deadline);
+void carrier_reset_timeout(struct carrier *carrier);
 int carrier_await_event(struct carrier *carrier, u64 deadline);
 
 /* Enters the engine with the queued operations. A failure shows on the board, where calls look. */
@@ -167,6 +181,23 @@ static inline const u64 *carrier_forbid_stalls(struct carrier *carrier)
 
 	carrier->stall_deadline = NULL;
 	return deadline;
+}
+
+/* Returns the old length of @timeout, which the caller puts back to allow time-outs again. */
+static inline u64 carrier_forbid_timeouts(struct carrier *carrier)
+{
+	u64 ns = carrier->timeout.ns;
+
+	carrier->timeout.ns = 0;
+	return ns;
+}
+
+/* The earlier of @deadline and the end of a time-out that has started. */
+static inline u64 carrier_deadline(const struct carrier *carrier, u64 deadline)
+{
+	const struct timeout *timeout = &carrier->timeout;
+
+	return timeout->ns && timeout->expiry ? min_u64(deadline, timeout->expiry) : deadline;
 }
 
 /* For PSM_EVENT_INTERRUPT. Returns false if the interrupt has already ended a wait by a stall. */

@@ -23,6 +23,8 @@
 #define THREAD_UNLINKED (1U << 6)
 /* This struct is the copy that a fork() has made; the thread itself is in the parent process. */
 #define THREAD_COPIED (1U << 7)
+/* Its last call has started its carrier's time-out, which the next call must reset. */
+#define THREAD_SLEPT (1U << 8)
 
 /**
  * struct psmu_thread - a logical thread; once it has started, only its carrier changes it

@@ -153,6 +153,8 @@ static int wait_asleep(struct carrier *carrier, u64 deadline)
 	carrier->urgent = false;
 	carrier->op_submitted = carrier->op_tail;
 	carrier->event_answered = carrier->event_head;
+	if (unlikely(carrier->timeout.ns))
+		deadline = carrier_start_timeout(carrier, deadline);
 	do {
 		struct cpu_record *cpu = this_cpu(carrier);
 		int ret;
