@@ -235,6 +235,7 @@ struct psm_domain_bookings {
  * @relax_count: calls of psm_relax_if_long() since a carrier last entered; it wraps
  * @resched_count: calls of psm_resched_point(); it wraps
  * @has_run: a thread has run in this tick, so awaited variables may have changed
+ * @has_guesses: a thread may be blocked on a guess; see guess.c
  * @killed: this tick is the last
  * @killed_by_observer: @killed was set by PSM_CONTROL_KILL
  * @needs_room: set and cleared by the host; see the top of the file
@@ -277,6 +278,7 @@ struct psm_domain {
 	u8 relax_count;
 	u8 resched_count;
 	bool has_run;
+	bool has_guesses;
 	bool killed;
 	bool killed_by_observer;
 	bool needs_room;

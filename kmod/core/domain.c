@@ -237,6 +237,10 @@ static bool psm_settle_step(struct psm_domain *dom)
 		return true;
 	if (dom->census.running)
 		return false;
+	if (dom->census.blocked && dom->has_guesses) {
+		psm_guesses_end(dom);
+		return true;
+	}
 	if (!psm_list_empty(&dom->ending) && psm_abort_disbanded(dom))
 		return true;
 	if (!psm_list_empty(&dom->turns.queue) || !psm_list_empty(&dom->turns.declined)) {

@@ -229,6 +229,10 @@ void psm_wait(struct psm_domain *dom, struct psm_thread *thread, struct psm_var 
 	      enum psm_event_kind event);
 void psm_wait_check(struct psm_domain *dom, struct psm_var *var);
 
+/* guess.c */
+void psm_guess_drop(struct psm_domain *dom, struct psm_thread *thread);
+void psm_guesses_end(struct psm_domain *dom);
+
 /* notice.c */
 void psm_note_next(struct psm_domain *dom, const struct psm_thread *thread);
 

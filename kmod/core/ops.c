@@ -33,7 +33,8 @@ static const struct psm_op_rule {
 	[PSM_OP_NARROW] = { F_CODES, S_RUNNING, 0 },
 	[PSM_OP_TOUCH] = { F_VAR, S_RUNNING, 0 },
 	[PSM_OP_WAIT] = { F_CALL | F_ARG, S_RUNNING, PSM_OP_F_CHANGE | PSM_OP_F_REPAIR },
-	[PSM_OP_PAUSE] = { F_CALL | F_ARG | F_CODES | F_COOKIE, S_RUNNING, PSM_OP_F_AWAIT },
+	[PSM_OP_PAUSE] = { F_CALL | F_ARG | F_CODES | F_COOKIE, S_RUNNING,
+			   PSM_OP_F_AWAIT | PSM_OP_F_GUESS },
 	[PSM_OP_EXIT] = { F_ARG, S_ANY, 0 },
 	[PSM_OP_FORK] = { F_ARG, S_RUNNING, 0 },
 	[PSM_OP_CHILD] = { F_ARG | F_CODES | F_COOKIE, S_FORKING, 0 },
@@ -59,6 +60,7 @@ static const struct psm_op_rule {
 	[PSM_OP_DISOWN] = { F_ARG, S_ANY, PSM_OP_F_SPAWNED },
 	[PSM_OP_MISTAKE] = { 0, S_ANY, 0 },
 	[PSM_OP_DEFER_DEATH] = { F_COOKIE, S_RUNNING | S_UNLINKED, 0 },
+	[PSM_OP_DROP_GUESS] = { 0, S_ANY, 0 },
 };
 
 static __always_inline bool psm_is_one_method(u16 methods)
@@ -123,19 +125,27 @@ static __always_inline int psm_op_wait(struct psm_domain *dom, struct psm_thread
 	return 0;
 }
 
+static __always_inline bool psm_pause_flags_ok(const struct psm_thread *thread,
+					       const struct psm_op *op)
+{
+	if (!op->flags)
+		return !op->arg;
+	if (op->flags == PSM_OP_F_GUESS)
+		return op->var && !op->arg && thread->depth == 1;
+	/* An await must allow a pause in later ticks, since the core repeats it for the thread. */
+	return op->flags == PSM_OP_F_AWAIT && op->var && op->codes & psm_bit(PSM_CODE_PAUSE);
+}
+
 static __always_inline int psm_op_pause(struct psm_domain *dom, struct psm_thread *thread,
 					const struct psm_op *op)
 {
-	bool awaits = op->flags & PSM_OP_F_AWAIT;
-
 	if ((op->var || op->methods) && (!psm_op_var(dom, op) || psm_op_set_call(thread, op)))
 		return -EPROTO;
 	/* Here @cookie is the tick in which to go on, or 0 for the next. */
 	if (!psm_may_pause(thread, op->codes) ||
 	    (op->cookie > PSM_MAX_TICK && op->cookie != PSM_NEVER))
 		return -EPROTO;
-	/* An await must allow a pause in later ticks, since the core repeats it for the thread. */
-	if (awaits ? !op->var || !(op->codes & psm_bit(PSM_CODE_PAUSE)) : op->arg)
+	if (!psm_pause_flags_ok(thread, op))
 		return -EPROTO;
 	thread->wait.var = op->var;
 	thread->wait.flags = op->flags;
@@ -246,6 +256,9 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 		return 0;
 	case PSM_OP_DEFER_DEATH:
 		return psm_op_defer_death(thread, op->cookie);
+	case PSM_OP_DROP_GUESS:
+		psm_guess_drop(dom, thread);
+		return 0;
 	case PSM_OP_SPAWN:
 		return psm_spawn(dom, thread, op);
 	case PSM_OP_ORDER:

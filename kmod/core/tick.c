@@ -166,6 +166,8 @@ static void psm_tick_begin(struct psm_domain *dom)
 
 		thread = psm_list_first(&dom->paused, struct psm_thread, link);
 		var = psm_table_find(&dom->tables.vars, thread->wait.var);
+		if (thread->wait.flags & PSM_OP_F_GUESS)
+			dom->has_guesses = true;
 		if (thread->wait.queued)
 			psm_queue_again(dom, thread);
 		else if (var)

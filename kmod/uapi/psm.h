@@ -243,6 +243,7 @@ struct psm_tally {
  * @PSM_OP_MISTAKE: count a call that the library has refused, for snapshots
  * @PSM_OP_DEFER_DEATH: for a replay: if its carrier leaves while the thread is unlinked, and
  *	has no other, that takes effect no earlier than in tick @cookie
+ * @PSM_OP_DROP_GUESS: a pause with PSM_OP_F_GUESS that is not over goes on without its call
  */
 enum psm_opcode {
 	PSM_OP_ADOPT = 1,
@@ -279,6 +280,7 @@ enum psm_opcode {
 	PSM_OP_DISOWN,
 	PSM_OP_MISTAKE,
 	PSM_OP_DEFER_DEATH,
+	PSM_OP_DROP_GUESS,
 };
 
 /* PSM_OP_WAIT: wait also until the cell's version differs from @arg. */
@@ -305,6 +307,11 @@ enum psm_opcode {
  * It ends, at the latest, when no concurrent thread holds one of the methods in mask @arg.
  */
 #define PSM_OP_F_REPAIR (1U << 1)
+/*
+ * PSM_OP_PAUSE of an outermost thread: the call that it names is only a guess. The thread goes on
+ * without it once nothing else can run.
+ */
+#define PSM_OP_F_GUESS (1U << 3)
 
 /**
  * enum psm_turn - the argument of PSM_EVENT_TURN

@@ -127,6 +127,8 @@ __attribute__((noinline)) int direct_stay_pending(struct direct *self, int error
 	else if (carrier_deadline(carrier, self->deadline) < self->deadline)
 		why = "has waited for longer than its time-out";
 	carrier_reset_timeout(carrier);
+	/* The caller may go on to wait for poll_fd, where no time-out would drop a wrong guess. */
+	direct_drop_guess(self);
 	if (carrier->stall) {
 		carrier->stall = STALL_NONE;
 		drop_spent_interrupt(carrier);
@@ -155,6 +157,8 @@ int direct_await(struct direct *self, u64 deadline, struct psm_event *event)
 		if (unlikely(ret))
 			return ret;
 		ret = carrier_await_event(thread->carrier, deadline);
+		if (unlikely(ret == -ETIMEDOUT) && direct_drop_guess(self))
+			ret = carrier_await_event(thread->carrier, deadline);
 		if (unlikely(ret)) {
 			if (thread_check(thread))
 				return thread->ended;

@@ -117,6 +117,7 @@ struct stall_watch {
  * @watch: tells an event loop when to repeat a stalled call
  * @awaited: the signal of a psmu_await() that is pending, or NULL
  * @await_until: the tick in which that psmu_await() gives up
+ * @guess_missed: set by direct_pause_until(): the thread was woken before its guess was enabled
  * @is_new_member: it is a member that has not been in a tick yet
  * @nr_spawned_forks: how many of @forks are spawned, and not yet joined
  * @forks: the newest in the list of forks that it has made
@@ -137,6 +138,7 @@ struct direct {
 	struct stall_watch watch;
 	const struct psmu_var *awaited;
 	u64 await_until;
+	bool guess_missed;
 	bool is_new_member;
 	u32 nr_spawned_forks;
 	struct psmu_fork *forks;
@@ -260,6 +262,8 @@ int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 void call_end(struct call *call);
 
 /* sleep.c */
+int direct_pause_until(struct direct *self, u64 wake_tick, struct psmu_var *guess, int method);
+bool direct_drop_guess(struct direct *self);
 int direct_link(struct direct *self, u64 deadline);
 
 /* spawn.c */

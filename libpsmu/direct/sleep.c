@@ -5,6 +5,9 @@
 #include "direct/direct.h"
 #include "inspect/snapshot.h"
 
+/* How long a thread sleeps on a guess, past the time at which its tick is due. */
+#define GUESS_TIMEOUT_NS (10 * NSEC_PER_MSEC)
+
 static const struct pending pause_intent = { .kind = PENDING_PAUSE };
 static const struct pending link_intent = { .kind = PENDING_LINK };
 
@@ -30,16 +33,24 @@ int psmu_sleep(struct psmu_thread *self, uint64_t ticks)
 }
 
 /*
- * Pauses, and names the next tick's first call, which saves waking the thread before that is
- * enabled. Does nothing if the call would be refused, or the engine cannot know the state.
+ * Whether a pause can name this call as the first of its tick: not if the call would be refused, or
+ * the engine cannot know the state. Returns 1, 0 or an error.
  */
-static int pause_with_first_call(struct direct *self, struct psmu_var *var, unsigned int index)
+static int can_name_call(struct direct *self, struct psmu_var *var, unsigned int index)
 {
 	struct booking *booking;
-	int ret = booking_find(self, var, &booking);
 
-	if (ret || !booking || !policy_foreseeable(var->policy) ||
-	    var->policy->descs[index].needs & ~booking->predicted)
+	return booking_find(self, var, &booking) ?:
+						   booking && policy_foreseeable(var->policy) &&
+			       !(var->policy->descs[index].needs & ~booking->predicted);
+}
+
+/* If it can, pauses and names the call, which saves waking the thread before that is enabled. */
+static int pause_with_first_call(struct direct *self, struct psmu_var *var, unsigned int index)
+{
+	int ret = can_name_call(self, var, index);
+
+	if (ret <= 0)
 		return ret;
 	thread_post(&self->thread, PSM_OP_PAUSE, .codes = CODES_ANY, .var = var->id,
 		    .methods = method_bit(index));
@@ -60,6 +71,101 @@ int psmu_pause_then_wait(struct psmu_thread *self, struct psmu_var *var, int met
 	else if (direct_of(self)->pending.kind == PENDING_CALL)
 		return psmu_wait(self, var, method);
 	return ret ?: psmu_pause(self) ?: psmu_wait(self, var, method);
+}
+
+static u64 guess_timeout(const struct psmu_thread *thread, u64 wake_tick)
+{
+	u64 ticks = wake_tick > thread->tick ? wake_tick - thread->tick : 1;
+	u64 period_ns = thread->domain->periodic ? thread->domain->period_ns : 0, ns;
+
+	if (__builtin_mul_overflow(ticks, period_ns, &ns) ||
+	    __builtin_add_overflow(ns, GUESS_TIMEOUT_NS, &ns))
+		return UINT64_MAX;
+	return ns;
+}
+
+/* Returns 0, also if it has not paused because the guess is of no use; or an error. */
+static int pause_with_guess(struct direct *self, u64 wake_tick, struct psmu_var *var, int method)
+{
+	struct psmu_thread *thread = &self->thread;
+	int index = direct_method(thread, var, method);
+	int ret = index < 0 ? index : can_name_call(self, var, index);
+
+	if (ret <= 0)
+		return ret;
+	/* With a deadline that has passed, the guess would only be dropped at once. */
+	if (thread->parent || (self->deadline != NO_DEADLINE && self->deadline <= now_ns()))
+		return 0;
+	thread_post(thread, PSM_OP_PAUSE, .flags = PSM_OP_F_GUESS, .codes = CODES_ANY,
+		    .cookie = wake_tick, .var = var->id, .methods = method_bit(index));
+	thread->carrier->guess = (struct timeout){ .ns = guess_timeout(thread, wake_tick) };
+	/* The event names the blockers that are clear, which tells only if there always are some. */
+	self->guess_missed = var->policy->descs[index].sure_blockers;
+	direct_begin_wait(self, pause_intent);
+	return 0;
+}
+
+/* Lets a pause go on without its guess. Returns false if it has none. */
+bool direct_drop_guess(struct direct *self)
+{
+	if (!self->thread.carrier->guess.ns)
+		return false;
+	self->thread.carrier->guess.ns = 0;
+	thread_post(&self->thread, PSM_OP_DROP_GUESS);
+	return true;
+}
+
+static int begin_pause_until(struct direct *self, u64 wake_tick, struct psmu_var *guess, int method)
+{
+	struct psmu_thread *thread = &self->thread;
+	int ret;
+
+	if (unlikely(wake_tick > PSM_MAX_TICK) && wake_tick != PSM_NEVER)
+		return thread_mistake(thread, -EINVAL,
+				      "cannot wait for tick %llu, past the last there can be",
+				      wake_tick);
+	/* The engine is quickest with a pause that names no tick. */
+	wake_tick = wake_tick > thread->tick + 1 ? wake_tick : 0;
+	self->guess_missed = false;
+	ret = guess ? pause_with_guess(self, wake_tick, guess, method) : 0;
+	if (ret || thread->flags & THREAD_PENDING)
+		return ret;
+	thread_post(thread, PSM_OP_PAUSE, .codes = CODES_ANY, .cookie = wake_tick);
+	direct_begin_wait(self, pause_intent);
+	return 0;
+}
+
+/**
+ * direct_pause_until() - pause until a tick, and guess what the thread will call first in it
+ * @self: the thread
+ * @wake_tick: the tick to go on in, or PSM_NEVER; any up to the next, such as 0, means the next
+ * @guess: the variable of that call, or NULL
+ * @method: with @guess, the public id of the method
+ *
+ * An outermost thread is woken only when the call is enabled, so that it sleeps once in a tick
+ * instead of twice. A wrong guess changes no result, but delays the thread until nothing else can
+ * run. Since another thread may be waiting for it outside the domain, the guess is dropped after
+ * GUESS_TIMEOUT_NS, and also if the pause returns early.
+ *
+ * Return: 0, or an error as of psmu_pause_then_wait(). A repeat ignores its arguments.
+ */
+__attribute__((flatten)) int direct_pause_until(struct direct *self, u64 wake_tick,
+						struct psmu_var *guess, int method)
+{
+	struct psm_event event;
+	int ret = direct_admit(&self->thread, &pause_intent);
+
+	if (likely(!ret && !(self->thread.flags & THREAD_PENDING)))
+		ret = begin_pause_until(self, wake_tick, guess, method);
+	if (unlikely(ret))
+		return ret;
+	ret = direct_await(self, self->deadline, &event);
+	self->thread.carrier->guess.ns = 0;
+	if (unlikely(ret))
+		return ret;
+	self->guess_missed &= !event.arg;
+	bookings_new_epoch(&self->bookings, true);
+	return 0;
 }
 
 int psmu_every(struct psmu_thread *self, uint64_t ticks)

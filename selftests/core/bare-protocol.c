@@ -103,6 +103,22 @@ TEST(wrong_pauses_fail_the_domain)
 	ONLY_LAST_IS_WRONG(BY_ROOT(QUEUE, .codes = FINISH, .cookie = 1));
 }
 
+TEST(wrong_guesses_fail_the_domain)
+{
+	const struct psm_op guess = BY_ROOT(PAUSE, .codes = ANY, .flags = PSM_OP_F_GUESS,
+					    .var = SIGNAL, .methods = PRESENT);
+	struct psm_op with_arg = guess, with_await = guess, by_child = guess;
+
+	with_arg.arg = 1;
+	with_await.flags |= PSM_OP_F_AWAIT;
+	by_child.thread = CHILD;
+	ONLY_LAST_IS_WRONG(guess, with_arg);
+	ONLY_LAST_IS_WRONG(with_await);
+	ONLY_LAST_IS_WRONG(SPAWN_ONE, by_child);
+	ONLY_LAST_IS_WRONG(BY_ROOT(PAUSE, .codes = ANY, .flags = PSM_OP_F_GUESS));
+	ONLY_LAST_IS_WRONG(BY_ROOT(DROP_GUESS), BY_ROOT(DROP_GUESS, .var = SIGNAL));
+}
+
 TEST(wrong_exits_fail_the_domain)
 {
 	ONLY_LAST_IS_WRONG(BY_ROOT(NARROW));

@@ -86,6 +86,9 @@ static struct psm_op some_pause(const struct psm_thread *thread)
 {
 	u64 codes = some_of(all_codes(thread)), tick = one_in(8) ? PSM_NEVER : some_tick();
 
+	if (thread->depth == 1 && one_in(4))
+		return OP(PAUSE, .codes = codes, .cookie = one_in(4) ? tick : 0,
+			  .flags = PSM_OP_F_GUESS, .var = some_var(thread)->id, .methods = PRESENT);
 	switch (below(12)) {
 	case 10:
 	case 11:
@@ -254,6 +257,8 @@ static struct psm_op some_op(const struct psm_thread *thread)
 		return OP(FAIL, .arg = EIO);
 	if (one_in(100))
 		return OP(MISTAKE);
+	if (one_in(thread->wait.flags & PSM_OP_F_GUESS ? 8 : 200))
+		return OP(DROP_GUESS);
 	if (thread->state == PSM_THREAD_RUNNING && one_in(30))
 		return OP(DEFER_DEATH, .cookie = some_tick());
 	if (psm_carries_on(dom) && one_in(20))

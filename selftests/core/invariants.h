@@ -148,6 +148,8 @@ static inline void check_place(const struct psm_thread *thread, struct psm_censu
 	case PSM_THREAD_BLOCKED:
 		MUST(var && is_on(thread, &var->waiters) && host.cells[var->id].waiters);
 		MUST(!is_enabled(thread, var));
+		MUST(!(thread->wait.flags & PSM_OP_F_GUESS) ||
+		     (dom->has_guesses && thread->depth == 1));
 		census->blocked++;
 		break;
 	case PSM_THREAD_QUEUED:
@@ -325,7 +327,10 @@ static inline void check_event(const struct psm_carrier *carrier, const struct p
 	}
 	MUST(thread->state == PSM_THREAD_RUNNING);
 	var = psm_table_find(&dom->tables.vars, thread->wait.var);
-	if (event->kind == PSM_EVENT_ENABLED || (event->kind == PSM_EVENT_TICK && var))
+	/* A guess promises only what the event says. */
+	if (event->kind == PSM_EVENT_TICK && var && thread->wait.flags & PSM_OP_F_GUESS)
+		MUST(!(event->arg & held_against(thread, var)));
+	else if (event->kind == PSM_EVENT_ENABLED || (event->kind == PSM_EVENT_TICK && var))
 		MUST(is_enabled(thread, var) && !(event->arg & held_against(thread, var)));
 }
 
@@ -341,6 +346,8 @@ static inline void check_snapshot(const struct psm_snapshot *snapshot)
 		MUST(psm_table_find(&dom->tables.threads, threads[i].id));
 		MUST(threads[i].depth <= (i ? threads[i - 1].depth + 1 : 0));
 		MUST(psm_name_ok(threads[i].name, PSM_NAME_SIZE));
+		MUST(snapshot->failure.cause != PSM_CAUSE_DEADLOCK ||
+		     !(threads[i].wait_flags & PSM_OP_F_GUESS));
 		MUST(!threads[i].wait_var ||
 		     psm_table_find(&dom->tables.vars, threads[i].wait_var));
 	}

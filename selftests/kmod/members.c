@@ -146,6 +146,41 @@ TEST(a_shared_variable_outlasts_its_maker)
 	EXPECT_EQ(-EPROTO, enter(&user));
 }
 
+/* Returns the kind of the event that @reader has, once @writer has sent @opcode in the new tick. */
+static int guess_then(const struct carrier *reader, const struct carrier *writer, uint8_t opcode)
+{
+	SEND(reader, PSM_OP_PAUSE, .flags = PSM_OP_F_GUESS, .codes = FINISH | PAUSE, .var = 1,
+	     .methods = READ);
+	MUST(enter(reader) == 0);
+	send_pause(writer);
+	MUST(await(writer) == PSM_EVENT_TICK && !take_event(reader).kind);
+	SEND(writer, opcode, .var = 1, .methods = opcode == PSM_OP_TOUCH ? 0 : WRITE);
+	return enter(writer) ?: take_event(reader).kind;
+}
+
+TEST(a_guess_lasts_until_it_is_enabled_or_dropped_or_nothing_can_run)
+{
+	int fd = create_open(0, 10);
+	struct carrier reader = member(fd, "a"), writer = member(fd, "b");
+
+	ASSERT_EQ(PSM_EVENT_TICK, link_now(&reader));
+	ASSERT_EQ(1, add_var(&reader));
+	SEND(&writer, PSM_OP_PREDICT, .var = 1, .methods = WRITE);
+	SEND(&reader, PSM_OP_PREDICT, .var = 1, .methods = WRITE);
+	ASSERT_EQ(0, link_now(&writer));
+	send_pause(&reader);
+	ASSERT_EQ(PSM_EVENT_TICK, await(&reader));
+	ASSERT_EQ(PSM_EVENT_TICK, await(&writer));
+
+	EXPECT_EQ(PSM_EVENT_TICK, guess_then(&reader, &writer, PSM_OP_WITHDRAW));
+	EXPECT_EQ(0, guess_then(&reader, &writer, PSM_OP_TOUCH));
+	EXPECT_EQ(PSM_OP_F_GUESS, thread_info(fd, 0).wait_flags);
+	SEND(&reader, PSM_OP_DROP_GUESS);
+	EXPECT_EQ(PSM_EVENT_TICK, await(&reader));
+	/* The writer now waits for the reader's own booking. */
+	EXPECT_EQ(PSM_EVENT_TICK, guess_then(&reader, &writer, PSM_OP_WAIT));
+}
+
 TEST(the_death_of_an_unlinked_member_fails_the_domain)
 {
 	int fd = create_open(0, 10);

@@ -47,6 +47,7 @@ struct timeout {
  * @waiter: which tactics of waiting have paid for it
  * @jitter: its random delays
  * @timeout: from psmu_set_timeout(); while it has an expiry, @thread has THREAD_SLEPT
+ * @guess: limits the sleep in a pause that has guessed a call; its length is 0 in any other wait
  * @stall_deadline: points to when waits outside the engine stall; NULL if they must not
  * @stall: set when such a wait stalls; cleared by the code that makes the call pending
  * @stalled_on: the descriptor of the last stall; negative for a lock
@@ -71,6 +72,7 @@ struct carrier {
 	struct waiter waiter;
 	struct jitter jitter;
 	struct timeout timeout;
+	struct timeout guess;
 	const u64 *stall_deadline;
 	enum stall_kind stall;
 	struct pollfd stalled_on;

@@ -144,6 +144,18 @@ static bool wait_on_notice(struct carrier *carrier)
 	       yield_for_event(carrier, SHORT_CHAIN * YIELDS_ON_NOTICE);
 }
 
+/* Starts the time-outs that the carrier has. Returns when its sleep must end. */
+static u64 start_timeouts(struct carrier *carrier, u64 deadline)
+{
+	struct timeout *guess = &carrier->guess;
+
+	if (guess->ns) {
+		guess->expiry = guess->expiry ?: time_after(guess->ns);
+		deadline = min_u64(deadline, guess->expiry);
+	}
+	return carrier_start_timeout(carrier, deadline);
+}
+
 /* The engine takes the queued operations as the carrier goes to sleep. */
 static int wait_asleep(struct carrier *carrier, u64 deadline)
 {
@@ -153,8 +165,8 @@ static int wait_asleep(struct carrier *carrier, u64 deadline)
 	carrier->urgent = false;
 	carrier->op_submitted = carrier->op_tail;
 	carrier->event_answered = carrier->event_head;
-	if (unlikely(carrier->timeout.ns))
-		deadline = carrier_start_timeout(carrier, deadline);
+	if (carrier->timeout.ns | carrier->guess.ns)
+		deadline = start_timeouts(carrier, deadline);
 	do {
 		struct cpu_record *cpu = this_cpu(carrier);
 		int ret;

@@ -61,7 +61,7 @@ struct waiter {
 /**
  * enum wait_goal - what a carrier waits for, and what carrier_wait() returns
  * @WAIT_FOR_EVENT: an event in its queue. Returns 0, -ETIMEDOUT, or the error of the domain
- *	or the engine. This is the only wait that sleeps, and so heeds the carrier's time-out.
+ *	or the engine. This is the only wait that sleeps, and so heeds the carrier's time-outs.
  * @WAIT_FOR_SUBMIT: the engine to take its queued operations. Returns 0.
  * @WAIT_FOR_CALL: a blocked call to become enabled without the engine's help. Returns 0 if
  *	another try is likely to get through, or -EAGAIN if the engine must be asked.

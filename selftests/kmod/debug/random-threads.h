@@ -232,7 +232,10 @@ static void rest(const struct psm_thread_info *self)
 		     .arg = var ? 2 : 0);
 		break;
 	case 2:
-		POST(self, PAUSE, .codes = ALL_CODES, .var = var, .methods = var ? READ : 0);
+		POST(self, PAUSE, .codes = ALL_CODES, .var = var, .methods = var ? READ : 0,
+		     .flags = var && !self->depth && one_in(2) ? PSM_OP_F_GUESS : 0);
+		if (one_in(3))
+			POST(self, DROP_GUESS);
 		break;
 	case 3:
 		POST(self, UNLINK, .codes = ALL_CODES, .cookie = one_in(2) ? 0 : some_tick());

@@ -19,7 +19,7 @@
 #define STEPS_PER_KILL 1000
 
 #define BITS(first, last) ((2ULL << (last)) - (1ULL << (first)))
-#define ALL_OPCODES BITS(PSM_OP_ADOPT, PSM_OP_DEFER_DEATH)
+#define ALL_OPCODES BITS(PSM_OP_ADOPT, PSM_OP_DROP_GUESS)
 /* PSM_EVENT_REFUSED takes too much luck, and has a test of its own. */
 #define ALL_EVENTS BITS(PSM_EVENT_START, PSM_EVENT_TURN)
 
