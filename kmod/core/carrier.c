@@ -183,8 +183,8 @@ static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carr
  * @dom: the domain
  * @carrier: from psm_carrier_find(); it may be released at once
  *
- * Its last operations still count. If it then carries a thread, the domain
- * fails with EOWNERDEAD, or carries on.
+ * Its last operations still count. If it then carries a thread other than an
+ * observer, the domain fails with EOWNERDEAD, or carries on.
  */
 void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 {
@@ -196,6 +196,9 @@ void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 		psm_drain_for_leave(dom, carrier);
 		if (carrier->nr_threads && !psm_failed(dom))
 			psm_carrier_died(dom, carrier);
+		/* An observer may exit in the middle of a call, and die before it has unlocked. */
+		else if (carrier->has_observed && !psm_failed(dom))
+			psm_break_locks(dom, carrier, NULL);
 	}
 
 	carrier->gone = true;

@@ -90,6 +90,12 @@ void psm_clock_overrun(struct psm_domain *dom)
 		thread->overruns++;
 }
 
+static bool psm_is_overdue(const struct psm_thread *thread)
+{
+	return thread->state == PSM_THREAD_RUNNING || thread->state == PSM_THREAD_READY ||
+	       thread->wait.late;
+}
+
 /* The first thread that keeps the next tick from beginning, or 0. */
 static u32 psm_overdue_thread(struct psm_domain *dom)
 {
@@ -99,11 +105,37 @@ static u32 psm_overdue_thread(struct psm_domain *dom)
 		return thread->id;
 	thread = psm_top(dom);
 	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
-		if (thread->state == PSM_THREAD_RUNNING || thread->state == PSM_THREAD_READY ||
-		    thread->wait.late)
+		if (psm_is_overdue(thread))
 			return thread->id;
 	}
 	return 0;
+}
+
+/*
+ * The clock is late. Returns whether that must not fail the domain, since an observer is late too.
+ * Any other thread may then be waiting for a lock that the observer has died with.
+ */
+static bool psm_clock_excuse(struct psm_domain *dom)
+{
+	const struct psm_thread *member;
+
+	psm_list_for_each(member, psm_members(dom), tree.sibling) {
+		if (member->life.observer &&
+		    (psm_is_overdue(member) || psm_ref_get(&dom->hooks.active) == member))
+			dom->clock.excused = true;
+		psm_relax_if_long(dom);
+	}
+	return dom->clock.excused;
+}
+
+static bool psm_overrun_fails(const struct psm_domain *dom)
+{
+	return dom->config.flags & PSM_CREATE_OVERRUN_FAIL && !dom->clock.excused;
+}
+
+static bool psm_overrun_slips(const struct psm_domain *dom)
+{
+	return dom->config.flags & PSM_OVERRUN_FLAGS && !psm_overrun_fails(dom);
 }
 
 static void psm_fail_overrun(struct psm_domain *dom, u32 thread, u64 late_ns)
@@ -132,16 +164,19 @@ void psm_clock_enforce(struct psm_domain *dom)
 		dom->clock.overrun_ns = now + psm_interval(dom);
 	if (!dom->clock.overrun_ns || dom->clock.overrun_ns == PSM_NEVER)
 		return;
-	if (now > dom->clock.overrun_ns)
-		psm_fail_overrun(dom, psm_overdue_thread(dom), now - dom->clock.overrun_ns);
-	else
+	if (now <= dom->clock.overrun_ns)
 		dom->clock.alarm_ns = dom->clock.overrun_ns + 1;
+	else if (dom->clock.excused || psm_clock_excuse(dom))
+		dom->clock.alarm_ns = 0;
+	else
+		psm_fail_overrun(dom, psm_overdue_thread(dom), now - dom->clock.overrun_ns);
 }
 
 /* A tick and its hooks are over: deals with an overrun. Does nothing the second time. */
 static void psm_clock_check_overrun(struct psm_domain *dom, u64 now)
 {
 	u64 deadline = dom->clock.overrun_ns;
+	const struct psm_thread *last;
 
 	dom->clock.overrun_ns = 0;
 	if (dom->next_tick <= 1 && dom->clock.waits_for != PSM_WAITS_CLOCK &&
@@ -156,12 +191,14 @@ static void psm_clock_check_overrun(struct psm_domain *dom, u64 now)
 	dom->clock.retimed = false;
 	if (!deadline || now <= deadline)
 		return;
-	if (dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
+	last = psm_table_find(&dom->tables.threads, dom->last_thread);
+	dom->clock.excused |= last && last->life.observer;
+	if (psm_overrun_fails(dom)) {
 		psm_fail_overrun(dom, dom->last_thread, now - deadline);
 		return;
 	}
 	psm_clock_overrun(dom);
-	if (dom->config.flags & PSM_CREATE_OVERRUN_SLIP)
+	if (psm_overrun_slips(dom))
 		psm_clock_restart(dom, now);
 }
 
@@ -170,14 +207,14 @@ static bool psm_clock_begin(struct psm_domain *dom, u64 now)
 {
 	u64 late = now - min(now, psm_due_time(dom, dom->next_tick));
 
-	if (dom->config.flags & PSM_CREATE_OVERRUN_FAIL && dom->next_tick &&
-	    late >= psm_interval(dom)) {
+	if (psm_overrun_fails(dom) && dom->next_tick && late >= psm_interval(dom)) {
 		psm_fail_overrun(dom, 0, late);
 		return false;
 	}
 	/* Every wake-up is a little late, and that must not add up. */
-	if (dom->config.flags & PSM_CREATE_OVERRUN_SLIP && late > psm_interval(dom) / 2)
+	if (psm_overrun_slips(dom) && late > psm_interval(dom) / 2)
 		psm_clock_restart(dom, now);
+	dom->clock.excused = false;
 
 	dom->clock.overrun_ns = psm_due_time(dom, dom->next_tick + 1);
 	/* A tick that begins when the next is already due gets a whole interval, and no blame. */
@@ -232,6 +269,13 @@ static bool psm_expects_arrivals(const struct psm_domain *dom)
 	return psm_allows_arrivals(dom);
 }
 
+/* Whether tick 0 must wait. Observers alone would use up ticks that no member has seen. */
+static bool psm_lacks_members(struct psm_domain *dom)
+{
+	return dom->clock.nr_founders < dom->config.nr_founders || dom->clock.nr_late ||
+	       psm_list_empty(&dom->paused) || psm_only_observers_are_linked(dom);
+}
+
 /* Between two ticks, with nothing else to do. May move @next_tick past idle ticks. */
 enum psm_advance psm_clock_advance(struct psm_domain *dom)
 {
@@ -240,10 +284,12 @@ enum psm_advance psm_clock_advance(struct psm_domain *dom)
 
 	if (dom->next_tick == end)
 		return PSM_ADVANCE_EXPIRE;
-	if (!dom->next_tick && (dom->clock.nr_founders < dom->config.nr_founders ||
-				dom->clock.nr_late || psm_list_empty(&dom->paused)))
+	if (!dom->next_tick && psm_lacks_members(dom))
 		return psm_clock_wait(dom, PSM_WAITS_MEMBERS, 0);
 	if (psm_is_periodic(dom)) {
+		/* A host need not keep time exactly for observers alone. */
+		if (dom->nr_observers && psm_only_observers_are_linked(dom))
+			dom->clock.excused = true;
 		psm_clock_check_overrun(dom, now);
 		if (psm_failed(dom))
 			return PSM_ADVANCE_WAIT;
@@ -276,8 +322,8 @@ enum psm_advance psm_clock_advance(struct psm_domain *dom)
 	}
 
 	psm_unpark_due(dom);
-	if (dom->clock.nr_late && psm_is_periodic(dom) &&
-	    dom->config.flags & PSM_CREATE_OVERRUN_FAIL) {
+	if (dom->clock.nr_late && psm_is_periodic(dom) && psm_overrun_fails(dom) &&
+	    !psm_clock_excuse(dom)) {
 		psm_fail_overrun(dom, psm_overdue_thread(dom),
 				 now - min(now, psm_due_time(dom, dom->next_tick)));
 		return PSM_ADVANCE_WAIT;

@@ -151,6 +151,9 @@ static bool psm_may_exit(const struct psm_thread *thread, u32 code)
 {
 	if (code >= psm_nr_codes(thread) || code == PSM_CODE_PAUSE || psm_has_spawned(thread))
 		return false;
+	/* No other thread counts on how or when an observer ends. */
+	if (thread->life.observer)
+		return true;
 	if (thread->state == PSM_THREAD_RUNNING)
 		return thread->abort || thread->codes & psm_bit(psm_code_index(code));
 	/* Outside a tick, a member can leave: it is in no fork, and no hook waits for it. */
@@ -168,6 +171,10 @@ int psm_exit(struct psm_domain *dom, struct psm_thread *thread, u32 code)
 
 	if (!psm_may_exit(thread, code))
 		return -EPROTO;
+	if (thread->life.observer) {
+		psm_observer_leave(dom, thread);
+		code = PSM_CODE_FINISH;
+	}
 	if (psm_member_vacate(dom, thread))
 		return 0;
 	if (psm_exit_release(dom, thread))

@@ -67,6 +67,7 @@ static inline void *psm_table_find(const struct psm_table *table, u32 id)
  * @hook_due: PSM_EVENT_HOOK is yet to be put in its queue
  * @wants_notice: it is asleep, and has asked to be woken early; see notice.c
  * @noticed: it has been woken early; the host may read this without the lock
+ * @has_observed: it has carried an observer
  * @gone: it has left, and its queue with it; a failed domain still names it
  *
  * The host embeds this in its own structure. The domain's lock guards it.
@@ -92,6 +93,7 @@ struct psm_carrier {
 	bool hook_due;
 	bool wants_notice;
 	bool noticed;
+	bool has_observed;
 	bool gone;
 };
 
@@ -122,6 +124,8 @@ struct psm_log {
  * @nr_late: unlinked threads that must link before the next tick
  * @nr_founders: founders that have been named; tick 0 waits until all have been
  * @retimed: the interval has changed in this tick, which keeps the time that it was given
+ * @excused: an observer may be why the clock is late; until the next tick begins,
+ *	PSM_CREATE_OVERRUN_FAIL acts as PSM_CREATE_OVERRUN_SLIP
  * @stop_before: the first tick that a hold keeps from beginning, or PSM_NEVER
  * @fence: the first tick that PSM_CONTROL_FENCE keeps from beginning, or PSM_NEVER
  * @alarm_ns: when the host must call the core again, or 0 if the clock waits for no time
@@ -134,6 +138,7 @@ struct psm_domain_clock {
 	u32 nr_late;
 	u32 nr_founders;
 	bool retimed;
+	bool excused;
 	u64 stop_before;
 	u64 fence;
 	u64 alarm_ns;
@@ -232,6 +237,7 @@ struct psm_domain_bookings {
  *	is blamed on it
  * @actor: the number of the thread whose operation is having its effect, or 0; for the log
  * @next_in_line: the number of the carrier that is likely to be woken next, or 0; see notice.c
+ * @nr_observers: how many of the census's threads are observers, dead or alive
  * @relax_count: calls of psm_relax_if_long() since a carrier last entered; it wraps
  * @resched_count: calls of psm_resched_point(); it wraps
  * @has_run: a thread has run in this tick, so awaited variables may have changed
@@ -275,6 +281,7 @@ struct psm_domain {
 	u32 last_thread;
 	u32 actor;
 	u32 next_in_line;
+	u32 nr_observers;
 	u8 relax_count;
 	u8 resched_count;
 	bool has_run;

@@ -5,6 +5,8 @@
  * By default the domain fails. If it is to carry on, they become zombies: the core acts for them. A
  * zombie pauses, since others may have relied on its not finishing in this tick. Its descendants
  * are aborted when the tick ends, and it finishes as the next begins.
+ *
+ * An observer becomes a zombie in any domain. It has changed nothing, and so leaves no damage.
  */
 #include "steps.h"
 
@@ -90,7 +92,8 @@ static void psm_zombie_make(struct psm_domain *dom, struct psm_thread *thread)
 	psm_ref_set(&thread->carrier, NULL);
 	thread->life.dead = true;
 	thread->handle.lost_carrier = carrier ? carrier->id : 0;
-	dom->deaths.has_orphans = true;
+	dom->deaths.has_orphans |= !thread->life.observer;
+	dom->clock.excused |= thread->life.observer;
 	psm_hook_forget(dom, thread);
 	if (thread->state == PSM_THREAD_FORKING)
 		psm_fork_cancel(dom, thread);
@@ -200,7 +203,7 @@ static void psm_mark_borrowed(const struct psm_thread *thread, struct psm_death 
 		const struct psm_var *var = psm_ref_get(&booking->var);
 		struct psm_cell *cell = psm_ref_get(&var->cell);
 
-		if (booking->borrowed)
+		if (booking->borrowed && !thread->life.observer)
 			psm_damage(cell, death);
 		psm_host_relax();
 	}
@@ -208,10 +211,10 @@ static void psm_mark_borrowed(const struct psm_thread *thread, struct psm_death 
 
 /*
  * Frees the cells' locks that the dead carrier holds. All waiters are tested again, since it may
- * have changed a variable and not said so.
+ * have changed a variable and not said so. Without a @death to blame, nothing is damaged.
  */
-static void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *carrier,
-			    struct psm_death *death)
+void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *carrier,
+		     struct psm_death *death)
 {
 	u32 id;
 
@@ -227,7 +230,7 @@ static void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *ca
 			psm_list_add_once(&var->check_link, &dom->to_check);
 		if ((READ_ONCE(cell->lock) & PSM_LOCK_HOLDER) != carrier->id)
 			continue;
-		if (READ_ONCE(cell->writing))
+		if (death && READ_ONCE(cell->writing))
 			psm_damage(cell, death);
 		WRITE_ONCE(cell->writing, 0);
 		/* Pairs with the acquire in lock_take(), after which the damage shows. */
@@ -243,6 +246,16 @@ static struct psm_thread *psm_next_carried(struct psm_domain *dom, struct psm_th
 		thread = psm_thread_next(thread, psm_top(dom));
 	while (thread && psm_ref_get(&thread->carrier) != carrier);
 	return thread;
+}
+
+static bool psm_carries_only_observers(struct psm_domain *dom, const struct psm_carrier *carrier)
+{
+	struct psm_thread *thread = psm_top(dom);
+
+	do
+		thread = psm_next_carried(dom, thread, carrier);
+	while (thread && thread->life.observer);
+	return !thread;
 }
 
 static bool psm_death_is_survivable(struct psm_domain *dom, const struct psm_carrier *carrier)
@@ -307,7 +320,8 @@ static void psm_call_on_all(struct psm_domain *dom)
 static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct psm_thread *first = psm_next_carried(dom, psm_top(dom), carrier);
-	bool carries_on = psm_death_is_survivable(dom, carrier);
+	bool harmless = psm_carries_only_observers(dom, carrier);
+	bool carries_on = harmless || psm_death_is_survivable(dom, carrier);
 	struct psm_death *death;
 
 	psm_count_departure(dom);
@@ -315,8 +329,10 @@ static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *ca
 	while (carries_on && first && first->life.newcomer &&
 	       !psm_exit(dom, first, PSM_CODE_FINISH))
 		first = psm_next_carried(dom, psm_top(dom), carrier);
-	if (!first)
+	if (!first) {
+		psm_break_locks(dom, carrier, NULL);
 		return;
+	}
 
 	death = psm_death_note(dom, first);
 	if (!carries_on || !death) {
@@ -328,9 +344,9 @@ static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *ca
 	psm_note_losses(dom, carrier, death);
 	if (psm_failed(dom))
 		return;
-	psm_break_locks(dom, carrier, death);
+	psm_break_locks(dom, carrier, harmless ? NULL : death);
 	psm_zombies_make(dom, carrier, death);
-	if (psm_recovers(dom))
+	if (psm_recovers(dom) && !harmless)
 		psm_call_on_all(dom);
 }
 

@@ -249,7 +249,7 @@ static bool psm_settle_step(struct psm_domain *dom)
 	}
 	if (!dom->census.blocked)
 		return psm_tick_end(dom);
-	if (psm_losses_refuse(dom))
+	if (psm_losses_refuse(dom) || psm_observers_refuse(dom))
 		return true;
 
 	/* Threads are blocked and none runs, so no withdrawal can still be queued. */

@@ -51,6 +51,8 @@ void psm_carrier_forget(struct psm_domain *dom, struct psm_carrier *carrier);
 
 /* death.c */
 void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier);
+void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *carrier,
+		     struct psm_death *death);
 bool psm_deferred_next(struct psm_domain *dom);
 void psm_zombie_gone(struct psm_domain *dom, const struct psm_thread *thread);
 int psm_disown(struct psm_domain *dom, struct psm_thread *child);
@@ -65,6 +67,7 @@ void psm_losses_named(struct psm_domain *dom, struct psm_thread *thread);
 void psm_losses_replaced(struct psm_domain *dom, struct psm_thread *thread);
 void psm_losses_drop(struct psm_domain *dom, struct psm_var *var);
 bool psm_losses_refuse(struct psm_domain *dom);
+bool psm_observers_refuse(struct psm_domain *dom);
 
 /* log.c */
 void psm_log_add(struct psm_domain *dom, struct psm_record record);
@@ -148,6 +151,8 @@ void psm_orders_apply(struct psm_domain *dom);
 void psm_set_late(struct psm_domain *dom, struct psm_thread *thread, bool late);
 int psm_unlink(struct psm_domain *dom, struct psm_thread *thread, u64 next_codes, u64 due);
 void psm_link(struct psm_domain *dom, struct psm_thread *thread);
+void psm_observer_leave(struct psm_domain *dom, struct psm_thread *observer);
+bool psm_only_observers_are_linked(struct psm_domain *dom);
 bool psm_member_vacate(struct psm_domain *dom, struct psm_thread *member);
 
 /* park.c */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* Threads outside the clock: those that have unlinked, and members that are yet to enter. */
+/* Threads outside the clock: those that have unlinked, and members as they come and go. */
 #include "steps.h"
 
 /* The next tick cannot begin before a late thread has linked. */
@@ -91,15 +91,34 @@ static struct psm_thread *psm_member_new(struct psm_domain *dom, const char *nam
 
 static int psm_member_check(struct psm_domain *dom, const struct psm_add_member *request)
 {
-	if (!(dom->config.flags & PSM_CREATE_OPEN) || request->flags & ~PSM_MEMBER_FOUNDER ||
-	    !request->name[0] || !psm_name_ok(request->name, sizeof(request->name)))
+	if (!(dom->config.flags & PSM_CREATE_OPEN) || !request->name[0] ||
+	    !psm_name_ok(request->name, sizeof(request->name)))
 		return -EINVAL;
-	if (request->flags & PSM_MEMBER_FOUNDER ? request->carrier :
-						  !psm_carrier_find(dom, request->carrier))
+	if (request->flags == PSM_MEMBER_FOUNDER ? request->carrier :
+						   request->flags & ~PSM_MEMBER_OBSERVER ||
+							   !psm_carrier_find(dom, request->carrier))
 		return -EINVAL;
 	if (psm_failed(dom))
 		return psm_error(dom);
 	return psm_has_ended(dom) ? -ESHUTDOWN : 0;
+}
+
+/* Gives a new or vacant member its carrier. Returns as psm_member_add(). */
+static int psm_member_bind(struct psm_domain *dom, struct psm_thread *member,
+			   const struct psm_add_member *request)
+{
+	const struct psm_carrier *present = psm_ref_get(&member->carrier);
+	struct psm_carrier *carrier = psm_carrier_find(dom, request->carrier);
+
+	if (present)
+		return present->gone ? -EBUSY : -EEXIST;
+	psm_thread_bind(member, carrier, 0);
+	if (request->flags & PSM_MEMBER_OBSERVER) {
+		member->life.observer = true;
+		carrier->has_observed = true;
+		dom->nr_observers++;
+	}
+	return (int)member->id;
 }
 
 /**
@@ -134,14 +153,8 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 			return psm_error(dom);
 	}
 
-	if (!founder) {
-		const struct psm_carrier *present = psm_ref_get(&member->carrier);
-
-		if (present)
-			return present->gone ? -EBUSY : -EEXIST;
-		psm_thread_bind(member, psm_carrier_find(dom, request->carrier), 0);
-		return (int)member->id;
-	}
+	if (!founder)
+		return psm_member_bind(dom, member, request);
 	if (!member->life.founder) {
 		member->life.founder = true;
 		dom->clock.nr_founders++;
@@ -149,6 +162,34 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 		psm_settle(dom);
 	}
 	return 0;
+}
+
+/* An observer is about to exit, which it may do in any state. */
+void psm_observer_leave(struct psm_domain *dom, struct psm_thread *observer)
+{
+	psm_unlist(dom, observer);
+	/* That clears the cell's flag, if this was the last waiter. */
+	if (observer->state == PSM_THREAD_BLOCKED)
+		psm_var_recheck(dom, psm_table_find(&dom->tables.vars, observer->wait.var));
+	psm_hook_forget(dom, observer);
+	dom->clock.excused = true;
+	dom->nr_observers--;
+	/* If it is a founder, another kind of member may take its place. */
+	observer->life.observer = false;
+}
+
+/* Between two ticks. Whether every thread that is not an observer is unlinked. */
+bool psm_only_observers_are_linked(struct psm_domain *dom)
+{
+	const struct psm_thread *member;
+
+	psm_list_for_each(member, psm_members(dom), tree.sibling) {
+		if (!member->life.observer &&
+		    (member->state != PSM_THREAD_UNLINKED || psm_has_spawned(member)))
+			return false;
+		psm_relax_if_long(dom);
+	}
+	return true;
 }
 
 /* Before tick 0, a founder that leaves keeps its place. Returns whether this was one. */

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * Waiting for a thread that has died.
+ * Calls that are refused, so that they are no causality error.
  *
  * A variable remembers the dead threads that had booked it, until one of the same name
  * begins a tick. If nothing can run, a call on it that is not admissible is then refused,
- * where it would otherwise be a causality error.
+ * where it would otherwise be a causality error. So is any call of an observer's.
  */
 #include "internal.h"
 
@@ -78,7 +78,7 @@ void psm_losses_note(struct psm_domain *dom, const struct psm_thread *thread,
 {
 	const struct psm_booking *booking;
 
-	if (!psm_recovers(dom))
+	if (!psm_recovers(dom) || thread->life.observer)
 		return;
 	psm_list_for_each(booking, &thread->bookings, thread_link) {
 		if (psm_resched_point(dom))
@@ -107,7 +107,7 @@ void psm_losses_replaced(struct psm_domain *dom, struct psm_thread *thread)
 	struct psm_loss *loss, *next;
 
 	thread->life.replaces = false;
-	if (thread->life.dead)
+	if (thread->life.dead || thread->life.observer)
 		return;
 	psm_list_for_each_safe(loss, next, &dom->deaths.losses, link) {
 		if (!loss->lasting && psm_loss_has_name(loss, psm_ref_get(&thread->name)))
@@ -138,7 +138,19 @@ static bool psm_is_inadmissible(const struct psm_domain *dom, const struct psm_t
 	       !(policy->admissible[psm_var_state(dom, var)] & psm_bit(thread->wait.method));
 }
 
-static void psm_refuse(struct psm_domain *dom, struct psm_thread *thread, struct psm_var *var)
+static void psm_refuse(struct psm_domain *dom, struct psm_thread *thread, enum psm_refusal why)
+{
+	/*
+	 * A thread whose pause has named the call must hear of the tick first. It will call again.
+	 */
+	if (thread->wait.event == PSM_EVENT_TICK)
+		psm_thread_wake(dom, thread, PSM_EVENT_TICK, 0);
+	else
+		psm_thread_wake(dom, thread, PSM_EVENT_REFUSED, why);
+	psm_var_recheck(dom, psm_table_find(&dom->tables.vars, thread->wait.var));
+}
+
+static void psm_name_the_lost(const struct psm_thread *thread, const struct psm_var *var)
 {
 	const struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 	const struct psm_loss *loss = psm_first_loss(var);
@@ -149,13 +161,6 @@ static void psm_refuse(struct psm_domain *dom, struct psm_thread *thread, struct
 	for (i = 0; i < PSM_NAME_SIZE; i++)
 		WRITE_ONCE(queue->lost_name[i], loss->name[i]);
 	WRITE_ONCE(queue->lost_levels, loss->levels);
-	/*
-	 * A thread whose pause has named the call must hear of the tick first. It will call again.
-	 */
-	psm_thread_wake(dom, thread,
-			thread->wait.event == PSM_EVENT_TICK ? PSM_EVENT_TICK : PSM_EVENT_REFUSED,
-			0);
-	psm_var_recheck(dom, var);
 }
 
 /*
@@ -182,6 +187,49 @@ bool psm_losses_refuse(struct psm_domain *dom)
 	}
 	if (!first || psm_failed(dom))
 		return false;
-	psm_refuse(dom, first, psm_table_find(&dom->tables.vars, first->wait.var));
+	psm_name_the_lost(first, psm_table_find(&dom->tables.vars, first->wait.var));
+	psm_refuse(dom, first, PSM_REFUSAL_LOSS);
+	return true;
+}
+
+static bool psm_holds_any(struct psm_domain *dom, const struct psm_thread *thread)
+{
+	const struct psm_booking *booking;
+
+	psm_list_for_each(booking, &thread->bookings, thread_link) {
+		if (booking->held)
+			return true;
+		psm_relax_if_long(dom);
+	}
+	return false;
+}
+
+/*
+ * Nothing can run. Refuses the call of the first blocked observer that may be the cause: one that
+ * holds a booking or, if only observers are blocked, any. Returns whether there was one. The others
+ * only wait behind a causality error of the members, and get its report.
+ */
+bool psm_observers_refuse(struct psm_domain *dom)
+{
+	struct psm_thread *first = NULL, *member;
+	u32 nr_blocked = 0;
+
+	psm_list_for_each(member, psm_members(dom), tree.sibling) {
+		if (!psm_resched_point(dom))
+			return false;
+		if (!member->life.observer ||
+		    psm_leader_of(dom, member)->state != PSM_THREAD_BLOCKED)
+			continue;
+		if (psm_holds_any(dom, member))
+			break;
+		first = first ?: member;
+		nr_blocked++;
+	}
+	if (!member && nr_blocked == dom->census.blocked)
+		member = first;
+	if (!member)
+		return false;
+	psm_wait_group_leave(dom, member);
+	psm_refuse(dom, member, PSM_REFUSAL_DEADLOCK);
 	return true;
 }

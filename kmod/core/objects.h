@@ -83,6 +83,7 @@ struct psm_thread_wait {
  * struct psm_thread_life - how a thread has entered the domain, and what its death means
  * @own_carrier: it was made without a carrier, and so counts against the limit on those
  * @founder: it is a member that tick 0 waits for
+ * @observer: it is a member with PSM_MEMBER_OBSERVER, and so has no children
  * @newcomer: it is a member that has not been in a tick yet
  * @replaces: it has the name of a dead thread, and has not begun a tick since it got that
  * @critical: by PSM_OP_BUSY, its death fails even a domain that carries on
@@ -91,6 +92,7 @@ struct psm_thread_wait {
 struct psm_thread_life {
 	bool own_carrier : 1;
 	bool founder : 1;
+	bool observer : 1;
 	bool newcomer : 1;
 	bool replaces : 1;
 	bool critical : 1;

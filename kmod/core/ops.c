@@ -325,6 +325,13 @@ static __always_inline struct psm_thread *psm_op_thread(const struct psm_domain 
 	return rule->states & 1U << thread->state ? thread : NULL;
 }
 
+/* The core could not undo these after an observer's death, in a domain that does not carry on. */
+static bool psm_op_involves_others(const struct psm_op *op)
+{
+	return op->opcode == PSM_OP_FORK || op->opcode == PSM_OP_SPAWN ||
+	       op->opcode == PSM_OP_QUEUE || op->opcode == PSM_OP_PAIR;
+}
+
 static noinline int psm_op_run_any(struct psm_domain *dom, struct psm_carrier *carrier,
 				   const struct psm_op *op)
 {
@@ -337,7 +344,9 @@ static noinline int psm_op_run_any(struct psm_domain *dom, struct psm_carrier *c
 	if (op->opcode == PSM_OP_ADOPT)
 		return psm_op_fits(op, rule) ? psm_fork_adopt(dom, carrier, op) : -EPROTO;
 	thread = psm_op_thread(dom, carrier, op, rule);
-	return thread ? psm_op_on_thread(dom, thread, op) : -EPROTO;
+	if (!thread || (thread->life.observer && psm_op_involves_others(op)))
+		return -EPROTO;
+	return psm_op_on_thread(dom, thread, op);
 }
 
 /* The three operations that come in every tick have their rules folded in by the compiler. */

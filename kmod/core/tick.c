@@ -59,11 +59,16 @@ static void psm_hook_call(struct psm_domain *dom, struct psm_thread *thread)
 	psm_need_delivery(dom, carrier);
 }
 
-/* For a thread that has died, perhaps in its hook. */
+/* For a thread that has died or an observer that leaves, perhaps in its hook. */
 void psm_hook_forget(struct psm_domain *dom, struct psm_thread *thread)
 {
-	if (psm_ref_get(&dom->hooks.active) == thread)
-		psm_hook_call(dom, thread);
+	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
+
+	if (psm_ref_get(&dom->hooks.active) != thread)
+		return;
+	if (carrier)
+		carrier->hook_due = false;
+	psm_hook_call(dom, psm_list_after(&dom->hooks.threads, thread, hook_link));
 }
 
 int psm_hook_done(struct psm_domain *dom, struct psm_thread *thread)
@@ -245,7 +250,7 @@ bool psm_tick_end(struct psm_domain *dom)
 	}
 	if (dom->killed)
 		psm_end(dom, PSM_PHASE_KILLED);
-	else if (dom->next_tick && !psm_has_spawned(psm_top(dom)))
+	else if (dom->next_tick && dom->census.threads == dom->nr_observers)
 		psm_end(dom, PSM_PHASE_DONE);
 	else if (just_over && !psm_list_empty(&dom->hooks.threads))
 		psm_hooks_begin(dom);

@@ -327,6 +327,16 @@ enum psm_turn {
 	PSM_TURN_MISSED,
 };
 
+/**
+ * enum psm_refusal - the argument of PSM_EVENT_REFUSED
+ * @PSM_REFUSAL_LOSS: only the dead thread that the queue names could have made the call admissible
+ * @PSM_REFUSAL_DEADLOCK: nothing can run, and an observer's wait must not fail the domain
+ */
+enum psm_refusal {
+	PSM_REFUSAL_LOSS,
+	PSM_REFUSAL_DEADLOCK,
+};
+
 enum psm_order {
 	PSM_ORDER_STOP = 1,
 	PSM_ORDER_SUSPEND,
@@ -381,8 +391,7 @@ struct psm_op {
  * @PSM_EVENT_INTERRUPT: PSM_IOC_INTERRUPT was called, or a child to adopt is
  *	dead; this names no thread
  * @PSM_EVENT_TURN: its PSM_OP_QUEUE or PSM_OP_PAIR is over; @arg is a psm_turn
- * @PSM_EVENT_REFUSED: its wait is over, and in vain: only the dead thread that the queue
- *	names could have made the call admissible
+ * @PSM_EVENT_REFUSED: its wait is over, and in vain; @arg is a psm_refusal
  */
 enum psm_event_kind {
 	PSM_EVENT_START = 1,
@@ -619,12 +628,14 @@ struct psm_add_var {
 
 /* Only keep a place for a member of this name, which tick 0 waits for. */
 #define PSM_MEMBER_FOUNDER (1U << 0)
+/* The member only reads, so the domain outlasts its death, and does not go on for its sake. */
+#define PSM_MEMBER_OBSERVER (1U << 1)
 
 /**
  * struct psm_add_member - argument of PSM_IOC_ADD_MEMBER
  * @name: gives its place in program order
  * @carrier: runs it, under cookie 0; zero for a founder
- * @flags: PSM_MEMBER_FOUNDER or 0
+ * @flags: PSM_MEMBER_FOUNDER, PSM_MEMBER_OBSERVER or 0
  */
 struct psm_add_member {
 	char name[PSM_NAME_SIZE];
@@ -952,6 +963,8 @@ struct psm_death {
 #define PSM_THREAD_F_QUEUED (1U << 5)
 /* Its carrier has gone, and it is about to finish. */
 #define PSM_THREAD_F_DEAD (1U << 6)
+/* It is a member with PSM_MEMBER_OBSERVER. */
+#define PSM_THREAD_F_OBSERVER (1U << 7)
 
 /**
  * struct psm_thread_info - a thread in a snapshot

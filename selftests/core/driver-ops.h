@@ -250,8 +250,7 @@ static struct psm_op for_forking(const struct psm_thread *thread)
 	return one_in(16) ? some_name() : OP(JOIN);
 }
 
-/* Its opcode is 0 if the thread has nothing to say. */
-static struct psm_op some_op(const struct psm_thread *thread)
+static struct psm_op for_any_member(const struct psm_thread *thread)
 {
 	if (one_in(5000))
 		return OP(FAIL, .arg = EIO);
@@ -276,6 +275,21 @@ static struct psm_op some_op(const struct psm_thread *thread)
 		return one_in(4) ? OP(PREDICT, .var = 1, .methods = 1 + below(3)) :
 				   OP(LINK, .cookie = one_in(4) ? some_tick() : 0);
 	return (struct psm_op){};
+}
+
+/* Its opcode is 0 if the thread has nothing to say. */
+static struct psm_op some_op(const struct psm_thread *thread)
+{
+	struct psm_op op = for_any_member(thread);
+
+	if (!thread->life.observer)
+		return op;
+	if (one_in(40))
+		return OP(EXIT, .arg = one_in(2) ? PSM_CODE_EXIT : PSM_CODE_FINISH);
+	if (op.opcode == PSM_OP_FORK || op.opcode == PSM_OP_SPAWN || op.opcode == PSM_OP_QUEUE ||
+	    op.opcode == PSM_OP_PAIR)
+		return OP(HOOK, .arg = PSM_HOOK_OUTERMOST);
+	return op;
 }
 
 static void corrupt(struct psm_op *op)

@@ -121,6 +121,8 @@ static void add_member(void)
 		request.flags = PSM_MEMBER_FOUNDER;
 	else
 		request.carrier = 1 + below(NR_CARRIERS);
+	if (request.carrier && one_in(3))
+		request.flags = PSM_MEMBER_OBSERVER;
 	psm_member_add(dom, &request);
 }
 
@@ -166,13 +168,29 @@ static void take_snapshot(void)
 	free(snapshot);
 }
 
+static bool carries_only_observers(const struct psm_carrier *carrier)
+{
+	const struct psm_thread *member;
+	u32 count = 0;
+
+	psm_list_for_each(member, psm_members(dom), tree.sibling)
+		count += member->life.observer && psm_ref_get(&member->carrier) == carrier;
+	return count && count == carrier->nr_threads;
+}
+
 static void disturb_carrier(u32 index)
 {
 	struct psm_carrier *carrier = &host.carriers[index];
+	bool had_failed = psm_failed(dom);
+	/* Memory may run out, or another carrier's death be due. */
+	bool had_trouble = host.fail_in || !psm_list_empty(&dom->deaths.deferred);
 
 	MUST((psm_carrier_state(dom, carrier->serial) == PSM_CARRIER_PRESENT) == !carrier->gone ||
 	     !carrier->serial);
-	if (carrier->gone) {
+	if (!carrier->gone && carries_only_observers(carrier) && one_in(2)) {
+		psm_carrier_leave(dom, carrier);
+		MUST(dom->failure.cause != PSM_CAUSE_DEATH || had_failed || had_trouble);
+	} else if (carrier->gone) {
 		deaf &= ~(1U << index);
 		host_attach(index, -below(PSM_QUEUE_OPS));
 	} else if (one_in(psm_carries_on(dom) ? 2 : 30)) {

@@ -12,6 +12,7 @@ struct recount {
 	u32 bookings;
 	u32 late;
 	u32 sleepers;
+	u32 observers;
 };
 
 static inline bool is_on(const struct psm_thread *thread, const struct psm_list *list)
@@ -237,7 +238,7 @@ static inline void check_heap_order(const struct psm_thread *thread)
 /* Nothing waits for a word from it. */
 static inline void check_dead(const struct psm_thread *thread)
 {
-	MUST(psm_carries_on(dom) && !psm_ref_get(&thread->carrier));
+	MUST((psm_carries_on(dom) || thread->life.observer) && !psm_ref_get(&thread->carrier));
 	MUST(psm_ref_get(&dom->hooks.active) != thread);
 	MUST(thread->state == PSM_THREAD_PAUSED || thread->state == PSM_THREAD_JOINING ||
 	     thread->state == PSM_THREAD_ENDING ||
@@ -253,6 +254,8 @@ static inline void check_thread(const struct psm_thread *thread, struct recount 
 	MUST(thread->nr_suspended == psm_parent(thread)->nr_suspended + thread->suspended);
 	MUST(!thread->wait.late || thread->state == PSM_THREAD_UNLINKED);
 	MUST(thread->heap_place <= dom->sleepers.count);
+	MUST(!thread->life.observer || (thread->depth == 1 && !psm_thread_first_child(thread) &&
+					!thread->wait.queued && (carrier || thread->life.dead)));
 	if (thread->life.dead)
 		check_dead(thread);
 	if (carrier)
@@ -267,6 +270,7 @@ static inline void check_thread(const struct psm_thread *thread, struct recount 
 		check_heap_order(thread);
 	count_bookings(thread, recount);
 	recount->census.threads++;
+	recount->observers += thread->life.observer;
 	recount->late += thread->wait.late;
 	recount->sleepers += !!thread->heap_place;
 }
@@ -281,6 +285,7 @@ static inline void check_progress(void)
 	MUST(!dom->census.blocked && psm_list_empty(&dom->ending));
 	MUST(dom->clock.waits_for != PSM_WAITS_THREADS);
 	MUST(!psm_has_ended(dom) || !dom->census.threads);
+	MUST(psm_has_ended(dom) || !dom->next_tick || dom->census.threads > dom->nr_observers);
 	MUST(dom->clock.waits_for != PSM_WAITS_LINK || dom->clock.nr_late);
 	MUST(dom->clock.waits_for != PSM_WAITS_STEP || dom->next_tick >= dom->clock.stop_before);
 	MUST(dom->clock.waits_for != PSM_WAITS_TOOL || dom->next_tick >= dom->clock.fence ||
@@ -327,8 +332,10 @@ static inline void check_event(const struct psm_carrier *carrier, const struct p
 	}
 	MUST(thread->state == PSM_THREAD_RUNNING);
 	var = psm_table_find(&dom->tables.vars, thread->wait.var);
-	/* A guess promises only what the event says. */
-	if (event->kind == PSM_EVENT_TICK && var && thread->wait.flags & PSM_OP_F_GUESS)
+	/* A pause ends though its call is not enabled, if that is a guess or is to be refused. */
+	if (event->kind == PSM_EVENT_TICK && var &&
+	    (thread->wait.flags & PSM_OP_F_GUESS || thread->life.observer ||
+	     !psm_list_empty(&var->losses)))
 		MUST(!(event->arg & held_against(thread, var)));
 	else if (event->kind == PSM_EVENT_ENABLED || (event->kind == PSM_EVENT_TICK && var))
 		MUST(is_enabled(thread, var) && !(event->arg & held_against(thread, var)));
@@ -378,7 +385,7 @@ static inline void check_invariants(void)
 		MUST(host.counters[id].spent == (var ? var->spent : 0));
 	}
 	MUST(recount.bookings == dom->bookings.count && recount.late == dom->clock.nr_late);
-	MUST(recount.sleepers == dom->sleepers.count);
+	MUST(recount.sleepers == dom->sleepers.count && recount.observers == dom->nr_observers);
 	MUST(psm_has_ended(dom) || top->usage[PSM_LIMIT_THREADS].live == dom->census.threads);
 	MUST(top->usage[PSM_LIMIT_THREADS].bound >= top->usage[PSM_LIMIT_THREADS].live);
 	for (int i = 0; i < NR_CARRIERS; i++) {

@@ -22,14 +22,19 @@ static int add_member(int fd, const char *name, uint32_t carrier, uint32_t flags
 	return request(fd, PSM_IOC_ADD_MEMBER, &args);
 }
 
-static struct carrier member(int fd, const char *name)
+static struct carrier member_with(int fd, const char *name, uint32_t flags)
 {
 	struct carrier carrier = attach(fd);
-	int thread = add_member(fd, name, carrier.id, 0);
+	int thread = add_member(fd, name, carrier.id, flags);
 
 	MUST(thread > 0);
 	carrier.thread = thread;
 	return carrier;
+}
+
+static struct carrier member(int fd, const char *name)
+{
+	return member_with(fd, name, 0);
 }
 
 /* Returns the kind of the event that this brings at once, or 0. */
@@ -53,7 +58,8 @@ TEST(refusals)
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", 0, 0));
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", 99, 0));
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", carrier, PSM_MEMBER_FOUNDER));
-	EXPECT_EQ(-EINVAL, add_member(fd, "a", carrier, PSM_MEMBER_FOUNDER << 1));
+	EXPECT_EQ(-EINVAL, add_member(fd, "a", carrier, PSM_MEMBER_OBSERVER << 1));
+	EXPECT_EQ(-EINVAL, add_member(fd, "a", 0, PSM_MEMBER_FOUNDER | PSM_MEMBER_OBSERVER));
 
 	EXPECT_EQ(1, add_member(fd, "a", carrier, 0));
 	EXPECT_EQ(-EEXIST, add_member(fd, "a", carrier, 0));
@@ -189,6 +195,24 @@ TEST(the_death_of_an_unlinked_member_fails_the_domain)
 	detach(&dying);
 	EXPECT_EQ(-EOWNERDEAD, link_now(&other));
 	EXPECT_EQ(-EOWNERDEAD, add_member(fd, "c", other.id, 0));
+}
+
+TEST(a_domain_outlasts_an_observer_but_does_not_go_on_for_one)
+{
+	int fd = create_open(0, 10);
+	struct carrier dying = member_with(fd, "a", PSM_MEMBER_OBSERVER), writer = member(fd, "b");
+	struct carrier last = member_with(fd, "c", PSM_MEMBER_OBSERVER);
+
+	EXPECT_EQ(PSM_THREAD_F_SPAWNED | PSM_THREAD_F_OBSERVER, thread_info(fd, 0).flags);
+	EXPECT_EQ(0, link_now(&dying) ?: link_now(&last));
+	ASSERT_EQ(PSM_EVENT_TICK, link_now(&writer));
+	ASSERT_EQ(PSM_EVENT_TICK, await(&last));
+	detach(&dying);
+	send_pause(&last);
+	ASSERT_EQ(0, enter(&last) ?: finish(&writer));
+	EXPECT_EQ(PSM_EVENT_ABORT, await(&last));
+	EXPECT_EQ(PSM_PHASE_DONE, summary(fd).phase);
+	EXPECT_EQ(1, summary(fd).totals.deaths);
 }
 
 TEST_HARNESS_MAIN

@@ -51,9 +51,14 @@ static uint64_t some_tick(void)
 	return one_in(300) ? PSM_MAX_TICK : me.view->tick + 1 + below(4);
 }
 
+static bool observes(const struct psm_thread_info *self)
+{
+	return self->flags & PSM_THREAD_F_OBSERVER;
+}
+
 static bool has_room(const struct psm_thread_info *self)
 {
-	return me.view->census.threads < MAX_THREADS / 4 && self->depth < 6;
+	return me.view->census.threads < MAX_THREADS / 4 && self->depth < 6 && !observes(self);
 }
 
 static int make_var(const struct psm_thread_info *self, uint32_t flags)
@@ -221,7 +226,8 @@ static void rest(const struct psm_thread_info *self)
 	bool may_be_last = self->depth && self->flags & PSM_THREAD_F_SPAWNED;
 	uint32_t var = some_var(self);
 
-	switch (below(10)) {
+	/* An observer cannot queue. */
+	switch (below(observes(self) ? 5 : 10)) {
 	case 0:
 		POST(self, PAUSE, .codes = ALL_CODES,
 		     .cookie = one_in(20) ? PSM_NEVER : some_tick());
@@ -274,7 +280,7 @@ static void run_thread(const struct psm_thread_info *self)
 		fork_some(self);
 	} else if (choice <= 4 && var) {
 		wait_on(self, var);
-	} else if (choice == 5) {
+	} else if (choice == 5 && !observes(self)) {
 		POST(self, PAIR, .arg = below(MAX_THREADS / 4));
 	} else {
 		if (has_room(self) && one_in(4))
@@ -285,13 +291,16 @@ static void run_thread(const struct psm_thread_info *self)
 			POST(self, FAIL, .arg = 1 + below(255));
 		rest(self);
 	}
+	if (observes(self) && me.threads[self->id].carrier && one_in(10))
+		end(self);
 }
 
 /* The snapshot is younger than the event. */
 static void answer(struct carrier *carrier, struct psm_event event)
 {
 	const struct psm_thread_info *self = find_thread(event.thread);
-	uint32_t last = me.config.flags & PSM_CREATE_RECOVER ? PSM_EVENT_REFUSED : PSM_EVENT_TURN;
+	bool refuses = me.config.flags & (PSM_CREATE_RECOVER | PSM_CREATE_OPEN);
+	uint32_t last = refuses ? PSM_EVENT_REFUSED : PSM_EVENT_TURN;
 
 	/* Only a queue that has been scribbled on has other kinds. */
 	MUST(me.reckless || (event.kind && event.kind <= last));
@@ -361,6 +370,8 @@ static void add_member(void)
 		args.flags = PSM_MEMBER_FOUNDER;
 	else
 		args.carrier = carrier->id;
+	if (args.carrier && one_in(4))
+		args.flags = PSM_MEMBER_OBSERVER;
 	id = try_request(me.fd, PSM_IOC_ADD_MEMBER, &args);
 	MUST(id <= MAX_THREADS);
 	if (id > 0)
