@@ -104,6 +104,12 @@ void futex_wake_bits(u32 *word, u32 bits)
 	syscall(SYS_FUTEX, word, FUTEX_WAKE_BITSET, INT32_MAX, NULL, NULL, bits);
 }
 
+/* Wakes one of those that wait with any of @bits. Returns whether there was one. */
+bool futex_wake_one(u32 *word, u32 bits)
+{
+	return bits && syscall(SYS_FUTEX, word, FUTEX_WAKE_BITSET, 1, NULL, NULL, bits) > 0;
+}
+
 /* Returns whether anyone was waiting. */
 bool futex_wake(u32 *word, int count)
 {

@@ -32,6 +32,7 @@ static inline u64 time_after(u64 ns)
 void futex_wait(u32 *word, u32 expected, u64 deadline);
 int futex_wait_bits(u32 *word, u32 expected, u32 bits, u64 deadline);
 void futex_wake_bits(u32 *word, u32 bits);
+bool futex_wake_one(u32 *word, u32 bits);
 bool futex_wake(u32 *word, int count);
 int futex_lock_pi(u32 *word, u64 deadline);
 void futex_unlock_pi(u32 *word);

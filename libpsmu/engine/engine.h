@@ -42,6 +42,7 @@ struct cell_chunk {
  * @board: what the engine publishes, without the counters; an observer of the module may lack
  *	it before its first snapshot
  * @tally: for delegation; NULL in an observer, and on an engine that is cheap to enter
+ * @asked: if not NULL, a word that is not 0 while the engine has work that waits for @ops' serve
  * @may_spin: there is another CPU for whoever holds a lock
  * @wakes_apart: to wake another carrier and go to sleep takes two system calls
  * @observer: this process is no member, and may be killed or stopped at any time
@@ -57,6 +58,7 @@ struct engine {
 	const struct engine_ops *ops;
 	const struct psm_board *board;
 	struct psm_tally *tally;
+	const u32 *asked;
 	bool may_spin;
 	bool wakes_apart;
 	bool observer;
@@ -64,7 +66,7 @@ struct engine {
 	struct held_fd file;
 	u32 max_variables;
 	const char *failure_note;
-	u64 own[40];
+	u64 own[52];
 	struct cell_chunk chunks[NR_CELL_CHUNKS];
 	struct heap values;
 };
@@ -95,10 +97,13 @@ struct engine_link {
  * @open: connect to the one with the engine's @id, as an observer
  * @adopt: become a member or an observer by @file, and by @values' file if that is another
  * @close: undo @create, @open or @adopt
+ * @avoid_lock: optional, before the first @attach: from now on, keep out of any lock that a death
+ *	would break. @submit may then return before the operations are taken.
  * @attach: make the calling OS thread a carrier, with a label for reports
  * @detach: undo @attach, from the same OS thread
  * @submit: have the engine take the queued operations
- * @serve: optional: have the engine take the operations of the link's @client
+ * @serve: optional: have the engine take the operations of the link's @client, and do what it is
+ *	@asked
  * @wait: submit, then block until there is an event or, if asked for, notice of one
  * @interrupt: send PSM_EVENT_INTERRUPT, from any OS thread or signal handler of the process
  * @map_chunk: fill in one of @chunks, for a variable that exists or has existed
@@ -125,6 +130,7 @@ struct engine_ops {
 	int (*open)(struct engine *engine);
 	int (*adopt)(struct engine *engine, const struct psm_create *config);
 	void (*close)(struct engine *engine);
+	void (*avoid_lock)(struct engine *engine);
 	int (*attach)(struct engine *engine, struct engine_link *link, const char *label);
 	void (*detach)(struct engine *engine, struct engine_link *link);
 	int (*submit)(struct engine *engine, struct engine_link *link);

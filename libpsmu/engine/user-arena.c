@@ -10,7 +10,7 @@
 #include "engine/user.h"
 
 /* Change the middle number whenever a structure in the arena does. */
-#define MAGIC (0x50534dULL << 40 | 12ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
+#define MAGIC (0x50534dULL << 40 | 13ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
 
 #define CELL_BYTES (sizeof(struct psm_counters) + sizeof(struct psm_cell))
 
@@ -48,6 +48,7 @@ static int map_first_view(struct engine *engine)
 	user_of(engine)->header = user_domain_of(engine);
 	engine->board = (struct psm_board *)user_of(engine)->header->board;
 	engine->failure_note = user_of(engine)->header->note;
+	engine->asked = &user_of(engine)->header->asked;
 	engine->wakes_apart = true;
 	engine->values.extends_file = true;
 	engine->values.failed = &engine->board->error;
@@ -73,11 +74,12 @@ int user_create(struct engine *engine, const struct psm_create *config)
 
 	if (ret)
 		return set_error(ret, "the domain's options are out of range");
-	ret = make_file(&engine->file, USER_MEMFD_NAME)			?:
-		      make_file(&engine->values.file, USER_VALUES_NAME) ?:
-		      file_extend(&engine->file, ARENA_FIRST_SIZE)	?:
-		      map_first_view(engine)				?:
-		      robust_mutex_init(&user_of(engine)->header->lock) ?:
+	ret = make_file(&engine->file, USER_MEMFD_NAME)			       ?:
+		      make_file(&engine->values.file, USER_VALUES_NAME)	       ?:
+		      file_extend(&engine->file, ARENA_FIRST_SIZE)	       ?:
+		      map_first_view(engine)				       ?:
+		      robust_mutex_init(&user_of(engine)->header->lock)	       ?:
+		      robust_mutex_init(&user_of(engine)->header->joiner.lock) ?:
 		      heap_create(&engine->values, engine_max_counted(config));
 	if (ret)
 		return ret;
@@ -239,18 +241,30 @@ static void find_chunk(struct engine *engine, unsigned int index)
 	smp_store_release(&chunk->cells, psm_host_cell(core_of(engine), chunk_start(index)));
 }
 
-/* A chunk never moves, and an observer has seen it in a copy of the arena. */
-int user_map_chunk(struct engine *engine, unsigned int index)
+/* For a process that stays outside the lock: maps the arena anew, if it has grown. */
+int user_update_view(struct engine *engine)
 {
 	u32 size = READ_ONCE(user_of(engine)->header->arena_size);
+
+	return size == user_of(engine)->arena.size ? 0 : user_map_arena(engine, size);
+}
+
+/* A chunk never moves, and the caller has seen one of its variables. */
+int user_map_chunk_unlocked(struct engine *engine, unsigned int index)
+{
+	int ret = user_update_view(engine);
+
+	if (!ret)
+		find_chunk(engine, index);
+	return ret;
+}
+
+int user_map_chunk(struct engine *engine, unsigned int index)
+{
 	int ret;
 
-	if (engine->observer) {
-		ret = size == user_of(engine)->arena.size ? 0 : user_map_arena(engine, size);
-		if (!ret)
-			find_chunk(engine, index);
-		return ret;
-	}
+	if (engine->observer)
+		return user_map_chunk_unlocked(engine, index);
 	ret = user_lock(engine, USER_HOLDER_UNKNOWN);
 	if (!ret)
 		find_chunk(engine, index);

@@ -8,17 +8,12 @@
 /* The lock is held for well under a microsecond, unless its holder is preempted. */
 #define LOCK_SPINS 100
 
-static u32 futex_bit(u32 carrier)
-{
-	return 1U << carrier % CARRIERS_PER_FUTEX;
-}
-
 /* Changes the carrier's futex word, after what it is to see has been set. Needs no lock. */
 static u32 *bump_futex(struct user_domain *domain, u32 carrier)
 {
 	u32 *futex = &domain->futexes[carrier / CARRIERS_PER_FUTEX];
 
-	/* Pairs with the acquire in user_sleep(). */
+	/* Pairs with the acquires in user_sleep() and sleep_until(). */
 	__atomic_add_fetch(futex, 1, __ATOMIC_RELEASE);
 	return futex;
 }
@@ -33,6 +28,8 @@ void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline)
 	const struct user_carrier *carrier = user_link_of(link)->shared;
 	u32 seen;
 
+	/* Pairs with the barrier in ask_members(), which goes by @nr_asleep. */
+	smp_mb();
 	do {
 		/* Pairs with the release in bump_futex(). */
 		seen = smp_load_acquire(futex);
@@ -48,16 +45,23 @@ void psm_host_wake(struct psm_domain *dom, struct psm_carrier *carrier)
 {
 	struct user_domain *domain = user_domain_around(dom);
 	struct user_wake wake = { carrier->id / CARRIERS_PER_FUTEX, futex_bit(carrier->id) };
-	u32 *asleep = &user_carrier_of(carrier)->asleep, *futex;
-	u32 priority = user_carrier_of(carrier)->priority;
+	struct user_carrier *own = user_carrier_of(carrier);
+	u32 priority = own->priority, *futex;
 	unsigned int i;
 
-	if (!*asleep)
+	if (!own->asleep)
 		return;
-	if (carrier->id == domain->alarm_owner)
-		domain->owned_alarm_ns = 0;
-	domain->nr_asleep--;
-	WRITE_ONCE(*asleep, 0);
+	if (unlikely(own->lockless)) {
+		/* Pairs with the barrier in sleep_until(). */
+		smp_mb();
+		if (!READ_ONCE(own->nr_waiting))
+			return;
+	} else {
+		if (carrier->id == domain->alarm_owner)
+			domain->owned_alarm_ns = 0;
+		domain->nr_asleep--;
+		WRITE_ONCE(own->asleep, 0);
+	}
 	futex = bump_futex(domain, carrier->id);
 	if (unlikely(priority > domain->first_priority)) {
 		domain->first_wake = carrier->id;
@@ -121,9 +125,17 @@ void user_wake_any(struct user_domain *domain)
 	u32 id;
 
 	for (id = 0; id <= last_carrier(domain); id += CARRIERS_PER_FUTEX) {
-		if (futex_wake(bump_futex(domain, id), 1))
+		u32 lockless = READ_ONCE(domain->lockless[id / CARRIERS_PER_FUTEX]);
+
+		if (futex_wake_one(bump_futex(domain, id), ~lockless))
 			return;
 	}
+}
+
+/* Needs no lock. If the carrier is asleep, it looks again at what may end its wait. */
+void user_wake_futex(struct engine *engine, const struct engine_link *link)
+{
+	futex_wake_bits(bump_futex(user_of(engine)->header, link->id), futex_bit(link->id));
 }
 
 /* A signal handler may have caught the lock's holder, so the carrier itself does the rest. */
@@ -131,9 +143,9 @@ int user_interrupt(struct engine *engine, struct engine_link *link)
 {
 	struct user_carrier *carrier = user_link_of(link)->shared;
 
-	/* Pairs with the exchange in enter(). */
+	/* Pairs with the exchange in user_take_interrupt(). */
 	smp_store_release(&carrier->interrupt, 1);
-	futex_wake_bits(bump_futex(user_of(engine)->header, link->id), futex_bit(link->id));
+	user_wake_futex(engine, link);
 	return 0;
 }
 
@@ -264,6 +276,14 @@ int user_lock(struct engine *engine, u32 holder)
 	if (ret == EBUSY)
 		ret = await_lock(user_of(engine)->header);
 	return locked(engine, ret, holder);
+}
+
+/* user_lock(), but returns -EBUSY without the lock if another has it. */
+int user_trylock(struct engine *engine, u32 holder)
+{
+	int ret = pthread_mutex_trylock(&user_of(engine)->header->lock);
+
+	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, holder);
 }
 
 /* user_lock() with a deadline, after which it returns -EBUSY without the lock. */

@@ -95,8 +95,8 @@ static int inspect_as_observer(struct engine *engine, struct psm_snapshot **snap
 int user_inspect(struct engine *engine, struct psm_snapshot **snapshot)
 {
 	struct stat status;
-	int ret = engine->observer ? inspect_as_observer(engine, snapshot) :
-				     inspect_as_member(engine, snapshot);
+	int ret = user_stays_outside(engine) ? inspect_as_observer(engine, snapshot) :
+					       inspect_as_member(engine, snapshot);
 
 	if (ret)
 		return ret;

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * Noticing deaths on the user engine.
+ * A carrier's life on the user engine, and noticing its death.
  *
  * Nothing tells us when a member dies. But the kernel marks the robust mutexes that its OS thread
  * held, and a liveness scan tries them all.
  */
+#include <stdio.h>
 #include <unistd.h>
 
 #include "engine/user.h"
@@ -26,9 +27,23 @@ static void watch_exec(struct user_carrier *carrier)
 	*carrier->exec_word = carrier->pid;
 }
 
-/* With the domain's lock held, by the carrier's OS thread. */
-void user_life_begin(struct user_carrier *carrier)
+/* With the lock held. Gives @carrier a queue, and makes it known. Returns its number or -errno. */
+int user_carrier_add(struct psm_domain *dom, struct user_carrier *carrier)
 {
+	struct psm_queue *queue = psm_host_alloc(dom, sizeof(*queue));
+	int id = queue ? psm_carrier_add(dom, &carrier->core, queue) : -ENOMEM;
+
+	if (id < 0 && queue)
+		psm_host_free(dom, queue, sizeof(*queue));
+	return id;
+}
+
+/* By the carrier's OS thread, before any liveness scan can see it. */
+void user_carrier_begin(struct user_carrier *carrier, const char *label, u64 pid_namespace)
+{
+	carrier->pid = getpid();
+	carrier->pid_namespace = pid_namespace;
+	snprintf(carrier->label, sizeof(carrier->label), "%s", label);
 	/* Neither call can fail: the domain's lock is of the same kind, and this mutex is new. */
 	robust_mutex_init(&carrier->life);
 	(void)pthread_mutex_trylock(&carrier->life);
@@ -37,7 +52,8 @@ void user_life_begin(struct user_carrier *carrier)
 }
 
 /*
- * With the domain's lock held, by the carrier's OS thread, through the view of user_life_begin().
+ * By the carrier's OS thread, through the view of user_carrier_begin(). Without the domain's lock,
+ * a scan may free the carrier as soon as this has unlocked its life mutex.
  */
 void user_life_end(struct user_carrier *carrier)
 {
@@ -48,8 +64,8 @@ void user_life_end(struct user_carrier *carrier)
 	pthread_mutex_unlock(&carrier->life);
 }
 
-/* Whether its holder has died. Afterwards it is held only if a living thread holds it. */
-static bool mutex_is_abandoned(pthread_mutex_t *mutex)
+/* Returns what trying it gave. Afterwards it is held only if a living thread holds it. */
+static int try_mutex(pthread_mutex_t *mutex)
 {
 	int ret = pthread_mutex_trylock(mutex);
 
@@ -57,7 +73,7 @@ static bool mutex_is_abandoned(pthread_mutex_t *mutex)
 		pthread_mutex_consistent(mutex);
 	if (!ret || ret == EOWNERDEAD)
 		pthread_mutex_unlock(mutex);
-	return ret == EOWNERDEAD;
+	return ret;
 }
 
 /* Whether its holder has died. This tries a copy, and so leaves the kernel's mark. */
@@ -66,13 +82,16 @@ bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex)
 	pthread_mutex_t copy;
 
 	memcpy(&copy, mutex, sizeof(copy));
-	return mutex_is_abandoned(&copy);
+	return try_mutex(&copy) == EOWNERDEAD;
 }
 
-static bool has_died(struct user_carrier *carrier)
+/* Whether it has died or, if it is lockless, has left by choice. */
+static bool has_ended(struct user_carrier *carrier)
 {
-	return mutex_is_abandoned(&carrier->life) ||
-	       (carrier->exec_word && mutex_is_abandoned(&carrier->exec_watch));
+	int ret = try_mutex(&carrier->life);
+
+	return ret == EOWNERDEAD || (!ret && carrier->lockless) ||
+	       (carrier->exec_word && try_mutex(&carrier->exec_watch) == EOWNERDEAD);
 }
 
 /* With the lock held. Takes the operations that carriers have only queued. */
@@ -96,12 +115,15 @@ void user_carrier_leave(struct engine *engine, u32 id)
 
 	/* This is a death. What the core does about it cannot stop for room. */
 	if (psm_carrier_find(core_of(engine), id)->nr_threads &&
-	    core_of(engine)->config.flags & PSM_CREATE_CARRY_ON) {
+	    (core_of(engine)->config.flags & PSM_CREATE_CARRY_ON ||
+	     core_of(engine)->nr_observers)) {
 		user_catch_up(engine);
 		user_make_room(engine, (u64)core_of(engine)->bookings.count * LOSS_ROOM);
 	}
 	carrier = psm_carrier_find(core_of(engine), id);
 	psm_host_wake(core_of(engine), carrier);
+	if (user_carrier_of(carrier)->lockless)
+		user_count_lockless(user_of(engine)->header, id, false);
 	psm_carrier_leave(core_of(engine), carrier);
 	user_finish_changes(engine);
 }
@@ -115,7 +137,7 @@ void user_scan_liveness_locked(struct engine *engine)
 	for (id = 1; id <= core_of(engine)->tables.carriers.last; id++) {
 		struct psm_carrier *carrier = psm_carrier_find(core_of(engine), id);
 
-		if (carrier && has_died(user_carrier_of(carrier))) {
+		if (carrier && has_ended(user_carrier_of(carrier))) {
 			user_carrier_leave(engine, id);
 			any = true;
 		}

@@ -62,10 +62,13 @@ void user_serve_requests(struct engine *engine)
 		if (request < REQUEST_LOG)
 			return;
 		/*
-		 * A replay may have killed a member: that must take effect before its fence moves.
+		 * A replay may have killed a member, or seen a lockless one post its link. That must
+		 * take effect before the replay's fence moves.
 		 */
-		if (request & REQUEST_CONTROL)
+		if (request & REQUEST_CONTROL) {
 			user_scan_liveness_locked(engine);
+			user_take_posted(engine);
+		}
 		carry_out(core_of(engine), request);
 		user_finish_changes(engine);
 		WRITE_ONCE(*slot, done / USER_NR_REQUESTS + 1);
@@ -114,6 +117,12 @@ void user_serve_observers(struct engine *engine)
 	} else {
 		dom->log.ring = user_of(engine)->log_ring;
 	}
+	if (asked & USER_ASKED_SCAN)
+		user_scan_liveness_locked(engine);
+	if (asked & USER_ASKED_POSTED)
+		user_take_posted(engine);
+	if (asked & USER_ASKED_JOIN)
+		user_serve_joiner(engine);
 	if (asked)
 		user_serve_requests(engine);
 }
@@ -243,7 +252,7 @@ static int ask(struct engine *engine, const struct psm_control *request)
 	}
 	notify_members(domain, USER_ASKED_REQUEST);
 	/* A member need not wait for another, since whoever takes the lock carries it out. */
-	if (!engine->observer) {
+	if (!user_stays_outside(engine)) {
 		user_lock(engine, USER_HOLDER_UNKNOWN);
 		user_unlock(engine);
 		return 0;

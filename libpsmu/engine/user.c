@@ -6,9 +6,6 @@
  * more rarely each does, and they take turns, so that an idle domain costs little at any size. In a
  * busy one, whoever begins a tick scans when that is due.
  */
-#include <stdio.h>
-#include <unistd.h>
-
 #include "base/error.h"
 #include "engine/sqe.h"
 #include "engine/user.h"
@@ -32,9 +29,7 @@ static __always_inline int enter(struct engine *engine, struct engine_link *link
 	if (unlikely(domain->core.beat_ns > domain->last_scan + LIVENESS_SCAN_PERIOD / 2))
 		user_scan_liveness_if_due(engine, domain->core.beat_ns);
 	carrier = core_carrier(engine, link);
-	if (unlikely(READ_ONCE(user_carrier_of(carrier)->interrupt)) &&
-	    __atomic_exchange_n(&user_carrier_of(carrier)->interrupt, 0, __ATOMIC_ACQUIRE))
-		psm_carrier_interrupt(core_of(engine), carrier);
+	user_take_interrupt(core_of(engine), carrier);
 	psm_carrier_awake(carrier);
 	psm_domain_enter(core_of(engine), carrier);
 	if (unlikely(domain->core.needs_room))
@@ -67,28 +62,29 @@ static int attach_locked(struct engine *engine, struct engine_link *link, const 
 {
 	struct psm_domain *dom = core_of(engine);
 	struct user_carrier *carrier = psm_host_alloc(dom, sizeof(*carrier));
-	struct psm_queue *queue = psm_host_alloc(dom, sizeof(*queue));
-	int id = -ENOMEM;
+	int id = carrier ? user_carrier_add(dom, carrier) : -ENOMEM;
 
-	if (carrier && queue)
-		id = psm_carrier_add(dom, &carrier->core, queue);
 	if (id < 0) {
 		if (carrier)
 			psm_host_free(dom, carrier, sizeof(*carrier));
-		if (queue)
-			psm_host_free(dom, queue, sizeof(*queue));
 		return id;
 	}
 
-	carrier->pid = getpid();
-	carrier->pid_namespace = pid_namespace;
-	snprintf(carrier->label, sizeof(carrier->label), "%s", label);
-	user_life_begin(carrier);
+	user_carrier_begin(carrier, label, pid_namespace);
 	link->id = id;
-	link->queue = queue;
+	link->queue = psm_ref_get(&carrier->core.queue);
 	user_link_of(link)->shared = carrier;
 	user_link_of(link)->shared_offset = (char *)carrier - user_of(engine)->arena.base;
 	return 0;
+}
+
+/* Sets the last error, unless @error is 0. */
+int user_explain_attach(const struct engine *engine, int error)
+{
+	if (error == -ENOMEM && *engine->failure_note)
+		return set_error(error, "cannot attach to the domain: %s", engine->failure_note);
+	errno = -error;
+	return error ? set_system_error("cannot attach to the domain") : 0;
 }
 
 static int user_attach(struct engine *engine, struct engine_link *link, const char *label)
@@ -98,10 +94,7 @@ static int user_attach(struct engine *engine, struct engine_link *link, const ch
 			  attach_locked(engine, link, label, pid_namespace);
 
 	user_unlock(engine);
-	if (ret == -ENOMEM && *engine->failure_note)
-		return set_error(ret, "cannot attach to the domain: %s", engine->failure_note);
-	errno = -ret;
-	return ret ? set_system_error("cannot attach to the domain") : 0;
+	return user_explain_attach(engine, ret);
 }
 
 static void user_detach(struct engine *engine, struct engine_link *link)
@@ -116,13 +109,14 @@ static void user_detach(struct engine *engine, struct engine_link *link)
 	user_unlock(engine);
 }
 
-/* With the lock held. NULL unless @link's partner is still a carrier. */
+/* With the lock held. NULL unless @link's partner is still a carrier, and takes the lock. */
 static struct psm_carrier *partner_of(struct engine *engine, const struct engine_link *link)
 {
 	struct user_carrier *partner = user_carrier_at(engine, user_link_of(link)->partner);
 
 	if (user_link_of(link)->partner == USER_HOLDER_UNKNOWN ||
-	    psm_carrier_find(core_of(engine), partner->core.id) != &partner->core)
+	    psm_carrier_find(core_of(engine), partner->core.id) != &partner->core ||
+	    partner->lockless)
 		return NULL;
 	return &partner->core;
 }
@@ -225,6 +219,8 @@ int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadli
 {
 	struct user_carrier *carrier = user_link_of(link)->shared;
 
+	if (unlikely(user_is_lockless(engine)))
+		return lockless_wait_unless(engine, link, deadline, stop);
 	for (;;) {
 		int ret = user_lock(engine, user_link_of(link)->shared_offset);
 		struct psm_carrier *next = NULL;
@@ -262,6 +258,10 @@ void user_wake_carrier(struct engine *engine, struct engine_link *link)
 {
 	struct user_carrier *carrier = user_link_of(link)->shared;
 
+	if (user_is_lockless(engine)) {
+		user_wake_futex(engine, link);
+		return;
+	}
 	/* This much works in a broken domain too, and through any view. */
 	user_lock(engine, user_link_of(link)->shared_offset);
 	psm_host_wake(&user_of(engine)->header->core, &carrier->core);
@@ -331,6 +331,7 @@ const struct engine_ops user_engine = {
 	.open = user_open,
 	.adopt = user_adopt,
 	.close = user_close,
+	.avoid_lock = user_avoid_lock,
 	.attach = user_attach,
 	.detach = user_detach,
 	.submit = user_submit,
@@ -350,4 +351,23 @@ const struct engine_ops user_engine = {
 	.watch = bridge_watch,
 	.prep_wait = user_prep_wait,
 	.scan_liveness = user_scan_liveness,
+};
+
+/* A member that only reads makes no variable and frees no account, so it lacks those operations. */
+const struct engine_ops user_lockless_engine = {
+	.kind = PSMU_ENGINE_USER,
+	.close = user_close,
+	.attach = lockless_attach,
+	.detach = lockless_detach,
+	.submit = lockless_submit,
+	.wait = user_wait,
+	.interrupt = lockless_interrupt,
+	.map_chunk = lockless_map_chunk,
+	.add_member = lockless_add_member,
+	.control = user_control,
+	.inspect = user_inspect,
+	.open_poll = bridge_open,
+	.watch = bridge_watch,
+	.prep_wait = user_prep_wait,
+	.scan_liveness = lockless_scan_liveness,
 };

@@ -50,6 +50,9 @@
  * struct user_carrier - a carrier, in the arena
  * @core: guarded by the domain's lock
  * @asleep: set and cleared under that lock; the carrier sleeps on its futex word until it is clear
+ * @lockless: it does not take the lock. Then @asleep stays set, so that each wake looks at
+ *	@nr_waiting, and @deadline stays 0, so that it is never the alarm owner.
+ * @nr_waiting: with @lockless, how many of its pthreads may be asleep; they count without the lock
  * @interrupt: set without the lock by psmu_interrupt(), and cleared under it
  * @priority: from realtime_priority(), when it last went to sleep; set under the lock
  * @priority_ns: when that was read, or 0
@@ -67,6 +70,8 @@
 struct user_carrier {
 	struct psm_carrier core;
 	u32 asleep;
+	bool lockless;
+	u32 nr_waiting;
 	u32 interrupt;
 	u32 priority;
 	u64 priority_ns;
@@ -91,6 +96,44 @@ struct user_wake {
 #define USER_HOLDER_UNKNOWN 0
 /* In @asked, beside the PSM_LOG_* of a log that is to start. */
 #define USER_ASKED_REQUEST (1U << 31)
+/* From lockless members: one has set its bit in @posted; has a step of joining; has left. */
+#define USER_ASKED_POSTED (1U << 30)
+#define USER_ASKED_JOIN (1U << 29)
+#define USER_ASKED_SCAN (1U << 28)
+
+/**
+ * enum join_step - what a lockless process asks a member to do, and the result
+ * @JOIN_NONE: nothing, or it is done
+ * @JOIN_RESERVE: find memory for a struct user_carrier; its offset
+ * @JOIN_ATTACH: add that carrier, which the process has filled in; its number
+ * @JOIN_ADD_MEMBER: psm_member_add(); the thread's number
+ */
+enum join_step {
+	JOIN_NONE,
+	JOIN_RESERVE,
+	JOIN_ATTACH,
+	JOIN_ADD_MEMBER,
+};
+
+/**
+ * struct user_joiner - where one lockless process at a time asks for the steps of joining
+ * @lock: robust; held by that process, whose death with it does no harm
+ * @step: an enum join_step. While it is set, the other fields are under the domain's lock.
+ * @result: of the last step, or a negative errno
+ * @reserved: the offset of the memory from JOIN_RESERVE, until JOIN_ATTACH has used it; or 0
+ * @queue: after JOIN_ATTACH, the offset of the carrier's queue
+ * @serial: for JOIN_ADD_MEMBER, that of @member's carrier
+ * @member: for JOIN_ADD_MEMBER, the request
+ */
+struct user_joiner {
+	pthread_mutex_t lock;
+	u32 step;
+	s32 result;
+	u32 reserved;
+	u32 queue;
+	u64 serial;
+	struct psm_add_member member;
+};
 
 /**
  * struct user_domain - a domain, near the start of its arena
@@ -102,7 +145,6 @@ struct user_wake {
  * @last_holder: who had it before
  * @sequence: odd while the holder may be changing the core, and never the same after that
  * @arena_size: it only grows
- * @asked: what observers want of the next holder; they set bits without the lock
  * @pause_us: a futex, set by an observer: the next holder should wait up to this long
  * @nr_wakes: the length of @wakes
  * @first_wake: the carrier in @wakes with the highest real-time priority, or 0
@@ -127,6 +169,12 @@ struct user_wake {
  * @refused: the state by which blocks_trim() backs off when pages cannot be given back
  * @chunks: the offsets of the counters of each chunk of variables; their cells follow them
  * @note: the engine's @failure_note
+ * @asked: what observers and lockless members want of the next holder; they set bits without the
+ *	lock. Spinning carriers watch it, so it has a cache line that no holder writes to otherwise.
+ * @nr_lockless: how many carriers are lockless; they read this without the lock
+ * @joiner: see above; it has its own lock
+ * @posted: by carrier, a bit that a lockless one sets without the lock to have its queue drained
+ * @lockless: by carrier, whether it is lockless; read without the lock
  * @boosts: for all of the domain's locks; here, since observers too can write to the arena
  * @futexes: the words that carriers sleep on, which change with each wake; they work when the core
  *	is broken too
@@ -145,7 +193,6 @@ struct user_domain {
 	u32 last_holder;
 	u32 sequence;
 	u32 arena_size;
-	u32 asked;
 	u32 pause_us;
 	u16 nr_wakes;
 	u16 first_wake;
@@ -172,6 +219,13 @@ struct user_domain {
 	u32 chunks[NR_CELL_CHUNKS];
 	char note[512];
 
+	_Alignas(64) u32 asked;
+	u32 nr_lockless;
+
+	_Alignas(64) struct user_joiner joiner;
+	u32 posted[USER_NR_FUTEXES];
+	u32 lockless[USER_NR_FUTEXES];
+
 	_Alignas(64) struct boosts boosts;
 	_Alignas(64) u32 futexes[USER_NR_FUTEXES];
 	u64 requests_done;
@@ -191,6 +245,22 @@ struct arena_view {
 };
 
 /**
+ * struct lockless_state - what a lockless process keeps; see user-lockless.c
+ * @mutex: guards the other fields and, in place of the domain's lock, the process's views
+ * @sequence: the domain's, at the last look
+ * @seen_ns: since when nobody else has changed that; 0 before the first look
+ * @entered_ns: when this process last took the lock
+ * @serial: that of its latest carrier; under the joiner's lock
+ */
+struct lockless_state {
+	pthread_mutex_t mutex;
+	u32 sequence;
+	u64 seen_ns;
+	u64 entered_ns;
+	u64 serial;
+};
+
+/**
  * struct user_connection - one process's state, in the @own of its struct engine
  * @header: the domain, in the first view; for what is read without the lock
  * @arena: the latest view, which alone the core may use; under the domain's lock
@@ -199,6 +269,7 @@ struct arena_view {
  * @log_ring: the mapping of the log's records, or NULL
  * @log_reader: an observer's: whether it has just asked to start the log, and when it last checked
  *	for an end that nobody has logged
+ * @lockless: in use once the process avoids the lock
  */
 struct user_connection {
 	struct user_domain *header;
@@ -210,6 +281,7 @@ struct user_connection {
 		bool starts;
 		u64 checked_ns;
 	} log_reader;
+	struct lockless_state lockless;
 };
 
 /**
@@ -273,6 +345,35 @@ static inline struct user_carrier *user_carrier_at(const struct engine *engine, 
 	return (struct user_carrier *)(user_of(engine)->arena.base + offset);
 }
 
+extern const struct engine_ops user_lockless_engine;
+
+static inline bool user_is_lockless(const struct engine *engine)
+{
+	return engine->ops == &user_lockless_engine;
+}
+
+/* Whether the process must not take the lock, since it may be killed at any time. */
+static inline bool user_stays_outside(const struct engine *engine)
+{
+	return engine->observer || user_is_lockless(engine);
+}
+
+/* The carrier's bit in its futex word, and in the words of @posted and @lockless. */
+static inline u32 futex_bit(u32 carrier)
+{
+	return 1U << carrier % CARRIERS_PER_FUTEX;
+}
+
+/* With the lock held. Turns a psmu_interrupt() into its event. */
+static inline void user_take_interrupt(struct psm_domain *dom, struct psm_carrier *carrier)
+{
+	u32 *interrupt = &user_carrier_of(carrier)->interrupt;
+
+	/* Pairs with the releases in user_interrupt() and lockless_interrupt(). */
+	if (unlikely(READ_ONCE(*interrupt)) && __atomic_exchange_n(interrupt, 0, __ATOMIC_ACQUIRE))
+		psm_carrier_interrupt(dom, carrier);
+}
+
 /* user-arena.c */
 int user_create(struct engine *engine, const struct psm_create *config);
 int user_map_header(struct engine *engine);
@@ -281,6 +382,8 @@ void user_close(struct engine *engine);
 int user_map_arena(struct engine *engine, u32 size);
 void user_make_room(struct engine *engine, u64 extra);
 void user_add_chunk(struct engine *engine, u32 var);
+int user_update_view(struct engine *engine);
+int user_map_chunk_unlocked(struct engine *engine, unsigned int index);
 int user_map_chunk(struct engine *engine, unsigned int index);
 
 /* user-slab.c */
@@ -292,6 +395,7 @@ int user_open(struct engine *engine);
 
 /* user-host.c */
 int user_lock(struct engine *engine, u32 holder);
+int user_trylock(struct engine *engine, u32 holder);
 int user_lock_until(struct engine *engine, u64 deadline);
 void user_finish_changes(struct engine *engine);
 void user_find_alarm_owner(struct engine *engine);
@@ -301,10 +405,12 @@ void user_end_changes(struct user_domain *domain);
 void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline);
 void user_wake_all(struct user_domain *domain);
 void user_wake_any(struct user_domain *domain);
+void user_wake_futex(struct engine *engine, const struct engine_link *link);
 int user_interrupt(struct engine *engine, struct engine_link *link);
 
 /* user-life.c */
-void user_life_begin(struct user_carrier *carrier);
+int user_carrier_add(struct psm_domain *dom, struct user_carrier *carrier);
+void user_carrier_begin(struct user_carrier *carrier, const char *label, u64 pid_namespace);
 void user_life_end(struct user_carrier *carrier);
 bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex);
 void user_catch_up(struct engine *engine);
@@ -314,9 +420,27 @@ bool user_postpone_scan(struct engine *engine, u64 now);
 void user_scan_liveness_if_due(struct engine *engine, u64 now);
 
 /* user.c */
+int user_explain_attach(const struct engine *engine, int error);
 int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
 		     const bool *stop, bool notice);
 void user_wake_carrier(struct engine *engine, struct engine_link *link);
+
+/* user-lockless.c */
+void user_avoid_lock(struct engine *engine);
+int lockless_attach(struct engine *engine, struct engine_link *link, const char *label);
+void lockless_detach(struct engine *engine, struct engine_link *link);
+int lockless_add_member(struct engine *engine, const struct psm_add_member *request);
+int lockless_map_chunk(struct engine *engine, unsigned int index);
+int lockless_submit(struct engine *engine, struct engine_link *link);
+int lockless_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
+			 const bool *stop);
+int lockless_interrupt(struct engine *engine, struct engine_link *link);
+void lockless_scan_liveness(struct engine *engine);
+
+/* user-proxy.c */
+void user_take_posted(struct engine *engine);
+void user_count_lockless(struct user_domain *domain, u32 id, bool present);
+void user_serve_joiner(struct engine *engine);
 
 /* user-request.c */
 void user_serve_observers(struct engine *engine);

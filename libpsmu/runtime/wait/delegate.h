@@ -57,6 +57,12 @@ client_has_ops(const struct carrier *carrier)
 	return queue->op_tail != head;
 }
 
+/* On the user engine: whether a process that stays outside waits for one of us to enter. */
+static inline bool engine_is_asked(const struct carrier *carrier)
+{
+	return carrier->engine->asked && READ_ONCE(*carrier->engine->asked);
+}
+
 /* Fetches the next event's cache line now, instead of only after that of the ring's tail. */
 static inline void prefetch_event(const struct carrier *carrier)
 {

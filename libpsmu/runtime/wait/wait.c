@@ -53,7 +53,7 @@ int waiter_init(struct waiter *waiter, struct psmu_domain *domain)
 static inline enum look_result look_while_spinning(struct carrier *carrier, const void *unused)
 {
 	prefetch_event(carrier);
-	if (!carrier_has_event(carrier) && client_has_ops(carrier))
+	if (!carrier_has_event(carrier) && (client_has_ops(carrier) || engine_is_asked(carrier)))
 		carrier->engine->ops->serve(carrier->engine, &carrier->link);
 	return carrier_has_event(carrier) ? LOOK_DONE : LOOK_NOT_YET;
 }
@@ -63,6 +63,8 @@ static inline enum look_result look_after_yield(struct carrier *carrier, const v
 {
 	if (!carrier_has_event(carrier) && !ops_are_taken(carrier))
 		carrier_submit(carrier);
+	if (!carrier_has_event(carrier) && engine_is_asked(carrier))
+		carrier->engine->ops->serve(carrier->engine, &carrier->link);
 	return carrier_has_event(carrier) ? LOOK_DONE : LOOK_NOT_YET;
 }
 
