@@ -178,6 +178,8 @@ int psmu_predict(struct psmu_thread *self, struct psmu_var *var, int method, uns
 	struct booking *booking;
 	int ret = index < 0 ? index : booking_find_slowly(direct_of(self), var, &booking);
 
+	if (!ret && self->flags & THREAD_OBSERVES)
+		ret = var_check_observable(self, var, index);
 	if (!ret && is_worth_predicting(self, var, index))
 		booking_predict(direct_of(self), booking, index, count);
 	if (!ret && count && method == PSMU_LAST)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Method calls in plain C: check the booking, try, wait while blocked, and count the call. */
+#include "base/error.h"
 #include "direct/direct.h"
 #include "runtime/var/try.h"
 
@@ -71,6 +72,19 @@ void call_block(struct call *call)
 							.index = call->desc->index });
 }
 
+/* The answer to PSM_EVENT_REFUSED. An observer that went on could keep the others blocked. */
+static __attribute__((cold)) int refuse_pending(struct direct *self, enum psm_refusal why)
+{
+	const struct psmu_var *var = self->pending.var;
+
+	if (why == PSM_REFUSAL_LOSS)
+		return var_refuse_for_death(&self->thread, var, self->pending.index);
+	return thread_fail(&self->thread,
+			   set_error(-ECONNABORTED,
+				     "it waited to call %s.%s, and no thread could run", var->name,
+				     var_method_at(var, self->pending.index)->name));
+}
+
 int call_await(struct direct *self, u64 deadline)
 {
 	struct booking *booking;
@@ -78,7 +92,7 @@ int call_await(struct direct *self, u64 deadline)
 	int ret = direct_await(self, deadline, &event);
 
 	if (!ret && unlikely(event.kind == PSM_EVENT_REFUSED))
-		return var_refuse_for_death(&self->thread, self->pending.var, self->pending.index);
+		return refuse_pending(self, event.arg);
 	if (!ret)
 		ret = booking_find(self, self->pending.var, &booking);
 	if (!ret && booking)
@@ -159,7 +173,10 @@ int call_run(struct call *call, const struct psmu_args *args, struct loan *loan)
 			if (call->booking)
 				call->attempt.clear |= call->booking->clear;
 		}
-		if (loan)
+		if (unlikely(thread->flags & THREAD_OBSERVES))
+			ret = var_observe(thread, call->var, call->desc, args, &call->attempt,
+					  loan);
+		else if (loan)
 			ret = var_lend(thread, call->var, call->desc->index, &call->attempt, loan);
 		else
 			ret = var_try(thread, call->var, call->desc, args, &call->attempt);
@@ -210,7 +227,7 @@ static __always_inline int call_method(struct psmu_thread *self, struct psmu_var
 		return ret;
 	if (unlikely(!(prechecked & call.desc->bit)) && check_args(var, call.desc->index, args))
 		return thread_blame(self, -EINVAL);
-	if (unlikely(self->flags & THREAD_PENDING))
+	if (unlikely(self->flags & (THREAD_PENDING | THREAD_OBSERVES)))
 		return wait_and_call(call, args);
 
 	ret = var_try(self, var, call.desc, args, &call.attempt);

@@ -71,6 +71,22 @@ static int admit_unlinked(struct psmu_thread *thread, const struct pending *inte
 	return thread_mistake(thread, -ENOLINK, "must first link, with psmu_link()");
 }
 
+static int admit_observer(struct psmu_thread *thread, const struct pending *intent)
+{
+	switch (intent->kind) {
+	case PENDING_CALL:
+		return var_check_observable(thread, intent->var, intent->index);
+	case PENDING_PROGRAM:
+		return observer_refuse(thread, "run a program");
+	case PENDING_SYNC:
+		return observer_refuse(thread, "sync");
+	case PENDING_RESET:
+		return observer_refuse(thread, "reset '%s'", intent->var->name);
+	default:
+		return 0;
+	}
+}
+
 __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
 						  const struct pending *intent)
 {
@@ -91,6 +107,8 @@ __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
 		return -EBUSY;
 	if (thread->flags & THREAD_COPIED)
 		return thread_refuse_copy(thread);
+	if (thread->flags & THREAD_OBSERVES && intent && admit_observer(thread, intent))
+		return -EPERM;
 	carrier_jitter(thread->carrier);
 	return 0;
 }
@@ -219,6 +237,8 @@ int psmu_kill(struct psmu_thread *self)
 
 	if (ret)
 		return ret;
+	if (self->flags & THREAD_OBSERVES)
+		return observer_refuse(self, "kill the domain");
 	if (self->domain->rr)
 		rr_count_effect(self);
 	bookings_withdraw(direct_of(self));
@@ -261,7 +281,11 @@ void direct_exit(struct direct *self)
 	/* The thread's code has returned, so nobody could repeat a stalled call. */
 	carrier_forbid_stalls(thread->carrier);
 	carrier_forbid_timeouts(thread->carrier);
-	relink_for_exit(self);
+	/* An observer may exit in any state, and its borrows hold nothing. */
+	if (thread->flags & THREAD_OBSERVES)
+		self->borrows.count = 0;
+	else
+		relink_for_exit(self);
 	if (self->nested)
 		self->nested->abandon(self);
 	borrows_destroy(self);

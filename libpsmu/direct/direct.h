@@ -8,6 +8,7 @@
 #define PSMU_DIRECT_DIRECT_H
 
 #include "base/vector.h"
+#include "runtime/thread/observer.h"
 #include "runtime/var/call.h"
 
 /**

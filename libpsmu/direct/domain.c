@@ -7,6 +7,7 @@
 
 #include "base/error.h"
 #include "direct/direct.h"
+#include "inspect/snapshot.h"
 #include "runtime/io/output.h"
 
 /* Between tries for a member's name, whose last holder a replay has killed ahead of its tick. */
@@ -52,12 +53,12 @@ static int add_member(struct root *root, const struct psmu_domain_opts *opts)
 {
 	struct psmu_thread *thread = &root->direct.thread;
 	struct engine *engine = &root->domain.engine;
-	struct psm_add_member member = { 0 };
+	struct psm_add_member member = { .flags = root->domain.observes ? PSM_MEMBER_OBSERVER : 0 };
 	int ret = name_founders(engine, opts) ?:
 			  carrier_attach(&root->carrier, &root->domain, root->name);
 
 	if (!ret) {
-		thread->flags = THREAD_UNLINKED;
+		thread->flags = THREAD_UNLINKED | (root->domain.observes ? THREAD_OBSERVES : 0);
 		thread_attach_to(thread, &root->carrier);
 		ret = output_open(thread);
 	}
@@ -122,6 +123,8 @@ static int root_create(const char *name, const char *member, const struct psmu_d
 
 	if (copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts"))
 		return -EINVAL;
+	if (opts.flags & PSMU_DOMAIN_OBSERVER)
+		opts.flags |= PSMU_DOMAIN_EXISTING;
 	root = malloc(sizeof(*root));
 	if (!root)
 		return set_memory_error();
@@ -175,7 +178,7 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 
 	/* The root's pthread has exited, and other members may have freed its shared memory. */
 	if (!root->carrier.link.queue &&
-	    (domain->carries_on || thread->flags & THREAD_IN_PROGRAM)) {
+	    (domain->carries_on || domain->observes || thread->flags & THREAD_IN_PROGRAM)) {
 		direct_abandon(&root->direct);
 	} else {
 		direct_exit(&root->direct);
@@ -186,6 +189,8 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 	ret = engine_error(&domain->engine);
 	if (ret)
 		domain_explain(domain, ret);
+	else if (domain->observes)
+		ret = observer_explain(thread);
 	domain_close(domain);
 	free(root);
 	return ret;
@@ -193,10 +198,14 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 
 enum psmu_outcome psmu_domain_outcome(const struct psmu_domain *domain)
 {
+	enum psm_phase phase = READ_ONCE(domain->engine.board->phase);
+
 	if (!domain->root->ended)
 		return PSMU_RUNNING;
+	/* An observer's end need not be the domain's. */
+	if (domain->observes)
+		return outcome_of(phase);
 	if (domain->root->ended != -ECANCELED)
 		return PSMU_FAILED;
-	return READ_ONCE(domain->engine.board->phase) == PSM_PHASE_EXPIRED ? PSMU_EXPIRED :
-									     PSMU_KILLED;
+	return phase == PSM_PHASE_EXPIRED ? PSMU_EXPIRED : PSMU_KILLED;
 }

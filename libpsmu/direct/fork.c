@@ -188,6 +188,8 @@ int fork_check_start(struct psmu_fork *fork, const struct pending *intent)
 	ret = direct_admit(parent, intent);
 	if (ret)
 		return ret;
+	if (parent->flags & THREAD_OBSERVES)
+		return observer_refuse(parent, "have children");
 	ret = mistake_report(&fork->mistake);
 	if (ret)
 		return ret == -ENOMEM ? thread_fail(parent, ret) : thread_blame(parent, ret);

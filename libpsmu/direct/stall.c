@@ -106,7 +106,10 @@ void direct_retry(struct direct *self)
 	stall_watch_disarm(&self->watch);
 }
 
-/* Answers PSM_EVENT_HOOK. Returns 0; or -ETIMEDOUT or -EINTR, and then it must be called again. */
+/*
+ * Answers PSM_EVENT_HOOK. Returns 0; -ETIMEDOUT or -EINTR, and then it must be called again; or
+ * what an observer has failed with, since no event will come for that.
+ */
 int direct_run_hooks(struct direct *self, u64 deadline)
 {
 	struct carrier *carrier = self->thread.carrier;
@@ -118,5 +121,7 @@ int direct_run_hooks(struct direct *self, u64 deadline)
 	ret = thread_run_hooks(&self->thread);
 	carrier->stall_deadline = usual;
 	self->in_hook = ret;
+	if (carrier->is_shut)
+		return thread_check(&self->thread);
 	return ret ? direct_stay_pending(self, ret) : 0;
 }

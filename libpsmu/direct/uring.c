@@ -61,7 +61,10 @@ int psmu_uring_prep_wait(struct io_uring_sqe *sqe, struct psmu_thread *self, str
 		return 0;
 	direct_retry(call.self);
 	if (!(self->flags & THREAD_PENDING)) {
-		ret = var_try(self, var, call.desc, NULL, &call.attempt);
+		if (self->flags & THREAD_OBSERVES)
+			ret = var_observe(self, var, call.desc, NULL, &call.attempt, NULL);
+		else
+			ret = var_try(self, var, call.desc, NULL, &call.attempt);
 		if (ret || !call.attempt.blocked)
 			return ret ? call_refused(self, var, call.desc->index, ret) : 0;
 		call_block(&call);

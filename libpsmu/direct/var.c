@@ -18,6 +18,8 @@ int direct_describe(struct psmu_thread *self, const struct pending *intent,
 
 	if (ret)
 		return ret;
+	if (!intent && self->flags & THREAD_OBSERVES)
+		return observer_refuse(self, "make a variable");
 	ret = var_describe(description, &self->domain->policies, name, type, opts);
 	return ret == -ENOMEM ? thread_fail(self, ret) : ret ? thread_blame(self, ret) : 0;
 }

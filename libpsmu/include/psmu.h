@@ -119,6 +119,7 @@ const char *psmu_version(void);
  * After one of the following the thread has ended: its further calls are refused, and it should
  * clean up and return. A thread can fail with the domain errors, and with:
  * * -ECANCELED - the domain was killed or has run all its ticks, or the thread was stopped
+ * * -ECANCELED - the thread is an observer, and no other kind of member is left
  */
 
 /**
@@ -169,6 +170,7 @@ const char *psmu_version(void);
  * * -EBUSY - the thread has borrowed this variable, or has an exclusive borrow of another
  * * -ENOTRECOVERABLE - a thread died while it changed the variable; see psmu_var_reset()
  * * -EPERM - the method needs a booking, and the thread has none left in this tick
+ * * -EPERM - the thread is an observer, and the method changes the variable
  * * -EPIPE - in a domain that carries on, the call would wait in vain for a thread that has died
  */
 
@@ -236,8 +238,8 @@ enum psmu_engine {
 /**
  * enum psmu_outcome - whether a domain has ended, and how
  * @PSMU_RUNNING: it has not ended
- * @PSMU_DONE: every thread has finished. Only a snapshot from outside can show this, since no
- *	member is left to ask psmu_domain_outcome().
+ * @PSMU_DONE: every thread has finished, except observers. Only those and snapshots from outside
+ *	can learn this.
  * @PSMU_KILLED: psmu_kill(), a PSMU_KILL() statement or psmu_control_kill() has ended it
  * @PSMU_EXPIRED: it has run all its ticks
  * @PSMU_FAILED: it has ended with an error
@@ -286,6 +288,8 @@ enum psmu_clock {
 #define PSMU_DOMAIN_OVERRUN_SLIPS (1U << 6)
 /* A tick that has not ended when the next is due fails the domain with -ETIME. */
 #define PSMU_DOMAIN_OVERRUN_FAILS (1U << 7)
+/* This member only reads, and may come, go and die without harm; see psmu_domain_join(). */
+#define PSMU_DOMAIN_OBSERVER (1U << 8)
 
 /**
  * struct psmu_domain_opts - how to make a domain; zero means the default
@@ -363,7 +367,8 @@ struct psmu_domain_opts {
  * @domain: gets the domain
  *
  * Return: 0. It can fail with the setup errors, and with:
- * * -EINVAL - @opts has founders or PSMU_DOMAIN_EXISTING, which are for psmu_domain_join()
+ * * -EINVAL - @opts has founders, PSMU_DOMAIN_EXISTING or PSMU_DOMAIN_OBSERVER, which are for
+ *   psmu_domain_join()
  * * -EPERM - on the kernel engine, the caller is not in the group that @opts gives
  */
 int psmu_domain_create(const struct psmu_domain_opts *opts, struct psmu_domain **domain);
@@ -375,6 +380,7 @@ int psmu_domain_create(const struct psmu_domain_opts *opts, struct psmu_domain *
  * This prints what output is left, and destroys the root's variables and forks.
  * Forked children that have not been joined fail, and are waited for. Spawned ones
  * are waited for as they run on. The other members of a named domain go on.
+ * An observer that has failed gets its own error here, though the domain has not failed.
  *
  * Return: 0, also after a kill. The domain is freed unless the result is -EPERM. It can fail with
  * the domain errors, and with:
@@ -412,7 +418,8 @@ uint64_t psmu_domain_id(const struct psmu_domain *domain);
  * @domain: the domain
  *
  * The root learns of the domain's end only in one of its calls, so this may lag behind a snapshot.
- * It never gives PSMU_DONE: the root finishes only in psmu_domain_destroy(), which frees @domain.
+ * Only an observer can get PSMU_DONE, since a root finishes only in psmu_domain_destroy(). An
+ * observer that has failed still gets the domain's own outcome, which may be PSMU_RUNNING.
  *
  * Return: PSMU_RUNNING until the root has ended, by a fatal error or its own psmu_kill(). Then
  * PSMU_KILLED after a kill, PSMU_EXPIRED if the ticks have run out, or PSMU_FAILED for any error
@@ -644,7 +651,8 @@ struct psmu_var_opts {
  * The owner and its descendants can use it, until the owner destroys it or ends.
  * The owner needs no bookings on it, since nobody concurrent can see it.
  *
- * Return: 0. It can fail with the description and state errors.
+ * Return: 0. It can fail with the description and state errors, and with:
+ * * -EPERM - the thread is an observer
  */
 int psmu_var_create(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		    const struct psmu_var_opts *opts, struct psmu_var **var);
@@ -659,6 +667,7 @@ int psmu_var_create(struct psmu_thread *self, const char *name, const struct psm
  *
  * Return: 0. It can fail with the description and state errors, and with:
  * * -EINVAL - @type needs more options, such as a capacity; or starts empty, and @initial is not 0
+ * * -EPERM - the thread is an observer
  */
 int psmu_var_create_i64(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 			int64_t initial, struct psmu_var **var);
@@ -673,6 +682,7 @@ int psmu_var_create_i64(struct psmu_thread *self, const char *name, const struct
  *
  * Return: 0. It can fail with the description and state errors, and with:
  * * -EINVAL - @type needs more options, such as a capacity; or starts empty, and @initial is not 0
+ * * -EPERM - the thread is an observer
  */
 int psmu_var_create_f64(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 			double initial, struct psmu_var **var);
@@ -729,7 +739,8 @@ const char *psmu_var_name(const struct psmu_var *var);
  * no other, such as a signal's PSMU_READ, needs no prediction. To predict a var's PSMU_LAST makes
  * it keep its last value from the next tick on.
  *
- * Return: 0. It can fail with the variable and state errors except -ENOLINK.
+ * Return: 0. It can fail with the variable and state errors except -ENOLINK, and with:
+ * * -EPERM - the thread is an observer, and the method changes the variable
  */
 int psmu_predict(struct psmu_thread *self, struct psmu_var *var, int method, unsigned int count);
 
@@ -1062,6 +1073,7 @@ int psmu_pause_then_wait(struct psmu_thread *self, struct psmu_var *var, int met
  * Return: 0. Other threads get -ECANCELED from their pause or join. It can fail with the state
  * errors, and with:
  * * -EBUSY - the thread has a borrow open
+ * * -EPERM - the thread is an observer
  */
 int psmu_kill(struct psmu_thread *self);
 
@@ -1070,6 +1082,8 @@ int psmu_kill(struct psmu_thread *self);
  * @self: the thread
  * @fmt: the reason, for everyone's psmu_last_error()
  * @...: the arguments for @fmt, which is a printf() format
+ *
+ * An observer ends only itself.
  *
  * Return: always a negative errno, which is -ECONNABORTED unless the thread has ended or the domain
  * has failed before. It can fail with the fatal errors, and with:
@@ -1221,6 +1235,7 @@ typedef int (*psmu_thread_fn)(struct psmu_thread *self, void *arg);
  * * -EBUSY - the fork was added to while its children were running
  * * -EINVAL - the fork has no child, was given a wrong argument, or books a destroyed variable
  * * -ENOMEM - the fork is NULL
+ * * -EPERM - the thread is an observer
  */
 
 /**

@@ -50,7 +50,7 @@ enum psmu_thread_state thread_state_of(enum psm_thread_state state)
 	return (size_t)state < ARRAY_SIZE(states) ? states[state] : PSMU_THREAD_RUNNING;
 }
 
-static enum psmu_outcome outcome_of(enum psm_phase phase)
+enum psmu_outcome outcome_of(enum psm_phase phase)
 {
 	static const enum psmu_outcome outcomes[] = {
 		[PSM_PHASE_DONE] = PSMU_DONE,
@@ -154,6 +154,7 @@ static int describe_thread(struct psmu_snapshot *snapshot, const struct position
 	info->late = raw->flags & PSM_THREAD_F_LATE;
 	info->syncing = raw->flags & PSM_THREAD_F_QUEUED;
 	info->dead = raw->flags & PSM_THREAD_F_DEAD;
+	info->observer = raw->flags & PSM_THREAD_F_OBSERVER;
 	info->reaping = raw->flags & PSM_THREAD_F_REAPING;
 	if (raw->parent != PSM_THREAD_TOP)
 		info->parent = &snapshot->threads[positions->threads[raw->parent]].info;

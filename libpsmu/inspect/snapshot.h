@@ -67,6 +67,7 @@ static inline const void *raw_record(const struct psm_snapshot *raw,
 /* Leaves out the variables' values. Returns 0, or an error with the last error set. */
 int snapshot_take(struct engine *engine, struct psmu_snapshot **result);
 const struct psm_death *snapshot_raw_death(const struct psmu_snapshot *snapshot, u64 number);
+enum psmu_outcome outcome_of(enum psm_phase phase);
 enum psmu_thread_state thread_state_of(enum psm_thread_state state);
 
 /* These return text to be passed to free(), or NULL if memory is short. */

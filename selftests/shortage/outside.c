@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Shortages where a domain meets the outside: names, ports, snapshots and control. */
+#include <poll.h>
 #include <psmu/control.h>
 #include <psmu/member.h>
 #include <psmu/port.h>
@@ -74,6 +75,70 @@ static void named_domain(void)
 }
 
 SWEEP(named_domain, "level held")
+
+#define SUM PSMU_OPTS(psmu_var_opts, .kind = PSMU_F64)
+
+/* It has no shortage. It closes @ready, and emits until the other end of @done is closed. */
+static int be_observed(int ready, int done)
+{
+	struct psmu_domain *domain;
+	struct psmu_thread *self;
+	struct psmu_var *sum;
+
+	OK(psmu_domain_join(name, "plant", NULL, &domain));
+	self = psmu_domain_root(domain);
+	OK(psmu_var_declare(self, "sum", PSMU_SIGNAL, SUM, &sum));
+	OK(psmu_predict(self, sum, PSMU_EMIT, 2) ?: psmu_link(self));
+	OK(psmu_pause(self) ?: close(ready));
+	while (!poll(&(struct pollfd){ .fd = done }, 1, 0))
+		OK(psmu_emit_f64(self, sum, 1) ?: psmu_emit_f64(self, sum, 2) ?: psmu_pause(self));
+	return !!psmu_domain_destroy(domain);
+}
+
+static int observe(struct psmu_thread *self)
+{
+	struct psmu_var *sum;
+	double value;
+
+	TRY(psmu_var_open(self, "sum", PSMU_SIGNAL, SUM, &sum));
+	TRY(psmu_link(self));
+	for (int i = 0; i < 2; i++) {
+		TRY(psmu_read_f64(self, sum, &value));
+		TRY(psmu_printf(self, "%g", value));
+		TRY(psmu_pause(self));
+	}
+	return 0;
+}
+
+/* An observer's shortage is its own. */
+static void observer(void)
+{
+	struct psmu_domain *domain;
+	int ready[2], done[2];
+	struct shortage *own = shortage;
+	pid_t pid;
+
+	snprintf(name, sizeof(name), "shortage-%d", (int)getpid());
+	shortage = NULL;
+	OK(pipe(ready) ?: pipe(done));
+	pid = fork();
+	if (!pid)
+		_exit(close(done[1]) ?: be_observed(ready[1], done[0]));
+	OK(close(ready[1]) ?: (int)read(ready[0], &(char){ 0 }, 1));
+	shortage = own;
+
+	if (!reached(psmu_domain_join(name, "eye",
+				      PSMU_OPTS(psmu_domain_opts, .flags = PSMU_DOMAIN_OBSERVER,
+						.output = keep_output, .output_context = &stage),
+				      &domain))) {
+		observe(psmu_domain_root(domain));
+		SEEN(psmu_domain_destroy(domain));
+	}
+	OK(close(ready[0]) ?: close(done[0]) ?: close(done[1]));
+	MUST(reap(pid) == 0);
+}
+
+SWEEP(observer, "33")
 
 static int use_ports(struct psmu_thread *self, void *arg)
 {

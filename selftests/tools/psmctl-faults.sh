@@ -43,6 +43,11 @@ IMPATIENT=1 record console 0 0
 check "also between two tries of a call that times out" grep -qx half first
 IMPATIENT=1 check "and in the replay of that" replays console 0 0
 
+record observed 500 2000
+check "observers come, leave, fail and die" test "$(grep -c sees first)" = 5
+check "in the same ticks if they are early" replays observed 2000 0
+check "or late" replays observed 0 20000
+
 record lost 0 20000
 ctl replay tape -- mortals lost
 check "a death that is new is a divergence" ended 8 err "thread 'worker' dies, and did not before"

@@ -32,6 +32,7 @@ struct psmu_array;
  *
  * Return: 0. It can fail with the description and state errors, and with:
  * * -EINVAL - @nr_cells or @part_cells is 0, or no domain could hold so many bytes or parts
+ * * -EPERM - the thread is an observer
  */
 int psmu_array_create(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		      const struct psmu_var_opts *opts, size_t nr_cells, size_t part_cells,

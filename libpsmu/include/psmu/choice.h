@@ -230,6 +230,7 @@ void psmu_evt_drop(struct psmu_evt *event);
  * Return: the chosen event's result. It can fail with the pause errors, and with:
  * * -E2BIG - the event has more than PSMU_MAX_EVENTS parts
  * * -EINVAL - @event is NULL or a guard returned NULL, as after a wrong argument to a constructor
+ * * -EPERM - the thread is an observer
  * * other - a negative result of a function given to psmu_evt_wrap()
  */
 int psmu_sync(struct psmu_thread *self, struct psmu_evt *event);

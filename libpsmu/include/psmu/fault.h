@@ -70,6 +70,7 @@ int psmu_death_get(struct psmu_thread *self, uint64_t number, struct psmu_death_
  * * -EINTR, -ETIMEDOUT - with PSMU_DOMAIN_INTERRUPTIBLE, an interrupt or the deadline came while it
  *   waited for the variable's lock; the call is pending, and must be repeated
  * * -EINVAL - @var is NULL
+ * * -EPERM - the thread is an observer
  */
 int psmu_var_reset(struct psmu_thread *self, struct psmu_var *var);
 

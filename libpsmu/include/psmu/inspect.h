@@ -122,6 +122,7 @@ struct psmu_domain_info {
  * @reaping: it is paused until threads that it has spawned have ended
  * @syncing: it is in psmu_sync(), and waits for its turn or is paused until a partner comes
  * @dead: the domain carries on without it, and it is about to finish
+ * @observer: it has joined with PSMU_DOMAIN_OBSERVER
  */
 struct psmu_thread_info {
 	const char *name;
@@ -140,6 +141,7 @@ struct psmu_thread_info {
 	bool reaping;
 	bool syncing;
 	bool dead;
+	bool observer;
 };
 
 /**

@@ -21,11 +21,18 @@ extern "C" {
  * The thread starts unlinked. It declares its variables, states its predictions,
  * and enters its first tick with psmu_link().
  *
+ * With PSMU_DOMAIN_OBSERVER, which implies PSMU_DOMAIN_EXISTING, the member only reads and prints.
+ * It cannot make or change variables, fork, spawn, sync, run a program or kill the domain. In
+ * return, nothing that ends it fails the domain: neither its death, nor whatever would make another
+ * member fail it, such as psmu_fail(). It may call psmu_domain_destroy() with a call pending or a
+ * borrow open. Ticks wait for it as for any member, and the domain ends when only observers are left.
+ *
  * Return: 0. It can fail with the setup and rendezvous errors, and with:
  * * -EEXIST - the domain has a member of that name
  * * -EINVAL - @member is NULL, empty or longer than PSMU_NAME_MAX; or @opts has a name
  * * -EINVAL - the domain exists with other options
- * * -ENOENT - with PSMU_DOMAIN_EXISTING, there is no domain of that name
+ * * -EINVAL - @opts has both PSMU_DOMAIN_OBSERVER and PSMU_DOMAIN_EVICTS
+ * * -ENOENT - with PSMU_DOMAIN_EXISTING or PSMU_DOMAIN_OBSERVER, there is no domain of that name
  * * -EUSERS - the domain's max_threads or max_os_threads leaves no room for the member
  * * -EXDEV - the domain runs on another engine than was asked for
  * * -EXDEV - the caller and the members do not all run under one 'psmctl record' or 'psmctl replay'
@@ -49,7 +56,7 @@ int psmu_domain_join(const char *name, const char *member, const struct psmu_dom
  *
  * Return: 0. It can fail with the description and state errors except -ENOLINK, and with:
  * * -EINVAL - @type has a term hook, or a tick hook that is not lazy
- * * -EPERM - @self is not an outermost thread
+ * * -EPERM - @self is not an outermost thread; or it is an observer, and there is no such variable
  * * -EPROTOTYPE - the variable exists with another type, layout or initial value, or other options
  */
 int psmu_var_declare(struct psmu_thread *self, const char *name, const struct psmu_type *type,

@@ -120,6 +120,7 @@ int psmu_program_compile(struct psmu_program *program, struct psmu_stmt *body);
  * * -EACCES - a variable that the program uses is not in the thread's scope
  * * -EINVAL - @state is given, and the program has no state_size
  * * -EPERM - the thread has no booking for a method that the program may call in its first tick
+ * * -EPERM - the thread is an observer
  */
 int psmu_program_run(struct psmu_thread *self, const struct psmu_program *program, void *state);
 

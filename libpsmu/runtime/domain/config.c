@@ -16,7 +16,7 @@
 #define OVERRUN_FLAGS (PSMU_DOMAIN_OVERRUN_SLIPS | PSMU_DOMAIN_OVERRUN_FAILS)
 #define DOMAIN_FLAGS                                                                              \
 	(PSMU_DOMAIN_GROUP | PSMU_DOMAIN_EXISTING | PSMU_DOMAIN_EVICTS | PSMU_DOMAIN_CARRIES_ON | \
-	 PSMU_DOMAIN_STRICT | PSMU_DOMAIN_INTERRUPTIBLE | OVERRUN_FLAGS)
+	 PSMU_DOMAIN_STRICT | PSMU_DOMAIN_INTERRUPTIBLE | OVERRUN_FLAGS | PSMU_DOMAIN_OBSERVER)
 #define MIN_WATCHDOG_NS NSEC_PER_MSEC
 
 static int check_limit(const char *name, u64 value, u64 highest)
@@ -90,6 +90,8 @@ static int check_watchdog(const struct psmu_domain_opts *opts)
 {
 	bool acts = opts->watchdog || opts->flags & PSMU_DOMAIN_EVICTS;
 
+	if (opts->flags & PSMU_DOMAIN_EVICTS && opts->flags & PSMU_DOMAIN_OBSERVER)
+		return set_error(-EINVAL, "an observer's watchdog cannot evict");
 	if (acts && opts->watchdog_ns < MIN_WATCHDOG_NS)
 		return set_error(-EINVAL, "a watchdog needs a watchdog_ns of at least 1 ms");
 	if (opts->watchdog_ns && !acts)
@@ -144,6 +146,8 @@ int shared_config_make(struct shared_config *shared_config, const char *name,
 	memset(shared_config, 0, sizeof(*shared_config));
 	if (opts->flags & ~DOMAIN_FLAGS)
 		return set_error(-EINVAL, "the domain's flags have an unknown one");
+	if (!name && opts->flags & PSMU_DOMAIN_OBSERVER)
+		return set_error(-EINVAL, "PSMU_DOMAIN_OBSERVER is for psmu_domain_join()");
 	if (!name && (opts->founders || opts->flags & PSMU_DOMAIN_EXISTING))
 		return set_error(-EINVAL,
 				 "founders and PSMU_DOMAIN_EXISTING are for psmu_domain_join()");

@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 #include "inspect/snapshot.h"
-#include "runtime/domain/domain.h"
+#include "runtime/thread/observer.h"
 
 static int connect_engine(struct psmu_domain *domain, struct shared_config *shared_config,
 			  const struct psmu_domain_opts *opts, u64 deadline)
@@ -63,6 +63,7 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 
 	domain->named = name;
 	domain->interruptible = opts->flags & PSMU_DOMAIN_INTERRUPTIBLE;
+	domain->observes = opts->flags & PSMU_DOMAIN_OBSERVER;
 	snprintf(shared_config.maker, sizeof(shared_config.maker), "%s", member);
 	rr_amend_config(&shared_config);
 	ret = ret ?: connect_engine(domain, &shared_config, opts, deadline);
@@ -77,7 +78,9 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 	domain->max_value_bytes = shared_config.config.limits.value_bytes;
 	domain->output = opts->output;
 	domain->output_context = opts->output_context;
-	ret = rr_open(&domain->engine, &domain->rr);
+	if (domain->observes)
+		ret = observer_open(domain, engine_max_counted(&shared_config.config));
+	ret = ret ?: rr_open(&domain->engine, &domain->rr);
 	/* A replay needs no watchdog: what one did is in the recording. */
 	if (!ret && !rr_replays())
 		ret = watchdog_start(&domain->engine, opts, &domain->watchdog);
@@ -107,6 +110,7 @@ void domain_close(struct psmu_domain *domain)
 	rendezvous_close(domain->rendezvous);
 	rr_close(domain->rr);
 	domain->engine.ops->close(&domain->engine);
+	observer_close(domain->observer);
 	policy_cache_destroy(&domain->policies);
 	free(domain->mapped.at);
 	free(domain->printing.records);
@@ -137,6 +141,9 @@ int domain_explain(struct psmu_domain *domain, int error)
 	if (error == -ECANCELED) {
 		if (READ_ONCE(domain->engine.board->phase) == PSM_PHASE_EXPIRED)
 			return set_error(error, "the domain has run its %llu ticks", domain->ticks);
+		if (READ_ONCE(domain->engine.board->phase) == PSM_PHASE_DONE)
+			return set_error(error,
+					 "the domain has ended, as only observers were left");
 		return set_error(error, "the domain was killed");
 	}
 	failure = domain_failure(domain);

@@ -32,15 +32,18 @@ struct printing {
  * @carries_on: it outlasts deaths
  * @strict: a mistake fails it
  * @interruptible: it has PSMU_DOMAIN_INTERRUPTIBLE
+ * @observes: this member has PSMU_DOMAIN_OBSERVER
  * @has_invisible_vars: @root has declared variables while unlinked, which no tick can open yet
  * @mapped: by the engine's number, each variable of the domain's that @root has in scope, or NULL
- * @printed: in the shared heap, a block whose children are the text that @root has yet to print
+ * @printed: a block whose children are the text that @root has yet to print; in the shared heap,
+ *	or an observer's own
  * @printing: how far @root has got with that text, if it has stalled
  * @output: takes the text in place of standard output, or NULL
  * @output_context: passed to @output
  * @jitter: what $PSM_JITTER asks for
  * @rr: the record and replay hook, or NULL
  * @root: this member's outermost thread
+ * @observer: with @observes, its own memory and failure; otherwise NULL
  * @rendezvous: lets other members in; only in the process of @root, if the domain is named
  * @watchdog: only in the process of @root, if the options ask for one
  *
@@ -59,6 +62,7 @@ struct psmu_domain {
 	bool carries_on;
 	bool strict;
 	bool interruptible;
+	bool observes;
 	bool has_invisible_vars;
 
 	VECTOR(struct psmu_var *) mapped;
@@ -69,6 +73,7 @@ struct psmu_domain {
 	struct jitter jitter;
 	struct rr_hook *rr;
 	struct psmu_thread *root;
+	struct observer *observer;
 	struct rendezvous *rendezvous;
 	struct watchdog *watchdog;
 };

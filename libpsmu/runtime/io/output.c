@@ -13,22 +13,32 @@
 #include "runtime/io/order.h"
 #include "runtime/io/output.h"
 #include "runtime/thread/account.h"
+#include "runtime/thread/observer.h"
 
 #define SHORT_TEXT 256
 /* The text of a tick that ends in a causality error is whole, and worth this wait for a reader. */
 #define LAST_OUTPUT_WAIT_NS (5 * NSEC_PER_SEC)
 
+/* An observer has no descendants, so its text need not be shared. */
+static struct heap *text_heap(struct psmu_domain *domain)
+{
+	return domain->observes ? &domain->observer->heap : &domain->engine.values;
+}
+
 /* Returns 0, or -ENOMEM with the last error set. */
 int output_open(struct psmu_thread *root)
 {
-	root->domain->printed = account_alloc(root, 0);
-	return root->domain->printed ? 0 : -ENOMEM;
+	struct psmu_domain *domain = root->domain;
+
+	domain->printed = domain->observes ? heap_alloc(text_heap(domain), 0, 0) :
+					     account_alloc(root, 0);
+	return domain->printed ? 0 : -ENOMEM;
 }
 
 void output_close(struct psmu_thread *root)
 {
 	if (!engine_error(&root->domain->engine))
-		heap_free(&root->domain->engine.values, root->domain->printed);
+		heap_free(text_heap(root->domain), root->domain->printed);
 	root->domain->printed = 0;
 }
 
@@ -195,7 +205,7 @@ int output_flush(struct psmu_thread *root)
 {
 	struct psmu_domain *domain = root->domain;
 	struct printing *printing = &domain->printing;
-	struct heap *heap = &domain->engine.values;
+	struct heap *heap = text_heap(domain);
 	u64 list = block_children(domain->printed);
 	int ret = 0;
 
@@ -238,18 +248,17 @@ static u64 text_new(struct psmu_thread *self, size_t length)
 {
 	struct psmu_domain *domain = self->domain;
 
-	return record_new(&domain->engine.values, block_children(domain->printed), self,
-			  length + 1);
+	return record_new(text_heap(domain), block_children(domain->printed), self, length + 1);
 }
 
 static char *text_at(const struct psmu_thread *self, u64 offset)
 {
-	return record_bytes(heap_at(&self->domain->engine.values, offset));
+	return record_bytes(heap_at(text_heap(self->domain), offset));
 }
 
 static void text_finish(struct psmu_thread *self, u64 offset)
 {
-	const struct heap *heap = &self->domain->engine.values;
+	const struct heap *heap = text_heap(self->domain);
 	struct record *record = heap_at(heap, offset);
 
 	if (unlikely(self->domain->rr))

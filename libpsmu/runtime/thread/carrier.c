@@ -62,7 +62,7 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	*carrier = (struct carrier){
 		.link.poll_fd = -1,
 		.engine = engine,
-		.reclaims = domain->carries_on,
+		.reclaims = domain->carries_on && !domain->observes,
 		.pid = getpid(),
 		.pthread = pthread_self(),
 	};
@@ -119,6 +119,14 @@ void carrier_detach(struct carrier *carrier)
 	disconnect(carrier);
 }
 
+/* Submits the queued operations, which are the last. The carrier stays attached. */
+void carrier_shut(struct carrier *carrier)
+{
+	carrier_submit(carrier);
+	carrier->is_shut = true;
+	carrier->op_limit = carrier->op_tail;
+}
+
 /* Waits until a detached carrier's threads and their descendants are gone, or the domain fails. */
 void carrier_await_gone(const struct carrier *carrier)
 {
@@ -148,6 +156,8 @@ static bool has_room(struct carrier *carrier)
 /* The operation ring seems full. Returns false if it stays so, as in a failed domain. */
 bool carrier_make_room(struct carrier *carrier)
 {
+	if (carrier->is_shut)
+		return false;
 	if (has_room(carrier))
 		return true;
 	carrier_submit(carrier);

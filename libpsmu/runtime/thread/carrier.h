@@ -44,6 +44,7 @@ struct timeout {
  * @event_answered: @event_head when it last entered the engine or counted the tally down
  * @urgent: a queued operation may let another thread go on, so it must be submitted soon
  * @reclaims: the domain carries on after deaths, so its waits first free what the dead have left
+ * @is_shut: its thread has exited before its code knows, so further operations are dropped
  * @waiter: which tactics of waiting have paid for it
  * @jitter: its random delays
  * @timeout: from psmu_set_timeout(); while it has an expiry, @thread has THREAD_SLEPT
@@ -69,6 +70,7 @@ struct carrier {
 	u32 event_answered;
 	bool urgent;
 	bool reclaims;
+	bool is_shut;
 	struct waiter waiter;
 	struct jitter jitter;
 	struct timeout timeout;
@@ -87,6 +89,7 @@ struct carrier {
 
 int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const char *label);
 void carrier_detach(struct carrier *carrier);
+void carrier_shut(struct carrier *carrier);
 void carrier_await_gone(const struct carrier *carrier);
 bool carrier_may_detach(const struct carrier *carrier);
 bool carrier_make_room(struct carrier *carrier);

@@ -9,6 +9,7 @@
 #include "base/hash.h"
 #include "inspect/snapshot.h"
 #include "runtime/io/output.h"
+#include "runtime/thread/observer.h"
 #include "runtime/var/var.h"
 
 void thread_init_child(struct psmu_thread *thread, const struct psmu_thread *parent, u32 index,
@@ -210,9 +211,9 @@ int thread_run_hooks(struct psmu_thread *thread)
 /* The engine drops the thread's variables unasked. The caller must then submit or detach. */
 void thread_exit(struct psmu_thread *thread, u32 code)
 {
-	/* The tick in which an ended or unlinked thread exits is chance, so that is no step. */
+	/* The tick in which an ended, unlinked or waiting thread exits is chance, so that is no step. */
 	if (unlikely(thread->domain->rr) && thread->carrier->link.queue && !thread->ended &&
-	    !(thread->flags & THREAD_UNLINKED))
+	    !(thread->flags & (THREAD_UNLINKED | THREAD_PENDING)))
 		rr_step(thread, RR_THREADS, hash_u64(PSM_OP_EXIT, code));
 	vars_release(thread);
 	if (thread->end_mark)
@@ -235,6 +236,8 @@ int thread_end(struct psmu_thread *thread, int error)
 			thread->carrier->stall = STALL_NONE;
 		}
 	}
+	if (thread->flags & THREAD_OBSERVES && thread->ended == thread->domain->observer->error)
+		return observer_explain(thread);
 	if (thread->aborted == PSM_ABORT_STOPPED)
 		return thread_error(thread, thread->ended, "was stopped");
 	if (thread->aborted == PSM_ABORT_ORPHANED)
@@ -266,7 +269,7 @@ static u64 share_reason(struct psmu_domain *domain)
 	return reason;
 }
 
-/* Fails the domain, giving the last error as the reason. */
+/* Fails the domain, giving the last error as the reason. An observer fails only itself. */
 int thread_fail(struct psmu_thread *thread, int error)
 {
 	struct engine *engine = &thread->domain->engine;
@@ -274,6 +277,8 @@ int thread_fail(struct psmu_thread *thread, int error)
 	/* Any other errno would look like the refusal of one call. */
 	if (error != -ENOMEM && error != -EOWNERDEAD)
 		error = -ECONNABORTED;
+	if (thread->flags & THREAD_OBSERVES && !engine_error(engine))
+		return observer_fail(thread, error);
 
 	if (!engine_error(engine) && thread->carrier->link.queue) {
 		thread_post(thread, PSM_OP_FAIL, .arg = -error,

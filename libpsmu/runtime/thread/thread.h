@@ -25,6 +25,8 @@
 #define THREAD_COPIED (1U << 7)
 /* Its last call has started its carrier's time-out, which the next call must reset. */
 #define THREAD_SLEPT (1U << 8)
+/* It is an observer, whose every call must be checked, and some be made on a copy. */
+#define THREAD_OBSERVES (1U << 9)
 
 /**
  * struct psmu_thread - a logical thread; once it has started, only its carrier changes it

@@ -80,7 +80,9 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 {
 	const struct psmu_method *method = var_method_at(var, index);
 	const struct method_desc *desc = &var->policy->descs[index];
-	bool only_reads = method->flags & PSMU_METHOD_READS && !method->settle;
+	/* An observer changes nothing, and may have borrowed a copy. */
+	bool only_reads = thread->flags & THREAD_OBSERVES ||
+			  (method->flags & PSMU_METHOD_READS && !method->settle);
 	bool locked = var_borrow_keeps_lock(var, index);
 	int ret = thread_check(thread);
 	const u64 *deadline;
@@ -101,7 +103,7 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 	note_borrow(thread, var, index, false);
 	if (unlikely(READ_ONCE(var->cell->damage)) && var_check_loan(thread, var, desc))
 		return -ENOTRECOVERABLE;
-	if (method->settle)
+	if (method->settle && !only_reads)
 		method->settle(&var->object);
 	return var_leave(thread, var, desc, attempt);
 }

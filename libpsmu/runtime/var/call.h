@@ -55,6 +55,12 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 	       struct attempt *attempt);
 
+/* observe.c */
+int var_check_observable(struct psmu_thread *thread, const struct psmu_var *var,
+			 unsigned int index);
+int var_observe(struct psmu_thread *thread, struct psmu_var *var, const struct method_desc *desc,
+		const struct psmu_args *args, struct attempt *attempt, struct loan *loan);
+
 /* Asks the engine to watch a call whose try was blocked. The answer is PSM_EVENT_ENABLED. */
 static inline void var_post_wait(struct psmu_thread *thread, const struct psmu_var *var,
 				 unsigned int index, struct attempt attempt)

@@ -102,6 +102,26 @@ int collections_copy(struct psmu_var *var, struct heap *from, u64 offset)
 	return 0;
 }
 
+/* With @var's lock held. Gives @copy its values of both ticks. Returns 0 or -ENOMEM. */
+int collections_mirror(struct psmu_var *copy, const struct psmu_var *var)
+{
+	unsigned int place;
+
+	heap_free(copy->heap, copy->collections);
+	if (collections_create(copy) || heap_sync_and_recover(var->heap))
+		return -ENOMEM;
+	for (place = 0; place < 2; place++) {
+		int count = records_copy(copy->heap, list_at(copy, place), var->heap,
+					 list_at(var, place), var->object.value_size);
+
+		if (count < 0)
+			return set_memory_error();
+		collections_of(copy)->counts[place] = count;
+	}
+	collections_of(copy)->present = collections_of(var)->present;
+	return 0;
+}
+
 /* Call heap_sync_and_recover() first. Returns the offset of the array, whole or not; or 0. */
 static u64 find_array(const struct psmu_var *var, unsigned int place)
 {

@@ -342,8 +342,8 @@ static int explain_by_layout(struct psmu_thread *thread, const struct psmu_var *
 }
 
 /*
- * Declares a variable for the member @declarer. Returns 0; -EINVAL or -EPROTOTYPE, which are not
- * yet counted as mistakes; or fails the domain.
+ * Declares a variable for the member @declarer. Returns 0; -EINVAL, -EPERM or -EPROTOTYPE, which
+ * are not yet counted as mistakes; or fails the domain.
  */
 int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char *declarer,
 		struct psmu_var **var)
@@ -355,6 +355,12 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char 
 
 	if (check_shareable(wanted))
 		return -EINVAL;
+	if (domain->observes && var_look_up(thread, wanted->name, &(struct declared){}))
+		return thread_check(thread) ?:
+					      thread_error(
+						      thread, -EPERM,
+						      "has joined as an observer, and so cannot make '%s', which no member has declared yet",
+						      wanted->name);
 	offset = find_or_add(thread, wanted, declarer, initial);
 	if (!offset)
 		return thread_fail(thread, -ENOMEM);
@@ -369,10 +375,10 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char 
 	if (ret > 0)
 		ret = make(thread, wanted, offset, var);
 	else if (!ret)
-		ret = check_layout(thread, wanted, offset, declarer, true) ?:
+		ret = check_layout(thread, wanted, offset, declarer, !domain->observes) ?:
 			      map_entry(thread, wanted, offset, var);
 	ret = ret ?: remember(thread, *var);
-	if (ret)
+	if (ret || domain->observes)
 		return ret;
 
 	if (!(thread->flags & THREAD_UNLINKED))

@@ -116,6 +116,7 @@ void vars_make_visible(struct psmu_thread *thread);
 int collections_create(struct psmu_var *var);
 int collections_advance(const struct psmu_var *var, u64 ticks);
 u64 collections_count(const struct psmu_var *var);
+int collections_mirror(struct psmu_var *copy, const struct psmu_var *var);
 int collections_copy(struct psmu_var *var, struct heap *from, u64 offset);
 
 static inline struct psmu_var *var_of_object(const struct psmu_object *object)
