@@ -98,6 +98,21 @@ TEST(a_loss_lasts_until_its_name_begins_a_tick)
 	host_stop();
 }
 
+TEST(an_observer_does_not_replace_the_dead_of_its_name)
+{
+	begin();
+	lose('a');
+	host_attach(1, 0);
+	victim = psm_member_add(dom, &(struct psm_add_member){ .name = "a",
+							       .carrier = VICTIM->id,
+							       .flags = PSM_MEMBER_OBSERVER });
+	victim_sends(OP(LINK));
+	next_tick();
+	victim_sends(OP(EXIT));
+	EXPECT_TRUE(is_refused_for("a"));
+	host_stop();
+}
+
 TEST(ever_new_names_take_no_more_memory_and_are_not_forgotten)
 {
 	size_t blocks;

@@ -245,6 +245,34 @@ TEST(its_call_is_refused_if_nobody_else_waits)
 	host_stop();
 }
 
+TEST(of_two_that_wait_in_vain_the_first_in_program_order_is_refused_first)
+{
+	const u32 second = OBSERVER + 1;
+
+	join_both(host_config());
+	ASSERT_EQ(second, add_member('b', 1, PSM_MEMBER_OBSERVER));
+	SEND(second, LINK);
+	OBSERVER_SENDS(LINK);
+	SEND(MEMBER, LINK);
+	ASSERT_TRUE(hears(second, PSM_EVENT_TICK) && both_begin_a_tick());
+	SEND(second, WAIT, .var = SIGNAL, .methods = EMIT, .flags = PSM_OP_F_CHANGE);
+	OBSERVER_SENDS(WAIT, .var = SIGNAL, .methods = EMIT, .flags = PSM_OP_F_CHANGE);
+	EXPECT_EQ(0, SEND(MEMBER, PAUSE, .codes = ANY));
+	EXPECT_TRUE(observer_is_refused() && quiet());
+	OBSERVER_SENDS(EXIT);
+	EXPECT_TRUE(hears(second, PSM_EVENT_REFUSED));
+	host_stop();
+}
+
+TEST(a_wrong_operation_that_it_leaves_behind_fails_the_domain)
+{
+	start_both();
+	host_post(ITS_CARRIER, (struct psm_op){ .opcode = PSM_OP_HOOK_DONE, .thread = OBSERVER });
+	psm_carrier_leave(dom, ITS_CARRIER);
+	EXPECT_EQ(-EPROTO, psm_error(dom));
+	host_stop();
+}
+
 TEST(it_hears_of_a_causality_error_that_it_only_waits_behind)
 {
 	start_both();
