@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include <psmu/extend.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "base/error.h"
 #include "base/util.h"
@@ -10,10 +12,26 @@
 #define MAX_OPTS_SIZE 4096
 
 static _Thread_local char last_error[ERROR_SIZE];
+/* The whole text, if @last_error has only its start. The key frees it when the OS thread ends. */
+static _Thread_local char *long_error;
+static pthread_key_t long_error_key;
+static pthread_once_t long_error_once = PTHREAD_ONCE_INIT;
+static bool has_long_error_key;
 
 const char *psmu_last_error(void)
 {
-	return last_error;
+	return long_error ?: last_error;
+}
+
+static void drop_long_error(void *unused)
+{
+	free(long_error);
+	long_error = NULL;
+}
+
+static void make_key(void)
+{
+	has_long_error_key = !pthread_key_create(&long_error_key, drop_long_error);
 }
 
 const char *psmu_version(void)
@@ -24,6 +42,7 @@ const char *psmu_version(void)
 void clear_error(void)
 {
 	*last_error = '\0';
+	drop_long_error(NULL);
 }
 
 int set_error(int error, const char *fmt, ...)
@@ -36,6 +55,21 @@ int set_error(int error, const char *fmt, ...)
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);
 	memcpy(last_error, text, strlen(text) + 1);
+	drop_long_error(NULL);
+	return error;
+}
+
+/* Without memory for a long text, its start has to do. */
+int set_error_text(int error, const char *text)
+{
+	char *copy = strnlen(text, ERROR_SIZE) == ERROR_SIZE ? strdup(text) : NULL;
+
+	set_error(error, "%s", text);
+	if (copy && !pthread_once(&long_error_once, make_key) && has_long_error_key &&
+	    !pthread_setspecific(long_error_key, &long_error))
+		long_error = copy;
+	else
+		free(copy);
 	return error;
 }
 

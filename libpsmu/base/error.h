@@ -9,6 +9,8 @@
 
 /* Sets the text of psmu_last_error(), and returns @error. */
 __attribute__((cold)) int set_error(int error, const char *fmt, ...) PSMU__PRINTF(2, 3);
+/* As set_error(), for a text of any length, which may be the last error itself. */
+__attribute__((cold)) int set_error_text(int error, const char *text);
 void clear_error(void);
 
 /* shortage.c. These explain a system's refusal and name the limit to blame. They return -errno. */

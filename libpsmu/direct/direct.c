@@ -273,6 +273,24 @@ static void relink_for_exit(struct direct *self)
 	}
 }
 
+/*
+ * Takes an observer, or a member that has not been in a tick, out of a domain that goes on. The
+ * last error is the reason that its further calls give. It must still be destroyed.
+ */
+void direct_leave(struct direct *self)
+{
+	struct psmu_thread *thread = &self->thread;
+
+	if (thread->flags & THREAD_OBSERVES) {
+		thread_fail(thread, -ECONNABORTED);
+		return;
+	}
+	thread->domain->failure = thread->domain->failure ?: strdup(psmu_last_error());
+	thread_post(thread, PSM_OP_EXIT);
+	carrier_shut(thread->carrier);
+	thread_end(thread, -ECONNABORTED);
+}
+
 void direct_exit(struct direct *self)
 {
 	struct psmu_thread *thread = &self->thread;

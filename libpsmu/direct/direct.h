@@ -167,6 +167,7 @@ int direct_stay_pending(struct direct *self, int error);
 int direct_await(struct direct *self, u64 deadline, struct psm_event *event);
 int direct_begin_pause(struct psmu_thread *thread);
 int direct_end_pause(struct direct *self, u64 deadline);
+void direct_leave(struct direct *self);
 void direct_exit(struct direct *self);
 void direct_abandon(struct direct *self);
 
@@ -265,6 +266,7 @@ void call_end(struct call *call);
 /* sleep.c */
 int direct_pause_until(struct direct *self, u64 wake_tick, struct psmu_var *guess, int method);
 bool direct_drop_guess(struct direct *self);
+void direct_begin_link(struct direct *self);
 int direct_link(struct direct *self, u64 deadline);
 
 /* spawn.c */

@@ -34,8 +34,9 @@ static int adopt_first(struct root *root)
 }
 
 /* Whoever made the domain may not live to name the founders, so each member does. */
-static int name_founders(struct engine *engine, const struct psmu_domain_opts *opts)
+static int name_founders(struct psmu_domain *domain, const struct psmu_domain_opts *opts)
 {
+	struct engine *engine = &domain->engine;
 	const char *const *name = opts->flags & PSMU_DOMAIN_EXISTING ? NULL : opts->founders;
 	int ret = 0;
 
@@ -45,6 +46,9 @@ static int name_founders(struct engine *engine, const struct psmu_domain_opts *o
 		snprintf(founder.name, sizeof(founder.name), "%s", *name);
 		ret = engine->ops->add_member(engine, &founder);
 	}
+	/* Pairs with the acquire in member_find_place(). */
+	if (!ret && !(opts->flags & PSMU_DOMAIN_EXISTING))
+		smp_store_release(&domain_shared(domain)->founders_named, true);
 	return ret;
 }
 
@@ -54,7 +58,7 @@ static int add_member(struct root *root, const struct psmu_domain_opts *opts)
 	struct psmu_thread *thread = &root->direct.thread;
 	struct engine *engine = &root->domain.engine;
 	struct psm_add_member member = { .flags = root->domain.observes ? PSM_MEMBER_OBSERVER : 0 };
-	int ret = name_founders(engine, opts) ?:
+	int ret = name_founders(&root->domain, opts) ?:
 			  carrier_attach(&root->carrier, &root->domain, root->name);
 
 	if (!ret) {

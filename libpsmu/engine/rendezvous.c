@@ -278,6 +278,11 @@ static int check_agreement(const struct shared_config *own, const struct shared_
 				  carry_on_name(a), carry_on_name(b));
 }
 
+static bool makes_member(enum rendezvous_mode mode)
+{
+	return mode == RENDEZVOUS_JOIN_OR_CREATE || mode == RENDEZVOUS_JOIN;
+}
+
 /* Members share structures of the library's. With the module, an observer does not. */
 static bool word_size_suits(const struct greeting *greeting, enum rendezvous_mode mode)
 {
@@ -302,7 +307,7 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 			-EXDEV,
 			"domain '%s' runs on the %s engine, and this member asks for the %s one; give all members one PSM_ENGINE",
 			name, psmu_engine_name(greeting->engine), psmu_engine_name(kind));
-	if (mode != RENDEZVOUS_OBSERVE && shared_config->rr != greeting->shared_config.rr)
+	if (makes_member(mode) && shared_config->rr != greeting->shared_config.rr)
 		return set_error(
 			-EXDEV,
 			"the members of domain '%s' must all run under one 'psmctl record' or 'replay', or none may",
@@ -325,7 +330,7 @@ static int join_existing(struct engine *engine, const struct meeting *meeting,
 			 enum psmu_engine kind, struct shared_config *shared_config,
 			 enum rendezvous_mode mode, u64 deadline)
 {
-	bool looks = mode == RENDEZVOUS_OBSERVE;
+	bool looks = !makes_member(mode);
 	int socket = looks ? meet_connect_as_observer(meeting) : meet_connect(meeting);
 	int fds[NR_ENGINE_FDS + 1] = { -1, -1, -1 }, ret;
 	struct greeting greeting;
@@ -351,7 +356,7 @@ static int join_existing(struct engine *engine, const struct meeting *meeting,
 	if (!ret) {
 		*shared_config = greeting.shared_config;
 		ret = engine_adopt(engine, greeting.engine, fds, greeting.id,
-				   &shared_config->config, looks);
+				   &shared_config->config, mode == RENDEZVOUS_OBSERVE);
 	}
 	if (ret && fds[NR_ENGINE_FDS] >= 0)
 		close(fds[NR_ENGINE_FDS]);
@@ -380,7 +385,7 @@ static int create_new(struct engine *engine, const struct meeting *meeting, enum
  * @engine: gets the connection
  * @kind: which engine it must be
  * @shared_config: has the name and the group; gets all the rest, as the domain has it
- * @mode: with RENDEZVOUS_OBSERVE this process does not serve the name, and @rendezvous gets NULL
+ * @mode: unless it makes a member, this process does not serve the name, and @rendezvous gets NULL
  * @deadline: for the members' answer
  * @rendezvous: gets what is to be closed before @engine
  *
@@ -395,7 +400,7 @@ int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
 
 	if (ret < 0)
 		return ret;
-	kind = mode == RENDEZVOUS_OBSERVE ? PSMU_ENGINE_AUTO : ret;
+	kind = makes_member(mode) ? ret : PSMU_ENGINE_AUTO;
 	for (;;) {
 		listener = join_existing(engine, &meeting, kind, shared_config, mode, deadline);
 		if (listener == -ENOENT && mode == RENDEZVOUS_JOIN_OR_CREATE)
@@ -417,7 +422,7 @@ int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
 		return listener;
 
 	*rendezvous = NULL;
-	if (mode == RENDEZVOUS_OBSERVE)
+	if (!makes_member(mode))
 		return 0;
 	ret = rendezvous_open(engine, shared_config, listener, rendezvous);
 	if (ret)

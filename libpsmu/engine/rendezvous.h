@@ -32,10 +32,12 @@ struct shared_config {
 	char founder_names[256];
 };
 
+/* The last two make no member. With RENDEZVOUS_WRITE the caller can write the heap all the same. */
 enum rendezvous_mode {
 	RENDEZVOUS_JOIN_OR_CREATE,
 	RENDEZVOUS_JOIN,
 	RENDEZVOUS_OBSERVE,
+	RENDEZVOUS_WRITE,
 };
 
 struct meeting rendezvous_meeting(const struct psm_create *config);

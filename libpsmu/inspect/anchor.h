@@ -15,13 +15,18 @@
  * struct domain_shared - at HEAP_ANCHOR; the same in 32-bit programs
  * @buckets: the domain's own variables, by a hash of their names; under the heap's lock
  * @accounts: a block for each carrier (runtime/thread/account.c); under the heap's lock
+ * @manifests: a block for each member with ports (rig/shared.h), which begins with its name
  * @offer_table: the offset of the table of offers to sync (choice/offers.c), or 0
  * @cpu_records: the offset of each CPU's struct cpu_record, or 0
  * @all_tasks: the offset of a table like @first_tasks for the other carriers, or 0
  * @rig: the offset of what the members with ports share (rig/shared.h), or 0
  * @newest_visible: the latest tick from which one of the domain's variables can be opened
+ * @wiring_report: the offset of the text of the founders' wiring mistakes, or 0; set before it
+ *	becomes the cookie of PSM_OP_FAIL
+ * @wiring_report_size: its length
  * @first_tasks: by a carrier's number, its Linux task id, so that it can be boosted
  * @reclaimed: the engine's count of departures when @accounts were last looked through
+ * @founders_named: the engine has been told of all the founders
  * @has_reason: a thread has won the right to write @first_reason
  * @has_mistake: a thread has won the right to write @first_mistake
  * @first_reason: text for PSM_OP_FAIL, set aside so that a lack of memory can be explained
@@ -30,13 +35,17 @@
 struct domain_shared {
 	struct block_list buckets[NR_BUCKETS];
 	struct block_list accounts;
+	struct block_list manifests;
 	__aligned_u64 offer_table;
 	u64 cpu_records;
 	u64 all_tasks;
 	u64 rig;
 	u64 newest_visible;
+	u64 wiring_report;
+	u64 wiring_report_size;
 	s32 first_tasks[NR_FIRST_TASKS];
 	u32 reclaimed;
+	u32 founders_named;
 	u32 has_reason;
 	u32 has_mistake;
 	char first_reason[REASON_SIZE];

@@ -102,7 +102,58 @@ static void print_others(FILE *out, const struct psmu_snapshot *snapshot,
 	part_close(&part);
 }
 
-static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
+static const struct domain_shared *find_anchor(struct engine *engine)
+{
+	return heap_range(&engine->values, HEAP_ANCHOR, sizeof(struct domain_shared));
+}
+
+/* The list may be changing, or be anything, so each step is checked. */
+static bool has_ports(struct engine *engine, const struct psmu_thread_info *thread)
+{
+	const struct domain_shared *anchor = find_anchor(engine);
+	u64 offset = anchor && !thread->parent ? READ_ONCE(anchor->manifests.first) : 0;
+	int left;
+
+	for (left = PSM_CARRIER_IDS; left && offset && !(offset % BLOCK_UNIT); left--) {
+		const struct block *block = heap_range(&engine->values, offset - BLOCK_UNIT,
+						       BLOCK_UNIT + PSM_NAME_SIZE);
+
+		if (block &&
+		    !strncmp((const char *)block + BLOCK_UNIT, thread->name, PSM_NAME_SIZE))
+			return true;
+		offset = block ? READ_ONCE(block->next) : 0;
+	}
+	return false;
+}
+
+/* Names the inputs on the cycles. Returns whether there are any. */
+static bool print_inputs(FILE *out, const struct psmu_snapshot *snapshot,
+			 const struct wait_edge *cycles, struct engine *engine)
+{
+	struct part part = {
+		.out = out,
+		.heading =
+			"to break a cycle, make one of its inputs delayed, or have its member write before it reads",
+	};
+	size_t first;
+
+	for (first = 0; first < snapshot->info.nr_threads; first++) {
+		for_each_on_cycle(at, cycles, first) {
+			const struct psmu_thread_info *thread = &snapshot->threads[at].info;
+
+			if (thread->state == PSMU_THREAD_BLOCKED &&
+			    (!strcmp(thread->method, "read") ||
+			     !strcmp(thread->method, "present")) &&
+			    has_ports(engine, thread) && part_has_room(&part, PART_SIZE))
+				fprintf(out, "\n  input '%s' of '%s'", thread->var->name,
+					thread->name);
+		}
+	}
+	part_close(&part);
+	return part.end;
+}
+
+static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot, struct engine *engine)
 {
 	struct wait_edge *cycles = find_cycles(snapshot);
 	bool has_cycle;
@@ -114,7 +165,7 @@ static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
 	print_others(out, snapshot, cycles, false);
 	print_others(out, snapshot, cycles, true);
 	/* The engine cannot tell a booking that would never be used from one in a feedback loop. */
-	if (has_cycle)
+	if (has_cycle && !print_inputs(out, snapshot, cycles, engine))
 		fputs("\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); "
 		      "in a feedback loop, let one thread read last tick's value (a signal's psmu_last(), or PSMU_REG)",
 		      out);
@@ -207,6 +258,22 @@ static void print_reason(FILE *out, const struct psm_failure *failure, struct en
 		fprintf(out, " failed, and its reason cannot be read from here: %m");
 }
 
+/* Mistakes in the wiring are no single thread's. Returns whether that is the failure. */
+static bool print_wiring(FILE *out, const struct psm_failure *failure, struct engine *engine)
+{
+	const struct domain_shared *anchor = find_anchor(engine);
+	const char *report;
+	u64 size;
+
+	if (!anchor || !failure->cookie || failure->cookie != READ_ONCE(anchor->wiring_report))
+		return false;
+	size = READ_ONCE(anchor->wiring_report_size);
+	report = heap_range(&engine->values, failure->cookie, size);
+	if (report)
+		fwrite(report, 1, size, out);
+	return report;
+}
+
 static void print_shortage(FILE *out, const struct psmu_snapshot *snapshot,
 			   const struct engine *engine)
 {
@@ -249,7 +316,7 @@ static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, struct
 
 	switch (failure->cause) {
 	case PSM_CAUSE_DEADLOCK:
-		return print_deadlock(out, snapshot);
+		return print_deadlock(out, snapshot, engine);
 	case PSM_CAUSE_STALL:
 		print_stall(out, snapshot);
 		break;
@@ -270,6 +337,8 @@ static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, struct
 		fprintf(out, " sent the engine a wrong operation (opcode %u)", failure->detail);
 		break;
 	default:
+		if (print_wiring(out, failure, engine))
+			break;
 		print_culprit(out, snapshot, false);
 		print_reason(out, failure, engine);
 	}

@@ -175,9 +175,16 @@ int layout_build(const struct psmu_layout *given, const char *unit, struct layou
 	return refuse(&root, "is one field without a name, which must fill its value_size");
 }
 
-/* The layout of @count bools or numbers; of a single one, if that is all. */
-int layout_of_array(enum psmu_field_type type, size_t count, struct layout **result)
+/* The layout of the numbers of @kind that fill @size bytes; of a single one, if that is all. */
+int layout_of_kind(enum psmu_kind kind, size_t size, struct layout **result)
 {
+	static const u8 types[] = { [PSMU_BYTES] = PSMU_FIELD_U8,
+				    [PSMU_I64] = PSMU_FIELD_I64,
+				    [PSMU_F64] = PSMU_FIELD_F64,
+				    [PSMU_I32] = PSMU_FIELD_I32,
+				    [PSMU_F32] = PSMU_FIELD_F32 };
+	u32 type = types[kind % ARRAY_SIZE(types)];
+	size_t count = size / field_type_size(type);
 	const struct psmu_field field = { .shape = &count,
 					  .element_size = field_type_size(type),
 					  .type = type,

@@ -140,7 +140,7 @@ size_t field_type_size(u32 type);
 
 /* build.c. @unit, if not NULL, is for a layout that is one field without a name. */
 int layout_build(const struct psmu_layout *given, const char *unit, struct layout **result);
-int layout_of_array(enum psmu_field_type type, size_t count, struct layout **result);
+int layout_of_kind(enum psmu_kind kind, size_t size, struct layout **result);
 int layout_repeat(const struct layout *layout, size_t count, struct layout **result);
 int layout_merge_units(const struct layout *layout, const struct layout *other,
 		       struct layout **result);

@@ -4,13 +4,9 @@
 #include <stdlib.h>
 
 #include "base/error.h"
+#include "observe/control.h"
 #include "observe/values.h"
 #include "runtime/domain/domain.h"
-
-struct psmu_control {
-	struct engine engine;
-	bool has_stepped;
-};
 
 static int control_create(struct engine *engine, struct psmu_control **control)
 {

@@ -7,6 +7,7 @@
 #define PSMU_CONTROL_H
 
 #include <psmu/inspect.h>
+#include <psmu/layout.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -92,6 +93,58 @@ int psmu_control_resume(struct psmu_control *control);
  *   apart
  */
 int psmu_control_set_speed(struct psmu_control *control, double speed);
+
+/**
+ * struct psmu_setting - a new value for a parameter, or for a part of one
+ * @name: such as "gain", "pid.kp" or "limit[2]"
+ * @text: the value as people type it, such as 2.5, true, [1, 2] or {kp: 1, name: "left"}; or NULL
+ * @value: without @text, the value's bytes
+ * @size: without @text, how many those are
+ */
+struct psmu_setting {
+	const char *name;
+	const char *text;
+	const void *value;
+	size_t size;
+};
+
+/**
+ * psmu_control_set() - change parameters of the members that <psmu/rig.h> describes
+ * @control: the handle of a domain that the caller could join
+ * @settings: the changes; of two for one place, the later wins
+ * @count: how many there are
+ *
+ * They take effect together, as the next tick begins, and are an input of the run. If one is wrong,
+ * none is made. A program under 'psmctl replay' changes nothing, as the recording has its changes.
+ *
+ * Return: 0, without waiting for that tick. It can fail with the control, rendezvous, snapshot and
+ * system errors, and with:
+ * * -EINVAL - there are no settings; or a value is not of its parameter's type, size or range
+ * * -ENOENT - no member has such a parameter, or that has no such part
+ * * -EPERM - the domain is being replayed, by a psmctl that has not started the caller
+ */
+int psmu_control_set(struct psmu_control *control, const struct psmu_setting *settings,
+		     size_t count);
+
+/**
+ * psmu_control_get() - copy what one of a domain's own variables holds, such as a member's output
+ * @control: the handle
+ * @name: the variable's name
+ * @value: gets all its bytes, to be passed to free()
+ * @size: gets how many those are
+ * @layout: gets the layout of one value, to be passed to free(); of a variable that was declared
+ *	without one, an array of its kind or of bytes. It may be NULL.
+ *
+ * While the domain is held, this is what the last tick has left. While threads run it may be half
+ * written.
+ *
+ * Return: 0. It can fail with the snapshot errors, and with:
+ * * -EINVAL - @name, @value or @size is NULL, or the variable's layout is malformed
+ * * -ENODATA - it holds nothing that can be read from outside, as a signal that is absent
+ * * -ENOENT - the domain has no such variable
+ */
+int psmu_control_get(struct psmu_control *control, const char *name, void **value, size_t *size,
+		     struct psmu_layout **layout);
 
 /**
  * psmu_control_kill() - end the domain when every thread has finished this tick

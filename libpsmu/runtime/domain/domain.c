@@ -148,7 +148,7 @@ int domain_explain(struct psmu_domain *domain, int error)
 	}
 	failure = domain_failure(domain);
 	if (failure)
-		return set_error(error, "%s", failure);
+		return set_error_text(error, failure);
 	return set_error(error, "the domain has failed%s, and its report cannot be had: %s",
 			 error == -EDEADLK ? " with a causality error" : "", psmu_last_error());
 }

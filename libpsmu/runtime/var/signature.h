@@ -24,6 +24,16 @@ struct signature {
 	u64 has_layout;
 };
 
+static inline enum psmu_op signature_op(const struct signature *signature)
+{
+	return (u32)signature->op;
+}
+
+static inline bool signature_is_ordered(const struct signature *signature)
+{
+	return signature->op >> 32 & PSMU_ORDERED;
+}
+
 void signature_of(const struct psmu_var *var, struct signature *signature);
 int signature_check(const struct psmu_var *wanted, const struct signature *actual,
 		    const char *maker);

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: MIT
+/* What an error means for a member, and for the run. */
+#include <stdarg.h>
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "rig/shared.h"
+
+/* Whether the run can do without the member: no tick has counted on its outputs. */
+static bool is_dispensable(const struct psmu_member *member)
+{
+	return member_observes(member) || (!member->is_founder && !member->has_ticked);
+}
+
+/* Takes a member out at once, so that its process may exit without closing it. */
+void member_leave(struct psmu_member *member)
+{
+	struct direct *direct = direct_of(member->thread);
+
+	member_stop_waiting(member);
+	manifest_withdraw(member);
+	if (member->state <= MEMBER_WIRED)
+		direct_retry(direct);
+	direct_leave(direct);
+}
+
+/* Keeps @error, with the last error's text, as the member's first. */
+static int keep(struct psmu_member *member, int error)
+{
+	member->error = error;
+	member->error_text = strdup(psmu_last_error());
+	member->state = MEMBER_ENDED;
+	return error;
+}
+
+/* A call has failed with @error, which the last error explains. */
+int member_handle(struct psmu_member *member, int error)
+{
+	struct psmu_thread *thread = member->thread;
+
+	if (error == -EINTR || error == -ETIMEDOUT || thread->flags & THREAD_COPIED)
+		return error;
+	if (error == -ECANCELED) {
+		member->state = MEMBER_ENDED;
+		return error;
+	}
+	if (!thread->ended && is_dispensable(member)) {
+		char *text = strdup(psmu_last_error());
+
+		member_leave(member);
+		set_error_text(error, text ?: "out of memory");
+		free(text);
+	} else if (!thread->ended) {
+		/* If the domain has failed for another reason meanwhile, that is the first error. */
+		int ended = thread_fail(thread, error);
+
+		error = ended == -ECONNABORTED ? error : ended;
+	}
+	return keep(member, error);
+}
+
+int member_mistake(struct psmu_member *member, const char *fmt, ...)
+{
+	char text[ERROR_SIZE];
+	va_list args;
+
+	va_start(args, fmt);
+	vsnprintf(text, sizeof(text), fmt, args);
+	va_end(args);
+	return member_handle(member,
+			     set_error(-EINVAL, "member '%s' %s", member->thread->name, text));
+}
+
+/* Returns 0 if a call may go on to use @member; otherwise what it is to return. */
+int member_check(struct psmu_member *member)
+{
+	if (!member)
+		return set_error(-EINVAL, "the member is NULL");
+	if (member->thread->flags & THREAD_COPIED)
+		return thread_refuse_copy(member->thread);
+	if (member->error)
+		return set_error_text(member->error, member->error_text ?: "out of memory");
+	return 0;
+}
+
+int psmu_member_error(struct psmu_member *member)
+{
+	return member_check(member);
+}
+
+int psmu_member_fail(struct psmu_member *member, const char *fmt, ...)
+{
+	char text[REASON_SIZE];
+	va_list args;
+	int ret;
+
+	/* First, since an argument may be the last error. */
+	va_start(args, fmt);
+	vsnprintf(text, sizeof(text), fmt, args);
+	va_end(args);
+	ret = member_check(member);
+	if (ret)
+		return ret;
+	if (member->thread->ended && member->thread->ended != -ECANCELED)
+		return member_handle(member, thread_check(member->thread));
+	if (member->thread->ended || is_dispensable(member))
+		return member_handle(member, set_error(-ECONNABORTED, "member '%s' failed: %s",
+						       member->thread->name, text));
+	return keep(member, psmu_fail(member->thread, "%s", text));
+}

@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: MIT
+/* Opening and closing a member. */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "inspect/snapshot.h"
+#include "rig/shared.h"
+
+#define RETRY_USEC 10000
+/* How long a pending call may take to end, when its member is closed. */
+#define CLOSE_PATIENCE_NS NSEC_PER_SEC
+
+static int check_stated(const char *domain, const char *what, u64 stated, u64 actual)
+{
+	if (!stated || stated == actual)
+		return 0;
+	return set_error(
+		-EINVAL,
+		"domain '%s' exists with %s of %llu, and this member asks for %llu; make them agree, or leave it out",
+		domain, what, actual, stated);
+}
+
+/* Joins a domain that another member has made, or with @patience_ns is about to make. */
+static int join_existing(const char *name, const char *member, struct psmu_domain_opts opts,
+			 u64 patience_ns, struct psmu_domain **domain)
+{
+	u64 give_up = now_ns() + patience_ns;
+	int ret;
+
+	opts.flags |= PSMU_DOMAIN_EXISTING;
+	while ((ret = psmu_domain_join(name, member, &opts, domain)) == -ENOENT &&
+	       now_ns() < give_up)
+		usleep(RETRY_USEC);
+	if (ret)
+		return ret;
+	if (!check_stated(name, "a number of ticks", opts.ticks, (*domain)->ticks) &&
+	    !check_stated(name, "a period_ns", opts.period_ns, (*domain)->period_ns))
+		return 0;
+	/* This sets the last error only if the domain has failed, which is then worth knowing. */
+	return psmu_domain_destroy(*domain) ?: -EINVAL;
+}
+
+static int join(const char *name, const char *member, const struct psmu_domain_opts *opts,
+		struct psmu_domain **domain)
+{
+	int ret = -ENOENT;
+
+	if (opts->flags & (PSMU_DOMAIN_EXISTING | PSMU_DOMAIN_OBSERVER))
+		return join_existing(name, member, *opts,
+				     opts->flags & PSMU_DOMAIN_EXISTING ? 0 : RENDEZVOUS_TIMEOUT,
+				     domain);
+	if (!opts->founders || !*opts->founders)
+		ret = join_existing(name, member, *opts, 0, domain);
+	return ret == -ENOENT ? psmu_domain_join(name, member, opts, domain) : ret;
+}
+
+int psmu_member_open(const char *domain, const char *name, const struct psmu_domain_opts *given,
+		     struct psmu_member **result)
+{
+	struct psmu_domain_opts opts;
+	struct psmu_member *member;
+	int ret;
+
+	if (!result)
+		return set_error(-EINVAL, "psmu_member_open() has nowhere to put the member");
+	*result = NULL;
+	if (copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts"))
+		return -EINVAL;
+	opts.size = sizeof(opts);
+	opts.flags |= PSMU_DOMAIN_INTERRUPTIBLE;
+	if (!domain) {
+		domain = secure_getenv("PSM_DOMAIN");
+		domain = domain && *domain ? domain : PSMU_DEFAULT_DOMAIN;
+	}
+	member = calloc(1, sizeof(*member));
+	if (!member)
+		return set_memory_error();
+	ret = join(domain, name, &opts, &member->domain);
+	if (ret) {
+		free(member);
+		return ret;
+	}
+
+	member->thread = member->domain->root;
+	member->rate = (struct rate){ 1, 1 };
+	ret = rig_shared_open(member) ?: member_find_place(member);
+	if (ret) {
+		member_handle(member, ret);
+		return psmu_member_close(member) ?: ret;
+	}
+	*result = member;
+	return 0;
+}
+
+/* A thread can leave only within a tick, with no call pending. */
+static void finish_pending_call(struct psmu_member *member)
+{
+	struct direct *direct = direct_of(member->thread);
+	int ret;
+
+	direct->deadline = now_ns() + CLOSE_PATIENCE_NS;
+	psmu_set_timeout(member->thread, 0);
+	do {
+		if (direct->pending.kind == PENDING_PAUSE)
+			ret = direct_pause_until(direct, 0, NULL, 0);
+		else if (direct->pending.kind == PENDING_CALL)
+			ret = psmu_wait(
+				member->thread, direct->pending.var,
+				var_method_at(direct->pending.var, direct->pending.index)->id);
+		else
+			return;
+	} while (ret == -EINTR);
+	if (ret == -ETIMEDOUT)
+		member_mistake(member, "was closed while it waited for the others");
+	else if (ret)
+		member_handle(member, ret);
+}
+
+static void finish(struct psmu_member *member)
+{
+	struct psmu_thread *thread = member->thread;
+	size_t i;
+
+	if (member->state <= MEMBER_WIRED)
+		direct_retry(direct_of(thread));
+	if (member->has_ticked && thread->flags & THREAD_PENDING && !thread->ended &&
+	    !member_observes(member))
+		finish_pending_call(member);
+	for (i = 0; member->nr_borrows && !member->error && i < member->ports.count; i++) {
+		if (member->ports.at[i]->borrow >= BORROW_IN_PLACE)
+			member_mistake(member, "was closed with its write of '%s' unfinished",
+				       member->ports.at[i]->name);
+	}
+	member_stop_waiting(member);
+	manifest_withdraw(member);
+}
+
+int psmu_member_close(struct psmu_member *member)
+{
+	size_t i;
+	int ret;
+
+	if (!member)
+		return 0;
+	if (!carrier_may_detach(member->thread->carrier))
+		return set_error(-EPERM, "only the OS thread that opened a member can close it");
+	if (member->thread->carrier->link.queue)
+		finish(member);
+	ret = psmu_domain_destroy(member->domain);
+	if (ret == -EPERM && member->error != ret)
+		return ret;
+	if (member->error)
+		ret = set_error_text(member->error, member->error_text ?: "out of memory");
+	for (i = 0; i < member->ports.count; i++)
+		port_destroy(member->ports.at[i]);
+	free(member->ports.at);
+	free(member->unbound.at);
+	free(member->sampled.at);
+	free(member->error_text);
+	free(member);
+	return ret;
+}
+
+struct psmu_thread *psmu_member_thread(const struct psmu_member *member)
+{
+	return member->thread;
+}
+
+struct psmu_domain *psmu_member_domain(const struct psmu_member *member)
+{
+	return member->domain;
+}

@@ -1,0 +1,246 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Members with ports, on top of a thread in plain C.
+ *
+ * An output is a var of the domain's, or a signal if it lasts one tick. A parameter is a variable
+ * of a type of its own. Only a member's own OS thread uses the structs here.
+ */
+#ifndef PSMU_RIG_MEMBER_H
+#define PSMU_RIG_MEMBER_H
+
+#include <psmu/rig.h>
+
+#include "direct/direct.h"
+#include "runtime/var/share.h"
+
+/* In the order in which the wiring sorts the ports of one name. */
+enum port_role {
+	PORT_OUTPUT,
+	PORT_PARAMETER,
+	PORT_INPUT,
+};
+
+/**
+ * struct port_spec - what a member has declared of one port
+ * @name: the name of its variable
+ * @member: the member's name
+ * @role: an enum port_role
+ * @flags: PSMU_PORT_*; a combined output has PSMU_PORT_ONE_TICK
+ * @op: for a combined output its enum psmu_op; otherwise PSMU_OP_NONE
+ * @layout: NULL for an input that leaves it to the writer
+ * @initial: the initial value or default, with its padding cleared; or NULL if none is stated
+ */
+struct port_spec {
+	const char *name;
+	const char *member;
+	u32 role;
+	u32 flags;
+	u32 op;
+	const struct layout *layout;
+	const void *initial;
+};
+
+/**
+ * enum port_source - where a read gets its value
+ * @SOURCE_DEFAULT: the port has no variable yet, and gives its own default
+ * @SOURCE_CALL: from the port's method of the variable
+ * @SOURCE_SAMPLE: the variable is a reg, whose writer waits for its readers. So the member reads it
+ *	into the port's buffer as its tick begins.
+ */
+enum port_source {
+	SOURCE_DEFAULT,
+	SOURCE_CALL,
+	SOURCE_SAMPLE,
+};
+
+/**
+ * enum port_borrow - what a port has lent
+ * @BORROW_NONE: nothing
+ * @BORROW_READ: a value that cannot change in this tick, so the variable itself is not borrowed
+ * @BORROW_IN_PLACE: the variable's own memory, to write
+ * @BORROW_BUFFER: the port's buffer, which is written at the release
+ */
+enum port_borrow {
+	BORROW_NONE,
+	BORROW_READ,
+	BORROW_IN_PLACE,
+	BORROW_BUFFER,
+};
+
+/**
+ * struct psmu_port - an input, an output or a parameter
+ * @member: whose it is
+ * @var: its variable; NULL until it is bound
+ * @size: the bytes in its value; 0 while it has no layout
+ * @done_in: for an output, 1 plus the last tick in which it was written or skipped
+ * @read_method: the method of @var that reads it
+ * @write_method: for an output, the method of @var that writes it
+ * @source: where a read gets its value
+ * @borrow: what it has lent
+ * @waits: a read may have to wait for a writer
+ * @is_f64: its value is one double
+ * @spec: what was declared, with the writer's layout once that is known; it owns @spec.initial
+ * @usable_from: once it has @var, the first tick in which that can be read
+ * @buffer: room for one value, if the port needs that
+ * @lent: with a borrow for writing, the memory
+ * @exported: @spec.layout, for the program
+ * @name: the storage for @spec.name
+ */
+struct psmu_port {
+	struct psmu_member *member;
+	struct psmu_var *var;
+	size_t size;
+	u64 done_in;
+	int read_method;
+	int write_method;
+	enum port_source source;
+	enum port_borrow borrow;
+	bool waits;
+	bool is_f64;
+
+	struct port_spec spec;
+	u64 usable_from;
+	void *buffer;
+	void *lent;
+	struct psmu_layout *exported;
+	char name[PSM_NAME_SIZE];
+};
+
+/**
+ * enum member_state - how far a member has got
+ * @MEMBER_DECLARING: it may add ports
+ * @MEMBER_WAITING: it waits for the founders' wiring to be checked
+ * @MEMBER_WIRED: its ports are bound; as a founder it waits for those that came early
+ * @MEMBER_LINKING: it waits for its first tick
+ * @MEMBER_PAUSING: it waits for a later tick
+ * @MEMBER_RUNNING: it is in a tick
+ * @MEMBER_ENDED: the run has ended, or the member has had an error
+ */
+enum member_state {
+	MEMBER_DECLARING,
+	MEMBER_WAITING,
+	MEMBER_WIRED,
+	MEMBER_LINKING,
+	MEMBER_PAUSING,
+	MEMBER_RUNNING,
+	MEMBER_ENDED,
+};
+
+/* A member runs @runs times in @ticks ticks, which are at least as many. */
+struct rate {
+	u64 ticks;
+	u64 runs;
+};
+
+/**
+ * struct first_read - whether a member's ticks begin with a read, which saves it a wake-up
+ * @is_open: in this tick it has not yet written, or read anything that could wait
+ * @is_prompt: it has got to @port without computing much
+ * @port: the input with which this tick has begun, or NULL
+ * @woken_ns: when this tick began, if the one before began with a read; otherwise 0
+ */
+struct first_read {
+	bool is_open;
+	bool is_prompt;
+	struct psmu_port *port;
+	u64 woken_ns;
+};
+
+/**
+ * struct psmu_member - a member with ports
+ * @thread: its outermost thread
+ * @state: how far it has got
+ * @first_read: how its ticks begin
+ * @rate: in which ticks it runs
+ * @nr_borrows: how many of its ports have lent their value
+ * @has_parameters: one of its ports is a parameter
+ * @is_founder: tick 0 waits for it
+ * @is_counted: it is one of the @nr_waiting in @shared
+ * @has_ticked: it has been in a tick
+ * @has_complained: it has said on standard error whom it waits for
+ * @error: 0, or its first error
+ * @error_text: what explains @error, or NULL if there was no memory for that
+ * @waiting_since: when its present wait before the first tick began
+ * @look_from: it has looked among all variables that could be opened before this tick
+ * @domain: its domain
+ * @shared: what all the domain's members with ports share
+ * @manifest: the offset of its manifest, or 0
+ * @ports: all, in the order of their declaration
+ * @unbound: the optional ones that still give their defaults
+ * @sampled: those with SOURCE_SAMPLE
+ */
+struct psmu_member {
+	struct psmu_thread *thread;
+	enum member_state state;
+	struct first_read first_read;
+	struct rate rate;
+	u32 nr_borrows;
+	bool has_parameters;
+	bool is_founder;
+	bool is_counted;
+	bool has_ticked;
+	bool has_complained;
+	int error;
+	char *error_text;
+	u64 waiting_since;
+	u64 look_from;
+	struct psmu_domain *domain;
+	struct rig_shared *shared;
+	u64 manifest;
+
+	VECTOR(struct psmu_port *) ports;
+	VECTOR(struct psmu_port *) unbound;
+	VECTOR(struct psmu_port *) sampled;
+};
+
+/* errors.c. These return the error that the member's call is to return. */
+int member_handle(struct psmu_member *member, int error) __attribute__((cold));
+int member_mistake(struct psmu_member *member, const char *fmt, ...) PSMU__PRINTF(2, 3)
+	__attribute__((cold));
+int member_check(struct psmu_member *member);
+void member_leave(struct psmu_member *member);
+
+/* start.c */
+int member_find_place(struct psmu_member *member);
+int member_start(struct psmu_member *member);
+void member_stop_waiting(struct psmu_member *member);
+
+/* ticks.c */
+void member_note_read(struct psmu_member *member, struct psmu_port *port);
+
+/* rate.c */
+int rate_of_hz(double hz, u64 period_ns, struct rate *rate);
+u64 rate_next_tick(const struct rate *rate, u64 tick);
+
+/* port.c */
+const char *port_role_name(enum port_role role);
+int port_take_layout(struct psmu_port *port, const struct layout *layout);
+void port_destroy(struct psmu_port *port);
+
+/* variable.c */
+const char *combine_problem(const struct layout *layout, enum psmu_op op);
+u64 variable_bytes(struct psmu_thread *thread, const struct port_spec *spec);
+int variable_describe(struct psmu_thread *thread, const struct port_spec *spec,
+		      struct psmu_var *description);
+void variable_forget(const struct port_spec *spec, struct psmu_var *description);
+const struct psmu_type *variable_type(const struct declared *declared);
+int variable_make(struct psmu_thread *thread, const struct port_spec *spec);
+int variable_map(struct psmu_thread *thread, const char *name, const struct declared *declared,
+		 const struct layout *layout, struct psmu_var **var);
+int variable_layout(struct psmu_thread *thread, const struct declared *declared,
+		    const struct layout **layout);
+
+/* bind.c */
+int ports_bind(struct psmu_member *member);
+int ports_bind_late(struct psmu_member *member);
+
+/* parameter.c */
+const struct psmu_type *parameter_type(void);
+int parameters_update(struct psmu_member *member);
+
+static inline bool member_observes(const struct psmu_member *member)
+{
+	return member->domain->observes;
+}
+
+#endif /* PSMU_RIG_MEMBER_H */

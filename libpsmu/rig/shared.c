@@ -1,0 +1,168 @@
+// SPDX-License-Identifier: MIT
+/* The rig's lock, and the manifests in which members tell each other of their ports. */
+#include "rig/shared.h"
+
+#include <limits.h>
+
+#include "base/error.h"
+
+/* How soon a wait for the lock sees that the domain has failed. */
+#define FAILURE_CHECK_NS (20 * NSEC_PER_MSEC)
+
+static struct heap *heap_of(const struct psmu_member *member)
+{
+	return &member->domain->engine.values;
+}
+
+int rig_shared_open(struct psmu_member *member)
+{
+	u64 *anchor = &domain_shared(member->domain)->rig;
+	struct heap *heap = heap_of(member);
+	/* Pairs with the exchange below. */
+	u64 known = smp_load_acquire(anchor), ours;
+
+	if (!known) {
+		ours = heap_alloc(heap, 0, sizeof(*member->shared));
+		if (!ours)
+			return thread_fail(member->thread, -ENOMEM);
+		member->shared = heap_at(heap, ours);
+		member->shared->is_replay = member->domain->rr && member->domain->rr->replays;
+		/* It cannot fail: the heap's lock is of the same kind. */
+		robust_mutex_init(&member->shared->lock);
+		if (try_cmpxchg(anchor, &known, ours))
+			return 0;
+		member->shared = NULL;
+		heap_free(heap, ours);
+	}
+	if (heap_sync(heap))
+		return thread_fail(member->thread, -ENOMEM);
+	member->shared = heap_at(heap, known);
+	return 0;
+}
+
+/* All that is done under this lock can be done again, so a holder's death needs no repair. */
+int rig_lock(struct psmu_member *member)
+{
+	pthread_mutex_t *lock = &member->shared->lock;
+	int ret = pthread_mutex_trylock(lock);
+
+	while (ret == EBUSY || ret == ETIMEDOUT) {
+		if (thread_check(member->thread))
+			return member->thread->ended;
+		ret = mutex_lock_boosting(lock, heap_of(member)->boosts,
+					  now_ns() + FAILURE_CHECK_NS);
+	}
+	if (ret == EOWNERDEAD)
+		pthread_mutex_consistent(lock);
+	if (!heap_sync_and_recover(heap_of(member)))
+		return 0;
+	rig_unlock(member);
+	return thread_fail(member->thread, -ENOMEM);
+}
+
+void rig_unlock(struct psmu_member *member)
+{
+	pthread_mutex_unlock(&member->shared->lock);
+	boosts_end(heap_of(member)->boosts);
+}
+
+void rig_wake_waiters(struct rig_shared *shared)
+{
+	/* Pairs with the acquire in await_change(). */
+	__atomic_add_fetch(&shared->beat, 1, __ATOMIC_RELEASE);
+	futex_wake(&shared->beat, INT_MAX);
+}
+
+/* Returns the manifest's size. Fills it in too, unless it is NULL. */
+static u64 lay_out(const struct psmu_member *member, struct manifest *manifest)
+{
+	u64 end = sizeof(*manifest) + member->ports.count * sizeof(manifest->ports[0]);
+	size_t i;
+
+	for (i = 0; i < member->ports.count; i++) {
+		const struct psmu_port *port = member->ports.at[i];
+		const struct port_spec *spec = &port->spec;
+		struct manifest_port entry = { .role = spec->role,
+					       .flags = spec->flags,
+					       .op = spec->op,
+					       .image = end,
+					       .image_size = spec->layout ?
+								     spec->layout->image_size :
+								     0 };
+
+		end += align_up(entry.image_size, sizeof(u64));
+		/* An input's default is its own affair. */
+		if (spec->initial && spec->role != PORT_INPUT) {
+			entry.initial = end;
+			end += align_up(port->size, sizeof(u64));
+		}
+		if (!manifest)
+			continue;
+		memcpy(entry.name, port->name, sizeof(entry.name));
+		manifest->ports[i] = entry;
+		if (spec->layout)
+			memcpy((char *)manifest + entry.image, spec->layout->image,
+			       entry.image_size);
+		if (entry.initial)
+			memcpy((char *)manifest + entry.initial, spec->initial, port->size);
+	}
+	return end;
+}
+
+/* With the rig's lock held. */
+int manifest_publish(struct psmu_member *member, bool is_wired)
+{
+	struct heap *heap = heap_of(member);
+	struct manifest *manifest;
+	u64 offset = heap_take(heap, &(struct block_request){ .size = lay_out(member, NULL),
+							      .list = ANCHOR(manifests) });
+
+	if (!offset)
+		return thread_fail(member->thread, -ENOMEM);
+	manifest = heap_at(heap, offset);
+	snprintf(manifest->member, sizeof(manifest->member), "%s", member->thread->name);
+	manifest->serial = member->thread->carrier->serial;
+	manifest->is_wired = is_wired;
+	manifest->nr_ports = member->ports.count;
+	lay_out(member, manifest);
+	/* Pairs with the acquire in find_parameters(), which does not hold the rig's lock. */
+	smp_store_release(&heap_block(heap, offset)->tag, BLOCK_FINISHED);
+	member->manifest = offset;
+	return 0;
+}
+
+/* After a failure the manifest stays, since the report says more of members that have one. */
+void manifest_withdraw(struct psmu_member *member)
+{
+	struct psmu_thread *thread = member->thread;
+
+	/* Once the carrier is gone, manifests_tidy() may have freed it. */
+	if (member->manifest && thread->carrier->link.queue &&
+	    !engine_error(&member->domain->engine) && !rig_lock(member)) {
+		heap_free(heap_of(member), member->manifest);
+		rig_unlock(member);
+	}
+	member->manifest = 0;
+}
+
+/* With the rig's lock held: removes the manifests of members that have died. */
+int manifests_tidy(struct psmu_member *member)
+{
+	struct engine *engine = &member->domain->engine;
+	struct heap *heap = &engine->values;
+	u64 offset, next;
+
+	for (offset = heap_list_first(heap, ANCHOR(manifests)); offset; offset = next) {
+		const struct manifest *manifest = heap_at(heap, offset);
+		int state = PSM_CARRIER_GONE;
+
+		next = heap_block(heap, offset)->next;
+		if (heap_block(heap, offset)->tag == BLOCK_FINISHED)
+			state = engine->ops->carrier_state(engine, manifest->serial);
+		if (thread_check(member->thread))
+			return member->thread->ended;
+		if (state == PSM_CARRIER_GONE || state == PSM_CARRIER_DEAD)
+			heap_free(heap, offset);
+	}
+	return 0;
+}

@@ -1,0 +1,103 @@
+/* SPDX-License-Identifier: MIT */
+/* What the members with ports keep in the domain's heap. */
+#ifndef PSMU_RIG_SHARED_H
+#define PSMU_RIG_SHARED_H
+
+#include "rig/member.h"
+
+/* The tag of a block that is filled in. Any other, seen under the heap's lock, is a dead one's. */
+#define BLOCK_FINISHED 1
+
+/**
+ * struct rig_shared - at the offset in the anchor's @rig
+ * @has_changes: @changes may not be empty; under the heap's lock, and read without in each tick
+ * @is_replay: the run is a replay, so changes come from the recording alone
+ * @changes: the struct change that have yet to take effect, oldest first; under the heap's lock.
+ *	Removing one takes @lock too.
+ * @lock: robust; held to check the wiring and make its variables, and to apply changes. It is taken
+ *	before a variable's lock or the heap's.
+ * @is_wired: the founders' ports have been checked, and their variables made; set under @lock
+ * @nr_waiting: the members that have waited for that, and may yet miss tick 0; changed atomically
+ * @beat: a futex word that changes with @is_wired, and when @nr_waiting reaches 0
+ * @looked_ns: when a member last looked whether all founders have come; under @lock
+ * @asked_for: in a replay, 1 plus the last tick whose changes have been applied; under @lock
+ */
+struct rig_shared {
+	u32 has_changes;
+	u32 is_replay;
+	struct block_list changes;
+
+	_Alignas(BLOCK_UNIT) pthread_mutex_t lock;
+	u32 is_wired;
+	u32 nr_waiting;
+	u32 beat;
+	u64 looked_ns;
+	u64 asked_for;
+};
+
+/**
+ * struct manifest_port - a struct port_spec in a manifest
+ * @name: the name of its variable
+ * @role: an enum port_role
+ * @flags: PSMU_PORT_*
+ * @op: an enum psmu_op
+ * @image: where the image of its layout begins in the manifest
+ * @image_size: the bytes of that image; 0 for no layout
+ * @initial: where its initial value begins in the manifest, or 0
+ */
+struct manifest_port {
+	char name[PSM_NAME_SIZE];
+	u32 role;
+	u32 flags;
+	u32 op;
+	u64 image;
+	u64 image_size;
+	u64 initial;
+};
+
+/**
+ * struct manifest - the ports of one member that is no observer, on the anchor's @manifests
+ * @member: its name; first, since reports of a failure look for it
+ * @serial: that of its carrier
+ * @is_wired: its ports have passed the check; otherwise it is a founder's that waits for that
+ * @nr_ports: the length of @ports
+ * @ports: followed by their layouts and initial values
+ *
+ * Adding or removing one takes both the rig's lock and the heap's, so either will do for reading.
+ */
+struct manifest {
+	char member[PSM_NAME_SIZE];
+	u64 serial;
+	u32 is_wired;
+	u32 nr_ports;
+	struct manifest_port ports[];
+};
+
+/* Part of a change: the @size bytes that follow go to @offset in a parameter. Padded to 8 bytes. */
+struct change_item {
+	char name[PSM_NAME_SIZE];
+	__aligned_u64 offset;
+	__aligned_u64 size;
+};
+
+/* One psmu_control_set(): @size bytes of items, which take effect together in tick @due. */
+struct change {
+	u64 due;
+	u64 size;
+	u64 items[];
+};
+
+#define for_each_manifest(offset, heap)                                     \
+	for ((offset) = heap_list_first(heap, ANCHOR(manifests)); (offset); \
+	     (offset) = heap_block(heap, offset)->next)
+
+/* shared.c. Those that return an int give 0, or the thread has ended. */
+int rig_shared_open(struct psmu_member *member);
+int rig_lock(struct psmu_member *member);
+void rig_unlock(struct psmu_member *member);
+void rig_wake_waiters(struct rig_shared *shared);
+int manifest_publish(struct psmu_member *member, bool is_wired);
+void manifest_withdraw(struct psmu_member *member);
+int manifests_tidy(struct psmu_member *member);
+
+#endif /* PSMU_RIG_SHARED_H */
