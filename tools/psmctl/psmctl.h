@@ -4,7 +4,7 @@
  *
  *	snapshot/	list, show, why and graph, which look at a domain at one instant
  *	log/		top, watch and trace, which read the engine's log as the domain runs
- *	control/	hold, step, resume, speed and kill, which act on a domain's clock
+ *	control/	hold, step, resume, speed and kill, which act on a domain's clock; and set
  *	replay/		record, replay and verify, and the file format of a recording
  *	doctor/		doctor, which checks the module and the engines
  *	cli/		options, error messages, and finding the domain that the user means
@@ -64,6 +64,7 @@ extern const struct command hold_command;
 extern const struct command step_command;
 extern const struct command resume_command;
 extern const struct command speed_command;
+extern const struct command set_command;
 extern const struct command kill_command;
 extern const struct command record_command;
 extern const struct command replay_command;
