@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: MIT
 # PSM, and each peer, is a program of its own.
 
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,psm plain iceoryx mpi)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,psm members plain iceoryx mpi)
 ICEORYX_CPPFLAGS := $(addprefix -isystem ,$(wildcard /usr/include/iceoryx/v*))
 
 includes += $(if $(filter tools/bench/iceoryx.c,$1),$(ICEORYX_CPPFLAGS))
 includes += $(if $(filter tools/bench/mpi.c,$1),$(MPI_CPPFLAGS))
 
-$(BUILD)/bench/psm: $(BUILD)/libpsmu.a
+$(BUILD)/bench/psm $(BUILD)/bench/members: $(BUILD)/libpsmu.a
 $(BUILD)/bench/psm: private LIBS += -luring
 $(BUILD)/bench/iceoryx: private LIBS += -liceoryx_binding_c
 $(BUILD)/bench/mpi: private LIBS += $(MPI_LIBS)
