@@ -101,13 +101,22 @@ static int run_wraps(const struct sync *sync)
 	return result;
 }
 
-static u64 digest_of(const struct sync *sync)
+/*
+ * The partner may go on before the sender's step has been sent. So a receiver's digest has the
+ * message too, which leads psmctl from the receiver back to the sender. Format 1 lacks it.
+ */
+static void record_choice(const struct sync *sync)
 {
 	const struct psmu_evt *event = sync->chosen->event;
-	bool has_message = event->kind == EVT_TRANSMIT || event->kind == EVT_POST;
+	bool receives = event->kind == EVT_RECEIVE && event->message &&
+			!sync->thread->domain->rr->format_1;
+	bool has_message = receives || event->kind == EVT_TRANSMIT || event->kind == EVT_POST;
 
-	return hash_words(sync->chosen - sync->leaves.at, has_message ? event->message : NULL,
-			  has_message ? event->chan.size : 0);
+	if (!sync->rr_step_begun)
+		rr_step_begin(sync->thread, NULL);
+	rr_step_end(sync->thread, RR_CHOICE, !receives,
+		    hash_words(sync->chosen - sync->leaves.at, has_message ? event->message : NULL,
+			       has_message ? event->chan.size : 0));
 }
 
 /* The last step of sync_end(), and all that is left to do if the thread has died. */
@@ -126,10 +135,8 @@ int sync_end(struct sync *sync, int error)
 	u32 at;
 
 	sync_remove_offer(sync);
-	if (chose && sync->rr_step_begun)
-		rr_step_end(sync->thread, RR_CHOICE, true, digest_of(sync));
-	else if (chose && sync->thread->domain->rr)
-		rr_step(sync->thread, RR_CHOICE, digest_of(sync));
+	if (chose && sync->thread->domain->rr)
+		record_choice(sync);
 	for (at = chose ? sync->chosen->node : NO_NODE; at != NO_NODE;
 	     at = sync->nodes.at[at].parent)
 		sync->nodes.at[at].chosen = true;

@@ -372,7 +372,8 @@ static int borrow_range(struct psmu_thread *self, struct psmu_array *array,
 			return ret;
 	}
 	*cells = cell_at(array, range->first);
-	return borrow_add(direct_of(self), parts[0], nr_parts, index);
+	return borrow_add(direct_of(self),
+			  (struct borrow){ .first = parts[0], .count = nr_parts, .index = index });
 }
 
 int psmu_array_borrow(struct psmu_thread *self, struct psmu_array *array, size_t first,

@@ -51,22 +51,24 @@ int borrows_admit(struct direct *self, const struct pending *intent)
 }
 
 /* Returns 0, or fails the domain. */
-int borrow_add(struct direct *self, struct psmu_var *first, u32 count, unsigned int index)
+int borrow_add(struct direct *self, struct borrow borrow)
 {
-	if (vector_append(&self->borrows, (struct borrow){ first, count, index })) {
+	if (vector_append(&self->borrows, borrow)) {
 		thread_fail(&self->thread, -ENOMEM);
-		if (var_borrow_keeps_lock(first, index))
-			var_unlock(first);
+		if (var_borrow_keeps_lock(borrow.first, borrow.index))
+			var_unlock(borrow.first);
 		return self->thread.ended;
 	}
 	self->thread.flags |= THREAD_BORROWS;
 	return 0;
 }
 
-static int end_borrow_of(struct direct *self, struct psmu_var *var, unsigned int index)
+static int end_borrow_of(struct direct *self, struct psmu_var *var, const struct borrow *borrow)
 {
-	struct call call = { .self = self, .var = var, .desc = &var->policy->descs[index] };
-	int ret = var_settle(&self->thread, var, index, &call.attempt) ?:
+	struct call call = { .self = self, .var = var, .desc = &var->policy->descs[borrow->index] };
+	const struct loan part = { var->object.data, var->object.value_size };
+	const struct loan *loan = borrow->loan.data ? &borrow->loan : &part;
+	int ret = var_settle(&self->thread, var, borrow->index, &call.attempt, loan) ?:
 			  booking_find(self, var, &call.booking);
 
 	if (!ret)
@@ -87,7 +89,7 @@ static int borrow_end(struct direct *self, struct borrow *open)
 		self->thread.flags &= ~THREAD_BORROWS;
 	/* An array's parts were made one after another. */
 	for (; (!ret || ret == -ENOTRECOVERABLE) && borrow.count--; var = var->newer)
-		ret = end_borrow_of(self, var, borrow.index) ?: ret;
+		ret = end_borrow_of(self, var, &borrow) ?: ret;
 	return ret;
 }
 
@@ -105,7 +107,8 @@ int psmu_borrow(struct psmu_thread *self, struct psmu_var *var, int method, void
 	if (!data)
 		return thread_mistake(self, -EINVAL, "passed NULL to its borrow of '%s'",
 				      var->name);
-	ret = call_run(&call, NULL, &loan) ?: borrow_add(call.self, var, 1, call.desc->index);
+	ret = call_run(&call, NULL, &loan) ?:
+		      borrow_add(call.self, (struct borrow){ var, 1, call.desc->index, loan });
 	if (ret)
 		return ret;
 	*data = loan.data;

@@ -77,11 +77,15 @@ struct pending {
 	};
 };
 
-/* An open borrow of method @index: of one variable, or of @count parts of an array. */
+/*
+ * An open borrow of method @index: of one variable, or of @count parts of an array. @loan is the
+ * memory that one variable has lent; it is empty for a range, whose parts have lent their data.
+ */
 struct borrow {
 	struct psmu_var *first;
 	u32 count;
 	unsigned int index;
+	struct loan loan;
 };
 
 struct direct;
@@ -274,7 +278,7 @@ void spawned_finish(struct direct *self);
 
 /* borrow.c */
 int borrows_admit(struct direct *self, const struct pending *intent);
-int borrow_add(struct direct *self, struct psmu_var *first, u32 count, unsigned int index);
+int borrow_add(struct direct *self, struct borrow borrow);
 void borrows_destroy(struct direct *self);
 
 /* var.c */

@@ -9,29 +9,37 @@
 
 #include "base/hash.h"
 #include "fuzz/fuzz.h"
-#include "psmctl/replay/recording.h"
+#include "psmctl/replay/digests.h"
 
 #define MUST(condition) ((condition) ? (void)0 : abort())
+
+static void decode_tick(const struct frame *frame, u32 format)
+{
+	struct digest_set digests = { .format = format };
+	size_t size;
+
+	digests_decode(&digests, frame);
+	MUST(!frame->size == !digests.threads.count);
+	free(digests_encode(&digests, &size));
+	MUST(format == 1 || size <= frame->size);
+	digests_release(&digests);
+}
 
 /* If recording_open() accepts a domain, a replay must be able to read its frames in order. */
 static void walk(struct recording *recording, const struct recorded *domain)
 {
 	struct frame frame = { .next = domain->start };
-	struct digest digest;
 	u64 tick = 0;
 
 	MUST(domain->start <= domain->stop && domain->stop <= recording->reader.size);
 	while (frame.next < domain->stop) {
 		MUST(!reader_get(&recording->reader, frame.next, domain->number, &frame));
-		if (frame.domain != domain->number)
+		if (frame.domain != domain->number || frame.kind >= FRAME_OPTIONAL)
 			continue;
 		MUST(frame.tick >= tick && frame.tick < domain->nr_ticks);
 		tick = frame.tick;
-		for (size_t at = 0, length; frame.kind == FRAME_TICK && at < frame.size;
-		     at += length) {
-			length = digest_get(frame.bytes + at, frame.size - at, &digest);
-			MUST(length && strlen(digest.name) < sizeof(digest.name));
-		}
+		if (frame.kind == FRAME_TICK)
+			decode_tick(&frame, recording->reader.format);
 	}
 	MUST(frame.next == domain->stop);
 }
@@ -69,11 +77,13 @@ static u64 put_checks(char *frame, u64 offset, size_t room)
 
 static void try_with_valid_checks(const uint8_t *data, size_t size)
 {
+	bool is_format_1 = size > strlen(RECORDING_MAGIC) && data[strlen(RECORDING_MAGIC)] == 1;
 	char *bytes = malloc(size + 1);
 
 	MUST(bytes);
 	memcpy(bytes, data, size);
-	for (size_t at = RECORDING_HEAD_SIZE; at + FRAME_HEAD_SIZE <= size;)
+	for (size_t at = is_format_1 ? FORMAT_1_HEAD_SIZE : RECORDING_HEAD_SIZE;
+	     at + FRAME_HEAD_SIZE <= size;)
 		at += put_checks(bytes + at, at, size - at);
 	try_file(bytes, size);
 	free(bytes);

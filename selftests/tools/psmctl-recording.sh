@@ -19,6 +19,21 @@ poke()
 	printf '%b' "\\x$3" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
 }
 
+# append_frame FILE KIND: one without a body, written from the manual's description.
+append_frame()
+{
+	local size head=() place=() hash i byte
+
+	size=$(stat -c %s "$1")
+	head=($(($2 & 255)) $(($2 >> 8)) 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0)
+	hash=0xcbf29ce484222325
+	for i in 0 8 16 24; do head+=($(((hash ^ hash >> 32) >> i & 255))); done
+	for i in 0 8 16 24 32 40 48 56; do place+=($((size >> i & 255))); done
+	for byte in "${place[@]}" "${head[@]}"; do hash=$(((hash ^ byte) * 0x100000001b3)); done
+	for i in 0 8 16 24; do head+=($(((hash ^ hash >> 32) >> i & 255))); done
+	printf '%b' "$(printf '\\x%02x' "${head[@]}")" >>"$1"
+}
+
 replay_lines()
 {
 	run psm replay "$1" -- taped lines </dev/null
@@ -29,6 +44,30 @@ check "format 1: inputs" ended 0 out $'0: 20\n1: 40\n2: 60\n3: 80'
 run psm replay "$samples/club-1.psmrec" -- \
 	sh -c 'taped host 3000 & taped guest 1000000; taped guest 30; wait'
 check "format 1: arrivals and a death" ended 0 out "$(<"$samples/club-1.out")"
+
+for format in 1 2; do
+	run psm replay "$samples/borrows-$format.psmrec" -- taped borrows
+	check "format $format: borrows, and a death after one" ended 0 out $'5: 15\n6: 15\n7: 15'
+	run psm replay --json "$samples/borrows-$format.psmrec" -- taped borrows 2
+	thread=null
+	((format == 1)) || thread=lender
+	check "format $format: a changed borrower is caught" [ "$status $(jq -j \
+		'.divergence | .tick, " ", .variable, " ", .thread' out)" = "8 2 lent $thread" ]
+done
+run psm replay "$samples/lines-1.psmrec" -- taped lines 2
+check "format 1: a changed call is caught" ended 8 err \
+	"in tick 1 of 'taped', variable 'stamp' has other calls, arguments or results (and 2 more after it)"
+run psm replay "$samples/padding-2.psmrec" -- unsteady range
+check "format 2: padding" ended 0 err "6 ticks are as recorded"
+run psm record -o tape -- taped ticker 1
+check "a new recording has format 2" [ "$(od -An -tu4 -j8 -N4 tape)" -eq 2 ]
+
+cp tape longer && append_frame longer 0x8001
+run psm replay longer -- taped ticker 1
+check "an optional frame of an unknown kind is skipped" ended 0 err "1 tick is as recorded"
+head -c -36 tape >longer && append_frame longer 9
+run psm replay longer -- taped ticker 1
+check "any other unknown kind is refused" ended 1 err "has an unknown kind"
 
 # Tick 3's frame ends with the digest of "stamp".
 end=$(($(grep -abo stamp "$samples/lines-1.psmrec" | sed -n '4s/:.*//p') + 13))
@@ -56,8 +95,12 @@ cat "$samples/lines-1.psmrec" >tape && poke tape $((end - 1)) 00 && poke tape $(
 check "a wrong byte in a body" refused "has a body that fails its check"
 cat "$samples/lines-1.psmrec" >tape && poke tape 18 7f
 check "a wrong length" refused "the frame at byte 12 has a head that fails its check"
-cat "$samples/lines-1.psmrec" >tape && poke tape 8 02
-check "a later format" refused "it has format version 2"
+cat "$samples/borrows-2.psmrec" >tape && poke tape 8 03
+check "a later format" refused "it has format version 3, and this psmctl knows only 1 to 2"
+cat "$samples/borrows-2.psmrec" >tape && poke tape 12 01
+check "a later feature" refused "it needs features (0x1) that only a later psmctl has"
+head -c 14 "$samples/borrows-2.psmrec" >tape
+check "half a head" refused "it ends within its head"
 cat "$samples/lines-1.psmrec"{,} >tape
 check "two in one file" refused "it goes on after its end"
 echo "some other file" >tape

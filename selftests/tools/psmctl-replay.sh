@@ -93,6 +93,13 @@ check "members that join and die" grep -q "death" first
 PSM_JITTER=3:5 run psm replay tape -- sh -c "$club"
 check "do so at the same steps" ended 0 out "$(<first)"
 
+for moment in 1 2 3; do
+	LIVE=$moment run psm record -o tape -- taped borrows
+	cp out first
+	check "a death at point $moment of a borrow comes there again" repeats taped borrows
+done
+check "after the release it leaves the value whole" grep -q '^7: 15$' out
+
 taped host 100 >host.out &
 until_true psm show club
 run psm record -o tape -- taped guest 1

@@ -92,7 +92,7 @@ static int try_borrow(struct runner *runner, struct task *task, const struct ins
 	ret = stmt->use(task->thread, task_state(runner, task), loan.data, loan.size, stmt->arg);
 	if (ret < 0)
 		fail_in_function(task, instr, ret);
-	return var_settle(task->thread, var, instr->method, attempt);
+	return var_settle(task->thread, var, instr->method, attempt, &loan);
 }
 
 /* Returns whether the task has been deferred, as its call is probably blocked. */

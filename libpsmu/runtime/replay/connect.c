@@ -118,7 +118,11 @@ int rr_open(struct engine *engine, struct rr_hook **rr)
 	close(fds[1]);
 	*rr = page == MAP_FAILED ? NULL : malloc(sizeof(**rr));
 	if (*rr) {
-		**rr = (struct rr_hook){ .replays = rr_replays(), .page = page, .engine = engine };
+		**rr = (struct rr_hook){ .replays = rr_replays(),
+					 .format_1 = page->format == 1,
+					 .sends_values = page->wants_values,
+					 .page = page,
+					 .engine = engine };
 		/* Neither can fail: they are open, and above 2. */
 		fd_hold(&(*rr)->call, ret);
 		fd_hold(&(*rr)->socket, fds[0]);

@@ -16,7 +16,7 @@
 #include "runtime/io/descriptor.h"
 #include "runtime/var/var.h"
 
-static struct rr_message message_of(const struct rr_hook *rr, enum rr_kind kind, const char *name)
+struct rr_message rr_message_of(const struct rr_hook *rr, enum rr_kind kind, const char *name)
 {
 	struct rr_message message = { .kind = kind,
 				      .next_tick = READ_ONCE(rr->engine->board->next_tick) };
@@ -25,8 +25,9 @@ static struct rr_message message_of(const struct rr_hook *rr, enum rr_kind kind,
 	return message;
 }
 
-static int send_message(const struct rr_hook *rr, const struct rr_message *message,
-			const void *payload, size_t size)
+/* Returns 0, or a negative errno if psmctl is gone. */
+int rr_send(const struct rr_hook *rr, const struct rr_message *message, const void *payload,
+	    size_t size)
 {
 	struct iovec pieces[] = { { (void *)message, sizeof(*message) },
 				  { (void *)payload, size } };
@@ -105,13 +106,13 @@ static bool ask_about(struct psmu_thread *thread, struct rr_message *question, v
 /* Names a new carrier after @thread, its first. */
 void rr_carrier(struct psmu_thread *thread)
 {
-	struct rr_message message = message_of(thread->domain->rr, RR_CARRIER, "");
+	struct rr_message message = rr_message_of(thread->domain->rr, RR_CARRIER, "");
 
 	thread->carrier->link.queue->epitaph[0] = thread->seed;
 	message.who = thread->seed;
 	message.arg = gettid() != getpid();
 	if (thread->domain->rr->replays)
-		send_message(thread->domain->rr, &message, NULL, 0);
+		rr_send(thread->domain->rr, &message, NULL, 0);
 }
 
 /* Whether a replay has deaths to repeat in this tick. */
@@ -185,17 +186,39 @@ void rr_step_undo(struct psmu_thread *thread)
 	thread->carrier->link.queue->epitaph[1]--;
 }
 
-/* Call it before any thread can see the step, so that causes are recorded before their effects. */
-void rr_step_end(struct psmu_thread *thread, const char *name, bool writes, u64 digest)
+/* The message for a step that has begun. It counts in the thread's steps, so it must be sent. */
+struct rr_message rr_step_message(struct psmu_thread *thread, const char *name, bool writes,
+				  u64 digest)
 {
 	const struct rr_hook *rr = thread->domain->rr;
-	struct rr_message message = message_of(rr, writes ? RR_WRITE : RR_READ, name);
+	struct rr_message message = rr_message_of(rr, writes ? RR_WRITE : RR_READ, name);
 
 	message.who = thread->carrier->link.queue->epitaph[0];
 	message.arg = thread->carrier->link.queue->epitaph[1];
 	message.key = hash_mix(hash_u64(hash_u64(digest, thread->seed), thread->rr_steps++));
-	if (send_message(rr, &message, NULL, 0) && rr->replays && !thread->ended)
+	if (rr->format_1)
+		return message;
+	message.step.thread = thread->seed;
+	thread_short_name(thread, message.step.thread_name, sizeof(message.step.thread_name));
+	return message;
+}
+
+/* Call it before any thread can see the step, so that causes are recorded before their effects. */
+void rr_send_step(struct psmu_thread *thread, const struct rr_message *message, const void *payload,
+		  size_t size)
+{
+	const struct rr_hook *rr = thread->domain->rr;
+
+	if (rr_send(rr, message, payload, size) && rr->replays && !thread->ended)
 		fail_for_lost_psmctl(thread);
+}
+
+/* Ends a step that is on no variable. */
+void rr_step_end(struct psmu_thread *thread, const char *name, bool writes, u64 digest)
+{
+	const struct rr_message message = rr_step_message(thread, name, writes, digest);
+
+	rr_send_step(thread, &message, NULL, 0);
 }
 
 void rr_step(struct psmu_thread *thread, const char *name, u64 digest)
@@ -215,7 +238,7 @@ u64 rr_key(const struct psmu_var *var)
 static void note_input(const struct rr_hook *rr, const char *name, u64 key, s64 result,
 		       const void *bytes)
 {
-	struct rr_message message = message_of(rr, RR_INPUT, name);
+	struct rr_message message = rr_message_of(rr, RR_INPUT, name);
 	size_t done = 0, size = result > 0 ? result : 0;
 
 	message.key = key;
@@ -223,7 +246,7 @@ static void note_input(const struct rr_hook *rr, const char *name, u64 key, s64 
 	do {
 		size_t part = min_u64(size - done, RR_MAX_PAYLOAD);
 
-		send_message(rr, &message, size ? (const char *)bytes + done : NULL, part);
+		rr_send(rr, &message, size ? (const char *)bytes + done : NULL, part);
 		done += part;
 	} while (done < size);
 }
@@ -253,7 +276,7 @@ static bool take_input(const struct rr_hook *rr, struct rr_message *question, vo
 
 static s64 ask_input(const struct psmu_var *var, enum rr_kind kind, u64 key, void *to, size_t size)
 {
-	struct rr_message message = message_of(var->rr, kind, var->name);
+	struct rr_message message = rr_message_of(var->rr, kind, var->name);
 	s64 result;
 
 	message.key = key;
@@ -280,7 +303,8 @@ void rr_note_change(const struct rr_hook *rr, const void *bytes, size_t size)
  */
 int rr_ask_change(struct psmu_thread *thread, void *to, size_t size)
 {
-	struct rr_message message = message_of(thread->domain->rr, RR_ASK_IF_INPUT, RR_PARAMETERS);
+	struct rr_message message =
+		rr_message_of(thread->domain->rr, RR_ASK_IF_INPUT, RR_PARAMETERS);
 	s64 result;
 
 	message.key = key_of_changes();
@@ -313,16 +337,16 @@ bool rr_sync_data(const struct psmu_var *var)
 void rr_mistake(struct psmu_thread *thread, const char *text)
 {
 	char *name = thread_name(thread);
-	struct rr_message message = message_of(thread->domain->rr, RR_MISTAKE, name ?: "?");
+	struct rr_message message = rr_message_of(thread->domain->rr, RR_MISTAKE, name ?: "?");
 
 	free(name);
-	send_message(thread->domain->rr, &message, text, strlen(text));
+	rr_send(thread->domain->rr, &message, text, strlen(text));
 }
 
 /* In a replay, before PSM_OP_UNLINK: defers the thread's death to the tick in the recording. */
 void rr_unlink(struct psmu_thread *thread)
 {
-	struct rr_message message = message_of(thread->domain->rr, RR_ASK_DEATH_TICK, "");
+	struct rr_message message = rr_message_of(thread->domain->rr, RR_ASK_DEATH_TICK, "");
 	u64 tick;
 
 	if (ask_about(thread, &message, &tick, sizeof(tick)))
@@ -333,7 +357,7 @@ void rr_unlink(struct psmu_thread *thread)
 void rr_link(struct psmu_thread *thread)
 {
 	const struct rr_hook *rr = thread->domain->rr;
-	struct rr_message message = message_of(rr, RR_ASK_ARRIVAL, "");
+	struct rr_message message = rr_message_of(rr, RR_ASK_ARRIVAL, "");
 	struct rr_arrival arrival;
 
 	if (!ask_about(thread, &message, &arrival, sizeof(arrival)))
@@ -342,15 +366,15 @@ void rr_link(struct psmu_thread *thread)
 	carrier_submit(thread->carrier);
 	message.kind = RR_LINKED;
 	message.key = arrival.ticket;
-	send_message(rr, &message, NULL, 0);
+	rr_send(rr, &message, NULL, 0);
 }
 
 /* Records the tick in which such a thread has linked. */
 void rr_arrived(struct psmu_thread *thread)
 {
-	struct rr_message message = message_of(thread->domain->rr, RR_ARRIVED, "");
+	struct rr_message message = rr_message_of(thread->domain->rr, RR_ARRIVED, "");
 
 	message.who = thread->seed;
 	if (!thread->domain->rr->replays)
-		send_message(thread->domain->rr, &message, NULL, 0);
+		rr_send(thread->domain->rr, &message, NULL, 0);
 }

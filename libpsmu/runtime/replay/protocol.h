@@ -17,8 +17,11 @@
 
 #define RR_ENV_VARIABLE "PSM_TAP"
 #define RR_SOCKET_NAME "psmctl"
-#define RR_VERSION 2
+#define RR_VERSION 3
 #define RR_MAX_PAYLOAD 32768
+/* No larger value is sent, nor a result above RR_MAX_PAYLOAD, which its writer has mostly sent. */
+#define RR_MAX_VALUE (64U << 20)
+#define RR_THREAD_NAME_SIZE 96
 /* No recording has more deaths in a tick. */
 #define RR_MAX_DEATHS PSM_MAX_DEATHS
 
@@ -57,7 +60,8 @@ struct rr_welcome {
 
 /**
  * enum rr_kind - a message; a question comes with a socket for its answer
- * @RR_READ: the carrier @who has made step number @arg, on @name; @key is its digest
+ * @RR_READ: the carrier @who has made step number @arg, on @name. @key is its digest, apart from
+ *	the values that it has passed, and @step has the rest. It may also serve as an @RR_VALUE.
  * @RR_WRITE: as @RR_READ, for a step that may have changed the variable
  * @RR_CARRIER: the sender's process has the carrier @who; @arg is 0 for its main thread, else 1
  * @RR_INPUT: variable @key has got the result @arg, and with it the payload; one
@@ -70,6 +74,11 @@ struct rr_welcome {
  *	before it links again, or PSM_NEVER
  * @RR_ASK_IF_INPUT: as @RR_ASK_INPUT, but the result is -ENOENT if there is none
  * @RR_MISTAKE: thread @name has made a mistake, and the payload is its text
+ * @RR_SUM: as @RR_WRITE, but no thread's step: what the emits of signal @name combine to so far
+ * @RR_VALUE: the payload is a piece of the value that @value describes, of the step before
+ * @RR_LAYOUT: the payload is a piece of the image of the layout that @value describes
+ * @RR_DECLARED: the carrier @who, in step number @arg, says that from tick @key on the domain's
+ *	variable @name has a layout with padding, which is @value's
  */
 enum rr_kind {
 	RR_READ = 1,
@@ -83,6 +92,71 @@ enum rr_kind {
 	RR_ASK_DEATH_TICK,
 	RR_ASK_IF_INPUT,
 	RR_MISTAKE,
+	RR_SUM,
+	RR_VALUE,
+	RR_LAYOUT,
+	RR_DECLARED,
+};
+
+/* The step has given the thread a result. */
+#define RR_STEP_TAKES (1U << 0)
+/* The step ends a borrow of the sum of a signal's emits, so what it has written is in an RR_SUM. */
+#define RR_STEP_ADDS (1U << 1)
+
+/**
+ * struct rr_step - more about a step; all zeros for a recording of format 1
+ * @thread: the key of the thread; for an RR_SUM, of the variable
+ * @values: the digest of the values that it has passed; 0 if it is on no variable
+ * @unpadded: as @values, but without the padding of a layout that only another member has given.
+ *	Whether a thread sees such a layout yet is chance, so psmctl chooses between the two by
+ *	RR_DECLARED, once the tick is over.
+ * @flags: RR_STEP_*
+ * @thread_name: for reports; empty for an RR_SUM
+ */
+struct rr_step {
+	__aligned_u64 thread;
+	__aligned_u64 values;
+	__aligned_u64 unpadded;
+	__aligned_u64 flags;
+	char thread_name[RR_THREAD_NAME_SIZE];
+};
+
+/* What the bytes are that a step has passed. */
+enum rr_content {
+	RR_NO_CONTENT,
+	/* Not of the variable's kind or layout: a count, for example. */
+	RR_PLAIN_BYTES,
+	/* One of the variable's values, or the key at the start of one. */
+	RR_ONE_VALUE,
+	RR_SEVERAL_VALUES,
+};
+
+/* The thread has got the value, not given it. */
+#define RR_VALUE_IS_RESULT (1U << 0)
+/* The variable is the domain's. */
+#define RR_VALUE_SHARED (1U << 1)
+/* The variable is a part of an array, and its name ends with the range of its cells. */
+#define RR_VALUE_IN_ARRAY (1U << 2)
+
+/**
+ * struct rr_value - a value, which is sent in pieces of RR_MAX_PAYLOAD with its padding cleared;
+ *	all zeros unless the page has @wants_values
+ * @size: its bytes in all, even if it is too large to be sent
+ * @offset: where in it this message's payload belongs
+ * @layout: the hash of the image of the variable's layout, as far as the thread knows one; or 0
+ * @value_size: the bytes in one value of the variable
+ * @content: an enum rr_content
+ * @kind: the variable's enum psmu_kind
+ * @flags: RR_VALUE_*
+ */
+struct rr_value {
+	__aligned_u64 size;
+	__aligned_u64 offset;
+	__aligned_u64 layout;
+	__aligned_u64 value_size;
+	u16 content;
+	u16 kind;
+	u32 flags;
 };
 
 /* Threads, carriers and variables go by hashes that are the same in every run. */
@@ -93,6 +167,8 @@ struct rr_message {
 	__aligned_u64 key;
 	__aligned_u64 arg;
 	char name[PSM_NAME_SIZE];
+	struct rr_step step;
+	struct rr_value value;
 };
 
 struct rr_arrival {
@@ -113,6 +189,8 @@ struct rr_death {
 
 /**
  * struct rr_page - what psmctl and the members share
+ * @format: the version of the recording, which decides what is a step and how it is hashed
+ * @wants_values: psmctl is to be sent the values that steps pass; like @format, it never changes
  * @abandoned: set by a member that has stopped waiting for a recorder, which then has a gap
  * @next_tick: the tick after the one in which @deaths happen
  * @nr_deaths: how many of @deaths are set
@@ -120,6 +198,8 @@ struct rr_death {
  *	the tick of the deaths
  */
 struct rr_page {
+	u32 format;
+	u32 wants_values;
 	__aligned_u64 abandoned;
 	__aligned_u64 next_tick;
 	__aligned_u64 nr_deaths;

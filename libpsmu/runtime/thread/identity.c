@@ -43,6 +43,30 @@ size_t psmu_path(const struct psmu_thread *self, char *buffer, size_t size)
 	return total;
 }
 
+/*
+ * As thread_name(), but in a time that does not grow with the thread's depth: a name that does not
+ * fit loses its start to three dots. @size must be above PSM_NAME_SIZE.
+ */
+void thread_short_name(const struct psmu_thread *thread, char *buffer, size_t size)
+{
+	size_t at = size - 1, dots = strlen("...");
+	char text[STEP_SIZE];
+
+	for (;; thread = thread->parent) {
+		const char *piece = thread->name ?: text;
+		size_t length = thread->name ? strnlen(thread->name, PSMU_NAME_MAX) :
+					       format_step(thread, text);
+		bool fits = dots + length <= at;
+
+		at -= fits ? length : dots;
+		memcpy(buffer + at, fits ? piece : "...", fits ? length : dots);
+		if (thread->name || !fits)
+			break;
+	}
+	memmove(buffer, buffer + at, size - 1 - at);
+	memset(buffer + size - 1 - at, 0, at + 1);
+}
+
 /* The thread's parent, or for an outermost thread its name, must be set. */
 void thread_seed(struct psmu_thread *thread)
 {

@@ -191,6 +191,8 @@ void thread_relinked(struct psmu_thread *thread, const struct psm_event *event)
 	thread->flags &= ~THREAD_UNLINKED;
 	if (thread->free_to_link && thread->domain->rr && event->kind == PSM_EVENT_TICK)
 		rr_arrived(thread);
+	if (thread->rr_declared && event->kind != PSM_EVENT_ABORT)
+		rr_note_layouts_at_link(thread);
 }
 
 /*

@@ -59,6 +59,7 @@
  * @aborted: 0, or the enum psm_abort that it was told of
  * @in_step: a recorded method has stalled, and its step goes on when the call is repeated
  * @free_to_link: it has unlinked until it is ready, so that no tick waits for it
+ * @rr_declared: one of @vars has @rr_state.declared set
  */
 struct psmu_thread {
 	/* What each tick needs comes first, to share a cache line. */
@@ -92,6 +93,7 @@ struct psmu_thread {
 	u8 aborted;
 	bool in_step;
 	bool free_to_link;
+	bool rr_declared;
 };
 
 /* Queues an operation of the thread's. The further arguments set fields of struct psm_op. */
@@ -114,6 +116,7 @@ int thread_run_hooks(struct psmu_thread *thread);
 void thread_exit(struct psmu_thread *thread, u32 code);
 
 /* identity.c */
+void thread_short_name(const struct psmu_thread *thread, char *buffer, size_t size);
 void thread_seed(struct psmu_thread *thread);
 
 /* These return the error that the thread has ended with, and set the last error. */

@@ -5,7 +5,6 @@
  * is not enough does it keep the lock.
  */
 #include "base/error.h"
-#include "base/hash.h"
 #include "runtime/var/try.h"
 
 int var_check_lends(const struct psmu_var *var, unsigned int index)
@@ -25,18 +24,6 @@ static void note_borrow(struct psmu_thread *thread, const struct psmu_var *var, 
 		thread_post(thread, PSM_OP_BUSY, .var = var->id, .arg = open);
 }
 
-/* Ends the recorded step. What the borrower will write is in the digest of a later read. */
-static void rr_borrow(struct psmu_thread *thread, const struct psmu_var *var, unsigned int index,
-		      const struct loan *loan)
-{
-	const struct psmu_method *method = var_method_at(var, index);
-	u64 digest = hash_u64(rr_key(var), index);
-
-	if (loan->data && method->result_size)
-		digest = hash_words(digest, loan->data, loan->size);
-	rr_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
-}
-
 /*
  * Tries to begin a borrow, with the results of var_try(). Unless it is blocked or fails, the caller
  * must end it by var_settle().
@@ -52,12 +39,12 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 	ret = var_enter(thread, var, desc, attempt, true);
 	if (ret || attempt->blocked)
 		return ret;
-	if (unlikely(var->rr))
-		rr_step_begin(thread, var_writes_data(var, desc) ? &var->cell->writing : NULL);
-	var_set_writing(var, var_writes_data(var, desc));
-	loan->data = var_method_at(var, index)->lend(&var->object, &loan->size);
-	if (unlikely(var->rr))
-		rr_borrow(thread, var, index, loan);
+	if (unlikely(var->rr)) {
+		var_lend_recorded(thread, var, index, loan);
+	} else {
+		var_set_writing(var, var_writes_data(var, desc));
+		loan->data = var_method_at(var, index)->lend(&var->object, &loan->size);
+	}
 	if (loan->data)
 		note_borrow(thread, var, index, true);
 	if (!loan->data || !var_borrow_keeps_lock(var, index))
@@ -76,7 +63,7 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 
 /* Returns 0; -ENOTRECOVERABLE, with the borrow over and of no effect; or the thread has ended. */
 int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
-	       struct attempt *attempt)
+	       struct attempt *attempt, const struct loan *loan)
 {
 	const struct psmu_method *method = var_method_at(var, index);
 	const struct method_desc *desc = &var->policy->descs[index];
@@ -99,6 +86,8 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 	thread->carrier->stall_deadline = deadline;
 	if (ret)
 		return ret;
+	if (unlikely(var->rr))
+		var_settle_recorded(thread, var, index, loan);
 	var_set_writing(var, !only_reads);
 	note_borrow(thread, var, index, false);
 	if (unlikely(READ_ONCE(var->cell->damage)) && var_check_loan(thread, var, desc))

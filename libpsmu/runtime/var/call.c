@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* The rare cases of a call: late tick hooks, refusals, recording, and waking those that wait. */
+/* The rare cases of a call: late tick hooks, refusals, and waking those that wait. */
 #include "base/error.h"
-#include "base/hash.h"
 #include "runtime/var/try.h"
 
 /* Tells the type that @ticks have ended. Returns 0, or an error with the last error set. */
@@ -85,53 +84,6 @@ int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigne
 		return thread->ended;
 	/* In a program any refusal fails the domain. */
 	return thread->flags & THREAD_IN_PROGRAM ? error : thread_blame_if_mistake(thread, error);
-}
-
-/* The bytes that the method has written. The rest of a PSMU_ANY_SIZE result is the caller's. */
-static size_t result_bytes(const struct psmu_var *var, unsigned int index,
-			   const struct psmu_args *args, int ret)
-{
-	if (ret < 0)
-		return 0;
-	if (var_method_at(var, index)->result_size != PSMU_ANY_SIZE)
-		return args->result_size;
-	return min_u64(args->result_size, (u64)ret * var->object.value_size);
-}
-
-/* A replay cannot stall where the recording did, so a death in a stall counts as in the method. */
-static void keep_step_open(struct psmu_thread *thread, const struct psmu_var *var, bool open)
-{
-	if (thread->in_step != open && thread->domain->carries_on && !var_is_private(thread, var))
-		thread_post(thread, PSM_OP_BUSY, .var = var->id, .arg = open);
-	thread->in_step = open;
-}
-
-/* Runs the method as one step of a recording or a replay. */
-int var_call_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
-		      const struct psmu_args *args)
-{
-	const struct psmu_method *method = var_method_at(var, index);
-	u64 digest = hash_words(hash_u64(rr_key(var), index), args->arg, args->arg_size);
-	int ret;
-
-	if (thread->in_step)
-		var_set_writing(var, true);
-	else
-		rr_step_begin(thread, var_writes_data(var, &var->policy->descs[index]) ?
-					      &var->cell->writing :
-					      NULL);
-	ret = method->call(&var->object, args);
-	keep_step_open(thread, var, thread->carrier->stall);
-	if (thread->in_step)
-		return ret;
-	if (ret == -EAGAIN && method->flags & PSMU_METHOD_WAITS) {
-		rr_step_undo(thread);
-		return ret;
-	}
-	digest = hash_words(hash_u64(digest, ret), args->result,
-			    result_bytes(var, index, args, ret));
-	rr_step_end(thread, var->name, !(method->flags & PSMU_METHOD_READS), digest);
-	return ret;
 }
 
 /*

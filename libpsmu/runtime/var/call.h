@@ -53,7 +53,7 @@ int var_check_lends(const struct psmu_var *var, unsigned int index);
 int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 	     struct attempt *attempt, struct loan *loan);
 int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
-	       struct attempt *attempt);
+	       struct attempt *attempt, const struct loan *loan);
 
 /* observe.c */
 int var_check_observable(struct psmu_thread *thread, const struct psmu_var *var,

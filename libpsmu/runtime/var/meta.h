@@ -15,13 +15,15 @@
  * @key_size: the bytes in a key
  * @capacity: how many values it can hold
  * @overwritten_in: the tick in which a call has last repaired it
+ * @sum_lent_until: in a recorded run, the tick after the last in which its emits' sum was borrowed
  * @nr_logged: counts the values that were sent to the log
  * @kind: an enum psmu_kind
  * @flags: PSMU_ORDERED, or 0
  * @op: an enum psmu_op; PSMU_OP_DEFAULT for a function of the user's
  * @waits: the holder of its lock is waiting for a descriptor
  *
- * The variable's lock guards @overwritten_in, @nr_logged and @waits. The others are set once.
+ * The variable's lock guards @overwritten_in, @sum_lent_until, @nr_logged and @waits. The others
+ * are set once.
  */
 struct var_meta {
 	u64 data;
@@ -32,6 +34,7 @@ struct var_meta {
 	u64 key_size;
 	u64 capacity;
 	u64 overwritten_in;
+	u64 sum_lent_until;
 	u32 nr_logged;
 	u32 kind;
 	u32 flags;

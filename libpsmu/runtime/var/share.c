@@ -380,6 +380,8 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char 
 	ret = ret ?: remember(thread, *var);
 	if (ret || domain->observes)
 		return ret;
+	if (domain->rr && wanted->layout)
+		rr_note_layout(thread, *var, wanted->layout);
 
 	if (!(thread->flags & THREAD_UNLINKED))
 		make_visible_from(domain, entry, thread->tick + 1);

@@ -17,6 +17,12 @@ int var_catch_up(struct psmu_thread *thread, struct psmu_var *var);
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error);
 int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		       int error);
+
+/* recorded.c, likewise with the lock held. */
+void var_lend_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
+		       struct loan *loan);
+void var_settle_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
+			 const struct loan *loan);
 int var_call_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		      const struct psmu_args *args);
 

@@ -6,7 +6,7 @@
 #include "runtime/thread/thread.h"
 
 /**
- * struct psmu_var - a variable as one process sees it; in use, only @older and @newer change
+ * struct psmu_var - a variable as one process sees it; only @older, @newer and @rr_state change
  * @object: what its type's code sees; the cell's lock guards the data
  * @policy: its type and policy
  * @cell: its lock and state, shared with the engine; NULL if this only describes a variable
@@ -33,6 +33,7 @@
  * @op: an enum psmu_op; PSMU_OP_DEFAULT for a function of the user's
  * @number_methods: masks of the methods that take and give one number or none, by [takes][gives]
  * @name: its name
+ * @rr_state: for the record and replay hook
  */
 struct psmu_var {
 	struct psmu_object object;
@@ -61,6 +62,7 @@ struct psmu_var {
 	u32 op;
 	u16 number_methods[2][2];
 	char name[PSM_NAME_SIZE];
+	struct rr_var rr_state;
 };
 
 /* describe.c */

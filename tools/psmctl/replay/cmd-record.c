@@ -66,7 +66,7 @@ const struct command record_command = {
 	.summary = "run a command, and keep its inputs for a replay",
 	.help = "Runs COMMAND, and writes to FILE all that its domains take from outside: what\n"
 		"ports read, when members join and threads link, and who dies where. With that\n"
-		"goes a digest of each variable in each tick.\n"
+		"goes a digest of what each thread does to each variable in each tick.\n"
 		"\n"
 		"  -o, --output FILE  where the recording goes\n"
 		"\n"

@@ -109,7 +109,7 @@ static enum status run_replay(const struct command *command, int argc, char **ar
 		status = replay_run(&replay);
 	if (!status || status == STATUS_DIFFERS)
 		(json ? report_json : report_text)(&replay);
-	free(replay.divergence.what);
+	divergence_release(&replay.divergence);
 	recording_close(&recording);
 	return status;
 }
@@ -119,8 +119,8 @@ const struct command replay_command = {
 	.synopsis = "[--hold TICK] [--real-time] [--json] FILE -- COMMAND [ARGUMENT...]",
 	.summary = "run a command on the inputs of a recording",
 	.help = "Runs COMMAND with the inputs that 'psmctl record' has put in FILE, as fast as it\n"
-		"can. At the first tick that differs it kills COMMAND, names the variable, and\n"
-		"exits with status 8.\n"
+		"can. At the first tick that differs it kills COMMAND, names the variable and the\n"
+		"thread, and exits with status 8.\n"
 		"\n"
 		"  --hold TICK  stop before that tick, for a debugger; 'psmctl step' and\n"
 		"               'psmctl resume' go on\n"

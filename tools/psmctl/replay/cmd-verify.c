@@ -22,6 +22,7 @@
  * @timeout_ns: for each run, or 0
  * @strict: a mistake is reason to fail
  * @first: what the first run has done
+ * @values: the values that it has passed
  * @run: the number of the present run, from 1
  * @jitter: its $PSM_JITTER
  * @input_start: the offset to rewind standard input to, or -1 if it cannot be rewound
@@ -38,6 +39,7 @@ struct verify {
 	u64 timeout_ns;
 	bool strict;
 	struct run_summary first;
+	struct first_values values;
 	u64 run;
 	char jitter[64];
 	off_t input_start;
@@ -47,25 +49,6 @@ struct verify {
 	struct recording recording;
 	struct replay replay;
 };
-
-/* Not tmpfile(), which ignores $TMPDIR. */
-static FILE *scratch_file(void)
-{
-	const char *folder = secure_getenv("TMPDIR");
-	char *path = NULL;
-	int fd = -1;
-
-	folder = folder && *folder ? folder : P_tmpdir;
-	if (asprintf(&path, "%s/psmctl-XXXXXX", folder) >= 0)
-		fd = mkostemp(path, O_CLOEXEC);
-	if (fd < 0) {
-		complain("cannot make a file in %s: %s", folder, strerror(errno));
-		exit(STATUS_TROUBLE);
-	}
-	unlink(path);
-	free(path);
-	return need(fdopen(fd, "w+"));
-}
 
 static int emptied(FILE *file)
 {
@@ -146,7 +129,8 @@ static enum status run_again(struct verify *verify)
 	u64 line;
 
 	*replay = (struct replay){ .supervisor.session = &verify->session,
-				   .recording = &verify->recording };
+				   .recording = &verify->recording,
+				   .first_values = &verify->values };
 	replay->supervisor.deadline = begin_run(verify);
 	status = replay_run(replay);
 	if (status)
@@ -213,6 +197,8 @@ static enum status run_all(struct verify *verify, bool json)
 	verify->outputs[0] = scratch_file();
 	verify->outputs[1] = scratch_file();
 	verify->errors = scratch_file();
+	first_values_begin(&verify->values);
+	verify->first.values = &verify->values;
 	for (status = run_first(verify); !status && verify->run < verify->nr_runs;)
 		status = run_again(verify);
 	if (isatty(STDERR_FILENO))
@@ -228,7 +214,8 @@ static enum status run_all(struct verify *verify, bool json)
 	if (!status && verify->strict && verify->first.mistakes.total)
 		status = STATUS_MISTAKES;
 	mistakes_release(&verify->first.mistakes);
-	free(verify->replay.divergence.what);
+	divergence_release(&verify->replay.divergence);
+	first_values_release(&verify->values);
 	recording_close(&verify->recording);
 	return status;
 }
@@ -271,8 +258,8 @@ const struct command verify_command = {
 	.summary = "see whether a command has one outcome under any schedule",
 	.help = "Runs COMMAND once as it is, and then again with the same inputs under random\n"
 		"delays. It compares each tick, the standard output and the exit status. If a run\n"
-		"differs, it names the first tick and variable, and exits with status 8. It also\n"
-		"lists the threads whose calls were refused as mistakes.\n"
+		"differs, it names the first tick, variable, thread and field, and exits with\n"
+		"status 8. It also lists the threads whose calls were refused as mistakes.\n"
 		"\n"
 		"  -n, --runs RUNS    how many in all (20)\n"
 		"  --seed N           for the delays of the second run; each later one adds 1 (1)\n"

@@ -90,6 +90,8 @@ static void record_open(struct supervisor *supervisor, struct supervised *domain
 
 	state->number = ++recorder_of(supervisor)->summary.nr_domains;
 	domain->data = state;
+	if (supervisor->wants_values)
+		first_values_add_domain(recorder_of(supervisor)->summary.values);
 	put(supervisor, domain,
 	    (struct frame){
 		    .kind = FRAME_DOMAIN, .bytes = domain->label, .size = strlen(domain->label) });
@@ -125,14 +127,13 @@ static void put_deaths(struct supervisor *supervisor, struct supervised *domain,
 static void put_tick(struct supervisor *supervisor, struct supervised *domain)
 {
 	struct digest_set *digests = &domain->digests;
-	char *bytes = need(calloc(digests->all.count + 1, DIGEST_MAX_SIZE));
 	struct domain_state *state = domain->data;
-	size_t size = 0;
+	size_t size;
+	char *bytes;
 
 	recorder_of(supervisor)->summary.nr_steps += digests->nr_steps;
-	digests_sort(digests);
-	for (size_t i = 0; i < digests->all.count; i++)
-		size += digest_put(bytes + size, &digests->all.at[i]->digest);
+	digests_finish(digests, domain->tick);
+	bytes = digests_encode(digests, &size);
 	if (size || state->racy)
 		put(supervisor, domain,
 		    (struct frame){ .kind = FRAME_TICK,
@@ -195,6 +196,11 @@ static void record_input(struct supervisor *supervisor, struct supervised *domai
 static void record_receive(struct supervisor *supervisor, struct supervised *domain,
 			   const struct received *received)
 {
+	const struct domain_state *state = domain->data;
+
+	if (supervisor->wants_values)
+		first_values_receive(recorder_of(supervisor)->summary.values, state->number,
+				     domain->tick, received);
 	if (received->message.kind == RR_INPUT)
 		record_input(supervisor, domain, received);
 	if (received->message.kind == RR_MISTAKE)
@@ -270,9 +276,12 @@ enum status record(struct session *session, FILE *file, const char *name, u64 de
 						     .idle = record_idle,
 						     .close = record_close,
 						     .session = session,
+						     .format = RECORDING_VERSION,
+						     .wants_values = summary->values,
 						     .period_ms = PERIOD_MS,
 						     .deadline = deadline },
-				     .name = name };
+				     .name = name,
+				     .summary.values = summary->values };
 
 	session->mode = RR_RECORD;
 	writer_begin(&recorder.writer, file);

@@ -4,9 +4,11 @@
 #define PSMCTL_REPLAY_RECORDER_H
 
 #include "psmctl/replay/mistakes.h"
+#include "psmctl/replay/values.h"
 
-/* The caller must pass @mistakes to mistakes_release(). */
+/* The caller sets @values, if it wants those kept, and must pass @mistakes to mistakes_release(). */
 struct run_summary {
+	struct first_values *values;
 	u32 nr_domains;
 	u64 nr_steps;
 	struct mistakes mistakes;

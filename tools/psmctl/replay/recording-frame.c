@@ -114,7 +114,7 @@ const char *reader_fetch(struct reader *reader, u64 offset, size_t size)
 	if (!reader->window || wanted > reader->window_room) {
 		free(reader->window);
 		reader->window_room = max_u64(wanted, MIN_WINDOW);
-		reader->window = malloc(reader->window_room);
+		reader->window = calloc(reader->window_room, 1);
 	}
 	while (reader->window && reader->window_size < wanted) {
 		ssize_t count = pread(reader->fd, reader->window + reader->window_size,
@@ -160,7 +160,7 @@ static int get_body(struct reader *reader, struct frame *frame, u32 check)
  * reader_get() - read a frame
  * @reader: the file
  * @offset: where the frame starts
- * @domain: unless this is 0, the body of another domain's frame is not read
+ * @domain: unless this is 0, the body of another domain's frame is not read; nor is an optional one's
  * @frame: gets the frame; after -EBADMSG its @next is as far as the damage may reach
  *
  * Return: 0; -ENODATA if the file ends before the frame does; -EBADMSG; or -EIO.
@@ -168,6 +168,7 @@ static int get_body(struct reader *reader, struct frame *frame, u32 check)
 int reader_get(struct reader *reader, u64 offset, u32 domain, struct frame *frame)
 {
 	const char *head;
+	bool is_optional;
 
 	*frame = (struct frame){ .offset = offset, .next = offset + FRAME_HEAD_SIZE };
 	if (frame->next > reader->size)
@@ -183,37 +184,13 @@ int reader_get(struct reader *reader, u64 offset, u32 domain, struct frame *fram
 	frame->size = get_le(head + AT_SIZE, sizeof(u32));
 	frame->domain = get_le(head + AT_DOMAIN, sizeof(u32));
 	frame->tick = get_le(head + AT_TICK, sizeof(u64));
-	if (frame->kind < FRAME_DOMAIN || frame->kind > FRAME_EXIT)
+	is_optional = frame->kind >= FRAME_OPTIONAL && reader->format != 1;
+	if (!is_optional && (frame->kind < FRAME_DOMAIN || frame->kind > FRAME_EXIT))
 		return refuse_frame(offset, "an unknown kind");
 	frame->next += frame->size;
 	if (frame->next > reader->size)
 		return -ENODATA;
-	if (domain && frame->domain != domain)
+	if (is_optional || (domain && frame->domain != domain))
 		return 0;
 	return get_body(reader, frame, get_le(head + AT_BODY_CHECK, sizeof(u32)));
-}
-
-/* Returns the bytes written, at most DIGEST_MAX_SIZE. */
-size_t digest_put(char *to, const struct digest *digest)
-{
-	size_t length = strlen(digest->name);
-
-	put_le(to, length, 1);
-	memcpy(to + 1, digest->name, length);
-	put_le(to + 1 + length, digest->sum, sizeof(u64));
-	return 1 + length + sizeof(u64);
-}
-
-/* Returns the bytes read, or 0 if no digest is there. */
-size_t digest_get(const char *from, size_t size, struct digest *digest)
-{
-	size_t length = size ? get_le(from, 1) : 0;
-
-	*digest = (struct digest){ 0 };
-	if (length >= sizeof(digest->name) || size < 1 + length + sizeof(u64) ||
-	    memchr(from + 1, 0, length))
-		return 0;
-	memcpy(digest->name, from + 1, length);
-	digest->sum = get_le(from + 1 + length, sizeof(u64));
-	return 1 + length + sizeof(u64);
 }

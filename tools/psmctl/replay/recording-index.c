@@ -9,17 +9,14 @@
 
 #define ZERO_BLOCK 4096
 
-static bool digests_ok(const struct frame *frame)
+static bool digests_ok(const struct frame *frame, u32 format)
 {
-	struct digest digest, last;
-	size_t at, length;
+	struct tick_reader reader = { format, frame->bytes, .left = frame->size };
+	int ret;
 
-	for (at = 0; at < frame->size; at += length, last = digest) {
-		length = digest_get(frame->bytes + at, frame->size - at, &digest);
-		if (!length || (at && strcmp(last.name, digest.name) >= 0))
-			return false;
-	}
-	return true;
+	while ((ret = tick_next_digest(&reader)) > 0)
+		continue;
+	return !ret;
 }
 
 static bool name_ok(const struct frame *frame)
@@ -27,7 +24,7 @@ static bool name_ok(const struct frame *frame)
 	return frame->size < PSM_NAME_SIZE && !memchr(frame->bytes, 0, frame->size);
 }
 
-static bool body_ok(const struct frame *frame)
+static bool body_ok(const struct frame *frame, u32 format)
 {
 	s64 result = (s64)frame->words[1];
 
@@ -38,7 +35,7 @@ static bool body_ok(const struct frame *frame)
 	case FRAME_INPUT:
 		return result > -4096 && frame->size == (u64)(result > 0 ? result : 0);
 	case FRAME_TICK:
-		return digests_ok(frame);
+		return digests_ok(frame, format);
 	case FRAME_END:
 		return !frame->size && frame->words[0] <= PSMU_FAILED && frame->words[1] < 4096;
 	case FRAME_EXIT:
@@ -109,7 +106,9 @@ static bool is_in_place(const struct recording *recording, const struct frame *f
 
 static int take(struct recording *recording, const struct frame *frame)
 {
-	if (!is_in_place(recording, frame) || !body_ok(frame))
+	if (frame->kind >= FRAME_OPTIONAL)
+		return 0;
+	if (!is_in_place(recording, frame) || !body_ok(frame, recording->reader.format))
 		return set_error(-EBADMSG,
 				 "it is corrupt: the frame at byte %llu makes no sense there",
 				 frame->offset);
@@ -143,22 +142,31 @@ static bool was_lost(struct reader *reader, const struct frame *frame)
 	return is_zeros_from(reader, max_u64(block, frame->offset));
 }
 
-static int check_head(struct reader *reader)
+/* Sets the reader's @format, and *@end to the offset after the head. */
+static int check_head(struct reader *reader, u64 *end)
 {
 	size_t size = min_u64(reader->size, RECORDING_HEAD_SIZE);
 	const char *head = reader_fetch(reader, 0, size);
-	u64 version;
+	u64 features;
 
 	if (!head)
 		return -EIO;
-	if (size < RECORDING_HEAD_SIZE ||
+	if (size < FORMAT_1_HEAD_SIZE ||
 	    memcmp(head, RECORDING_MAGIC, strlen(RECORDING_MAGIC)) != 0)
 		return set_error(-EBADMSG, size ? "it is not a recording" : "it is empty");
-	version = get_le(head + strlen(RECORDING_MAGIC), sizeof(u32));
-	if (version != RECORDING_VERSION)
+	reader->format = get_le(head + strlen(RECORDING_MAGIC), sizeof(u32));
+	if (!reader->format || reader->format > RECORDING_VERSION)
 		return set_error(-EPROTONOSUPPORT,
-				 "it has format version %llu, and this psmctl knows only %d",
-				 version, RECORDING_VERSION);
+				 "it has format version %u, and this psmctl knows only 1 to %d",
+				 reader->format, RECORDING_VERSION);
+	*end = reader->format == 1 ? FORMAT_1_HEAD_SIZE : RECORDING_HEAD_SIZE;
+	if (size < *end)
+		return set_error(-EBADMSG, "it ends within its head");
+	features = get_le(head + FORMAT_1_HEAD_SIZE, *end - FORMAT_1_HEAD_SIZE);
+	if (features)
+		return set_error(-EPROTONOSUPPORT,
+				 "it needs features (0x%llx) that only a later psmctl has",
+				 features);
 	return 0;
 }
 
@@ -178,7 +186,7 @@ static void cut_at_overruns(struct recording *recording)
 
 int recording_open(struct recording *recording, int fd)
 {
-	struct frame frame = { .next = RECORDING_HEAD_SIZE };
+	struct frame frame = { 0 };
 	struct reader *reader = &recording->reader;
 	struct stat status;
 	int ret;
@@ -187,10 +195,10 @@ int recording_open(struct recording *recording, int fd)
 	if (fstat(fd, &status) || !S_ISREG(status.st_mode))
 		return set_error(-ESPIPE, "it is not a regular file");
 	reader->size = status.st_size;
-	ret = check_head(reader);
+	ret = check_head(reader, &frame.next);
 	while (!ret && frame.next < reader->size) {
 		ret = reader_get(reader, frame.next, 0, &frame);
-		if (recording->whole)
+		if (recording->whole && frame.kind < FRAME_OPTIONAL)
 			return set_error(-EBADMSG,
 					 "it is corrupt: it goes on after its end, at byte %llu",
 					 frame.offset);

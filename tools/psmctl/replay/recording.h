@@ -7,11 +7,13 @@
 
 #include "base/util.h"
 #include "base/vector.h"
-#include "uapi/psm.h"
+#include "runtime/replay/protocol.h"
 
 #define RECORDING_MAGIC "PSMREC\r\n"
-#define RECORDING_VERSION 1
-#define RECORDING_HEAD_SIZE 12
+#define RECORDING_VERSION 2
+/* The magic, the version, and the features that a reader must know. Format 1 lacks the last. */
+#define RECORDING_HEAD_SIZE 16
+#define FORMAT_1_HEAD_SIZE 12
 #define FRAME_HEAD_SIZE 28
 
 enum frame_kind {
@@ -23,6 +25,8 @@ enum frame_kind {
 	FRAME_CONTROL,
 	FRAME_END,
 	FRAME_EXIT,
+	/* From format 2 on, this and all higher kinds may be anywhere, and a replay skips them. */
+	FRAME_OPTIONAL = 0x8000,
 };
 
 /*
@@ -75,9 +79,10 @@ void writer_begin(struct writer *writer, FILE *file);
 void writer_put(struct writer *writer, const struct frame *frame);
 void writer_flush(struct writer *writer);
 
-/* @window holds @window_size bytes of the file, from @window_offset. */
+/* @format is the file's version. @window holds @window_size bytes of it, from @window_offset. */
 struct reader {
 	int fd;
+	u32 format;
 	u64 size;
 	char *window;
 	u64 window_offset;
@@ -91,16 +96,53 @@ int reader_get(struct reader *reader, u64 offset, u32 domain, struct frame *fram
 void put_le(void *to, u64 value, size_t size);
 u64 get_le(const void *from, size_t size);
 
-/* One variable's part of a FRAME_TICK. */
+/* ---- recording-tick.c ---- */
+
+/* The step may have changed the variable. */
+#define DIGEST_WRITES 1
+/* It has given the thread a result. */
+#define DIGEST_TAKES 2
+/* It has ended a borrow of the sum of a signal's emits. */
+#define DIGEST_ADDS 4
+/* It is no step, but the last such sum. Its thread has the variable's key, and no name. */
+#define DIGEST_SUM 8
+
+/* Of one or more steps on the variable @name; see digests.h. @flags has DIGEST_*. */
 struct digest {
 	char name[PSM_NAME_SIZE];
 	u64 sum;
+	u8 flags;
 };
 
-#define DIGEST_MAX_SIZE (1 + PSM_NAME_SIZE + sizeof(u64))
+#define THREAD_HEAD_MAX_SIZE (sizeof(u64) + 1 + RR_THREAD_NAME_SIZE + sizeof(u32))
+#define DIGEST_MAX_SIZE (2 + PSM_NAME_SIZE + sizeof(u64))
 
-size_t digest_put(char *to, const struct digest *digest);
-size_t digest_get(const char *from, size_t size, struct digest *digest);
+/**
+ * struct tick_reader - goes through a FRAME_TICK; the caller sets the first three members
+ * @format: the version of the recording
+ * @at: the bytes that have not been read
+ * @left: how many those are
+ * @has_begun: a digest has been read
+ * @digest: the last that was
+ * @thread: the key of its thread; 0 in format 1
+ * @thread_name: the name of that; empty in format 1
+ * @nr_digests: how many more that thread has
+ */
+struct tick_reader {
+	u32 format;
+	const char *at;
+	size_t left;
+
+	bool has_begun;
+	struct digest digest;
+	u64 thread;
+	char thread_name[RR_THREAD_NAME_SIZE];
+	u64 nr_digests;
+};
+
+char *tick_put_thread(char *to, u64 key, const char *name, u32 nr_digests);
+char *tick_put_digest(char *to, const struct digest *digest);
+int tick_next_digest(struct tick_reader *reader);
 
 /* ---- recording-index.c ---- */
 

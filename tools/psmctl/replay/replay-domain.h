@@ -34,6 +34,7 @@ struct dying_carrier {
  * @replay: which it is part of
  * @domain: as it runs
  * @recorded: as it ran; NULL if the recording has no such domain
+ * @values: those of the present tick and of the recorded run; NULL if they are not kept
  * @compared: the offset after the frames of the present tick
  * @tick_frame: the offset of that tick's FRAME_TICK, or 0
  * @racy: a death or a failure cut that tick short, so it is not compared
@@ -56,6 +57,7 @@ struct replayed {
 	struct replay *replay;
 	struct supervised *domain;
 	struct recorded *recorded;
+	struct later_values *values;
 
 	u64 compared;
 	u64 tick_frame;
@@ -87,6 +89,10 @@ void replayed_control(struct replayed *replayed, enum psm_control_command comman
 void ticks_load(struct replayed *replayed, u64 tick);
 void ticks_compare(struct replayed *replayed);
 void ticks_give_input(struct replayed *replayed, const struct received *received);
+
+/* replay-blame.c */
+void blame_tick(struct replayed *replayed, const struct frame *frame, const struct digest_set *now,
+		u64 tick);
 
 /* replay-schedule.c */
 void schedule_update(struct replayed *replayed);

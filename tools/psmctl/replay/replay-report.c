@@ -52,7 +52,20 @@ void divergence_json(struct json *json, const struct divergence *divergence)
 	json_string(json, "domain", *divergence->label ? divergence->label : NULL);
 	describe_tick(json, "tick", divergence->tick);
 	json_string(json, "variable", *divergence->variable ? divergence->variable : NULL);
+	json_string(json, "thread", *divergence->thread ? divergence->thread : NULL);
+	json_string(json, "field", divergence->values.field);
+	json_string(json, "value", divergence->values.now);
+	json_string(json, "value_before", divergence->values.then);
 	json_string(json, "message", text);
 	json_end_object(json);
 	free(text);
+}
+
+void divergence_release(struct divergence *divergence)
+{
+	free(divergence->what);
+	free(divergence->values.field);
+	free(divergence->values.now);
+	free(divergence->values.then);
+	free(divergence->values.phrase);
 }

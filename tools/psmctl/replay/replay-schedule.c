@@ -156,7 +156,8 @@ void schedule_receive(struct replayed *replayed, const struct received *received
 		answer_death_tick(replayed, received);
 	if (message->kind == RR_CARRIER)
 		note_carrier(replayed, received);
-	if (carrier && (message->kind == RR_READ || message->kind == RR_WRITE))
+	if (carrier &&
+	    (message->kind == RR_READ || message->kind == RR_WRITE || message->kind == RR_DECLARED))
 		carrier->steps = message->arg;
 	if (ticket) {
 		ticket->linked = true;
@@ -231,6 +232,9 @@ static bool finds_new_death(struct replayed *replayed)
 		return false;
 	if (snapshot->info.total_deaths > replayed->nr_deaths_armed)
 		death = psmu_snapshot_death(snapshot, snapshot->info.total_deaths - 1);
+	if (death && !replayed->replay->divergence.what)
+		snprintf(replayed->replay->divergence.thread, RR_THREAD_NAME_SIZE, "%s",
+			 death->name);
 	if (death)
 		diverge(replayed->replay, replayed->domain, death->tick,
 			"%s '%s' dies, and did not before",

@@ -4,72 +4,6 @@
 
 #include "psmctl/replay/replay-domain.h"
 
-/* The variable to name, of those that differ. One that the replay has not touched comes last. */
-struct blame {
-	struct digest digest;
-	u64 rank;
-	const char *how;
-	size_t count;
-};
-
-static void blame_add(struct blame *blame, const struct digest *digest, u64 rank, const char *how)
-{
-	if (!blame->count++ || rank < blame->rank) {
-		blame->digest = *digest;
-		blame->rank = rank;
-		blame->how = how;
-	}
-}
-
-static void blame_report(struct replayed *replayed, const struct blame *blame, u64 tick)
-{
-	struct divergence *divergence = &replayed->replay->divergence;
-	const char *name = blame->digest.name;
-
-	if (!blame->count || divergence->what)
-		return;
-	if (!strcmp(name, RR_OUTPUT) || !strcmp(name, RR_THREADS) || !strcmp(name, RR_CHOICE)) {
-		diverge(replayed->replay, replayed->domain, tick,
-			"there is a difference in the %.*s", (int)strlen(name) - 2, name + 1);
-	} else {
-		diverge(replayed->replay, replayed->domain, tick, "variable '%s' %s", name,
-			blame->how);
-		memcpy(divergence->variable, name, sizeof(divergence->variable));
-	}
-	divergence->nr_others = blame->count - 1;
-}
-
-/* Merges the recorded digests in @frame with those of the run. Both are sorted by name. */
-static void compare(struct replayed *replayed, const struct frame *frame,
-		    const struct digest_set *digests, u64 tick)
-{
-	struct blame blame = { 0 };
-	size_t at = 0, place = 0;
-
-	while (at < frame->size || place < digests->all.count) {
-		const struct ranked_digest *now =
-			place < digests->all.count ? digests->all.at[place] : NULL;
-		struct digest then;
-		size_t length = at < frame->size ?
-					digest_get(frame->bytes + at, frame->size - at, &then) :
-					0;
-		int order = !now ? -1 : !length ? 1 : strcmp(then.name, now->digest.name);
-
-		if (!now && !length)
-			break;
-		if (order < 0)
-			blame_add(&blame, &then, PSM_NEVER, "is not used, and was before");
-		else if (order > 0)
-			blame_add(&blame, &now->digest, now->rank, "is used, and was not before");
-		else if (then.sum != now->digest.sum)
-			blame_add(&blame, &then, now->rank,
-				  "has other calls, arguments or results");
-		at += order <= 0 ? length : 0;
-		place += order >= 0;
-	}
-	blame_report(replayed, &blame, tick);
-}
-
 /* Compares the present tick, which is over, with its recording. */
 void ticks_compare(struct replayed *replayed)
 {
@@ -78,8 +12,8 @@ void ticks_compare(struct replayed *replayed)
 	if (replayed->racy || replayed->domain->tick >= replayed->recorded->nr_ticks ||
 	    (replayed->tick_frame && !replayed_frame(replayed, replayed->tick_frame, &frame)))
 		return;
-	digests_sort(&replayed->domain->digests);
-	compare(replayed, &frame, &replayed->domain->digests, replayed->domain->tick);
+	digests_finish(&replayed->domain->digests, replayed->domain->tick);
+	blame_tick(replayed, &frame, &replayed->domain->digests, replayed->domain->tick);
 }
 
 /* Makes @tick the present one. The ticks that it skips had no steps, and are compared as such. */
@@ -96,7 +30,7 @@ void ticks_load(struct replayed *replayed, u64 tick)
 
 		if (frame.tick < tick) {
 			if (frame.kind == FRAME_TICK && !racy)
-				compare(replayed, &frame, &(struct digest_set){ 0 }, frame.tick);
+				blame_tick(replayed, &frame, &(struct digest_set){ 0 }, frame.tick);
 		} else if (frame.kind == FRAME_INPUT) {
 			*need_append(&replayed->inputs) =
 				(struct unused_input){ frame.words[0], frame.offset };

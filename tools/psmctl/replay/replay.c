@@ -24,7 +24,8 @@ bool replayed_frame(struct replayed *replayed, u64 offset, struct frame *frame)
 			complain("the recording has changed while it was being replayed");
 			supervisor->status = STATUS_TROUBLE;
 			supervisor->done = true;
-		} else if (frame->domain == replayed->recorded->number) {
+		} else if (frame->domain == replayed->recorded->number &&
+			   frame->kind < FRAME_OPTIONAL) {
 			return true;
 		}
 	}
@@ -127,6 +128,9 @@ static void replay_open(struct supervisor *supervisor, struct supervised *domain
 		stop_if_finished(replay);
 		return;
 	}
+	if (replay->first_values)
+		replayed->values =
+			later_values_create(replay->first_values, replayed->recorded->number);
 	replayed->compared = replayed->recorded->start;
 	replayed->scheduled = replayed->recorded->start;
 	ticks_load(replayed, 0);
@@ -146,6 +150,8 @@ static void replay_advance(struct supervisor *supervisor, struct supervised *dom
 		return;
 	ticks_compare(replayed);
 	ticks_load(replayed, tick);
+	if (replayed->values)
+		later_values_next_tick(replayed->values);
 }
 
 static void replay_receive(struct supervisor *supervisor, struct supervised *domain,
@@ -153,6 +159,8 @@ static void replay_receive(struct supervisor *supervisor, struct supervised *dom
 {
 	struct replayed *replayed = domain->data;
 
+	if (replayed->values)
+		later_values_receive(replayed->values, domain->tick, received);
 	if (replayed->recorded &&
 	    (received->message.kind == RR_ASK_INPUT || received->message.kind == RR_ASK_IF_INPUT)) {
 		ticks_give_input(replayed, received);
@@ -290,6 +298,7 @@ static void replay_close(struct supervisor *supervisor, struct supervised *domai
 	for (size_t i = 0; i < replayed->carriers.count; i++)
 		if (replayed->carriers.at[i].pidfd >= 0)
 			close(replayed->carriers.at[i].pidfd);
+	later_values_destroy(replayed->values);
 	free(replayed->carriers.at);
 	free(replayed->tickets.at);
 	free(replayed->inputs.at);
@@ -308,6 +317,8 @@ enum status replay_run(struct replay *replay)
 	supervisor->control = replay_control;
 	supervisor->idle = replay_idle;
 	supervisor->close = replay_close;
+	supervisor->format = recording->reader.format;
+	supervisor->wants_values = replay->first_values;
 	supervisor->period_ms = PERIOD_MS;
 	supervisor->session->mode = replay->real_time ? RR_REPLAY_IN_TIME : RR_REPLAY;
 	for (size_t i = 0; i < recording->domains.count; i++)

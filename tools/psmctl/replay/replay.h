@@ -4,37 +4,43 @@
 #define PSMCTL_REPLAY_REPLAY_H
 
 #include "psmctl/format/json.h"
-#include "psmctl/replay/supervisor.h"
+#include "psmctl/replay/values.h"
 
 /**
  * struct divergence - the first place at which a run differs
- * @what: a phrase, to be passed to free(); NULL if the run does not differ
+ * @what: a phrase; NULL if the run does not differ
  * @label: of the domain, or empty
  * @tick: in which it differs, or PSM_NEVER
  * @variable: the likely cause, among the variables that differ; or empty
- * @nr_others: how many more differ in that tick
+ * @thread: the one that was first to do something else; or empty
+ * @values: the field that differs, if values have been kept
+ * @nr_others: how many more variables differ in that tick
  */
 struct divergence {
 	char *what;
 	char label[PSM_NAME_SIZE];
 	u64 tick;
 	char variable[PSM_NAME_SIZE];
+	char thread[RR_THREAD_NAME_SIZE];
+	struct value_difference values;
 	size_t nr_others;
 };
 
 /**
- * struct replay - one run on a recording; the caller sets the first four members
+ * struct replay - one run on a recording; the caller sets the first five members
  * @supervisor: the caller sets only its @session and @deadline
  * @recording: what to replay
+ * @first_values: those of the recorded run, or NULL
  * @hold: the tick before which to hold the domains, or 0
  * @real_time: periodic clocks keep their pace
- * @divergence: the result
+ * @divergence: the result, to be passed to divergence_release()
  * @nr_ticks: those that have agreed, in all domains
  * @nr_finished: domains that have got to the end of what is recorded
  */
 struct replay {
 	struct supervisor supervisor;
 	struct recording *recording;
+	struct first_values *first_values;
 	u64 hold;
 	bool real_time;
 
@@ -51,5 +57,6 @@ void diverge(struct replay *replay, const struct supervised *domain, u64 tick, c
 	PSMU__PRINTF(4, 5);
 char *divergence_text(const struct divergence *divergence);
 void divergence_json(struct json *json, const struct divergence *divergence);
+void divergence_release(struct divergence *divergence);
 
 #endif /* PSMCTL_REPLAY_REPLAY_H */

@@ -64,7 +64,7 @@ static void domain_free(struct supervised *domain)
 			close(fds[i]);
 	if (domain->page && domain->page != MAP_FAILED)
 		munmap(domain->page, sizeof(*domain->page));
-	digests_clear(&domain->digests);
+	digests_release(&domain->digests);
 	domain->engine.ops->close(&domain->engine);
 	free(domain);
 }
@@ -113,6 +113,9 @@ static struct supervised *domain_open(struct event_loop *loop, const struct rr_h
 		domain_free(domain);
 		return NULL;
 	}
+	domain->digests.format = loop->supervisor->format;
+	domain->page->format = loop->supervisor->format;
+	domain->page->wants_values = loop->supervisor->wants_values;
 	*need_append(&loop->domains) = domain;
 	loop->supervisor->open(loop->supervisor, domain);
 	return domain;
@@ -202,11 +205,10 @@ static bool receive_one(struct supervisor *supervisor, struct supervised *domain
 	take_ancillary(&packet, &received);
 	received.size = size - sizeof(*message);
 	message->name[sizeof(message->name) - 1] = '\0';
+	message->step.thread_name[sizeof(message->step.thread_name) - 1] = '\0';
 
 	advance_to(supervisor, domain, message->next_tick);
-	if (message->kind == RR_READ || message->kind == RR_WRITE)
-		digests_add(&domain->digests, message->name, message->key,
-			    message->kind == RR_WRITE);
+	digests_receive(&domain->digests, message);
 	if (!supervisor->done)
 		supervisor->receive(supervisor, domain, &received);
 	/* Kill first, or the sender would see the socket close and print an error. */

@@ -62,6 +62,8 @@ struct received {
  * @idle: all messages have been handled that were sent before @board was read
  * @close: the domain's members are gone; @snapshot is NULL if @done was set
  * @session: the command
+ * @format: the version of the recording that is made or replayed
+ * @wants_values: the members are to send the values that their steps pass
  * @period_ms: the longest sleep between two calls of @idle
  * @deadline: when to give up with STATUS_TIMEOUT, or 0
  * @left_behind: a member has gone on without psmctl, which was stopped
@@ -80,6 +82,8 @@ struct supervisor {
 	void (*close)(struct supervisor *supervisor, struct supervised *domain,
 		      const struct psmu_snapshot *snapshot);
 	struct session *session;
+	u32 format;
+	bool wants_values;
 	int period_ms;
 	u64 deadline;
 	bool left_behind;
