@@ -6,68 +6,87 @@
 #include "base/vector.h"
 #include "layout/layout.h"
 
-/* The three parts of an image, as they grow. */
+/* A name or a unit of the caller's, which is copied only when all is known to fit. */
+struct string {
+	const char *bytes;
+	size_t length;
+};
+
+/**
+ * struct builder - the parts of an image, as they grow
+ * @nodes: the nodes
+ * @lengths: the lengths of their arrays
+ * @strings: what follows the empty string in the text
+ * @strings_size: the bytes that those take, with their zeros
+ * @nr_fields: counts the fields of each struct as it is begun
+ */
 struct builder {
 	VECTOR(struct layout_node) nodes;
 	VECTOR(u64) lengths;
-	VECTOR(char) text;
+	VECTOR(struct string) strings;
+	size_t strings_size;
+	size_t nr_fields;
 };
 
 static int add_text(struct builder *builder, const char *string, u32 *start)
 {
-	size_t i, length = string ? strnlen(string, PSMU_FIELD_NAME_MAX + 1) : 0;
+	size_t length = string ? strnlen(string, PSMU_FIELD_NAME_MAX + 1) : 0;
 
+	*start = length ? 1 + builder->strings_size : 0;
+	if (!length)
+		return 0;
 	if (length > PSMU_FIELD_NAME_MAX)
 		return set_error(-EINVAL, "the layout's '%.40s...' is longer than %d bytes", string,
 				 PSMU_FIELD_NAME_MAX);
-	if (builder->text.count + length >= PSMU_MAX_LAYOUT_TEXT)
+	if (*start + length >= PSMU_MAX_LAYOUT_TEXT)
 		return set_error(-EINVAL, "the layout's names and units take more than %u MiB",
 				 PSMU_MAX_LAYOUT_TEXT >> 20);
-	*start = length ? builder->text.count : 0;
-	for (i = 0; length && i <= length; i++) {
-		if (vector_append(&builder->text, string[i]))
-			return -ENOMEM;
-	}
-	return 0;
+	builder->strings_size += length + 1;
+	return vector_append(&builder->strings, (struct string){ string, length });
 }
 
 /* Adds @node with these strings. The caller adds its lengths next. */
 static int add_node(struct builder *builder, struct layout_node node, const char *name,
 		    const char *unit)
 {
-	if (builder->nodes.count > PSMU_MAX_FIELDS)
-		return set_error(-EINVAL, "the layout has more than %d fields", PSMU_MAX_FIELDS);
-	if (!builder->text.count && !vector_add(&builder->text))
-		return -ENOMEM;
+	int ret = add_text(builder, name, &node.name) ?: add_text(builder, unit, &node.unit);
+
 	node.shape = builder->lengths.count;
-	return add_text(builder, name, &node.name)	   ?:
-		       add_text(builder, unit, &node.unit) ?:
-							     vector_append(&builder->nodes, node);
+	return ret ?: vector_append(&builder->nodes, node);
+}
+
+static int load_built(const struct builder *builder, struct layout **result)
+{
+	const struct layout_head head = { builder->nodes.count, builder->lengths.count,
+					  1 + builder->strings_size, 0 };
+	size_t i, nodes_size = head.nr_nodes * sizeof(struct layout_node);
+	size_t lengths_size = head.nr_lengths * sizeof(u64);
+	size_t size = sizeof(head) + nodes_size + lengths_size + head.text_size;
+	char *at, *image = calloc(1, size);
+	int ret;
+
+	if (!image)
+		return set_memory_error();
+	at = mempcpy(image, &head, sizeof(head));
+	if (nodes_size)
+		at = mempcpy(at, builder->nodes.at, nodes_size);
+	if (lengths_size)
+		at = mempcpy(at, builder->lengths.at, lengths_size);
+	/* Each string comes after the zero that ends the one before. */
+	for (i = 0; i < builder->strings.count; i++)
+		at = mempcpy(at + 1, builder->strings.at[i].bytes, builder->strings.at[i].length);
+	ret = layout_load(image, size, result);
+	free(image);
+	return ret;
 }
 
 /* Frees the builder. Unless there is an @error already, what it has built becomes a layout. */
 static int finish(struct builder *builder, int error, struct layout **result)
 {
-	const struct layout_head head = { builder->nodes.count, builder->lengths.count,
-					  builder->text.count, 0 };
-	size_t nodes_size = head.nr_nodes * sizeof(struct layout_node);
-	size_t lengths_size = head.nr_lengths * sizeof(u64);
-	size_t size = sizeof(head) + nodes_size + lengths_size + head.text_size;
-	char *at, *image = error ? NULL : malloc(size);
-
-	if (image) {
-		at = mempcpy(mempcpy(image, &head, sizeof(head)), builder->nodes.at, nodes_size);
-		if (lengths_size)
-			at = mempcpy(at, builder->lengths.at, lengths_size);
-		memcpy(at, builder->text.at, head.text_size);
-		error = layout_load(image, size, result);
-	} else if (!error) {
-		error = set_memory_error();
-	}
-	free(image);
+	error = error ?: load_built(builder, result);
 	free(builder->nodes.at);
 	free(builder->lengths.at);
-	free(builder->text.at);
+	free(builder->strings.at);
 	return error;
 }
 
@@ -104,8 +123,9 @@ static int add_struct(struct builder *builder, const struct psmu_field *field, u
 	if (depth == PSMU_MAX_NESTING)
 		return set_error(-EINVAL, "the layout has more than %d structs inside one another",
 				 PSMU_MAX_NESTING);
-	if (layout->nr_fields > PSMU_MAX_FIELDS)
+	if (layout->nr_fields > PSMU_MAX_FIELDS - builder->nr_fields)
 		return set_error(-EINVAL, "the layout has more than %d fields", PSMU_MAX_FIELDS);
+	builder->nr_fields += layout->nr_fields;
 	sorted = calloc(layout->nr_fields, sizeof(const struct psmu_field *));
 	if (!sorted)
 		return set_memory_error();
@@ -133,8 +153,6 @@ static int add_field(struct builder *builder, const struct psmu_field *field, un
 		return refuse(field, "has more dimensions than PSMU_MAX_RANK");
 	if (field->rank && !field->shape)
 		return refuse(field, "has a rank, and no shape");
-	if (field->type == PSMU_FIELD_STRUCT && field->unit && *field->unit)
-		return refuse(field, "is a struct, so only its fields can have units");
 	ret = add_node(builder, node, field->name, field->unit);
 	for (i = 0; !ret && i < field->rank; i++)
 		ret = vector_append(&builder->lengths, field->shape[i]);
@@ -157,12 +175,14 @@ int layout_build(const struct psmu_layout *given, const char *unit, struct layou
 	root.element_size = given->value_size;
 	if (given->nr_fields == 1 && given->fields && !given->fields->name)
 		root = *given->fields;
-	if (unit && root.unit && strcmp(unit, root.unit) != 0)
+	if (!unit || !*unit)
+		unit = root.unit;
+	else if (root.unit && *root.unit && strcmp(unit, root.unit) != 0)
 		return set_error(-EINVAL, "the layout's unit is '%.100s', not '%.100s'", root.unit,
 				 unit);
 	if (root.offset)
 		return refuse(&root, "is one field without a name, whose offset must be 0");
-	root.unit = unit ?: root.unit;
+	root.unit = unit;
 
 	ret = finish(&builder, add_field(&builder, &root, 0), &layout);
 	if (!layout)

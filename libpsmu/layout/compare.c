@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* Whether two layouts agree, and if not, the first field in which they differ. */
+#include <stdlib.h>
+
 #include "base/error.h"
 #include "layout/layout.h"
 
-#define PHRASE_SIZE 512
+/* How much of a long phrase is kept. Its end has the field, and both must fit in one error. */
+#define PHRASE_HEAD 200
+#define PHRASE_TAIL 500
 
 /* One of the two layouts. @path has the nodes from the root to the one that differs. */
 struct side {
@@ -74,9 +78,12 @@ static void print_path(FILE *out, const char *name, const struct side *side, uns
 	unsigned int i;
 
 	fputs(name, out);
-	for (i = 1; i <= depth; i++)
-		fprintf(out, "%s.%.200s", side->path[i - 1]->rank ? "[]" : "",
-			node_name(side->layout, side->path[i]));
+	for (i = 0; i <= depth && side->path[i]; i++) {
+		if (i)
+			fprintf(out, ".%s", node_name(side->layout, side->path[i]));
+		if (i < depth && side->path[i]->rank)
+			fputs("[]", out);
+	}
 }
 
 /* Says what one side has where the two differ. */
@@ -103,27 +110,42 @@ static void print_side(FILE *out, const char *name, const struct side *side, uns
 	}
 }
 
+/* As print_side(), to be passed to free(); or NULL if memory is short. */
+static char *phrase_of(const char *name, const struct side *side, unsigned int depth,
+		       enum difference difference)
+{
+	char *phrase = NULL;
+	size_t length = 0;
+	FILE *out = open_memstream(&phrase, &length);
+
+	if (!out)
+		return NULL;
+	print_side(out, name, side, depth, difference);
+	fclose(out);
+	if (phrase && length > PHRASE_HEAD + strlen("...") + PHRASE_TAIL)
+		memmove(stpcpy(phrase + PHRASE_HEAD, "..."), phrase + length - PHRASE_TAIL,
+			PHRASE_TAIL + 1);
+	return phrase;
+}
+
 /* Returns 0, or -EPROTOTYPE with a last error that names both members. @name is the variable's. */
 int layouts_check(const char *name, struct layout_party first, struct layout_party second)
 {
 	struct side sides[] = { { first.layout, { first.layout->nodes } },
 				{ second.layout, { second.layout->nodes } } };
-	char phrases[2][PHRASE_SIZE] = { "one", "another" };
-	unsigned int i, depth = 0;
+	unsigned int depth = 0;
 	enum difference difference = compare(sides, &depth);
+	char *phrases[2];
 
 	if (!difference)
 		return 0;
-	for (i = 0; i < ARRAY_SIZE(sides); i++) {
-		FILE *out = fmemopen(phrases[i], PHRASE_SIZE - 1, "w");
-
-		if (!out)
-			continue;
-		print_side(out, name, &sides[i], depth, difference);
-		fclose(out);
-	}
-	return set_error(-EPROTOTYPE, "the layouts of '%s' differ: '%s' has %s, and '%s' has %s",
-			 name, first.member, phrases[0], second.member, phrases[1]);
+	phrases[0] = phrase_of(name, &sides[0], depth, difference);
+	phrases[1] = phrase_of(name, &sides[1], depth, difference);
+	set_error(-EPROTOTYPE, "the layouts of '%s' differ: '%s' has %s, and '%s' has %s", name,
+		  first.member, phrases[0] ?: "one", second.member, phrases[1] ?: "another");
+	free(phrases[0]);
+	free(phrases[1]);
+	return -EPROTOTYPE;
 }
 
 /* Whether @layout states a unit that @to does not. The two must agree. */

@@ -26,9 +26,11 @@ static const struct psmu_layout *export_struct(struct exporter *exporter,
 	const struct layout_node *field;
 
 	*result = (struct psmu_layout){ .value_size = node->element_size, .fields = to };
-	for_each_field(field, exporter->layout, node) result->nr_fields++;
+	for_each_field(field, exporter->layout, node)
+		result->nr_fields++;
 	exporter->fields += result->nr_fields;
-	for_each_field(field, exporter->layout, node) export_field(exporter, field, to++);
+	for_each_field(field, exporter->layout, node)
+		export_field(exporter, field, to++);
 	return result;
 }
 

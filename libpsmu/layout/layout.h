@@ -4,8 +4,9 @@
  *
  * A layout's *image* is its flat form, for shared memory and files: a struct layout_head, the
  * nodes, the lengths of the arrays, and the text. It has no pointers, and is the same in 32-bit
- * programs. The only way to a struct layout is layout_load(), which checks a private copy of the
- * image; so all other functions can trust it.
+ * programs. Lengths and strings come in the order of their nodes, so a layout has only one image.
+ * The only way to a struct layout is layout_load(), which checks a private copy of the image; so
+ * all other functions can trust it.
  */
 #ifndef PSMU_LAYOUT_LAYOUT_H
 #define PSMU_LAYOUT_LAYOUT_H
@@ -47,6 +48,13 @@ struct layout_node {
 	u32 rank;
 };
 
+/* A field's name, and the indices of its struct's node and of its own. */
+struct layout_name {
+	const char *name;
+	u32 outer;
+	u32 field;
+};
+
 /**
  * struct layout - a valid layout; it never changes, and is one block for free()
  * @value_size: the bytes in a value
@@ -54,6 +62,7 @@ struct layout_node {
  * @nodes: in @image
  * @lengths: in @image
  * @text: in @image
+ * @names: of all nodes but the first, sorted by struct and name
  * @dense: by node: all its bytes count, as it has neither padding nor text
  * @next: the next on its list in a struct layout_cache
  * @image_size: the bytes in @image
@@ -65,6 +74,7 @@ struct layout {
 	const struct layout_node *nodes;
 	const u64 *lengths;
 	const char *text;
+	struct layout_name *names;
 	bool *dense;
 	struct layout *next;
 	size_t image_size;
@@ -137,6 +147,8 @@ static inline bool layouts_are_identical(const struct layout *a, const struct la
 /* load.c. @image may be anything, and may change while it is read. */
 int layout_load(const void *image, size_t size, struct layout **result);
 size_t field_type_size(u32 type);
+const struct layout_node *layout_field(const struct layout *layout, const struct layout_node *node,
+				       const char *name, size_t length);
 
 /* build.c. @unit, if not NULL, is for a layout that is one field without a name. */
 int layout_build(const struct psmu_layout *given, const char *unit, struct layout **result);

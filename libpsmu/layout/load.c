@@ -33,20 +33,38 @@ static int refuse(const struct layout *layout, const struct layout_node *node, c
 			 problem);
 }
 
-/* The text ends with a zero, so each string in it does. */
-static bool is_string(const struct layout *layout, u32 start)
+/* Whether the string at @start is the empty one, or is the next in the text, at *@next. */
+static bool take_string(const struct layout *layout, u32 start, u32 *next)
 {
-	return start < head_of(layout)->text_size &&
-	       strnlen(layout->text + start, PSMU_FIELD_NAME_MAX + 1) <= PSMU_FIELD_NAME_MAX;
+	size_t length, left = head_of(layout)->text_size - *next;
+
+	if (!start)
+		return true;
+	length = strnlen(layout->text + *next, min_u64(left, PSMU_FIELD_NAME_MAX + 1));
+	if (start != *next || !length || length == left || length > PSMU_FIELD_NAME_MAX)
+		return false;
+	*next += length + 1;
+	return true;
 }
 
-/* Whether all that @node refers to is in the image, and its fields end by node @end. */
-static bool is_in_bounds(const struct layout *layout, const struct layout_node *node, u32 end)
+/*
+ * Whether the nodes use up the lengths and the text, in order. As they share none of it, a small
+ * image cannot stand for a large layout.
+ */
+static bool has_parts_in_order(const struct layout *layout)
 {
-	return is_string(layout, node->name) && is_string(layout, node->unit) &&
-	       node->rank <= PSMU_MAX_RANK &&
-	       (u64)node->shape + node->rank <= head_of(layout)->nr_lengths &&
-	       node->end > (u32)(node - layout->nodes) && node->end <= end;
+	const struct layout_node *node;
+	u32 lengths = 0, text = 1;
+
+	for (node = layout->nodes; node < layout->nodes + layout->nr_nodes; node++) {
+		if (!take_string(layout, node->name, &text) ||
+		    !take_string(layout, node->unit, &text) || node->rank > PSMU_MAX_RANK ||
+		    node->shape != lengths)
+			return false;
+		lengths += node->rank;
+	}
+	return !layout->text[0] && text == head_of(layout)->text_size &&
+	       lengths == head_of(layout)->nr_lengths;
 }
 
 static const char *size_problem(const struct layout *layout, const struct layout_node *node)
@@ -62,38 +80,14 @@ static const char *size_problem(const struct layout *layout, const struct layout
 		if (__builtin_mul_overflow(size, node_shape(layout, node)[i], &size))
 			size = UINT64_MAX;
 	}
-	if (size > LAYOUT_MAX_VALUE_SIZE)
+	if (size > min_u64(LAYOUT_MAX_VALUE_SIZE, SIZE_MAX))
 		return "is larger than any domain can hold";
 	return size ? NULL : "is empty";
 }
 
-static int compare_names(const void *a, const void *b)
-{
-	return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
-/* @names has room for the names of all nodes. */
-static int check_names(const struct layout *layout, const struct layout_node *node,
-		       const char **names)
-{
-	const struct layout_node *field;
-	size_t i, count = 0;
-
-	for_each_field(field, layout, node) names[count++] = node_name(layout, field);
-	qsort(names, count, sizeof(*names), compare_names);
-	if (!*names[0])
-		return refuse(layout, node, "has a field without a name");
-	for (i = 1; i < count; i++) {
-		if (!strcmp(names[i - 1], names[i]))
-			return set_error(-EINVAL, "the layout has two fields '%.200s'", names[i]);
-	}
-	return 0;
-}
-
-/* Checks a node that is in bounds, and all within it. @depth counts the structs around it. */
+/* Checks a node whose @end is in bounds, and all within it. @depth counts the structs around it. */
 /* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
-static int check_node(struct layout *layout, const struct layout_node *node, unsigned int depth,
-		      const char **names)
+static int check_node(struct layout *layout, const struct layout_node *node, unsigned int depth)
 {
 	const char *problem = size_problem(layout, node);
 	bool has_fields = layout->nodes + node->end > node + 1;
@@ -103,48 +97,89 @@ static int check_node(struct layout *layout, const struct layout_node *node, uns
 
 	if (problem)
 		return refuse(layout, node, problem);
-	if (has_fields != (node->type == PSMU_FIELD_STRUCT))
-		return refuse(layout, node,
-			      has_fields ? "is no struct, and has fields" : "has no fields");
-	if (has_fields && depth == PSMU_MAX_NESTING)
+	if (has_fields != (node->type == PSMU_FIELD_STRUCT) ||
+	    (has_fields && depth == PSMU_MAX_NESTING))
 		return set_error(-EINVAL, MALFORMED);
+	if (has_fields && node->unit)
+		return refuse(layout, node, "is a struct, so only its fields can have units");
 
-	for_each_field(field, layout, node)
-	{
-		if (!is_in_bounds(layout, field, node->end))
+	for_each_field(field, layout, node) {
+		u32 index = field - layout->nodes;
+
+		if (field->end <= index || field->end > node->end)
 			return set_error(-EINVAL, MALFORMED);
-		if (check_node(layout, field, depth + 1, names))
+		if (!field->name)
+			return refuse(layout, node, "has a field without a name");
+		if (check_node(layout, field, depth + 1))
 			return -EINVAL;
 		if (field->offset < end)
 			return refuse(layout, field, "overlaps the one before it");
 		if (field->offset > node->element_size ||
 		    node_size(layout, field) > node->element_size - field->offset)
 			return refuse(layout, field, "goes past the end of its struct");
-		dense &= field->offset == end && layout->dense[field - layout->nodes];
+		dense &= field->offset == end && layout->dense[index];
 		end = field->offset + node_size(layout, field);
+		layout->names[index - 1] = (struct layout_name){ node_name(layout, field),
+								 node - layout->nodes, index };
 	}
 	layout->dense[node - layout->nodes] = dense && (!has_fields || end == node->element_size);
-	return has_fields ? check_names(layout, node, names) : 0;
+	return 0;
+}
+
+static int compare_names(const void *a, const void *b)
+{
+	const struct layout_name *first = a, *second = b;
+
+	return compare_u64(first->outer, second->outer) ?: strcmp(first->name, second->name);
+}
+
+static int sort_names(struct layout *layout)
+{
+	struct layout_name *names = layout->names;
+	size_t i, count = layout->nr_nodes - 1;
+
+	qsort(names, count, sizeof(*names), compare_names);
+	for (i = 1; i < count; i++) {
+		if (!compare_names(&names[i - 1], &names[i]))
+			return set_error(-EINVAL, "the layout has two fields '%.200s'",
+					 names[i].name);
+	}
+	return 0;
+}
+
+/* The field of @node whose name is the first @length bytes of the string @name; or NULL. */
+const struct layout_node *layout_field(const struct layout *layout, const struct layout_node *node,
+				       const char *name, size_t length)
+{
+	size_t low = 0, high = layout->nr_nodes - 1;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+		const struct layout_name *known = &layout->names[middle];
+		int order = compare_u64(known->outer, node - layout->nodes);
+
+		order = order ?: strncmp(known->name, name, length);
+		if (!order && !known->name[length])
+			return &layout->nodes[known->field];
+		if (order < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return NULL;
 }
 
 static int check_layout(struct layout *layout)
 {
 	const struct layout_node *root = layout->nodes;
-	const char **names;
-	int ret;
 
-	if (layout->text[0] || layout->text[head_of(layout)->text_size - 1] ||
-	    !is_in_bounds(layout, root, layout->nr_nodes) || root->end != layout->nr_nodes ||
-	    root->offset || root->name)
+	if (!has_parts_in_order(layout) || root->end != layout->nr_nodes || root->offset ||
+	    root->name)
 		return set_error(-EINVAL, MALFORMED);
-	names = calloc(layout->nr_nodes, sizeof(*names));
-	if (!names)
-		return set_memory_error();
-	ret = check_node(layout, root, 0, names);
-	free(names);
-	if (!ret)
-		layout->value_size = node_size(layout, root);
-	return ret;
+	if (check_node(layout, root, 0) || sort_names(layout))
+		return -EINVAL;
+	layout->value_size = node_size(layout, root);
+	return 0;
 }
 
 static bool head_fits(const struct layout_head *head, size_t size)
@@ -169,7 +204,8 @@ int layout_load(const void *image, size_t size, struct layout **result)
 	barrier();
 	if (!head_fits(&head, size))
 		return set_error(-EINVAL, MALFORMED);
-	layout = malloc(sizeof(*layout) + size + head.nr_nodes * sizeof(bool));
+	layout = malloc(sizeof(*layout) + align_up(size, sizeof(u64)) +
+			head.nr_nodes * (sizeof(struct layout_name) + sizeof(bool)));
 	if (!layout)
 		return set_memory_error();
 
@@ -179,7 +215,8 @@ int layout_load(const void *image, size_t size, struct layout **result)
 	layout->nodes = (const struct layout_node *)(head_of(layout) + 1);
 	layout->lengths = (const u64 *)(layout->nodes + head.nr_nodes);
 	layout->text = (const char *)(layout->lengths + head.nr_lengths);
-	layout->dense = (bool *)layout->image + size;
+	layout->names = (void *)((char *)layout->image + align_up(size, sizeof(u64)));
+	layout->dense = (bool *)(layout->names + head.nr_nodes);
 	ret = check_layout(layout);
 	if (ret)
 		free(layout);

@@ -2,8 +2,9 @@
 /*
  * Values as people type them: 2.5, true, [1, 2, 3], {kp: 1, name: "left"}.
  *
- * A text that is the whole value is taken as it is. Within brackets it is a word, or is in double
- * quotes, where a backslash takes the next character as it is.
+ * A text that is the whole value is taken as it is. Within brackets it is a word, or is in
+ * single or double quotes, where a backslash escapes itself, a quote, n, r or t as in C. A list may
+ * end with a comma.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -32,28 +33,50 @@ static bool take(struct parser *parser, char mark)
 	return true;
 }
 
-static int expected(const struct parser *parser, const char *what)
+static int refuse_missing(const struct parser *parser, const char *what)
 {
 	if (!*parser->at)
 		return set_error(-EINVAL, "%s is missing at the end", what);
 	return set_error(-EINVAL, "%s is expected at '%.40s'", what, parser->at);
 }
 
+/* Takes the rest of a text that has begun with @quote. */
+static int take_quoted(struct parser *parser, char quote)
+{
+	static const char escapes[] = "\\\"'nrt", meanings[] = "\\\"'\n\r\t";
+	char *to;
+
+	for (to = parser->word; *parser->at != quote; to++) {
+		const char *escape;
+
+		if (!*parser->at)
+			return refuse_missing(parser, "a closing quote");
+		*to = *parser->at++;
+		if (*to != '\\' || !*parser->at)
+			continue;
+		escape = strchr(escapes, *parser->at);
+		if (!escape)
+			return set_error(-EINVAL,
+					 "the escape '%.2s' is unknown; type the character itself",
+					 parser->at - 1);
+		*to = meanings[escape - escapes];
+		parser->at++;
+	}
+	*to = '\0';
+	parser->at++;
+	return 0;
+}
+
 static int take_word(struct parser *parser, const char *what)
 {
-	char *to = parser->word;
 	size_t length;
 
-	if (take(parser, '"')) {
-		for (; *parser->at && *parser->at != '"'; *to++ = *parser->at++)
-			parser->at += *parser->at == '\\' && parser->at[1];
-		*to = '\0';
-		return take(parser, '"') ? 0 : expected(parser, "a closing quote");
-	}
+	if (take(parser, '"') || take(parser, '\''))
+		return take_quoted(parser, parser->at[-1]);
 	length = strcspn(parser->at, DELIMITERS);
-	*(char *)mempcpy(to, parser->at, length) = '\0';
+	*(char *)mempcpy(parser->word, parser->at, length) = '\0';
 	parser->at += length;
-	return length ? 0 : expected(parser, what);
+	return length ? 0 : refuse_missing(parser, what);
 }
 
 static int refuse_range(const char *word, u32 type)
@@ -114,7 +137,7 @@ static int parse_integer(const char *word, u32 type, union leaf_value *leaf)
 
 static int store_leaf(const struct layout_node *node, const char *word, char *to)
 {
-	union leaf_value leaf;
+	union leaf_value leaf = {};
 	int ret;
 
 	if (node->type == PSMU_FIELD_TEXT) {
@@ -145,38 +168,24 @@ static int parse_array(struct parser *parser, const struct layout_node *node, u3
 {
 	u64 stride = node->element_size * node_count(parser->layout, node, nr_indices + 1);
 	u64 count = 0, length = node_shape(parser->layout, node)[nr_indices];
+	int ret;
 
 	if (!take(parser, '['))
 		return set_error(-EINVAL, "an array of %llu is expected, as in [1, 2]", length);
 	while (!take(parser, ']')) {
 		if (count && !take(parser, ','))
-			return expected(parser, "',' or ']'");
+			return refuse_missing(parser, "',' or ']'");
+		if (take(parser, ']'))
+			break;
 		if (count == length)
 			return set_error(-EINVAL, "the array has %llu elements, not more", length);
-		if (parse_part(parser, node, nr_indices + 1, to + count++ * stride))
-			return -EINVAL;
+		ret = parse_part(parser, node, nr_indices + 1, to + count++ * stride);
+		if (ret)
+			return ret;
 	}
-	return count == length ?
-		       0 :
-		       set_error(-EINVAL, "the array has %llu elements, not %llu", length, count);
-}
-
-/* Looks from @guess on first, so that fields which come in order are found at once. */
-static const struct layout_node *find_field(const struct parser *parser,
-					    const struct layout_node *node,
-					    const struct layout_node *guess)
-{
-	const struct layout *layout = parser->layout;
-	const struct layout_node *field;
-
-	if (guess < layout->nodes + node->end && !strcmp(node_name(layout, guess), parser->word))
-		return guess;
-	for_each_field(field, layout, node)
-	{
-		if (!strcmp(node_name(layout, field), parser->word))
-			return field;
-	}
-	return NULL;
+	if (count < length)
+		return set_error(-EINVAL, "the array has %llu elements, not %llu", length, count);
+	return 0;
 }
 
 /* @given has a flag for each node within @node, and none is set. */
@@ -186,26 +195,28 @@ static int parse_fields(struct parser *parser, const struct layout_node *node, b
 {
 	const struct layout *layout = parser->layout;
 	const struct layout_node *field = NULL;
+	int ret;
 
 	while (!take(parser, '}')) {
 		if (field && !take(parser, ','))
-			return expected(parser, "',' or '}'");
+			return refuse_missing(parser, "',' or '}'");
+		if (take(parser, '}'))
+			break;
 		if (take_word(parser, "a field's name"))
 			return -EINVAL;
-		field = find_field(parser, node, field ? layout->nodes + field->end : node + 1);
-		if (!field || given[field - node])
-			return set_error(-EINVAL,
-					 field ? "field '%.200s' is given twice" :
-						 "there is no field '%.200s'",
-					 parser->word);
+		field = layout_field(layout, node, parser->word, strlen(parser->word));
+		if (!field)
+			return set_error(-EINVAL, "there is no field '%.200s'", parser->word);
+		if (given[field - node])
+			return set_error(-EINVAL, "field '%.200s' is given twice", parser->word);
 		given[field - node] = true;
 		if (!take(parser, ':'))
-			return expected(parser, "':'");
-		if (parse_part(parser, field, 0, to + field->offset))
-			return -EINVAL;
+			return refuse_missing(parser, "':'");
+		ret = parse_part(parser, field, 0, to + field->offset);
+		if (ret)
+			return ret;
 	}
-	for_each_field(field, layout, node)
-	{
+	for_each_field(field, layout, node) {
 		if (!given[field - node])
 			return set_error(-EINVAL, "field '%.200s' is missing",
 					 node_name(layout, field));
@@ -242,14 +253,15 @@ int layout_parse(const struct layout *layout, const struct layout_part *part, co
 
 	if (part->node->type == PSMU_FIELD_TEXT && part->nr_indices == part->node->rank)
 		return store_leaf(part->node, text, to);
-	parser.word = malloc(strlen(text) + 1);
+	parser.word = calloc(strlen(text) + 1, 1);
 	if (!parser.word)
 		return set_memory_error();
 	previous = c_locale_enter();
 	ret = parse_part(&parser, part->node, part->nr_indices, to);
 	c_locale_leave(previous);
 	free(parser.word);
-	if (!ret && !take(&parser, '\0'))
-		ret = set_error(-EINVAL, "'%.40s' is left over after the value", parser.at);
-	return ret;
+	if (ret || take(&parser, '\0'))
+		return ret;
+	return set_error(-EINVAL, "'%.40s' is left over after the value%s", parser.at,
+			 *parser.at == ',' ? "; numbers have a decimal point, and no comma" : "");
 }

@@ -25,12 +25,13 @@ static struct layout_part row_of(const struct layout *layout, struct layout_part
 	return part;
 }
 
-/* A name may have dots and brackets itself, so each that @path begins with is tried. */
+/* A name may have dots and brackets itself, so each place where one could end is tried. */
 /* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
 static bool find_in(const struct layout *layout, struct layout_part part, const char *path,
 		    struct layout_part *found)
 {
 	const struct layout_node *field;
+	size_t length;
 
 	while (*path == '[' && part.nr_indices < part.node->rank) {
 		char *end;
@@ -48,11 +49,11 @@ static bool find_in(const struct layout *layout, struct layout_part part, const 
 	}
 	if (*path++ != '.' || part.nr_indices < part.node->rank)
 		return false;
-	for_each_field(field, layout, part.node)
-	{
-		size_t length = strlen(node_name(layout, field));
-
-		if (!strncmp(path, node_name(layout, field), length) &&
+	for (length = 1; path[length - 1] && length <= PSMU_FIELD_NAME_MAX; length++) {
+		if (path[length] && path[length] != '.' && path[length] != '[')
+			continue;
+		field = layout_field(layout, part.node, path, length);
+		if (field &&
 		    find_in(layout, whole_of(layout, field, part.offset), path + length, found))
 			return true;
 	}
@@ -80,7 +81,7 @@ static char *path_create(const char *name)
 
 /*
  * The path of the leaf with the byte at @offset, which goes in @leaf; for padding, of the struct
- * around it. To be passed to free(); NULL if memory is short.
+ * around it. @offset must be within the value. To be passed to free(); NULL if memory is short.
  */
 char *layout_path_at(const struct layout *layout, const char *name, u64 offset,
 		     struct layout_part *leaf)
@@ -99,8 +100,7 @@ char *layout_path_at(const struct layout *layout, const char *name, u64 offset,
 			*leaf = row_of(layout, *leaf, index);
 		}
 		inner = NULL;
-		for_each_field(field, layout, leaf->node)
-		{
+		for_each_field(field, layout, leaf->node) {
 			if (offset - leaf->offset - field->offset < node_size(layout, field))
 				inner = field;
 		}
@@ -132,8 +132,7 @@ static int walk_part(const struct walk *walk, struct layout_part part, char *end
 	}
 	if (part.node->type != PSMU_FIELD_STRUCT)
 		return walk->fn(walk->path, &part, walk->context);
-	for_each_field(field, layout, part.node)
-	{
+	for_each_field(field, layout, part.node) {
 		ret = walk_part(walk, whole_of(layout, field, part.offset),
 				stpcpy(stpcpy(end, "."), node_name(layout, field)));
 		if (ret)
@@ -161,7 +160,8 @@ static u64 count_leaves(const struct layout *layout, const struct layout_node *n
 	const struct layout_node *field;
 	u64 each = node->type != PSMU_FIELD_STRUCT;
 
-	for_each_field(field, layout, node) each += count_leaves(layout, field);
+	for_each_field(field, layout, node)
+		each += count_leaves(layout, field);
 	return each * node_count(layout, node, 0);
 }
 

@@ -8,8 +8,8 @@ typedef bool (*run_fn)(u64 offset, u64 size, bool is_text, void *context);
 
 /* Goes through all but the padding between fields, in rising order. */
 /* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
-static bool for_each_run(const struct layout *layout, const struct layout_node *node, u64 offset,
-			 run_fn fn, void *context)
+static bool walk_runs(const struct layout *layout, const struct layout_node *node, u64 offset,
+		      run_fn fn, void *context)
 {
 	u64 end = offset + node_size(layout, node);
 	const struct layout_node *field;
@@ -19,9 +19,8 @@ static bool for_each_run(const struct layout *layout, const struct layout_node *
 	for (; offset < end; offset += node->element_size) {
 		if (node->type == PSMU_FIELD_TEXT && fn(offset, node->element_size, true, context))
 			return true;
-		for_each_field(field, layout, node)
-		{
-			if (for_each_run(layout, field, offset + field->offset, fn, context))
+		for_each_field(field, layout, node) {
+			if (walk_runs(layout, field, offset + field->offset, fn, context))
 				return true;
 		}
 	}
@@ -47,7 +46,7 @@ u64 layout_hash(const struct layout *layout, u64 hash, const void *value)
 {
 	struct hasher hasher = { value, hash };
 
-	for_each_run(layout, layout->nodes, 0, hash_run, &hasher);
+	walk_runs(layout, layout->nodes, 0, hash_run, &hasher);
 	return hasher.hash;
 }
 
@@ -65,7 +64,8 @@ static bool run_differs(u64 offset, u64 size, bool is_text, void *context)
 	if (!(is_text ? strncmp(a + offset, b + offset, size) :
 			memcmp(a + offset, b + offset, size)))
 		return false;
-	while (a[offset] == b[offset])
+	/* Bounded, in case a value has changed meanwhile. */
+	while (--size && a[offset] == b[offset])
 		offset++;
 	comparison->offset = offset;
 	return true;
@@ -75,7 +75,7 @@ static bool run_differs(u64 offset, u64 size, bool is_text, void *context)
 bool layout_values_differ(const struct layout *layout, const void *a, const void *b, u64 *offset)
 {
 	struct comparison comparison = { a, b, 0 };
-	bool differ = for_each_run(layout, layout->nodes, 0, run_differs, &comparison);
+	bool differ = walk_runs(layout, layout->nodes, 0, run_differs, &comparison);
 
 	*offset = comparison.offset;
 	return differ;
@@ -100,6 +100,6 @@ void layout_clear_padding(const struct layout *layout, void *value)
 {
 	struct cleaner cleaner = { value, 0 };
 
-	for_each_run(layout, layout->nodes, 0, clear_before_run, &cleaner);
+	walk_runs(layout, layout->nodes, 0, clear_before_run, &cleaner);
 	clear_before_run(layout->value_size, 0, false, &cleaner);
 }

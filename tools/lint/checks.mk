@@ -66,6 +66,12 @@ $(call stamps,checkpatch,kmod/uapi/psm.h): private IGNORES := PREFER_DEFINED_ATT
 $(call stamps,checkpatch,libpsmu/include/psmu/program.h libpsmu/include/psmu/choice.h): private IGNORES := SPACING
 # And a lambda's return for that of the macro's user.
 $(call stamps,checkpatch,libpsmu/include/psmu.h): private IGNORES := SPACING MACRO_WITH_FLOW_CONTROL
+# These macros make lists and declarations, and it takes the cases of _Generic for labels.
+$(call stamps,checkpatch,libpsmu/include/psmu/field-list.h): private IGNORES := COMPLEX_MACRO \
+	INDENTED_LABEL MACRO_ARG_UNUSED MULTISTATEMENT_MACRO_USE_DO_WHILE SPACING \
+	TRAILING_SEMICOLON TRAILING_STATEMENTS
+$(call stamps,checkpatch,selftests/layout/structs.h): private IGNORES := COMPLEX_MACRO \
+	LINE_SPACING VOLATILE
 # __always_inline is no expression.
 $(call stamps,checkpatch,libpsmu/base/util.h libpsmu/types/common.h): private IGNORES := COMPLEX_MACRO
 

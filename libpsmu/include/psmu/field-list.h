@@ -65,6 +65,13 @@
 	double: PSMU_FIELD_F64,                                            \
 	default: PSMU_FIELD_STRUCT)
 
+/* An expression. Only within a struct can that have an assertion. */
+#define PSMU__ASSERT_SCALAR(type) ((void)sizeof(struct {                               \
+	_Static_assert(PSMU__TYPE_OF(type) < PSMU_FIELD_TEXT,                          \
+		       #type " is no number: see PSMU_LAYOUT and PSMU_ARRAY_LAYOUT");  \
+	int unused;                                                                    \
+}))
+
 /* After a comma an array has become a pointer. */
 #define PSMU__IS_ARRAY(type) (!__builtin_types_compatible_p(type, __typeof__((void)0, *(type *)0)))
 /* The type with its first dimension taken off, or as it is if it has none. */
@@ -80,6 +87,9 @@
 	 PSMU__IS_ARRAY(id##3) ? sizeof(id##3) : PSMU__IS_ARRAY(id##2) ? sizeof(id##2) :  \
 	 PSMU__IS_ARRAY(id##1) ? sizeof(id##1) : sizeof(id##0))
 #define PSMU__LENGTH(array, element) (sizeof(array) / (sizeof(element)))
+/* Not a pointer or a union, even if that has a struct's size. */
+#define PSMU__IS_STRUCT(type) \
+	(__builtin_classify_type(*(type *)0) == __builtin_classify_type(*(struct psmu_field *)0))
 #define PSMU__IS_LAYOUT(extra) \
 	_Generic(extra, const struct psmu_layout *: 1, struct psmu_layout *: 1, default: 0)
 
@@ -95,7 +105,8 @@
 	typedef PSMU__ELEMENT(id##6) id##7;                                                     \
 	typedef PSMU__ELEMENT(id##7) id##8;                                                     \
 	enum { id##kind = PSMU__TYPE_OF(id##8), id##is_text = (int)id##kind == PSMU_FIELD_TEXT }; \
-	_Static_assert(((int)id##kind == PSMU_FIELD_STRUCT) == PSMU__IS_LAYOUT(extra),          \
+	_Static_assert((int)id##kind == PSMU_FIELD_STRUCT ?                                     \
+			       PSMU__IS_STRUCT(id##8) && PSMU__IS_LAYOUT(extra) : !PSMU__IS_LAYOUT(extra), \
 		       label " must be made of bools, numbers or chars; or be a struct, with its layout"); \
 	static const size_t id##shape[] = {                                                     \
 		PSMU__LENGTH(id##0, id##1), PSMU__LENGTH(id##1, id##2), PSMU__LENGTH(id##2, id##3), \
@@ -106,7 +117,7 @@
 /* A struct psmu_field, after PSMU__ANALYSE(). The last dimension of chars is the text's length. */
 #define PSMU__FIELD(id, name, offset, extra)                                                    \
 	{ name,                                                                                 \
-	  _Generic(extra, char *: extra, const char *: extra, default: NULL),                   \
+	  _Generic(extra, char *: (extra), const char *: (extra), default: NULL),               \
 	  __builtin_choose_expr(PSMU__IS_LAYOUT(extra), extra, NULL),                           \
 	  id##shape,                                                                            \
 	  offset,                                                                               \

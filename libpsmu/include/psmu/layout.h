@@ -117,13 +117,7 @@ int psmu_layout_check(const struct psmu_layout *layout);
  *
  * Return: a pointer to the layout.
  */
-#define PSMU_SCALAR(type)                                                                      \
-	((void)sizeof(struct {                                                                 \
-		 _Static_assert(PSMU__TYPE_OF(type) < PSMU_FIELD_TEXT,                         \
-				#type " is no number: see PSMU_LAYOUT and PSMU_ARRAY_LAYOUT"); \
-		 int unused;                                                                   \
-	 }),                                                                                   \
-	 psmu_layout_scalar(PSMU__TYPE_OF(type)))
+#define PSMU_SCALAR(type) (PSMU__ASSERT_SCALAR(type), psmu_layout_scalar(PSMU__TYPE_OF(type)))
 
 /**
  * PSMU_LAYOUT() - define the layout of a struct, such as PSMU_LAYOUT(xy, struct point, x, y);
