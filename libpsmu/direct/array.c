@@ -73,7 +73,9 @@ static int describe_part(const struct psmu_array *array, const struct psmu_type 
 	struct layout *repeated;
 	int ret;
 
-	if (layout && cells > 1) {
+	if (first && cells == array->part_cells) {
+		layout = array->parts[0]->layout;
+	} else if (layout && cells > 1) {
 		ret = layout_repeat(layout, cells, &repeated);
 		if (ret)
 			return ret;
@@ -83,9 +85,7 @@ static int describe_part(const struct psmu_array *array, const struct psmu_type 
 	}
 	name_part(array, first, cells, name);
 	opts->value_size = bytes_of(array, cells);
-	ret = var_describe(part, cache, name, type, opts);
-	part->layout = layout;
-	return ret;
+	return var_describe_laid_out(part, cache, name, type, opts, layout);
 }
 
 /* Returns 0; -EINVAL for the first part, with nothing done; or fails the domain. */
@@ -127,7 +127,6 @@ static int create_parts(struct psmu_array *array, const struct psmu_type *type,
 	int ret;
 
 	var_copy_opts(&opts, given);
-	opts.layout = NULL;
 	opts.size = sizeof(opts);
 	if (opts.initial) {
 		initial = cached_malloc(bytes_of(array, array->part_cells) + 1);
@@ -272,7 +271,7 @@ static int check_flat(const struct psmu_array *array, unsigned int index)
 {
 	const struct psmu_var *part = array->parts[0];
 
-	if (array->offset && var_method_at(part, index)->id == PSMU_LAST)
+	if (var_can_keep_last(part) && var_method_at(part, index)->id == PSMU_LAST)
 		return set_error(-EOPNOTSUPP,
 				 "the last value of array '%s' can only be used part by part",
 				 array->name);

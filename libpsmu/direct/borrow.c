@@ -14,14 +14,14 @@ static bool covers(const struct borrow *borrow, const struct psmu_var *var)
 				var->part - first->part < borrow->count);
 }
 
-/* A var's last value lies apart from the present one, so a writer can compute one from the other. */
-static bool is_writers_last(const struct borrow *borrow, const struct pending *intent)
+/* A var's last value lies apart from the present one, and never changes within a tick. */
+static bool uses_last_apart(const struct borrow *borrow, const struct pending *intent)
 {
 	const struct psmu_var *var = borrow->first;
 
-	return intent->kind == PENDING_CALL && var->policy->type == PSMU_VAR &&
-	       var_method_at(var, borrow->index)->id == PSMU_WRITE &&
-	       var_method_at(var, intent->index)->id == PSMU_LAST;
+	return intent->kind == PENDING_CALL && var_can_keep_last(var) &&
+	       (var_method_at(var, borrow->index)->id == PSMU_LAST ||
+		var_method_at(var, intent->index)->id == PSMU_LAST);
 }
 
 /* Returns 0 if the thread's borrows allow @intent. */
@@ -37,7 +37,7 @@ int borrows_admit(struct direct *self, const struct pending *intent)
 		const char *method = var_method_at(var, borrow->index)->name;
 		bool on_var = intent->kind == PENDING_CALL || intent->kind == PENDING_REBOOK;
 
-		if (!on_var || (covers(borrow, intent->var) && !is_writers_last(borrow, intent)))
+		if (!on_var || (covers(borrow, intent->var) && !uses_last_apart(borrow, intent)))
 			return thread_mistake(&self->thread, -EBUSY,
 					      "must first release its borrow of %s.%s", var->name,
 					      method);
@@ -83,8 +83,8 @@ static int borrow_end(struct direct *self, struct borrow *open)
 	int ret = 0;
 
 	/* They stay in order, so that of two borrows of one variable the newer ends first. */
-	self->borrows.count--;
-	memmove(open, open + 1, (self->borrows.at + self->borrows.count - open) * sizeof(*open));
+	for (self->borrows.count--; open < self->borrows.at + self->borrows.count; open++)
+		open[0] = open[1];
 	if (!self->borrows.count)
 		self->thread.flags &= ~THREAD_BORROWS;
 	/* An array's parts were made one after another. */

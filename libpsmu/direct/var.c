@@ -82,21 +82,20 @@ static int open_in_scope(struct psmu_thread *self, const struct psmu_var *wanted
 {
 	int ret = check_against(self, wanted, found, "");
 	struct declared declared;
-	char *owner;
+	char *owner = NULL;
 
+	if (!ret)
+		return wanted->keeps_last ? var_keep_last(self, found) : 0;
 	if (ret != -EPROTOTYPE)
-		return ret		  ? thread_fail(self, ret) :
-		       wanted->keeps_last ? var_keep_last(self, found) :
-					    0;
+		return thread_fail(self, ret);
 	/* The maker's name is slow to find, so check again with it, only for the message. */
 	if (!found->shared)
 		owner = thread_name(found->owner);
-	else
-		owner = var_look_up(self, found->name, &declared) ? NULL :
-								    strdup(declared.declarer);
-	check_against(self, wanted, found, owner ?: "?");
+	else if (!var_look_up(self, found->name, &declared))
+		owner = strdup(declared.declarer);
+	ret = check_against(self, wanted, found, owner ?: "?");
 	free(owner);
-	return ret;
+	return ret == -EPROTOTYPE ? ret : thread_fail(self, ret);
 }
 
 int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_type *type,

@@ -585,8 +585,8 @@ typedef void (*psmu_combine_fn)(void *sum, const void *value, size_t size, void 
 /* A signal combines its values in program order, at the price of storing them. */
 #define PSMU_ORDERED (1U << 0)
 /*
- * A var keeps a second value, for PSMU_LAST: from its start or, if it exists already, from the next
- * tick on. Its other users need not give this flag.
+ * A var keeps a second value, for PSMU_LAST: from its creation on or, if it is declared or opened
+ * with this flag, from the next tick that begins. Its writers need not give the flag.
  */
 #define PSMU_KEEPS_LAST (1U << 1)
 
@@ -626,7 +626,7 @@ struct psmu_var_opts {
  * * -EINVAL - the name is NULL, empty or longer than PSMU_NAME_MAX
  * * -EINVAL - the type is NULL, or has a wrong size field, method, flag, list of states or policy
  * * -EINVAL - the variable's options have a wrong size field or value, or do not suit the type
- * * -EINVAL - the layout is one that psmu_layout_check() refuses, or is not of the value's size
+ * * -EINVAL - psmu_layout_check() refuses the layout, or it does not suit the size, kind or type
  */
 
 /**

@@ -82,6 +82,7 @@ void psmu_array_book(struct psmu_fork *fork, struct psmu_array *array, size_t fi
  * A call on a range, for each of its parts, can fail with the access errors, and with:
  * * -EINVAL - the array or the pointer to the cells is NULL, or the range is empty or out of bounds
  * * -EOPNOTSUPP - the array's type cannot be used in ranges, or the method cannot be borrowed
+ * * -EOPNOTSUPP - the method is a var's PSMU_LAST, which can only be used part by part
  */
 
 /**

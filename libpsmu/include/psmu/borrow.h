@@ -19,7 +19,8 @@ extern "C" {
  *
  * The call counts as made at psmu_release(). Until then the thread gets -EBUSY
  * from a pause, a fork, a kill and any other use of @var, and fails the domain if
- * it ends. Only a writer's PSMU_LAST is allowed; if it borrows that too, it releases that first.
+ * it ends. But a var's PSMU_LAST may be used within another borrow of that var, and any of its
+ * methods within a borrow of PSMU_LAST. Of two borrows, psmu_release() ends the newer.
  *
  * The borrow is exclusive if the policy allows concurrent calls that would disturb the memory, as
  * with the emit of a signal that combines. Those calls wait for the release, and until then the

@@ -52,7 +52,7 @@ int psmu_domain_join(const char *name, const char *member, const struct psmu_dom
  * psmu_var_open() finds it in other members from the next tick on.
  *
  * Layouts must agree. Beside one with a layout, a declaration without needs only the same size, and
- * its kind counts only if values are combined.
+ * zeros for padding in its initial value. Its kind counts only if the type uses that, as to combine.
  *
  * Return: 0. It can fail with the description and state errors except -ENOLINK, and with:
  * * -EINVAL - @type has a term hook, or a tick hook that is not lazy

@@ -145,6 +145,17 @@ static void fill_desc(struct policy *policy, unsigned int index)
 		desc->flags = METHOD_WRITES_DATA;
 }
 
+/* In release 0.1 a var had no method last. So a copy of it whose own policy omits that has none. */
+static unsigned int count_methods(const struct policy *policy)
+{
+	const struct psmu_type *type = policy->type, *var = PSMU_VAR;
+
+	if (type->methods == var->methods && type->nr_methods == var->nr_methods && policy->text &&
+	    !strstr(policy->text, "last"))
+		return type->nr_methods - 1;
+	return type->nr_methods;
+}
+
 static int policy_compile(struct policy *policy)
 {
 	const struct psmu_type *type = policy->type;
@@ -152,9 +163,9 @@ static int policy_compile(struct policy *policy)
 	unsigned int i, state;
 
 	snprintf(table->name, sizeof(table->name), "%s", type->name);
-	table->nr_methods = type->nr_methods;
+	table->nr_methods = count_methods(policy);
 	table->fresh_state = type->flags & PSMU_TYPE_RESETS ? 0 : PSM_STATE_KEPT;
-	for (i = 0; i < type->nr_methods; i++) {
+	for (i = 0; i < table->nr_methods; i++) {
 		snprintf(table->method_names[i], PSM_WORD_SIZE, "%s", type->methods[i].name);
 		if (type->methods[i].flags & PSMU_METHOD_WAITS)
 			policy->versioned = true;

@@ -54,7 +54,7 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 	ret = type_error_take(&var->object);
 	if (ret == -ENOMEM)
 		return thread_fail(thread, ret);
-	if (ret == -EPERM)
+	if (ret == -EPERM && var_can_keep_last(var))
 		return thread_blame(thread, ret);
 	return thread_mistake(thread, -EOPNOTSUPP,
 			      "cannot borrow %s.%s, which has no place to lend", var->name,

@@ -4,7 +4,7 @@
 
 #include "base/cache.h"
 #include "base/error.h"
-#include "runtime/var/var.h"
+#include "runtime/var/signature.h"
 
 /* So that no type's sum of a few values, or of @capacity values, can wrap. */
 #define MAX_CONTENTS (sizeof(long) == 8 ? PSM_MAX_VALUE_BYTES : 1ULL << 28)
@@ -86,21 +86,37 @@ int var_copy_opts(struct psmu_var_opts *opts, const struct psmu_var_opts *given)
 			       "psmu_var_opts");
 }
 
-static int take_layout(struct psmu_var *var, struct policy_cache *cache, struct psmu_var_opts *opts)
+/* The kind of a layout that is one number or an array of them; otherwise PSMU_BYTES. */
+static enum psmu_kind kind_of_layout(const struct layout *layout)
 {
-	struct layout *layout;
-	int ret = layout_build(opts->layout, NULL, &layout);
+	switch (layout->nodes->type) {
+	case PSMU_FIELD_I64:
+		return PSMU_I64;
+	case PSMU_FIELD_F64:
+		return PSMU_F64;
+	case PSMU_FIELD_I32:
+		return PSMU_I32;
+	case PSMU_FIELD_F32:
+		return PSMU_F32;
+	default:
+		return PSMU_BYTES;
+	}
+}
 
-	if (ret)
-		return ret;
-	var->layout = layout_cache_add(&cache->layouts, layout);
-	if (!var->layout)
-		return -ENOMEM;
-	opts->value_size = opts->value_size ?: var->layout->value_size;
-	if (opts->value_size == var->layout->value_size)
-		return 0;
-	return set_error(-EINVAL, "its value_size is %zu, and its layout's is %llu",
-			 opts->value_size, var->layout->value_size);
+/* For a variable that is configured, and has a layout. Returns NULL, or why that does not suit. */
+static const char *apply_layout(struct psmu_var *var, const struct psmu_type *type)
+{
+	enum psmu_kind kind = kind_of_layout(var->layout);
+	struct psmu_object *object = &var->object;
+
+	if (object->key_size && layout_has_padding(var->layout))
+		return "it compares all bytes of its values, so their layout can have neither padding nor text";
+	if (kind != PSMU_BYTES && object->kind != PSMU_BYTES && kind != object->kind)
+		return "its kind and its layout have different numbers";
+	/* So that psmu_read_f64() and the like work. */
+	if (object->kind == PSMU_BYTES && type_ignores_kind(type->name, var->op))
+		object->kind = kind;
+	return NULL;
 }
 
 /* Members compare their initial values, so the padding must not count. */
@@ -116,9 +132,13 @@ static int clear_initial_padding(struct psmu_var *var)
 	return 0;
 }
 
-/* Fills in @var as a description, which has no cell. After success, call var_forget_initial(). */
-int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
-		 const struct psmu_type *type, const struct psmu_var_opts *given)
+/*
+ * As var_describe(), with @layout in place of the one in the options. That is NULL, or lasts as
+ * long as @cache.
+ */
+int var_describe_laid_out(struct psmu_var *var, struct policy_cache *cache, const char *name,
+			  const struct psmu_type *type, const struct psmu_var_opts *given,
+			  const struct layout *layout)
 {
 	struct psmu_var_opts opts;
 	void *identity = NULL;
@@ -129,16 +149,20 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 	if (check_name("variable", name) || type_check(type) || var_copy_opts(&opts, given))
 		return -EINVAL;
 	snprintf(var->name, sizeof(var->name), "%s", name);
-	ret = opts.layout ? take_layout(var, cache, &opts) : 0;
-	if (ret)
-		return ret == -EINVAL ?
-			       set_error(ret, "%s '%s': %s", type->name, name, psmu_last_error()) :
-			       ret;
+	var->layout = layout;
+	if (layout && !opts.value_size)
+		opts.value_size = layout->value_size;
+	if (layout && opts.value_size != layout->value_size)
+		return set_error(-EINVAL,
+				 "%s '%s': its value_size is %zu, and its layout's is %llu",
+				 type->name, name, opts.value_size, layout->value_size);
 
+	var->op = opts.combine ? PSMU_OP_DEFAULT : op_of(&opts);
 	problem = configure(&var->object, type, &opts);
+	if (!problem && layout)
+		problem = apply_layout(var, type);
 	if (problem)
 		return set_error(-EINVAL, "%s '%s': %s", type->name, name, problem);
-	var->op = opts.combine ? PSMU_OP_DEFAULT : op_of(&opts);
 	ret = policy_get(cache, type, var->object.policy, &var->policy);
 	if (ret)
 		return ret;
@@ -148,7 +172,7 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 				 "%s '%s' has no method 'last', so it takes no PSMU_KEEPS_LAST",
 				 type->name, name);
 	find_number_methods(var);
-	if (opts.initial && var->layout && layout_has_padding(var->layout))
+	if (opts.initial && layout && layout_has_padding(layout))
 		return clear_initial_padding(var);
 	if (opts.initial || !(type->flags & PSMU_TYPE_RESETS))
 		return 0;
@@ -156,6 +180,26 @@ int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *n
 	ret = combine_identity(&var->object, op_of(&opts), &identity);
 	var->object.initial = identity;
 	return ret;
+}
+
+/* Fills in @var as a description, which has no cell. After success, call var_forget_initial(). */
+int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
+		 const struct psmu_type *type, const struct psmu_var_opts *given)
+{
+	const struct layout *layout;
+	struct psmu_var_opts opts;
+	struct layout *built;
+	int ret;
+
+	/* A mistake in the other arguments is reported from there. */
+	if (var_copy_opts(&opts, given) || !opts.layout || check_name("variable", name) ||
+	    type_check(type))
+		return var_describe_laid_out(var, cache, name, type, given, NULL);
+	ret = layout_build(opts.layout, NULL, &built);
+	if (ret == -EINVAL)
+		return set_error(ret, "%s '%s': %s", type->name, name, psmu_last_error());
+	layout = ret ? NULL : layout_cache_add(&cache->layouts, built);
+	return layout ? var_describe_laid_out(var, cache, name, type, given, layout) : -ENOMEM;
 }
 
 /* Frees the initial value, if var_describe() has made it. */

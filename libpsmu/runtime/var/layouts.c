@@ -19,7 +19,7 @@ struct version {
 
 static int refuse_malformed(void)
 {
-	return set_error(-EINVAL, "the variable's layout in shared memory is malformed");
+	return set_error(-EINVAL, "the layout in shared memory is malformed");
 }
 
 /* Returns 0, -EINVAL or -ENOMEM. */
@@ -50,7 +50,7 @@ static struct var_meta *find_meta(struct heap *heap, u64 offset)
 
 static u64 newest_of(const struct var_meta *meta)
 {
-	/* Pairs with the exchange in var_layout_share(). */
+	/* Pairs with the exchange in add_version(). */
 	return smp_load_acquire(&meta->layout);
 }
 
@@ -100,51 +100,70 @@ int var_layout_check(struct heap *heap, u64 meta, const char *name, struct layou
 		       refuse_malformed();
 }
 
-/* Sets *@result to what follows the layout at @newest: @own with its units, or NULL for nothing. */
-static int make_successor(struct heap *heap, u64 newest, const struct layout *own,
-			  struct layout **result)
+/* Sets *@merged to @own with the units of the layout at @newest; or to NULL if it adds none. */
+static int merge_with(struct heap *heap, u64 newest, const struct layout *own,
+		      struct layout **merged)
 {
 	struct version version;
+	int ret = load_version(heap, newest, own->value_size, &version);
+
+	/* A check has passed, but it was of another copy, and shared memory may have changed. */
+	if (version.layout && version.layout->nr_nodes != own->nr_nodes)
+		ret = refuse_malformed();
+	if (!ret && layout_adds_units(own, version.layout))
+		ret = layout_merge_units(own, version.layout, merged);
+	free(version.layout);
+	return ret;
+}
+
+/* Puts @given in front of @newest. Returns 0; -ENOMEM; or -EAGAIN, if another has been quicker. */
+static int add_version(struct heap *heap, u64 meta, u64 newest, struct layout_party given)
+{
+	size_t size = given.layout->image_size;
+	u64 offset = heap_alloc(heap, meta, sizeof(struct shared_layout) + size);
+	struct shared_layout *shared;
+
+	if (!offset)
+		return -ENOMEM;
+	shared = heap_at(heap, offset);
+	shared->older = newest;
+	shared->image_size = size;
+	snprintf(shared->member, sizeof(shared->member), "%s", given.member);
+	memcpy(shared->image, given.layout->image, size);
+	/* Pairs with the acquire in newest_of(). */
+	if (try_cmpxchg(&((struct var_meta *)heap_at(heap, meta))->layout, &newest, offset))
+		return 0;
+	heap_free(heap, offset);
+	return -EAGAIN;
+}
+
+static int try_to_share(struct heap *heap, u64 meta, const char *name, struct layout_party own)
+{
+	const struct var_meta *found = find_meta(heap, meta);
+	struct layout *merged = NULL;
+	u64 newest;
 	int ret;
 
-	*result = NULL;
+	if (!found)
+		return refuse_malformed();
+	newest = newest_of(found);
 	if (!newest)
-		return layout_load(own->image, own->image_size, result);
-	ret = load_version(heap, newest, own->value_size, &version);
-	if (!ret && layout_adds_units(own, version.layout))
-		ret = layout_merge_units(own, version.layout, result);
-	free(version.layout);
+		return add_version(heap, meta, 0, own);
+	ret = check_from(heap, newest, found->value_size, name, own);
+	if (!ret)
+		ret = merge_with(heap, newest, own.layout, &merged);
+	if (merged)
+		ret = add_version(heap, meta, newest, (struct layout_party){ merged, own.member });
+	free(merged);
 	return ret;
 }
 
 /* As var_layout_check(), and then gives the variable the layout, or the units that it lacks. */
 int var_layout_share(struct heap *heap, u64 meta, const char *name, struct layout_party own)
 {
-	struct var_meta *found = find_meta(heap, meta);
+	int ret;
 
-	while (found) {
-		u64 offset, newest = newest_of(found);
-		struct shared_layout *shared;
-		struct layout *layout = NULL;
-		int ret = check_from(heap, newest, found->value_size, name, own) ?:
-				  make_successor(heap, newest, own.layout, &layout);
-
-		if (!layout)
-			return ret;
-		offset = heap_alloc(heap, meta, sizeof(*shared) + layout->image_size);
-		if (offset) {
-			shared = heap_at(heap, offset);
-			shared->older = newest;
-			shared->image_size = layout->image_size;
-			snprintf(shared->member, sizeof(shared->member), "%s", own.member);
-			memcpy(shared->image, layout->image, layout->image_size);
-		}
-		free(layout);
-		if (!offset)
-			return -ENOMEM;
-		if (try_cmpxchg(&found->layout, &newest, offset))
-			return 0;
-		heap_free(heap, offset);
-	}
-	return refuse_malformed();
+	while ((ret = try_to_share(heap, meta, name, own)) == -EAGAIN)
+		continue;
+	return ret;
 }

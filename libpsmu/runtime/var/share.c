@@ -30,6 +30,7 @@
  * @visible_from: the first tick in which it can be opened; only falls
  * @offset: the offset of its data; 0 if that is in the cell
  * @collections: the offset of its collected values, or 0
+ * @raw: if @declarer has given a layout, the offset of a struct raw_declaration, or 0; set once
  * @id: a futex word: 0 until it is made and @offset and @collections are set, then its number
  */
 struct entry {
@@ -42,7 +43,14 @@ struct entry {
 	u64 visible_from;
 	u64 offset;
 	u64 collections;
+	__aligned_u64 raw;
 	u32 id;
+};
+
+/* The first declaration of a variable that has given no layout. */
+struct raw_declaration {
+	char declarer[PSM_NAME_SIZE];
+	struct signature signature;
 };
 
 static u64 bucket_of(const char *name)
@@ -191,7 +199,7 @@ static int find_orphan(struct engine *engine, struct psmu_var *wanted)
 
 /* Returns 0, or fails the domain. */
 static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
-		struct psmu_var **var)
+		const char *declarer, struct psmu_var **var)
 {
 	struct engine *engine = &thread->domain->engine;
 	struct entry *entry = heap_at(&engine->values, offset);
@@ -207,9 +215,8 @@ static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
 	ret = var_create(thread, wanted, var);
 	if (ret)
 		return ret;
-	if (wanted->layout &&
-	    var_layout_share(&engine->values, wanted->meta, wanted->name,
-			     (struct layout_party){ wanted->layout, entry->declarer }))
+	if (wanted->layout && var_layout_share(&engine->values, wanted->meta, wanted->name,
+					       (struct layout_party){ wanted->layout, declarer }))
 		return thread_fail(thread, -ENOMEM);
 
 	entry->offset = (*var)->offset;
@@ -220,8 +227,11 @@ static int make(struct psmu_thread *thread, struct psmu_var *wanted, u64 offset,
 	return 0;
 }
 
-/* Returns 0 once the variable is made; 1 if that is up to the caller; or the thread has ended. */
-static int await_maker(struct psmu_thread *thread, struct entry *entry)
+/*
+ * Returns 0 once the variable is made; 1 if nobody else is making it, which with @takes_over is
+ * then up to the caller; or the thread has ended.
+ */
+static int await_maker(struct psmu_thread *thread, struct entry *entry, bool takes_over)
 {
 	struct engine *engine = &thread->domain->engine;
 	u64 own = thread->carrier->serial;
@@ -236,7 +246,8 @@ static int await_maker(struct psmu_thread *thread, struct entry *entry)
 			return 0;
 		if (thread_check(thread))
 			return thread->ended;
-		if (maker == own || (lost && try_cmpxchg(&entry->maker, &maker, own)))
+		if (maker == own ||
+		    (lost && (!takes_over || try_cmpxchg(&entry->maker, &maker, own))))
 			return 1;
 		futex_wait(&entry->id, 0, now_ns() + MAKER_CHECK_NS);
 		engine_look_for_failure(engine);
@@ -310,22 +321,67 @@ static int check_shareable(const struct psmu_var *wanted)
 		type->name, wanted->name);
 }
 
+/* Makes @wanted the entry's first declaration without a layout, unless it has one by now. */
+static int add_raw(struct heap *heap, const struct psmu_var *wanted, u64 offset, const char *member)
+{
+	u64 none = 0,
+	    added = heap_alloc(heap, meta_of(heap, offset), sizeof(struct raw_declaration));
+	struct entry *entry = heap_at(heap, offset);
+	struct raw_declaration *raw;
+
+	if (!added)
+		return -ENOMEM;
+	raw = heap_at(heap, added);
+	snprintf(raw->declarer, sizeof(raw->declarer), "%s", member);
+	signature_of(wanted, &raw->signature);
+	if (!try_cmpxchg(&entry->raw, &none, added))
+		heap_free(heap, added);
+	return 0;
+}
+
+/* Declarations without a layout must agree on the kind, even if one with a layout came first. */
+static int check_raw(struct heap *heap, const struct psmu_var *wanted, u64 offset,
+		     const char *member, bool declares)
+{
+	const struct entry *entry = heap_at(heap, offset);
+	const struct raw_declaration *raw;
+	u64 first;
+
+	if (declares && entry->signature.has_layout && !READ_ONCE(entry->raw) &&
+	    add_raw(heap, wanted, offset, member))
+		return -ENOMEM;
+	/* Pairs with the exchange in add_raw(). */
+	first = smp_load_acquire(&entry->raw);
+	if (!first)
+		return 0;
+	if (heap_sync(heap))
+		return -ENOMEM;
+	raw = heap_at(heap, first);
+	return signature_check(wanted, &raw->signature, raw->declarer);
+}
+
 /*
- * Returns 0, -EPROTOTYPE, or fails the domain. With @shares, the variable gets the layout if it
- * agrees. A layout that cannot be read means that a member has overwritten the heap.
+ * Compares @wanted with the variable's layout or, if it has none itself, with the declarations that
+ * had none. If it @declares and agrees, later ones are compared with it too. Returns 0, -EPROTOTYPE,
+ * or fails the domain: a layout that cannot be read means that a member has overwritten the heap.
  */
 static int check_layout(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
-			const char *member, bool shares)
+			const char *member, bool declares)
 {
+	const struct layout_party own = { wanted->layout, member };
 	struct heap *heap = &thread->domain->engine.values;
 	int ret;
 
-	if (!wanted->layout)
-		return 0;
-	ret = heap_sync(heap) ?:
-				(shares ? var_layout_share :
-					  var_layout_check)(heap, meta_of(heap, offset), wanted->name,
-						    (struct layout_party){ wanted->layout, member });
+	if (heap_sync(heap))
+		ret = -ENOMEM;
+	else if (!wanted->layout)
+		ret = check_raw(heap, wanted, offset, member, declares);
+	else if (declares)
+		ret = var_layout_share(heap, meta_of(heap, offset), wanted->name, own);
+	else
+		ret = var_layout_check(heap, meta_of(heap, offset), wanted->name, own);
+	if (ret == -EINVAL)
+		set_error(ret, "variable '%s': %s", wanted->name, psmu_last_error());
 	return !ret || ret == -EPROTOTYPE ? ret : thread_fail(thread, ret);
 }
 
@@ -333,12 +389,13 @@ static int check_layout(struct psmu_thread *thread, const struct psmu_var *wante
 static int explain_by_layout(struct psmu_thread *thread, const struct psmu_var *wanted, u64 offset,
 			     const char *member)
 {
-	const struct entry *entry = heap_at(&thread->domain->engine.values, offset);
+	struct entry *entry = heap_at(&thread->domain->engine.values, offset);
+	/* The layout is there only once the variable is made. */
+	int ret = wanted->layout ? await_maker(thread, entry, false) : 1;
 
-	/* Pairs with the release in make(). */
-	if (!smp_load_acquire(&entry->id))
-		return -EPROTOTYPE;
-	return check_layout(thread, wanted, offset, member, false) ?: -EPROTOTYPE;
+	if (!ret)
+		ret = check_layout(thread, wanted, offset, member, false);
+	return ret < 0 ? ret : -EPROTOTYPE;
 }
 
 /*
@@ -371,9 +428,9 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char 
 	if (ret)
 		return explain_by_layout(thread, wanted, offset, declarer);
 
-	ret = await_maker(thread, entry);
+	ret = await_maker(thread, entry, true);
 	if (ret > 0)
-		ret = make(thread, wanted, offset, var);
+		ret = make(thread, wanted, offset, declarer, var);
 	else if (!ret)
 		ret = check_layout(thread, wanted, offset, declarer, !domain->observes) ?:
 			      map_entry(thread, wanted, offset, var);

@@ -80,11 +80,20 @@ static const char *op_name(u64 op)
 	return names[(u32)op % ARRAY_SIZE(names)];
 }
 
-/* A var, a reg or a fifo of numbers has an op by default, and never uses it. */
-static bool combines(const struct signature *signature)
+/*
+ * Whether the type's code would be the same with any kind and op. Numbers have an op by default,
+ * which most types never use. A set sorts by the kind, and a user's type might do anything.
+ */
+bool type_ignores_kind(const char *type, enum psmu_op op)
 {
-	return (u32)signature->op != PSMU_OP_NONE && strcmp(signature->type, "var") != 0 &&
-	       strcmp(signature->type, "reg") != 0 && strcmp(signature->type, "fifo") != 0;
+	static const char *const never_combine[] = { "var", "reg", "ivar", "fifo", "event" };
+	size_t i;
+
+	for (i = 0; i < ARRAY_SIZE(never_combine); i++) {
+		if (!strcmp(type, never_combine[i]))
+			return true;
+	}
+	return op == PSMU_OP_NONE && (!strcmp(type, "signal") || !strcmp(type, "mvar"));
 }
 
 /* Returns 0, or -EPROTOTYPE with the first difference. @maker is the member that made @actual. */
@@ -101,7 +110,8 @@ int signature_check(const struct psmu_var *wanted, const struct signature *actua
 	    check_size(wanted, maker, "key_size", actual->key_size, own.key_size) ||
 	    check_size(wanted, maker, "capacity", actual->capacity, own.capacity))
 		return -EPROTOTYPE;
-	if ((actual->has_layout || own.has_layout) && !combines(actual) && !combines(&own)) {
+	if ((actual->has_layout || own.has_layout) && type_ignores_kind(own.type, wanted->op) &&
+	    type_ignores_kind(own.type, signature_op(actual))) {
 		own.kind = actual->kind;
 		own.op = actual->op;
 	}

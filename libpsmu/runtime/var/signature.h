@@ -9,7 +9,7 @@
  * The name of a variable's @type, and the sizes and @kind of its struct psmu_object. @op is its
  * enum psmu_op, with its flags in the upper half. @methods is a hash of the methods' names,
  * numbers, flags and sizes, and of the type's flags; @policy is a hash of the policy's tables.
- * With @has_layout, that says what the bytes mean, in place of @kind.
+ * With @has_layout, that says what the bytes mean, in place of a @kind that the type ignores.
  */
 struct signature {
 	char type[PSM_NAME_SIZE];
@@ -34,6 +34,7 @@ static inline bool signature_is_ordered(const struct signature *signature)
 	return signature->op >> 32 & PSMU_ORDERED;
 }
 
+bool type_ignores_kind(const char *type, enum psmu_op op);
 void signature_of(const struct psmu_var *var, struct signature *signature);
 int signature_check(const struct psmu_var *wanted, const struct signature *actual,
 		    const char *maker);

@@ -13,6 +13,8 @@
 #include "base/error.h"
 #include "runtime/var/call.h"
 
+static const char policy_text[] = "write: write. read: write. last: none";
+
 /**
  * struct var_cell - what a var has in the members' part of its cell, under the cell's lock
  * @small_value: the present value, if that fits here
@@ -30,6 +32,18 @@ struct var_cell {
 };
 
 _Static_assert(sizeof(struct var_cell) <= sizeof(((struct psm_cell *)0)->user), "it does not fit");
+
+static const char *configure(struct psmu_object *object)
+{
+	object->data_size = object->value_size;
+	return object->capacity ? "it holds one value, so it takes no capacity" : NULL;
+}
+
+/* A type that a program has derived from var may have its own data in the cell, or policy. */
+bool var_can_keep_last(const struct psmu_var *var)
+{
+	return var->policy->type->configure == configure && var->policy->text == policy_text;
+}
 
 static struct var_cell *cell_of(const struct psmu_object *object)
 {
@@ -73,9 +87,10 @@ static void *update_last(const struct psmu_object *object)
 	return last;
 }
 
-/* Out of line, so that a var without a last value pays one test for it. */
-static __attribute__((noinline)) bool save_before_write(const struct psmu_object *object)
+static bool save_before_write(const struct psmu_object *object)
 {
+	if (!var_can_keep_last(var_of_object(object)))
+		return true;
 	if (!update_last(object))
 		return false;
 	cell_of(object)->due = present_tick(object) + 1;
@@ -88,10 +103,16 @@ static void *lend_present(const struct psmu_object *object, size_t *size)
 	return object->data;
 }
 
+/* Out of line, as save_and_write() is, so that a var without a last value pays only a test. */
+static __attribute__((noinline)) void *save_and_lend(const struct psmu_object *object, size_t *size)
+{
+	return save_before_write(object) ? lend_present(object, size) : NULL;
+}
+
 static void *lend_to_writer(const struct psmu_object *object, size_t *size)
 {
-	if (unlikely(cell_of(object)->asked) && !save_before_write(object))
-		return NULL;
+	if (unlikely(cell_of(object)->asked))
+		return save_and_lend(object, size);
 	return lend_present(object, size);
 }
 
@@ -99,7 +120,8 @@ static bool has_last(const struct psmu_object *object)
 {
 	u64 asked = cell_of(object)->asked;
 
-	return asked && asked - 1 <= present_tick(object);
+	return asked && asked - 1 <= present_tick(object) &&
+	       var_can_keep_last(var_of_object(object));
 }
 
 static void *lend_last(const struct psmu_object *object, size_t *size)
@@ -109,7 +131,7 @@ static void *lend_last(const struct psmu_object *object, size_t *size)
 		return update_last(object);
 	psmu_object_refuse(
 		object, -EPERM,
-		"has not kept its last value for tick %llu; make it with PSMU_KEEPS_LAST, or call psmu_predict() for PSMU_LAST in an earlier tick",
+		"has not kept its last value for tick %llu; create it with PSMU_KEEPS_LAST, or in an earlier tick give that flag to psmu_var_declare() or psmu_var_open(), or call psmu_predict() for PSMU_LAST",
 		present_tick(object));
 	return NULL;
 }
@@ -120,10 +142,19 @@ static int call_read(const struct psmu_object *object, const struct psmu_args *a
 	return 0;
 }
 
+static __attribute__((noinline)) int save_and_write(const struct psmu_object *object,
+						    const struct psmu_args *args)
+{
+	if (!save_before_write(object))
+		return -ENOMEM;
+	copy_value(object, object->data, args->arg);
+	return 0;
+}
+
 static int call_write(const struct psmu_object *object, const struct psmu_args *args)
 {
-	if (unlikely(cell_of(object)->asked) && !save_before_write(object))
-		return -ENOMEM;
+	if (unlikely(cell_of(object)->asked))
+		return save_and_write(object, args);
 	copy_value(object, object->data, args->arg);
 	return 0;
 }
@@ -139,14 +170,13 @@ static int call_last(const struct psmu_object *object, const struct psmu_args *a
 	return 0;
 }
 
-static const char *configure(struct psmu_object *object)
-{
-	object->data_size = object->value_size;
-	return object->capacity ? "it holds one value, so it takes no capacity" : NULL;
-}
-
 static int init(const struct psmu_object *object)
 {
+	struct var_cell *cell = cell_of(object);
+
+	/* A reset changes the value too, and the dead writer may not have got as far as @due. */
+	if (var_can_keep_last(var_of_object(object)) && cell->due == PSM_NEVER)
+		cell->due = present_tick(object) + 1;
 	if (object->initial)
 		copy_value(object, object->data, object->initial);
 	return 0;
@@ -179,13 +209,25 @@ const struct psmu_type *psmu_type_var(void)
 	static const struct psmu_type type = {
 		.size = sizeof(type),
 		.name = "var",
-		.policy = "write: write. read: write. last: none",
+		.policy = policy_text,
 		PSMU_METHODS(methods),
 		.configure = configure,
 		.init = init,
 	};
 
 	return &type;
+}
+
+/* What the method last would give, or NULL. This changes nothing, and the heap must be mapped. */
+const void *var_peek_last(const struct psmu_var *var)
+{
+	const struct var_cell *cell = cell_of(&var->object);
+
+	if (!has_last(&var->object))
+		return NULL;
+	if (cell->due <= present_tick(&var->object))
+		return var->object.data;
+	return cell->last_offset ? heap_at(var->heap, cell->last_offset) : &cell->small_last;
 }
 
 /*
@@ -196,7 +238,7 @@ int var_keep_last_locked(const struct psmu_var *var, u64 tick)
 {
 	struct var_cell *cell = cell_of(&var->object);
 
-	if (var->policy->type != PSMU_VAR || cell->asked)
+	if (!var_can_keep_last(var) || cell->asked)
 		return 0;
 	if (var->object.value_size > sizeof(cell->small_last) && !cell->last_offset) {
 		cell->last_offset = heap_alloc(var->heap, var->meta, var->object.value_size);
@@ -216,7 +258,7 @@ int var_keep_last(struct psmu_thread *thread, struct psmu_var *var)
 	const u64 *deadline;
 	int ret;
 
-	if (var->policy->type != PSMU_VAR)
+	if (!var_can_keep_last(var))
 		return 0;
 	/* No borrow of a var keeps its lock, so the wait is short. */
 	deadline = carrier_forbid_stalls(thread->carrier);

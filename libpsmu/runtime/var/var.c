@@ -77,12 +77,18 @@ static int place_data(struct psmu_var *var)
 	return collections_create(var) ?: var_meta_fill(var, var->owner->domain->carries_on);
 }
 
-/* Who makes a variable of the domain's, and when, is chance. So it dates from tick 0. */
+/*
+ * Who makes a variable of the domain's, and when, is chance. So it dates from tick 0, and its maker
+ * gets the last value no sooner than any other declarer would.
+ */
 static int initialise(struct psmu_var *var, const struct psmu_thread *owner)
 {
 	u64 tick = var->shared ? 0 : owner->tick;
-	int ret = var->keeps_last ? var_keep_last_locked(var, tick) : 0;
+	int ret = 0;
 
+	if (var->keeps_last)
+		ret = var_keep_last_locked(var,
+					   var->shared ? READ_ONCE(var->board->next_tick) : tick);
 	/* var_declare() gives a variable of the domain's its layout, with the declarer's name. */
 	if (!ret && var->layout && !var->shared)
 		ret = var_layout_share(var->heap, var->meta, var->name,

@@ -69,6 +69,9 @@ struct psmu_var {
 int var_copy_opts(struct psmu_var_opts *opts, const struct psmu_var_opts *given);
 int var_describe(struct psmu_var *var, struct policy_cache *cache, const char *name,
 		 const struct psmu_type *type, const struct psmu_var_opts *given);
+int var_describe_laid_out(struct psmu_var *var, struct policy_cache *cache, const char *name,
+			  const struct psmu_type *type, const struct psmu_var_opts *given,
+			  const struct layout *layout);
 void var_forget_initial(struct psmu_var *var, const struct psmu_var_opts *opts);
 void var_refuse_method(const struct psmu_var *var, int method);
 int var_check_sizes(const struct psmu_var *var, unsigned int index, size_t arg_size,
@@ -108,6 +111,8 @@ int type_error_take(const struct psmu_object *object);
 int type_error_set(const struct psmu_object *object, int error);
 
 /* type-var.c. For another type these do nothing. */
+bool var_can_keep_last(const struct psmu_var *var);
+const void *var_peek_last(const struct psmu_var *var);
 int var_keep_last(struct psmu_thread *thread, struct psmu_var *var);
 int var_keep_last_locked(const struct psmu_var *var, u64 tick);
 
