@@ -156,14 +156,14 @@ int instance_play(struct checker *checker, struct instance *instance, const stru
 void instance_end(struct checker *checker, struct instance *instance);
 unsigned int instance_state(const struct instance *instance);
 
-/* compare.c; an image is all of a variable that its type can see, to be passed to free(). */
-struct image {
+/* compare.c; contents are all of a variable that its type can see, to be passed to free(). */
+struct contents {
 	size_t size;
 	char bytes[];
 };
 
-struct image *instance_image(const struct instance *instance);
-int compare_images(const void *a, const void *b);
+struct contents *instance_contents(const struct instance *instance);
+int compare_contents(const void *a, const void *b);
 bool effects_match(const struct effect *a, const struct effect *b);
 int play_both(struct checker *checker, const struct plan *first, const struct plan *second);
 int compare_instances(struct checker *checker, enum psmu_flaw flaw);
@@ -202,7 +202,8 @@ static inline struct step tick_step(unsigned int ticks)
 /* Whether a tick can change the variable. */
 static inline bool type_has_ticks(const struct checker *checker)
 {
-	return checker->prototype.policy->lazy || checker->prototype.policy->eager;
+	return checker->prototype.policy->lazy || checker->prototype.policy->eager ||
+	       checker->prototype.keeps_last;
 }
 
 #endif /* PSMU_COHERENCE_CHECKER_H */

@@ -5,13 +5,15 @@
 #include "base/error.h"
 #include "coherence/checker.h"
 
-/* The data; then for this tick and the last, a count and the values collected. */
-struct image *instance_image(const struct instance *instance)
+/* The data; a var's last value; then for this tick and the last, a count and the values collected. */
+struct contents *instance_contents(const struct instance *instance)
 {
 	const struct psmu_object *object = &instance->var.object;
 	const void *values[2] = { object->data, object->data };
-	size_t i, counts[2] = { 0 }, size = object->data_size + sizeof(counts);
-	struct image *image;
+	const void *last = var_peek_last(&instance->var);
+	size_t i, counts[2] = { 0 }, last_size = last ? object->value_size : 0;
+	size_t size = object->data_size + last_size + sizeof(counts);
+	struct contents *contents;
 	char *end;
 
 	for (i = 0; instance->var.collections && i < ARRAY_SIZE(counts); i++) {
@@ -19,20 +21,22 @@ struct image *instance_image(const struct instance *instance)
 			return NULL;
 		size += counts[i] * object->value_size;
 	}
-	image = malloc(sizeof(*image) + size);
-	if (!image)
+	contents = malloc(sizeof(*contents) + size);
+	if (!contents)
 		return NULL;
-	image->size = size;
-	end = mempcpy(image->bytes, object->data, object->data_size);
+	contents->size = size;
+	end = mempcpy(contents->bytes, object->data, object->data_size);
+	if (last)
+		end = mempcpy(end, last, last_size);
 	end = mempcpy(end, counts, sizeof(counts));
 	for (i = 0; i < ARRAY_SIZE(counts); i++)
 		end = mempcpy(end, values[i], counts[i] * object->value_size);
-	return image;
+	return contents;
 }
 
-int compare_images(const void *a, const void *b)
+int compare_contents(const void *a, const void *b)
 {
-	const struct image *first = a, *second = b;
+	const struct contents *first = a, *second = b;
 
 	return compare_u64(first->size, second->size) ?:
 		       memcmp(first->bytes, second->bytes, first->size);
@@ -87,11 +91,11 @@ static int find_witness(struct checker *checker)
 	return ret ?: play_both(checker, &plans[0], &plans[1]);
 }
 
-static int images_differ(const struct checker *checker)
+static int contents_differ(const struct checker *checker)
 {
-	struct image *first = instance_image(&checker->instances[0]),
-		     *second = instance_image(&checker->instances[1]);
-	int ret = first && second ? compare_images(first, second) != 0 : set_memory_error();
+	struct contents *first = instance_contents(&checker->instances[0]),
+			*second = instance_contents(&checker->instances[1]);
+	int ret = first && second ? compare_contents(first, second) != 0 : set_memory_error();
 
 	free(first);
 	free(second);
@@ -118,7 +122,7 @@ int compare_instances(struct checker *checker, enum psmu_flaw flaw)
 
 	if (first->failed || second->failed)
 		return first->failed == second->failed ? 0 : (int)flaw;
-	ret = images_differ(checker);
+	ret = contents_differ(checker);
 	if (ret <= 0)
 		return ret;
 

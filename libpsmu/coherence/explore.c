@@ -11,7 +11,7 @@
 
 #define DEFAULT_STATES 2000
 #define DEFAULT_STEPS 32
-#define MAX_IMAGE_BYTES (16UL << 20)
+#define MAX_SEEN_BYTES (16UL << 20)
 #define MAX_DATA_SIZE (1UL << 20)
 /* Address space, of which the variables touch little. */
 #define HEAP_SIZE (128UL << 20)
@@ -26,13 +26,13 @@ struct node {
 /**
  * struct search - the states found
  * @nodes: in the order of their depth
- * @images: a tsearch() tree of their images, to recognise a state that is reached again
- * @bytes: the total size of those images
+ * @seen: a tsearch() tree of their contents, to recognise a state that is reached again
+ * @bytes: the total size of those contents
  * @missed_depth: the depth of the first state that a limit has kept out, or 0
  */
 struct search {
 	VECTOR(struct node) nodes;
-	void *images;
+	void *seen;
 	size_t bytes;
 	u32 missed_depth;
 };
@@ -40,26 +40,27 @@ struct search {
 /* Adds the state that the first instance is in, if it is new. */
 static int add_node(struct checker *checker, struct search *search, struct node node)
 {
-	struct image *image = instance_image(&checker->instances[0]);
+	struct contents *contents = instance_contents(&checker->instances[0]);
 
-	if (!image)
+	if (!contents)
 		return set_memory_error();
-	if (tfind(image, &search->images, compare_images)) {
-		free(image);
+	if (tfind(contents, &search->seen, compare_contents)) {
+		free(contents);
 		return 0;
 	}
 	if (search->nodes.count == checker->opts.max_states ||
-	    node.depth > checker->opts.max_steps || search->bytes + image->size > MAX_IMAGE_BYTES) {
+	    node.depth > checker->opts.max_steps ||
+	    search->bytes + contents->size > MAX_SEEN_BYTES) {
 		search->missed_depth = node.depth;
-		free(image);
+		free(contents);
 		return 0;
 	}
 	if (vector_append(&search->nodes, node) ||
-	    !tsearch(image, &search->images, compare_images)) {
-		free(image);
+	    !tsearch(contents, &search->seen, compare_contents)) {
+		free(contents);
 		return set_memory_error();
 	}
-	search->bytes += image->size;
+	search->bytes += contents->size;
 	return 0;
 }
 
@@ -110,7 +111,7 @@ static int explore(struct checker *checker, struct psmu_coherence *result)
 	result->complete = !ret && !search.missed_depth;
 	result->nr_steps = !ret && search.missed_depth ? search.missed_depth - 1 :
 							 checker->path.count;
-	tdestroy(search.images, free);
+	tdestroy(search.seen, free);
 	free(search.nodes.at);
 	return ret < 0 ? ret : 0;
 }

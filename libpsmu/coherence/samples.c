@@ -159,7 +159,7 @@ int samples_make(struct checker *checker)
 {
 	unsigned int i;
 
-	for (i = 0; i < checker->type->nr_methods; i++) {
+	for (i = 0; i < checker->table->nr_methods; i++) {
 		const struct psmu_method *method = &checker->type->methods[i];
 		bool varies = size_of(checker, method->arg_size, 1) ||
 			      method->result_size == PSMU_ANY_SIZE;
