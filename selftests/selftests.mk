@@ -25,7 +25,7 @@ tests_in = $(filter $(1:%=$(BUILD)/selftests/%/%),$(TEST_PROGRAMS))
 
 includes += $(if $(filter $(TEST_SOURCES),$1),-Iselftests -isystem $(KERNEL_TOOLS))
 includes += $(if $(filter selftests/kmod/%,$1),-Ikmod/uapi)
-includes += $(if $(filter selftests/core/% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
+includes += $(if $(filter selftests/core/% selftests/layout/% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
 
 $(KERNEL_TOOLS):
 	@mkdir -p $(@D)
@@ -49,7 +49,12 @@ $(BARE_TESTS): $(call objects,$(wildcard kmod/core/*.c))
 $(filter-out $(BARE_TESTS),$(call tests_in,core)): $(LIBRARY_OBJECTS)
 $(BUILD)/selftests/conformance/fixtures/everywhere: \
 	$(call objects,$(filter-out %/main.c,$(RUN_CASE_SOURCES)))
-$(filter-out $(call tests_in,kmod core libpsmu mpi shortage),$(TEST_PROGRAMS)): $(BUILD)/libpsmu.a
+$(filter-out $(call tests_in,kmod core layout libpsmu mpi shortage),$(TEST_PROGRAMS)): \
+	$(BUILD)/libpsmu.a
+
+INTERNAL_LAYOUT_TESTS := $(call tests_in,layout/fixtures) \
+	$(filter $(BUILD)/selftests/layout/internal-%,$(TEST_PROGRAMS))
+$(INTERNAL_LAYOUT_TESTS): $(LIBRARY_OBJECTS)
 
 # These come between the library and its resources: see shortage/inject.h.
 WRAPPED := accept4 eventfd fopen64 fork ftruncate64 heap_take memfd_create mmap64 munmap open64 \
@@ -59,8 +64,9 @@ $(call tests_in,shortage): $(LIBRARY_OBJECTS)
 $(call tests_in,shortage): private LIBS += $(WRAPPED:%=-Wl,--wrap=%)
 
 # The shared library, so that a function it fails to export is noticed.
-$(call tests_in,libpsmu mpi): $(BUILD)/libpsmu.so
-$(call tests_in,libpsmu mpi): private LIBS += -Wl,-rpath,'$$ORIGIN/../..:$$ORIGIN/../../..'
+SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,layout libpsmu mpi))
+$(SHARED_TESTS): $(BUILD)/libpsmu.so
+$(SHARED_TESTS): private LIBS += -Wl,-rpath,'$$ORIGIN/../..:$$ORIGIN/../../..'
 $(call tests_in,mpi): $(BUILD)/libpsmu-mpi.so
 $(call tests_in,mpi): private LIBS += $(MPI_LIBS)
 
