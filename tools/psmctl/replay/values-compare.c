@@ -223,14 +223,7 @@ static void repeat(struct naming *naming, u64 count)
 /* Without a layout, a value is an array of numbers of its kind. */
 static void name_by_kind(struct naming *naming, enum psmu_kind kind, u64 size)
 {
-	static const enum psmu_field_type types[] = {
-		[PSMU_BYTES] = PSMU_FIELD_U8, [PSMU_I64] = PSMU_FIELD_I64,
-		[PSMU_F64] = PSMU_FIELD_F64,  [PSMU_I32] = PSMU_FIELD_I32,
-		[PSMU_F32] = PSMU_FIELD_F32,
-	};
-	enum psmu_field_type type = types[kind % ARRAY_SIZE(types)];
-
-	layout_of_array(type, size / field_type_size(type), &naming->made);
+	layout_of_kind(kind, size, &naming->made);
 	naming->layout = naming->made;
 }
 
