@@ -21,7 +21,7 @@ make test-debug
 make test-install
                as root: install both ways in a private view of the system, and use the result
 make lint      every static check; narrow it with FILES=PATH... or CHECKS=NAME...
-make format    lay out the C and Python files, or FILES
+make format    lay out the C, C++ and Python files, or FILES
 make clean     remove BUILD
 
 BUILD=FOLDER   where the results go (build)
@@ -31,7 +31,8 @@ V=1            show each command
 WERROR=        let warnings pass
 WITHOUT=NAME...
                leave tactics of waiting out: $(TACTICS)
-CC, CPPFLAGS, CFLAGS and LDFLAGS apply to user space.
+CC, CPPFLAGS, CFLAGS and LDFLAGS apply to user space. For C++ there are also CXXFLAGS and CXX,
+which by default goes with CC.
 endef
 
 BUILD ?= build
@@ -73,12 +74,13 @@ includes = $(if $(filter selftests/kmod/%,$1),,-Ilibpsmu/include)
 PROBE = $(CC) $(ALL_CPPFLAGS) $(filter-out --coverage,$(CFLAGS))
 # $(call have_header,HEADER): "yes" or nothing.
 have_header = $(shell $(PROBE) -include $1 -E -x c /dev/null >/dev/null 2>&1 && echo yes)
-objects = $(patsubst %.c,$(BUILD)/obj/%.o,$1)
+objects = $(patsubst %.cpp,$(BUILD)/obj/%.cpp.o,$(patsubst %.c,$(BUILD)/obj/%.o,$1))
+linker = $(if $(filter %.cpp.o,$^),$(CXX) $(ALL_CXXFLAGS),$(CC) $(ALL_CFLAGS))
 
 define link
 $(call say,LD)
 @mkdir -p $(@D)
-$(Q)$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a %.so,$^) $(LIBS) $(LDLIBS)
+$(Q)$(linker) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a %.so,$^) $(LIBS) $(LDLIBS)
 endef
 
 all: library programs module
@@ -88,7 +90,7 @@ all: library programs module
 VERSION := $(shell sed -n 's/^.define PSMU_VERSION "\(.*\)"/\1/p' libpsmu/include/psmu.h)
 SONAME := libpsmu.so.0
 LIBRARY_SOURCES := $(wildcard kmod/core/*.c) \
-	$(filter-out libpsmu/examples/% libpsmu/mpi/%,$(wildcard libpsmu/*/*.c libpsmu/*/*/*.c))
+	$(filter-out libpsmu/bindings/% libpsmu/examples/% libpsmu/mpi/%,$(wildcard libpsmu/*/*.c libpsmu/*/*/*.c))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
 LIBRARY_CPPFLAGS := -DPSMU__LIBRARY -Ilibpsmu -Ilibpsmu/engine -Ikmod
 
@@ -128,6 +130,7 @@ endif
 
 # ---- The other parts ----
 
+include libpsmu/bindings/cxx/cxx.mk
 include libpsmu/examples/examples.mk
 include Documentation/samples/samples.mk
 include libpsmu/mpi/mpi.mk
@@ -147,7 +150,7 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/settings
 	$(Q)$(CC) $(strip $(call includes,$<)) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
 
 # Rewritten only when it differs, so that other flags rebuild everything.
-SETTINGS := $(strip $(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) $(LDFLAGS) $(LDLIBS))
+SETTINGS := $(strip $(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) $(LDFLAGS) $(LDLIBS) $(CXX) $(CXXFLAGS))
 ifneq ($(SETTINGS),$(file <$(BUILD)/settings))
 $(BUILD)/settings: FORCE
 endif

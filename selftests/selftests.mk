@@ -99,7 +99,7 @@ $(ASAN_PROGRAMS): $(call objects,selftests/fork-guard.c)
 endif
 
 sanitized-asan sanitized-tsan: sanitized-%:
-	$(Q)$(MAKE) BUILD=$(BUILD)/$* SANITIZING=$* CC=$(cc_$*) \
+	$(Q)$(MAKE) BUILD=$(BUILD)/$* SANITIZING=$* CC=$(cc_$*) CXX=$(call cxx_beside,$(cc_$*)) \
 		CFLAGS='-O1 -gline-tables-only -fno-omit-frame-pointer $(sanitize_$*)' \
 		library programs test-programs
 
@@ -110,7 +110,7 @@ ARM64_TARGETS ?= library programs test-programs
 arm64:
 	$(Q)folder=$$(tools/setup/kernel arm64) && tools=$$folder/headers/usr/bin/aarch64-linux-gnu && \
 		$(MAKE) BUILD=$(BUILD)/arm64 CROSS=1 CC="$$tools-gcc --sysroot=$$folder/root" \
-		AR=$$tools-ar OBJCOPY=$$tools-objcopy MPICC= NCURSES='-lncursesw -ltinfo' \
+		AR=$$tools-ar OBJCOPY=$$tools-objcopy CXX= MPICC= NCURSES='-lncursesw -ltinfo' \
 		$(ARM64_TARGETS)
 
 # ---- Running ----

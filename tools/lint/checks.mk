@@ -25,24 +25,35 @@ passed = @mkdir -p $(@D) && touch $@
 remember = tools/lint/remember $1 $(filter-out tools/lint/checks.mk,$^) --
 
 C_FILES := $(filter %.c %.h,$(LINT_FILES))
+CXX_FILES := $(filter %.cpp %.hpp,$(LINT_FILES))
+# C++ may lie beside C, so its settings are named and not looked for.
+CXX_STYLE := libpsmu/bindings/cxx/.clang-format
+CXX_TIDY := libpsmu/bindings/cxx/.clang-tidy
 KERNEL_ONLY := $(filter-out kmod/core/%,$(filter kmod/%,$(ALL_FILES)))
 PUBLIC_HEADERS := libpsmu/include/%.h kmod/uapi/%.h
 
-stamps_format := $(call stamps,format,$(C_FILES))
-$(LINT)/format/%.ok: % .clang-format
+stamps_format := $(call stamps,format,$(C_FILES) $(CXX_FILES))
+$(LINT)/format/%.ok: % .clang-format $(CXX_STYLE)
 	$(call say,FORMAT,$<)
-	$(Q)clang-format --dry-run --Werror --ferror-limit=5 $<
+	$(Q)clang-format $(if $(filter $<,$(CXX_FILES)),--style=file:$(CXX_STYLE)) \
+		--dry-run --Werror --ferror-limit=5 $<
 	$(passed)
 
-stamps_tidy := $(call stamps,tidy,$(filter-out $(KERNEL_ONLY),$(filter %.c,$(C_FILES))))
-tidy_flags = $(strip $(call includes,$<)) $(ALL_CPPFLAGS) -std=gnu11
+stamps_tidy := $(call stamps,tidy,$(filter-out $(KERNEL_ONLY),$(filter %.c,$(C_FILES))) \
+	$(filter %.cpp %/psmu.hpp,$(CXX_FILES)))
+tidy_flags = $(strip $(call includes,$<)) $(ALL_CPPFLAGS) $(LANGUAGE)
+LANGUAGE := -std=gnu11
+$(LINT)/tidy/%pp.ok: private LANGUAGE := -x c++ -std=c++17
+$(LINT)/tidy/%pp.ok: private WARNINGS = $(CXX_WARNINGS)
+$(LINT)/tidy/%pp.ok: private TIDY_OPTIONS := --config-file=$(CXX_TIDY)
 TIDY_CONFIGS := $(filter .clang-tidy %/.clang-tidy,$(ALL_FILES))
 $(LINT)/tidy/%.ok: % $(TIDY_CONFIGS) | $(KERNEL_TOOLS)
 	$(call say,TIDY,$<)
 	@mkdir -p $(@D)
 	$(Q)$(CC) $(tidy_flags) -M -MP -MT $@ -MF $(@:.ok=.d) $<
 	$(Q)tools/lint/remember +clang-tidy $(TIDY_CONFIGS) @$(@:.ok=.d) -- \
-		clang-tidy --quiet $< -- $(tidy_flags) $(WARNINGS) $(BOUNDS) -fno-caret-diagnostics
+		clang-tidy --quiet $(TIDY_OPTIONS) $< -- $(tidy_flags) $(WARNINGS) $(BOUNDS) \
+		-fno-caret-diagnostics
 	$(passed)
 -include $(wildcard $(stamps_tidy:.ok=.d))
 
@@ -100,6 +111,13 @@ $(LINT)/headers/%.ok: % $(filter $(PUBLIC_HEADERS),$(ALL_FILES))
 	$(Q)$(CXX) -std=c++17 $(header_flags) $(if $(filter kmod/%,$<),-Wno-pedantic) -x c++ /dev/null
 	$(passed)
 
+CXX_HEADERS := libpsmu/bindings/cxx/%.hpp
+stamps_headers += $(call stamps,headers,$(filter $(CXX_HEADERS),$(LINT_FILES)))
+$(LINT)/headers/%.hpp.ok: %.hpp $(filter $(PUBLIC_HEADERS) $(CXX_HEADERS),$(ALL_FILES))
+	$(call say,HEADER,$<)
+	$(Q)$(CXX) -std=c++17 $(header_flags) -Ilibpsmu/bindings/cxx -x c++ /dev/null
+	$(passed)
+
 stamps_shellcheck := $(call stamps,shellcheck, \
 	$(sort $(filter %.sh,$(LINT_FILES)) $(call scripts,sh|bash,$(LINT_FILES))))
 $(LINT)/shellcheck/%.ok: % $(filter %.sh,$(ALL_FILES))
@@ -124,7 +142,7 @@ $(LINT)/ruff/%.ok: % ruff.toml tools/setup/ruff
 
 # With objects of its own, since a build may be running. Unoptimised, they keep every reference.
 LAYERS_PAGE := Documentation/internals/architecture.rst
-LAYERED := $(filter-out libpsmu/examples/% libpsmu/include/%, \
+LAYERED := $(filter-out libpsmu/bindings/% libpsmu/examples/% libpsmu/include/%, \
 	$(filter %.c %.h,$(filter kmod/core/% libpsmu/%,$(ALL_FILES))))
 LAYERED_OBJECTS := $(patsubst %.c,$(LINT)/layers/%.o,$(filter %.c,$(LAYERED)))
 ifneq ($(filter $(LAYERED) $(LAYERS_PAGE),$(LINT_FILES)),)
@@ -153,7 +171,7 @@ $(LINT)/module/%.ok: $(filter kmod/%,$(ALL_FILES)) tools/lint/module tools/vm/bu
 ifneq ($(and $(wildcard Documentation/conf.py),$(filter Documentation/%,$(LINT_FILES))),)
 stamps_sphinx := $(LINT)/sphinx.ok
 endif
-$(LINT)/sphinx.ok: $(filter Documentation/% %.c %.h,$(ALL_FILES)) | $(KERNEL_TOOLS)
+$(LINT)/sphinx.ok: $(filter Documentation/% %.c %.h %.cpp,$(ALL_FILES)) | $(KERNEL_TOOLS)
 	$(call say,SPHINX,Documentation)
 	$(Q)PYTHONDONTWRITEBYTECODE=1 sphinx-build -q -E -W --keep-going Documentation $(LINT)/html
 	$(passed)
@@ -166,6 +184,7 @@ run-checks: $(STAMPS)
 
 run-format:
 	$(Q)$(if $(C_FILES),clang-format -i $(C_FILES),:)
+	$(Q)$(if $(CXX_FILES),clang-format --style=file:$(CXX_STYLE) -i $(CXX_FILES),:)
 	$(Q)$(if $(stamps_ruff),ruff=$$(tools/setup/ruff) && $$ruff format --quiet --no-cache \
 		$(call python_files,$(LINT_FILES)),:)
 

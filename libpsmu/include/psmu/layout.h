@@ -145,4 +145,13 @@ int psmu_layout_check(const struct psmu_layout *layout);
 }
 #endif
 
+/* The macros for C++17, so that a header which uses them may come before <psmu.hpp>. */
+#if defined(__cplusplus) && __cplusplus >= 201703L
+#if __has_include("psmu/fields.hpp")
+extern "C++" {
+#include <psmu/fields.hpp>
+}
+#endif
+#endif
+
 #endif /* PSMU_LAYOUT_H */
