@@ -119,6 +119,7 @@ void rr_arrived(struct psmu_thread *thread);
 void rr_access_gives(struct rr_access *access, struct rr_bytes arg);
 void rr_access_takes(struct rr_access *access, struct rr_bytes result);
 void rr_access_end(const struct rr_access *access, bool writes);
+void rr_mirror_layout(struct psmu_thread *thread, struct psmu_var *copy, struct psmu_var *var);
 void rr_note_sum(struct psmu_thread *thread, struct psmu_var *var, const void *sum);
 void rr_note_layout(struct psmu_thread *thread, struct psmu_var *var, const struct layout *layout);
 void rr_note_layouts_at_link(struct psmu_thread *thread);

@@ -27,6 +27,12 @@ static const struct layout *supplied_layout(struct psmu_thread *thread, struct p
 	return var->rr_state.supplied;
 }
 
+/* With @var's lock held. A step on an observer's @copy must hash as one on @var would. */
+void rr_mirror_layout(struct psmu_thread *thread, struct psmu_var *copy, struct psmu_var *var)
+{
+	copy->rr_state.supplied = supplied_layout(thread, var);
+}
+
 static const struct layout *known_layout(struct psmu_thread *thread, struct psmu_var *var)
 {
 	return var->layout ?: supplied_layout(thread, var);

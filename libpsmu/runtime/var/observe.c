@@ -135,6 +135,8 @@ static int copy_if_enabled(struct psmu_thread *thread, struct psmu_var *var,
 	behind = var_ticks_behind(var, thread->tick);
 	attempt->blocked = !is_enabled(var, desc, attempt, behind);
 	ret = copy && !attempt->blocked ? update_copy(copy, var, behind) : 0;
+	if (copy && var->rr)
+		rr_mirror_layout(thread, &copy->var, var);
 	var_unlock(var);
 	return ret ? thread_fail(thread, ret) : 0;
 }
