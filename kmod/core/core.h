@@ -237,7 +237,6 @@ struct psm_domain_bookings {
  *	is blamed on it
  * @actor: the number of the thread whose operation is having its effect, or 0; for the log
  * @next_in_line: the number of the carrier that is likely to be woken next, or 0; see notice.c
- * @nr_observers: how many of the census's threads are observers, dead or alive
  * @relax_count: calls of psm_relax_if_long() since a carrier last entered; it wraps
  * @resched_count: calls of psm_resched_point(); it wraps
  * @has_run: a thread has run in this tick, so awaited variables may have changed
@@ -267,6 +266,7 @@ struct psm_domain_bookings {
  * @failure: why the domain has failed; once it is set nothing else changes, so reports agree
  * @config: as created, but for PSM_CONTROL_INTERVAL
  * @nr_attached: how many carriers there have been
+ * @nr_observers: how many of the census's threads are observers, dead or alive
  * @mistakes: how many PSM_OP_MISTAKE there have been, up to U32_MAX
  * @id: set by the host, for tracepoints
  *
@@ -281,7 +281,6 @@ struct psm_domain {
 	u32 last_thread;
 	u32 actor;
 	u32 next_in_line;
-	u32 nr_observers;
 	u8 relax_count;
 	u8 resched_count;
 	bool has_run;
@@ -312,6 +311,7 @@ struct psm_domain {
 	struct psm_failure failure;
 	struct psm_create config;
 	u64 nr_attached;
+	u32 nr_observers;
 	u32 mistakes;
 	u32 id;
 };

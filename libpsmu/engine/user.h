@@ -71,7 +71,7 @@ struct user_carrier {
 	struct psm_carrier core;
 	u32 asleep;
 	bool lockless;
-	u32 nr_waiting;
+	u16 nr_waiting;
 	u32 interrupt;
 	u32 priority;
 	u64 priority_ns;
