@@ -33,8 +33,48 @@ $(MEMBERS): $(BUILD)/libexec/multirate/%: $(BUILD)/obj/libpsmu/examples/multirat
 		$(BUILD)/libpsmu.a
 	$(link)
 
+# ---- Rigs: each member is a program of its own ----
+
+SPRING := $(addprefix $(BUILD)/examples/spring/,plant controller-c $(if $(HAVE_CXX),controller-cxx))
+
+examples: $(SPRING)
+$(BUILD)/examples/spring/plant: $(call objects,libpsmu/examples/spring/plant.c)
+$(BUILD)/examples/spring/controller-c: $(call objects,libpsmu/examples/spring/controller.c)
+$(BUILD)/examples/spring/controller-cxx: $(call objects,libpsmu/examples/spring/controller.cpp)
+
+CARTPOLE := $(BUILD)/libexec/cartpole
+CARTPOLE_LACKS := $(if $(call have_header,mujoco/mujoco.h),,MuJoCo) $(if $(HAVE_CXX),,C++) \
+	$(if $(HAVE_PYTHON),,Python)
+
+examples: cartpole
+
+ifeq ($(strip $(CARTPOLE_LACKS)),)
+cartpole: $(BUILD)/examples/cartpole
+else
+cartpole:
+	@echo 'note: cartpole is left out, as this build lacks: $(strip $(CARTPOLE_LACKS))'
+endif
+
+$(BUILD)/examples/cartpole: libpsmu/examples/cartpole/start \
+		$(addprefix $(CARTPOLE)/,plant controller camera policy.py cartpole.xml) | python
+	@mkdir -p $(@D)
+	$(Q)cp $< $@
+
+$(CARTPOLE)/policy.py $(CARTPOLE)/cartpole.xml: $(CARTPOLE)/%: libpsmu/examples/cartpole/%
+	@mkdir -p $(@D)
+	$(Q)cp $< $@
+
+$(CARTPOLE)/plant: $(call objects,libpsmu/examples/cartpole/plant.c)
+$(CARTPOLE)/plant: private LIBS += -lmujoco
+$(CARTPOLE)/camera: $(call objects,libpsmu/examples/cartpole/camera.c)
+$(CARTPOLE)/camera: private LIBS += -lm
+$(CARTPOLE)/controller: $(call objects,libpsmu/examples/cartpole/controller.cpp)
+
+$(SPRING) $(addprefix $(CARTPOLE)/,plant controller camera): $(BUILD)/libpsmu.a
+	$(link)
+
 demo:
 	$(Q)$(MAKE) -s $(JOBS) $(BUILD)/examples/control-loop
 	$(Q)libpsmu/examples/demo $(BUILD)/examples/control-loop
 
-.PHONY: examples demo
+.PHONY: cartpole examples demo

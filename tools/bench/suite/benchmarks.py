@@ -59,7 +59,9 @@ MAIN = [
     Benchmark("call", Entry("psm", "call", 1), "robust-mutex", MUTEX, 1 / 1.5),
     Benchmark("light", LIGHT, "robust-mutex", MUTEX, 1 / 10),
     Benchmark("frame", Entry("psm", "frame", 2), "iceoryx", Entry("iceoryx", "frame", 2), 3),
-    Benchmark("member", Entry("members", "member", 8), "by-hand", Entry("members", "by-hand", 8), 0.9),
+    Benchmark(
+        "member", Entry("members", "member", 8), "by-hand", Entry("members", "by-hand", 8), 0.9
+    ),
 ]
 
 BESIDE = [
