@@ -55,18 +55,19 @@ readme_blocks()
 	awk -v start="\`\`\`$1" '/^```/ { inside = $0 == start; next } inside' "$top/README.md"
 }
 
+# readme_has_the_program LANGUAGE FILE
 readme_has_the_program()
 {
-	readme_blocks c >shown
-	sed -n '/^#include/,$p' "$top/libpsmu/examples/hello.c" >body
+	readme_blocks "$1" >shown
+	tail -n +2 "$top/libpsmu/examples/spring/$2" >body
 	run diff body shown
 	((status == 0)) && [[ -s shown ]]
 }
 
 readme_has_the_output()
 {
-	readme_blocks console | awk '/^\$ / { inside = $0 == "$ build/hello"; next } inside' >shown
-	run diff "$top/selftests/examples/hello.out" shown
+	readme_blocks console | awk '/^\$ / { inside = $0 == "$ /tmp/controller & /tmp/plant"; next } inside' >shown
+	run diff "$top/selftests/examples/spring.out" shown
 	((status == 0))
 }
 
@@ -86,7 +87,9 @@ for source in "$top"/Documentation/samples/*.c; do
 done
 check "inline C is noticed" finds_inline_c
 check "no page has inline C" has_no_inline_c
-check "README.md shows hello.c" readme_has_the_program
-check "README.md shows hello.out" readme_has_the_output
+check "README.md shows the controller in Python" readme_has_the_program python controller.py
+check "README.md shows the controller in C++" readme_has_the_program cpp controller.cpp
+check "README.md shows the controller in C" readme_has_the_program c controller.c
+check "README.md shows spring.out" readme_has_the_output
 check "README.md lists the index's pages, in its order" readme_lists_the_pages
 finish
