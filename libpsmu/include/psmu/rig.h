@@ -298,9 +298,9 @@ int psmu_port_borrow_write(struct psmu_port *port, void **value);
  * psmu_port_release() - end a borrow, which must be done before the tick ends
  * @port: the port
  *
- * The borrow is over even after an error.
+ * The borrow is over even after an error. No deadline or interrupt leaves this call pending.
  *
- * Return: 0. It can fail with the port errors except -EINTR and -ETIMEDOUT.
+ * Return: 0. It can fail with the port errors.
  */
 int psmu_port_release(struct psmu_port *port);
 
