@@ -11,7 +11,7 @@
  * scope, argument or order of calls, it is counted as a mistake; see PSMU_DOMAIN_STRICT.
  *
  * A struct psmu_thread belongs to the OS thread that it was given to, except in
- * psmu_interrupt(). A struct psmu_var serves its owner and all the owner's
+ * psmu_interrupt() and psmu_fail(). A struct psmu_var serves its owner and all the owner's
  * descendants, in whatever process.
  *
  * Names that begin with PSMU__ or psmu__ serve these headers, and are not for programs.
@@ -1083,7 +1083,8 @@ int psmu_kill(struct psmu_thread *self);
  * @fmt: the reason, for everyone's psmu_last_error()
  * @...: the arguments for @fmt, which is a printf() format
  *
- * An observer ends only itself.
+ * An observer ends only itself. Another pthread may call this, or psmu_member_fail(), while the one
+ * that @self belongs to neither uses @self nor exits.
  *
  * Return: always a negative errno, which is -ECONNABORTED unless the thread has ended or the domain
  * has failed before. It can fail with the fatal errors, and with:
