@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 
 define HELP
-make           the library, psmctl, the examples and, if KDIR exists, the module
+make           the library, psmctl, the examples, the Python package and, if KDIR exists, the module
 make demo      run control-loop under random delays, with and without PSM
 make install   the library, headers, psmctl and man pages, under DESTDIR and PREFIX (/usr/local)
 make install-dkms
@@ -27,6 +27,7 @@ make clean     remove BUILD
 BUILD=FOLDER   where the results go (build)
 KDIR=FOLDER    the kernel headers for the module (the running kernel's); empty for none
 FULL=1         every test, seed and case in the guests and under the sanitizers too
+PYTHON=PROGRAM the interpreter that BUILD/python3 runs with the package (/usr/bin/python3)
 V=1            show each command
 WERROR=        let warnings pass
 WITHOUT=NAME...
@@ -131,6 +132,7 @@ endif
 # ---- The other parts ----
 
 include libpsmu/bindings/cxx/cxx.mk
+include libpsmu/bindings/python/python.mk
 include libpsmu/examples/examples.mk
 include Documentation/samples/samples.mk
 include libpsmu/mpi/mpi.mk

@@ -83,6 +83,8 @@ $(call stamps,checkpatch,libpsmu/include/psmu/field-list.h): private IGNORES := 
 	TRAILING_SEMICOLON TRAILING_STATEMENTS
 $(call stamps,checkpatch,selftests/layout/structs.h): private IGNORES := COMPLEX_MACRO \
 	LINE_SPACING VOLATILE
+# It does not know PyObject for a type.
+$(call stamps,checkpatch,$(PYTHON_FOLDER)/ext/module.c): private IGNORES := SPACING
 # __always_inline is no expression.
 $(call stamps,checkpatch,libpsmu/base/util.h libpsmu/types/common.h): private IGNORES := COMPLEX_MACRO
 
@@ -125,12 +127,15 @@ $(LINT)/shellcheck/%.ok: % $(filter %.sh,$(ALL_FILES))
 	$(Q)$(call remember,+shellcheck) shellcheck --external-sources --format=gcc $<
 	$(passed)
 
-python_files = $(sort $(filter %.py,$1) $(call scripts,python3,$1))
-stamps_mypy := $(call stamps,mypy,$(call python_files,$(LINT_FILES)))
-$(LINT)/mypy/%.ok: % $(filter %.py,$(ALL_FILES))
+python_files = $(sort $(filter %.py %.pyi,$1) $(call scripts,python3,$1))
+# The package psmu is checked as a whole, by way of its __init__.py. Its tests have no types.
+PACKAGE := $(PYTHON_FOLDER)/src/psmu
+stamps_mypy := $(call stamps,mypy,$(if $(filter $(PACKAGE)/%,$(LINT_FILES)),$(PACKAGE)/__init__.py) \
+	$(filter-out $(PACKAGE)/% $(PYTHON_FOLDER)/tests/%,$(call python_files,$(LINT_FILES))))
+$(LINT)/mypy/%.ok: % $(filter %.py %.pyi,$(ALL_FILES))
 	$(call say,MYPY,$<)
-	$(Q)$(call remember,+mypy) \
-		env MYPYPATH=$(<D) mypy --strict --no-error-summary --cache-dir=$(@:.ok=.cache) $<
+	$(Q)$(call remember,+mypy) env MYPYPATH=$(filter-out $(PACKAGE),$(<D)):$(dir $(PACKAGE)) \
+		mypy --strict --no-error-summary --cache-dir=$(@:.ok=.cache) $<
 	$(passed)
 
 stamps_ruff := $(call stamps,ruff,$(call python_files,$(LINT_FILES)))
