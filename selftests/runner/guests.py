@@ -18,6 +18,7 @@ CANNOT_RUN = {
         "examples/demo.sh",
         "examples/valgrind.sh",
         "mpi/*",
+        "python/*",
     ),
 }
 

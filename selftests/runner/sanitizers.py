@@ -15,6 +15,8 @@ CANNOT_RUN = (
     "libpsmu/no-syscall",
     # It measures memory, of which a sanitizer takes much. conformance/scale.sh is as large.
     "libpsmu/program-scale",
+    # A sanitizer's run-time would have to come with the interpreter.
+    "python/pytest.sh",
 )
 SUPPRESSIONS = Path(__file__).with_name("tsan.supp")
 
