@@ -14,7 +14,7 @@ $(BUILD)/bench/mpi: private LIBS += $(MPI_LIBS)
 $(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tools/bench/%.o $(BUILD)/obj/tools/bench/harness.o
 	$(link)
 
-bench-programs: $(BENCH_PROGRAMS)
+bench-programs: $(BENCH_PROGRAMS) python
 
 bench:
 	$(Q)tools/setup/packages test bench

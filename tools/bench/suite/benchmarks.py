@@ -25,6 +25,7 @@ class Benchmark:
     peer: Entry
     target: float | None = None
     condition: str = ""
+    engines: tuple[str, ...] = ("user", "kernel")
 
 
 def against_barrier(workload: str, n: int, target: float, condition: str = "") -> Benchmark:
@@ -38,6 +39,12 @@ def against_semaphores(n: int) -> Benchmark:
     return Benchmark(
         "chain", Entry("psm", "chain", n), "semaphores", Entry("plain", "semaphores", n), 1
     )
+
+
+def against_python_barrier(n: int, target: float) -> Benchmark:
+    """Under emulation this would only measure the interpreter."""
+    ours, peer = Entry("ring.py", "python", n), Entry("ring.py", "python-barrier", n)
+    return Benchmark("python", ours, "python-barrier", peer, target, engines=("user",))
 
 
 MUTEX = Entry("plain", "mutex", 1)
@@ -62,6 +69,8 @@ MAIN = [
     Benchmark(
         "member", Entry("members", "member", 8), "by-hand", Entry("members", "by-hand", 8), 0.9
     ),
+    against_python_barrier(2, 8),
+    against_python_barrier(8, 5),
 ]
 
 BESIDE = [

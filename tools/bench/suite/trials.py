@@ -86,6 +86,8 @@ def set_up(bench: Benchmark, stack: ExitStack) -> list[str]:
 
 def run_trial(build: Path, prefix: list[str], entry: Entry, rounds: int) -> Trial:
     command = [str(build / "bench" / entry.program), entry.workload, str(entry.n), str(rounds)]
+    if entry.program.endswith(".py"):
+        command[:1] = [str(build / "python3"), str(Path(__file__).parent.parent / entry.program)]
     if entry.program == "mpi":
         command = [str(Path(__file__).parent.parent / "on-ranks"), str(entry.n), *command]
     output = subprocess.run(
