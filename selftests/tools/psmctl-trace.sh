@@ -93,6 +93,8 @@ if native; then
 	check "a file that cannot be made" ended 1 err "cannot write to 'no/such'"
 	ctl trace -o /dev/full -- "$flow" line a free
 	check "a full disk" ended 1 err "cannot write the output"
+	TMPDIR=no/such ctl trace -o trace.vcd -- "$flow" line a free
+	check "a dump's temporary file is in TMPDIR" ended 1 err "cannot make a file in no/such"
 	stop_all
 fi
 

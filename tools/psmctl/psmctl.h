@@ -21,6 +21,7 @@
 #include <getopt.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <psmu.h>
 
 #include "base/vector.h"
@@ -92,6 +93,9 @@ void *need(void *pointer) __attribute__((__returns_nonnull__));
 /* A formatted string, not escaped, to be passed to free(). Exits if memory is short. */
 char *need_format(const char *fmt, ...) PSMU__PRINTF(1, 2);
 char *need_vformat(const char *fmt, va_list args) PSMU__PRINTF(1, 0);
+
+/* A file without a name, in $TMPDIR; or NULL, after a message. */
+FILE *temporary_file(void);
 
 /* Has @handler take SIGINT, SIGTERM and SIGHUP, except those that are ignored. */
 void catch_interrupts(void (*handler)(int number, siginfo_t *info, void *context));

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Options, error messages, allocation and signals, alike for all commands. */
+#include <fcntl.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/util.h"
 #include "psmctl/format/text.h"
@@ -63,6 +65,24 @@ void usage_error(const struct command *command, const char *fmt, ...)
 	fprintf(stderr, "Try 'psmctl %s%s--help'.\n", command ? command->name : "",
 		command ? " " : "");
 	exit(STATUS_USAGE);
+}
+
+/* Not tmpfile(), which ignores $TMPDIR. */
+FILE *temporary_file(void)
+{
+	const char *folder = secure_getenv("TMPDIR");
+	char *path;
+	int fd;
+
+	folder = folder && *folder ? folder : P_tmpdir;
+	path = need_format("%s/psmctl-XXXXXX", folder);
+	fd = mkostemp(path, O_CLOEXEC);
+	if (fd < 0)
+		complain("cannot make a file in %s: %s", folder, strerror(errno));
+	else
+		unlink(path);
+	free(path);
+	return fd < 0 ? NULL : need(fdopen(fd, "w+"));
 }
 
 void print_help(const struct command *command)

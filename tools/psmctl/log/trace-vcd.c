@@ -263,16 +263,14 @@ static void free_signals(struct var_row *slot)
 enum status trace_vcd(struct source *source)
 {
 	struct dump dump = { .source = source,
-			     .changes = tmpfile(),
+			     .changes = temporary_file(),
 			     .period_ns = source->snapshot->info.period_ns };
 	enum status status = STATUS_OK;
 	struct log_entry entry;
 	struct var_table table;
 
-	if (!dump.changes) {
-		complain("cannot make a temporary file: %s", strerror(errno));
+	if (!dump.changes)
 		return STATUS_TROUBLE;
-	}
 	var_table_init(&table);
 	while (!ferror(dump.changes) && source_next(source, &entry, NO_DEADLINE) > 0)
 		var_table_update(&table, source->log, &entry, put_tick, &dump);

@@ -32,23 +32,13 @@ struct declaration {
 	u64 layout;
 };
 
-/* Not tmpfile(), which ignores $TMPDIR. */
 FILE *scratch_file(void)
 {
-	const char *folder = secure_getenv("TMPDIR");
-	char *path = NULL;
-	int fd = -1;
+	FILE *file = temporary_file();
 
-	folder = folder && *folder ? folder : P_tmpdir;
-	if (asprintf(&path, "%s/psmctl-XXXXXX", folder) >= 0)
-		fd = mkostemp(path, O_CLOEXEC);
-	if (fd < 0) {
-		complain("cannot make a file in %s: %s", folder, strerror(errno));
+	if (!file)
 		exit(STATUS_TROUBLE);
-	}
-	unlink(path);
-	free(path);
-	return need(fdopen(fd, "w+"));
+	return file;
 }
 
 static int order_of(u64 a, u64 b)
