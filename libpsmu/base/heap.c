@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include "base/error.h"
 #include "base/heap.h"
@@ -9,7 +10,7 @@
 #define MIN_SEGMENT (256ULL << 10)
 /* A multiple of every page size. */
 #define SEGMENT_UNIT (64ULL << 10)
-#define MAX_HEAP_SIZE (1ULL << 40)
+#define MAX_HEAP_SIZE ((1ULL << 40) - HEAP_SPARE_SIZE)
 /* How soon a wait for the lock sees that the domain has failed. */
 #define FAILURE_CHECK_NS (20 * NSEC_PER_MSEC)
 
@@ -60,6 +61,14 @@ static void install(struct heap *heap, u32 segment, char *base, u64 size)
 	try_cmpxchg(&heap->nr_mapped, &before, segment + 1);
 }
 
+/* To touch a mapping beyond the end of its file would raise SIGBUS. */
+static bool file_reaches(const struct heap *heap, u64 end)
+{
+	struct stat status;
+
+	return !heap->extends_file || fstat(heap->file.fd, &status) || (u64)status.st_size >= end;
+}
+
 /* The header is checked, since an observer cannot trust it. */
 static int map_segment(struct heap *heap, u32 segment)
 {
@@ -67,7 +76,7 @@ static int map_segment(struct heap *heap, u32 segment)
 	u64 start = READ_ONCE(header->ends[segment - 1]), end = READ_ONCE(header->ends[segment]);
 	char *base;
 
-	if (start >= end || end > MAX_HEAP_SIZE)
+	if (start >= end || end > MAX_HEAP_SIZE || (heap->read_only && !file_reaches(heap, end)))
 		return set_error(-ENOMEM, "a member has overwritten the domain's memory");
 	base = map_range(heap, start, end - start);
 	if (!base)
@@ -292,4 +301,14 @@ void *heap_range(struct heap *heap, u64 offset, u64 size)
 	    size > READ_ONCE(heap->sizes[segment]) - start)
 		return NULL;
 	return heap_at(heap, offset);
+}
+
+/* Maps some of the spare bytes, from the start of a page. Returns what munmap() takes, or NULL. */
+void *heap_map_spare(const struct heap *heap, u64 offset, u64 size)
+{
+	u64 start = MAX_HEAP_SIZE + offset;
+
+	if (heap->extends_file && !heap->read_only && file_extend(&heap->file, start + size))
+		return NULL;
+	return file_reaches(heap, start + size) ? map_range(heap, start, size) : NULL;
 }

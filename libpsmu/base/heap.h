@@ -20,6 +20,8 @@
 /* The anchor, from here to HEAP_FIRST_BLOCK, is for the fixed data of the heap's user. */
 #define HEAP_ANCHOR 4096
 #define HEAP_FIRST_BLOCK 12288
+/* The heap's file has so many bytes at its far end, for the heap's user; see heap_map_spare(). */
+#define HEAP_SPARE_SIZE (128ULL << 20)
 
 /**
  * struct heap - one process's mappings of a heap; its pthreads share them
@@ -75,6 +77,7 @@ int heap_lock(struct heap *heap);
 void heap_unlock(struct heap *heap);
 
 void *heap_range(struct heap *heap, u64 offset, u64 size);
+void *heap_map_spare(const struct heap *heap, u64 offset, u64 size);
 
 /* The block is freed with @parent, unless that is 0. */
 static inline u64 heap_alloc(struct heap *heap, u64 parent, u64 size)
