@@ -49,6 +49,17 @@ static void print_real(FILE *out, double number, bool single)
 	fputs(text, out);
 }
 
+/* Several times quicker than fprintf(), which counts in the million numbers of a camera frame. */
+static void print_unsigned(FILE *out, u64 number)
+{
+	char text[sizeof("18446744073709551615")], *start = text + sizeof(text);
+
+	do
+		*--start = (char)('0' + number % 10);
+	while (number /= 10);
+	fwrite(start, 1, text + sizeof(text) - start, out);
+}
+
 /* Prints a bool or a number, or a text as it is. @element need not be aligned. */
 void leaf_print(FILE *out, const struct layout_node *node, const void *element)
 {
@@ -69,11 +80,11 @@ void leaf_print(FILE *out, const struct layout_node *node, const void *element)
 		break;
 	case PSMU_FIELD_U8:
 	case PSMU_FIELD_U16:
-		fprintf(out, "%d", node->type == PSMU_FIELD_U8 ? leaf.u8 : leaf.u16);
+		print_unsigned(out, node->type == PSMU_FIELD_U8 ? leaf.u8 : leaf.u16);
 		break;
 	case PSMU_FIELD_U32:
 	case PSMU_FIELD_U64:
-		fprintf(out, "%llu", node->type == PSMU_FIELD_U32 ? leaf.u32 : leaf.u64);
+		print_unsigned(out, node->type == PSMU_FIELD_U32 ? leaf.u32 : leaf.u64);
 		break;
 	case PSMU_FIELD_F32:
 		print_real(out, leaf.f32, true);

@@ -86,12 +86,14 @@ static int64_t fifo_view(const struct psmu_object *object, void *to, size_t room
 {
 	const struct fifo *fifo = object->data;
 	const char *values = (char *)object->data + padded(object, sizeof(struct fifo));
-	size_t all = object->capacity * object->value_size, i;
+	size_t all = object->capacity * object->value_size;
 	size_t start = fifo->first % object->capacity * object->value_size;
 	size_t size = fifo->count % (object->capacity + 1) * object->value_size;
+	size_t to_end = size < all - start ? size : all - start;
 
-	for (i = 0; i < size && i < room; i++)
-		((char *)to)[i] = values[(start + i) % all];
+	view_bytes(to, room, values + start, to_end);
+	if (to_end < room)
+		view_bytes((char *)to + to_end, room - to_end, values, size - to_end);
 	return (int64_t)size;
 }
 
