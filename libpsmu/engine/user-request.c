@@ -286,6 +286,8 @@ static int start_log(struct engine *engine, u32 flags)
 	if (!user_of(engine)->log_ring)
 		return -ENOMEM;
 	notify_members(user_of(engine)->header, flags);
+	/* A thread that runs now may write long before it enters the engine and starts the log. */
+	__atomic_fetch_or((u32 *)&engine->board->logs, flags & PSM_LOG_VALUES, __ATOMIC_SEQ_CST);
 	user_of(engine)->log_reader.starts = true;
 	return 0;
 }
