@@ -24,6 +24,9 @@
  * @wiring_report: the offset of the text of the founders' wiring mistakes, or 0; set before it
  *	becomes the cookie of PSM_OP_FAIL
  * @wiring_report_size: its length
+ * @value_ring_head: the next position in the value ring (runtime/var/value-ring.h); only rises
+ * @inline_budget: what this tick has logged in long messages (runtime/var/value-log.c); atomic
+ * @ring_budget: and what it has put in the value ring; atomic
  * @first_tasks: by a carrier's number, its Linux task id, so that it can be boosted
  * @reclaimed: the engine's count of departures when @accounts were last looked through
  * @founders_named: the engine has been told of all the founders
@@ -43,6 +46,9 @@ struct domain_shared {
 	u64 newest_visible;
 	u64 wiring_report;
 	u64 wiring_report_size;
+	u64 value_ring_head;
+	u64 inline_budget;
+	u64 ring_budget;
 	s32 first_tasks[NR_FIRST_TASKS];
 	u32 reclaimed;
 	u32 founders_named;

@@ -20,6 +20,10 @@ void log_free_gone(struct log *log)
 	if (log->gone_thread)
 		free(log->gone_thread->thread.name);
 	free(log->gone_thread);
+	if (log->gone_var) {
+		free(log->gone_var->message.bytes);
+		free(log->gone_var->data.bytes);
+	}
 	free(log->gone_var);
 	log->gone_thread = NULL;
 	log->gone_var = NULL;
@@ -53,6 +57,8 @@ void log_forget(struct log *log)
 	}
 	log_free_gone(log);
 	log->to_reset.count = 0;
+	log->to_review.count = 0;
+	log->read_again.count = 0;
 	log->resetting = false;
 	log->nr_thread_serials = 0;
 	log->nr_var_serials = 0;
@@ -104,60 +110,30 @@ static struct known_var *add_var(struct log *log, u32 id, u32 policy_id)
 		return NULL;
 	known->policy = policy;
 	known->var.serial = log->nr_var_serials++;
-	known->var.info = (struct psmu_var_info){ .name = known->name,
-						  .type = policy->name,
-						  .state = policy->state_names[0] };
+	known->var.value.info = (struct psmu_var_info){ .name = known->name,
+							.type = policy->name,
+							.state = policy->state_names[0] };
+	known->needed = UINT64_MAX;
 	forget_var(log, id);
 	log->vars[id] = known;
 	return known;
 }
 
-static int fill_value_entry(struct log *log, u32 id, struct log_entry *entry)
+int log_add_snapshot_vars(struct log *log)
 {
-	struct known_var *known = log->vars[id];
+	size_t i;
 
-	entry->kind = LOG_VALUE;
-	entry->var = &known->var;
-	if (!known->to_reset && known->policy->fresh_state != PSM_STATE_KEPT &&
-	    known->policy->nr_states != 1) {
-		if (vector_append(&log->to_reset, id))
-			return -ENOMEM;
-		known->to_reset = true;
+	for (i = 0; i < log->snapshot->info.nr_vars; i++) {
+		const struct psm_var_info *raw = log->snapshot->vars[i].raw;
+		struct known_var *known = add_var(log, raw->id, raw->policy);
+
+		if (!known)
+			return set_memory_error();
+		memcpy(known->name, raw->name, sizeof(known->name));
+		known->var.value.info.state = known->policy->state_names[raw->state];
+		known->meta = raw->cookie;
 	}
-	return !!(log->request.flags & PSM_LOG_VALUES);
-}
-
-int log_take_reset(struct log *log, struct log_entry *entry)
-{
-	struct known_var *known;
-
-	log->resetting = log->to_reset.count;
-	known = log->resetting ? log->vars[log->to_reset.at[--log->to_reset.count]] : NULL;
-	if (!known || !known->to_reset)
-		return 0;
-	known->to_reset = false;
-	known->var.info.state = known->policy->state_names[known->policy->fresh_state];
-	known->var.info.value = NULL;
-	known->var.info.value_bytes = 0;
-	entry->kind = LOG_VALUE;
-	entry->var = &known->var;
-	return !!(log->request.flags & PSM_LOG_VALUES);
-}
-
-static int take_known_var(struct log *log, const struct snapshot_var *var, struct log_entry *entry)
-{
-	struct known_var *known = add_var(log, var->raw->id, var->raw->policy);
-
-	if (!known)
-		return set_memory_error();
-	memcpy(known->name, var->raw->name, sizeof(known->name));
-	memcpy(known->view, var->view, sizeof(known->view));
-	known->var.info.state = known->policy->state_names[var->raw->state];
-	known->var.info.bytes = var->info.bytes;
-	known->var.info.kind = var->info.kind;
-	known->var.info.value = var->info.value ? known->view : NULL;
-	known->var.info.value_bytes = var->info.value_bytes;
-	return fill_value_entry(log, var->raw->id, entry);
+	return 0;
 }
 
 static int fill_state_entry(struct log *log, struct known_thread *known, u32 var, u16 method,
@@ -185,7 +161,7 @@ int log_take_snapshot(struct log *log, size_t position, struct log_entry *entry)
 
 	entry->initial = true;
 	if (position < snapshot->info.nr_vars)
-		return take_known_var(log, &snapshot->vars[position], entry);
+		return log_fill_value_entry(log, snapshot->vars[position].raw->id, entry);
 	thread = &snapshot->threads[position - snapshot->info.nr_vars];
 	known = add_thread(log, thread->raw->id, thread->raw->parent, strdup(thread->info.name));
 	if (!known)
@@ -238,32 +214,41 @@ static int take_state(struct log *log, struct known_thread *known, const struct 
 	return fill_state_entry(log, known, record->other, record->part, entry);
 }
 
-/* Values from two carriers may be logged out of order, so an older version is ignored. */
-static int take_value(struct log *log, struct known_var *known, const struct psm_record *record,
-		      struct log_entry *entry)
+/* Idle ticks have no records, so only the domain's limit tells of those at its end. */
+static int take_end(struct log *log, const struct psm_record *record, struct log_entry *entry)
 {
-	const struct value_head *head = &known->parts.head;
-	struct psmu_var_info *info = &known->var.info;
+	u64 ticks = log->snapshot->raw->config.ticks;
 
-	if (!record->part &&
-	    (!known->nr_parts || (s32)(record->value.version - known->version) > 0)) {
-		known->version = record->value.version;
-		known->nr_parts = 0;
+	log->ended = true;
+	if (record->detail != PSM_PHASE_EXPIRED || ticks <= log->tick + 1 ||
+	    !(log->request.flags & PSM_LOG_VALUES))
+		return 0;
+	log->tick = ticks;
+	log->resetting = true;
+	entry->kind = LOG_IDLE_END;
+	return 1;
+}
+
+/* If it has gone so early, its memory may have been freed before its initial value was read. */
+static bool has_spoilt_value(const struct log *log, const struct known_var *known)
+{
+	return known->announced && !known->nr_parts && log->tick <= log->first_tick &&
+	       !log->starts_held;
+}
+
+static int take_var_gone(struct log *log, u32 id, struct log_entry *entry)
+{
+	struct value *value = &log->vars[id]->var.value;
+
+	if (has_spoilt_value(log, log->vars[id])) {
+		value->info.value = NULL;
+		value->size = 0;
+		value->lost = true;
 	}
-	if (record->value.version != known->version || record->part != known->nr_parts ||
-	    record->part >= sizeof(known->parts) / VALUE_PART_SIZE)
-		return 0;
-	memcpy((char *)&known->parts + record->part * VALUE_PART_SIZE, record->value.words,
-	       VALUE_PART_SIZE);
-	if (++known->nr_parts != value_nr_parts(head))
-		return 0;
-
-	memcpy(known->view, known->parts.bytes, sizeof(known->view));
-	info->state = known->policy->state_names[head->state % PSM_MAX_STATES];
-	info->kind = head->kind <= PSMU_F32 ? head->kind : PSMU_BYTES;
-	info->value = head->known ? known->view : NULL;
-	info->value_bytes = head->size;
-	return fill_value_entry(log, record->id, entry);
+	entry->kind = LOG_VAR_GONE;
+	entry->var = &log->vars[id]->var;
+	forget_var(log, id);
+	return !!(log->request.flags & PSM_LOG_VALUES);
 }
 
 int log_take_record(struct log *log, const struct psm_record *record, struct log_entry *entry)
@@ -287,8 +272,7 @@ int log_take_record(struct log *log, const struct psm_record *record, struct log
 		entry->cause = (struct log_thread *)thread_of(log, record->cause);
 		return 1;
 	case PSM_RECORD_END:
-		log->ended = true;
-		return 0;
+		return take_end(log, record, entry);
 	case PSM_RECORD_THREAD:
 		return take_thread(log, record);
 	case PSM_RECORD_THREAD_NAME:
@@ -309,14 +293,9 @@ int log_take_record(struct log *log, const struct psm_record *record, struct log
 			take_half_name(var->name, record);
 		return 0;
 	case PSM_RECORD_VALUE:
-		return var ? take_value(log, var, record, entry) : 0;
+		return var ? log_take_value(log, record, entry) : 0;
 	case PSM_RECORD_VAR_GONE:
-		if (!var)
-			return 0;
-		forget_var(log, record->id);
-		entry->kind = LOG_VAR_GONE;
-		entry->var = &var->var;
-		return !!(log->request.flags & PSM_LOG_VALUES);
+		return var ? take_var_gone(log, record->id, entry) : 0;
 	default:
 		return 0;
 	}

@@ -8,7 +8,7 @@
 #ifndef PSMU_OBSERVE_LOG_H
 #define PSMU_OBSERVE_LOG_H
 
-#include "inspect/snapshot.h"
+#include "observe/values.h"
 
 struct log;
 
@@ -33,12 +33,12 @@ struct log_thread {
 /**
  * struct log_var - a variable, valid until the entry after its LOG_VAR_GONE or a LOG_START
  * @serial: numbers the variables from 0 since the last LOG_START, and is never reused
- * @info: as in a snapshot, without @position and @owner
+ * @value: what it holds, until the next entry; its info lacks @position and @owner
  * @user: for the reader; NULL at first
  */
 struct log_var {
 	u64 serial;
-	struct psmu_var_info info;
+	struct value value;
 	void *user;
 };
 
@@ -50,9 +50,12 @@ struct log_var {
  * @LOG_STATE: @thread is in a new state. If it is blocked, that is in @method of @var.
  *	If it is running, @cause may have let it go on, and @var is what it was blocked on.
  * @LOG_EXIT: @thread has ended
- * @LOG_VALUE: @var has a new value or state; the last in a tick is what the tick left.
+ * @LOG_VALUE: @var has a new value, state or layout; the last in a tick is what the tick left.
  *	It has no time of its own, and gets that of the entry before.
+ * @LOG_RESET: as LOG_VALUE, for a variable that starts afresh in each tick. After idle ticks,
+ *	that has happened in the first of them.
  * @LOG_VAR_GONE: @var has left its scope
+ * @LOG_IDLE_END: the domain's last ticks were idle; @tick is the one after them
  */
 enum log_kind {
 	LOG_START,
@@ -61,7 +64,9 @@ enum log_kind {
 	LOG_STATE,
 	LOG_EXIT,
 	LOG_VALUE,
+	LOG_RESET,
 	LOG_VAR_GONE,
+	LOG_IDLE_END,
 };
 
 struct log_entry {
@@ -75,8 +80,19 @@ struct log_entry {
 	const char *method;
 };
 
-/* @flags are PSM_LOG_*. The engine must outlast the log. */
-int log_open(struct engine *engine, u32 flags, struct log **result);
+/**
+ * struct log_interest - tells the log which large values are worth copying
+ * @needs: returns how many bytes of such a value the reader wants. It is asked when the variable is
+ *	new, has got a layout, or has grown.
+ * @context: for @needs
+ */
+struct log_interest {
+	u64 (*needs)(const struct value *value, void *context);
+	void *context;
+};
+
+/* @flags are PSM_LOG_*; only PSM_LOG_VALUES uses @interest. The engine must outlast the log. */
+int log_open(struct engine *engine, u32 flags, struct log_interest interest, struct log **result);
 void log_close(struct log *log);
 
 /*
@@ -88,5 +104,13 @@ int log_next(struct log *log, struct log_entry *entry);
 
 /* The domain at the last LOG_START. */
 const struct psmu_snapshot *log_snapshot(const struct log *log);
+
+/*
+ * The initial values are read after the snapshot, while threads may write. The log replaces those
+ * that they have spoilt, by the end of this tick; the values of earlier ticks cannot be trusted.
+ */
+u64 log_first_tick(const struct log *log);
+/* Whether the domain was held all the while, so that the initial values are that tick's last. */
+bool log_starts_held(const struct log *log);
 
 #endif /* PSMU_OBSERVE_LOG_H */

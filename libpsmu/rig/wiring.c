@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "runtime/var/layouts.h"
+#include "runtime/var/value-log.h"
 
 static int add_manifest(struct wiring *wiring, const struct manifest *manifest)
 {
@@ -147,6 +148,8 @@ static int realise(struct wiring *wiring, const struct net *net)
 					       net->name,
 					       (struct layout_party){ spec->layout, spec->member });
 	}
+	if (!ret)
+		var_log_shared_layout(thread, declared.id, declared.meta);
 	return ret;
 }
 

@@ -44,12 +44,13 @@ if native; then
 
 	watch kinds -n 3
 	sed -i '$!d; s/  /\n/g' out
+	sed -i -E 's/(, 0){99}/ and 99 zeros/' out
 	check "each kind of value" printed <<-'END'
 		tick 2:
 		reals=[0.1, 0.30000000000000004, -inf]
 		float=0.1
 		pair=[-1, 2]
-		large=[-9223372036854775808, 0, 0, 0, 0, 0, 0, 0]... (800 bytes)
+		large=[-9223372036854775808 and 99 zeros]
 		text="hi\x0a"
 		a b\x1b=<1b ff>
 		queue=[1, 2]
@@ -77,7 +78,7 @@ if native; then
 	start torrent flood "$held"
 	aside late watch --no-brake flood
 	await test -s late.out
-	read -r reader <"/proc/$(<late.pid)/task/$(<late.pid)/children"
+	reader=$(reader_of late)
 	await freeze "$reader"
 	ctl step 140000 flood
 	kill -CONT "$reader"

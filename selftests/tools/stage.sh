@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=bash disable=SC2034
-# For psmctl's tests: live domains, from fixtures/stage.c or flow.c. Source this first.
+# For psmctl's tests: live domains, from the programs in fixtures. Source this first.
 
 # shellcheck source=selftests/tools/alone.sh
 . "$(dirname "$0")/alone.sh"
@@ -10,11 +10,12 @@ psmctl=$build/psmctl
 nr_stages=0
 # For "start": the scene "stalled" has come to rest, and a stepped clock has.
 stall='/running +1 .*reader +[0-9]+ +blocked.*group.1 +[0-9]+ +paused'
-held='/stepped +- +step'
+held='/stepped +(-|2500 us) +step'
 # What the stage is started under.
 wrapper=()
 fixture=stage
 flow=$build/selftests/tools/fixtures/flow
+typed=$build/selftests/tools/fixtures/typed
 
 # The stages read this pipe, and end when it is closed.
 mkfifo curtain
@@ -94,8 +95,25 @@ ctl()
 aside()
 {
 	: >"$1.out"
+	: >"$1.err"
 	timeout 120 "$psmctl" "${@:2}" >"$1.out" 2>"$1.err" 9>&- &
 	echo $! >"$1.pid"
+}
+
+# follow COMMAND SCENE TICKS [OPTION...]: watch or trace a scene of typed.c, into "out".
+follow()
+{
+	ctl "$1" -o followed "${@:4}" -- "$typed" "$2" robot "$3"
+	mv followed out
+}
+
+# reader_of NAME: print the process id of the psmctl that was started aside.
+reader_of()
+{
+	local pid
+
+	read -r pid <"/proc/$(<"$1.pid")/task/$(<"$1.pid")/children"
+	echo "$pid"
 }
 
 # rejoin NAME: wait for that one, which then counts as the last run.

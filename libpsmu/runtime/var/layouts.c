@@ -43,11 +43,6 @@ static int load_version(struct heap *heap, u64 offset, u64 value_size, struct ve
 	return refuse_malformed();
 }
 
-static struct var_meta *find_meta(struct heap *heap, u64 offset)
-{
-	return offset % BLOCK_UNIT ? NULL : heap_range(heap, offset, sizeof(struct var_meta));
-}
-
 static u64 newest_of(const struct var_meta *meta)
 {
 	/* Pairs with the exchange in add_version(). */
@@ -60,7 +55,7 @@ static u64 newest_of(const struct var_meta *meta)
  */
 int var_layout_load(struct heap *heap, u64 meta, struct layout **result)
 {
-	const struct var_meta *found = find_meta(heap, meta);
+	const struct var_meta *found = var_meta_find(heap, meta);
 	u64 newest = found ? newest_of(found) : 0;
 	struct version version = {};
 	int ret = newest ? load_version(heap, newest, READ_ONCE(found->value_size), &version) : 0;
@@ -94,7 +89,7 @@ static int check_from(struct heap *heap, u64 offset, u64 value_size, const char 
 /* Returns 0 if the variable has no layout, or one that agrees; -EPROTOTYPE, -EINVAL or -ENOMEM. */
 int var_layout_check(struct heap *heap, u64 meta, const char *name, struct layout_party own)
 {
-	const struct var_meta *found = find_meta(heap, meta);
+	const struct var_meta *found = var_meta_find(heap, meta);
 
 	return found ? check_from(heap, newest_of(found), found->value_size, name, own) :
 		       refuse_malformed();
@@ -139,7 +134,7 @@ static int add_version(struct heap *heap, u64 meta, u64 newest, struct layout_pa
 
 static int try_to_share(struct heap *heap, u64 meta, const char *name, struct layout_party own)
 {
-	const struct var_meta *found = find_meta(heap, meta);
+	const struct var_meta *found = var_meta_find(heap, meta);
 	struct layout *merged = NULL;
 	u64 newest;
 	int ret;

@@ -3,7 +3,7 @@
 #ifndef PSMU_RUNTIME_VAR_META_H
 #define PSMU_RUNTIME_VAR_META_H
 
-#include "runtime/var/var.h"
+#include "runtime/var/value-log.h"
 
 /**
  * struct var_meta - at the offset that is the variable's cookie; its other blocks are freed with it
@@ -21,9 +21,11 @@
  * @flags: PSMU_ORDERED, or 0
  * @op: an enum psmu_op; PSMU_OP_DEFAULT for a function of the user's
  * @waits: the holder of its lock is waiting for a descriptor
+ * @has_view: its type has a view, so its data may not be what it holds
+ * @left_out: its last change went to the log without the value
  *
- * The variable's lock guards @overwritten_in, @sum_lent_until, @nr_logged and @waits. The others
- * are set once.
+ * The variable's lock guards @overwritten_in, @sum_lent_until, @nr_logged, @waits and @left_out.
+ * The others are set once.
  */
 struct var_meta {
 	u64 data;
@@ -40,49 +42,24 @@ struct var_meta {
 	u32 flags;
 	u32 op;
 	u32 waits;
+	u16 has_view;
+	u16 left_out;
 };
-
-/*
- * A value goes to the log in parts of two words. The first word of all is a
- * struct value_head, and up to PSMU_MAX_VIEW bytes follow.
- */
-struct value_head {
-	u32 size;
-	u8 state;
-	u8 kind;
-	bool known;
-	u8 reserved;
-};
-
-#define VALUE_PART_SIZE (2 * sizeof(u64))
-
-struct value_parts {
-	struct value_head head;
-	char bytes[PSMU_MAX_VIEW + sizeof(u64)];
-};
-
-static inline unsigned int value_nr_parts(const struct value_head *head)
-{
-	return align_up(sizeof(*head) + min_u64(head->size, PSMU_MAX_VIEW), VALUE_PART_SIZE) /
-	       VALUE_PART_SIZE;
-}
 
 static inline struct var_meta *var_meta_of(const struct psmu_var *var)
 {
 	return heap_at(var->heap, var->meta);
 }
 
-int var_meta_fill(const struct psmu_var *var, bool keep_initial);
-s64 var_view(const struct psmu_var *var, void *to);
-enum psmu_kind var_view_kind(const struct psmu_var *var);
-void var_post_value(struct psmu_thread *thread, const struct psmu_var *var, bool changed);
-
-/* Logs the value if an observer wants that. Needs the lock, unless no other thread can use @var. */
-static inline void var_log_value(struct psmu_thread *thread, const struct psmu_var *var,
-				 bool changed)
+/* For an offset that cannot be trusted. Returns NULL if no metadata can be there. */
+static inline struct var_meta *var_meta_find(struct heap *heap, u64 offset)
 {
-	if (unlikely(READ_ONCE(var->board->logs) & PSM_LOG_VALUES))
-		var_post_value(thread, var, changed);
+	return offset % BLOCK_UNIT ? NULL : heap_range(heap, offset, sizeof(struct var_meta));
 }
+
+int var_meta_fill(const struct psmu_var *var, bool keep_initial);
+s64 var_view(const struct psmu_var *var, void *to, size_t room);
+u64 var_view_size(const struct psmu_var *var);
+enum psmu_kind var_view_kind(const struct psmu_var *var);
 
 #endif /* PSMU_RUNTIME_VAR_META_H */

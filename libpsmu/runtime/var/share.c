@@ -439,6 +439,7 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char 
 		return ret;
 	if (domain->rr && wanted->layout)
 		rr_note_layout(thread, *var, wanted->layout);
+	var_log_description(thread, *var);
 
 	if (!(thread->flags & THREAD_UNLINKED))
 		make_visible_from(domain, entry, thread->tick + 1);
@@ -506,7 +507,8 @@ int var_look_up(struct psmu_thread *thread, const char *name, struct declared *d
 	*declared = (struct declared){ .signature = entry->signature,
 				       .initial = entry->initial,
 				       .visible_from = READ_ONCE(entry->visible_from),
-				       .meta = meta_of(heap, offset) };
+				       .meta = meta_of(heap, offset),
+				       .id = READ_ONCE(entry->id) };
 	memcpy(declared->declarer, entry->declarer, sizeof(declared->declarer) - 1);
 	return 0;
 }

@@ -12,6 +12,7 @@
  * @initial: var_initial_hash() of its initial value
  * @visible_from: the first tick in which it can be opened, or PSM_NEVER as yet
  * @meta: the offset of its struct var_meta
+ * @id: the engine's number for it
  */
 struct declared {
 	char declarer[PSM_NAME_SIZE];
@@ -19,6 +20,7 @@ struct declared {
 	u64 initial;
 	u64 visible_from;
 	u64 meta;
+	u32 id;
 };
 
 int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char *declarer,

@@ -168,6 +168,7 @@ int var_create(struct psmu_thread *owner, const struct psmu_var *description,
 		return ret;
 	}
 	enter_scope(owner, var);
+	var_log_description(owner, var);
 	var_log_value(owner, var, true);
 	*result = var;
 	return 0;

@@ -8,8 +8,11 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 
 struct json {
+	/* If set, it goes there instead, and without a line end after it. */
+	FILE *out;
 	/* Members at this depth or deeper stay on their parent's line; 0 for no such depth. */
 	int flat_from;
 	int depth;
@@ -25,6 +28,8 @@ void json_end_array(struct json *json);
 /* NULL gives null, and a byte that is not UTF-8 gives U+FFFD. */
 void json_string(struct json *json, const char *key, const char *value);
 void json_number(struct json *json, const char *key, uint64_t value);
+/* Returns the stream, to which the caller writes one value in valid JSON. */
+FILE *json_begin_value(struct json *json, const char *key);
 /* @text is valid JSON already. */
 void json_literal(struct json *json, const char *key, const char *text);
 void json_bool(struct json *json, const char *key, bool value);

@@ -17,11 +17,12 @@ static enum status run_trace(const struct command *command, int argc, char **arg
 	static const struct option options[] = { { OPTION_TICKS },
 						 { OPTION_OUTPUT },
 						 { OPTION_NO_BRAKE },
+						 { OPTION_VAR },
 						 { "vcd", no_argument, NULL, 'V' },
 						 { OPTION_JSON },
 						 { OPTION_HELP },
 						 {} };
-	struct source source = { .flags = PSM_LOG_BRAKE };
+	struct source source = { .flags = PSM_LOG_VALUES | PSM_LOG_BRAKE };
 	bool json = false, vcd = false;
 	enum status status;
 	int option;
@@ -35,7 +36,8 @@ static enum status run_trace(const struct command *command, int argc, char **arg
 	if (source.program && !source.output)
 		usage_error(command, "with a command, name a file for the trace with -o");
 	vcd |= !json && is_vcd_name(source.output);
-	source.flags |= vcd ? PSM_LOG_VALUES : PSM_LOG_THREADS;
+	source.flags |= vcd ? 0 : PSM_LOG_THREADS;
+	source.filter.needs_layout = !vcd;
 
 	status = source_open(&source);
 	if (status)
@@ -51,12 +53,12 @@ const struct command trace_command = {
 	.name = "trace",
 	.synopsis = "[OPTION...] [DOMAIN | -- COMMAND...]",
 	.summary = "write a timeline for Perfetto, or a waveform for GTKWave",
-	.help = "Writes what the threads do as a timeline, with an arrow for each wake-up; or\n"
-		"what the variables hold as a value change dump.\n"
-		"\n" SOURCE_HELP
+	.help = "Writes what the threads do as a timeline, with an arrow for each wake-up and a\n"
+		"counter for each field; or what the variables hold as a value change dump.\n"
+		"\n" SOURCE_HELP VAR_HELP
 		"  --json             the timeline, for ui.perfetto.dev; the default\n"
 		"  --vcd              the dump; the default if FILE ends in .vcd\n"
 		"  -h, --help         show this text\n",
-	.letters = SOURCE_LETTERS,
+	.letters = SOURCE_LETTERS "v:",
 	.run = run_trace,
 };

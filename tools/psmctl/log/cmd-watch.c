@@ -1,70 +1,69 @@
 // SPDX-License-Identifier: MIT
 /* psmctl watch: what each tick leaves in the variables. */
-#include <fnmatch.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "psmctl/cli/argument.h"
+#include "psmctl/format/colour.h"
 #include "psmctl/format/value.h"
-#include "psmctl/log/source.h"
-#include "psmctl/log/var-table.h"
+#include "psmctl/log/watch-csv.h"
 
-struct pattern {
-	const char *word;
-	char *trimmed;
-	bool found;
+/* A command's members get so long to declare their variables before a pattern is doubted. */
+#define PATIENCE_NS (2 * NSEC_PER_SEC)
+
+enum watch_format {
+	WATCH_TEXT,
+	WATCH_JSON,
+	WATCH_CSV,
 };
 
-struct watch {
-	/* Without any, all variables are shown. */
-	VECTOR(struct pattern) patterns;
-	struct source source;
-	bool json;
-};
-
-/* A row's user member points at one of these, so that each name is matched only once. */
-static char chosen, left_out;
-
-static bool matches(struct watch *watch, const char *name)
+static const struct shown_var *var_to_show(const struct var_table *table, size_t position)
 {
-	bool any = !watch->patterns.count;
+	const struct var_row *slot = (struct var_row *)table->vars.rows.at[position];
 
-	for (size_t i = 0; i < watch->patterns.count; i++) {
-		struct pattern *pattern = &watch->patterns.at[i];
-
-		if (!strcmp(pattern->word, name) || !fnmatch(pattern->trimmed, name, 0)) {
-			pattern->found = true;
-			any = true;
-		}
-	}
-	return any;
+	return slot->row.taken && slot->var.selection.extent ? &slot->var : NULL;
 }
 
-static const struct psmu_var_info *var_to_show(struct watch *watch, struct row *row)
+static void print_pair(const char *name, enum colour colour, const char *text)
 {
-	struct var_row *slot = (struct var_row *)row;
-
-	if (!slot->user)
-		slot->user = matches(watch, row->name) ? &chosen : &left_out;
-	return row->taken && slot->user == &chosen ? &slot->info : NULL;
+	colour_print(COLOUR_NONE, "  %s=", name);
+	colour_print(colour, "%s", text);
 }
 
-static void print_var(const struct psmu_var_info *var)
+static bool print_leaf(const struct leaf *leaf, void *context)
 {
-	const char *nothing = var->value ? "[]" : "?";
-	char *text = value_text(var);
+	const struct value *value = context;
+	char *text = leaf_text(leaf->node, leaf_in(leaf, value->info.value, value->size));
 
-	colour_print(COLOUR_NONE, "  %s=", var->name);
-	colour_print(text ? COLOUR_BOLD : COLOUR_NONE, "%s",
-		     text ?: (*var->state ? var->state : nothing));
+	print_pair(leaf_path(leaf, value->info.name), COLOUR_BOLD, text);
 	free(text);
+	return true;
 }
 
-static void print_text(struct watch *watch, const struct var_table *table)
+static void print_var(const struct shown_var *var)
+{
+	const struct psmu_var_info *info = &var->value.info;
+	const char *nothing = info->value ? "[]" : "?";
+	char *text = shown_by_leaves(var) ? NULL : value_text(&var->value, shown_needs(var));
+
+	if (text) {
+		print_pair(info->name, COLOUR_BOLD, text);
+		free(text);
+	} else if (shown_is_lost(var)) {
+		print_pair(info->name, COLOUR_NONE, "?");
+	} else if (shown_count(var)) {
+		shown_walk(var, print_leaf, (void *)&var->value);
+		if (var->selection.extent == SELECTS_SUMMARY)
+			fputs("  ...", stdout);
+	} else {
+		print_pair(info->name, COLOUR_NONE, *info->state ? info->state : nothing);
+	}
+}
+
+static void print_text(const struct var_table *table)
 {
 	printf("tick %llu:", table->tick);
 	for (size_t i = 0; i < table->vars.rows.count; i++) {
-		const struct psmu_var_info *var = var_to_show(watch, table->vars.rows.at[i]);
+		const struct shown_var *var = var_to_show(table, i);
 
 		if (var)
 			print_var(var);
@@ -72,7 +71,7 @@ static void print_text(struct watch *watch, const struct var_table *table)
 	putchar('\n');
 }
 
-static void print_json(struct watch *watch, const struct var_table *table)
+static void print_json(const struct var_table *table)
 {
 	struct json json = { .flat_from = 1 };
 
@@ -80,14 +79,14 @@ static void print_json(struct watch *watch, const struct var_table *table)
 	json_number(&json, "tick", table->tick);
 	json_begin_array(&json, "variables");
 	for (size_t i = 0; i < table->vars.rows.count; i++) {
-		const struct psmu_var_info *var = var_to_show(watch, table->vars.rows.at[i]);
+		const struct shown_var *var = var_to_show(table, i);
 
 		if (!var)
 			continue;
 		json_begin_object(&json, NULL);
-		json_string(&json, "name", var->name);
-		json_string(&json, "type", var->type);
-		json_string(&json, "state", *var->state ? var->state : NULL);
+		json_string(&json, "name", var->value.info.name);
+		json_string(&json, "type", var->value.info.type);
+		json_string(&json, "state", *var->value.info.state ? var->value.info.state : NULL);
 		value_json(&json, var);
 		json_end_object(&json);
 	}
@@ -95,55 +94,59 @@ static void print_json(struct watch *watch, const struct var_table *table)
 	json_end_object(&json);
 }
 
-static void print_tick(struct var_table *table, void *context)
+static void print_tick(struct var_table *table, void *format)
 {
-	struct watch *watch = context;
-
-	if (table->idle)
+	if (table->nr_idle)
 		return;
-	if (watch->json)
-		print_json(watch, table);
+	if (*(enum watch_format *)format == WATCH_JSON)
+		print_json(table);
 	else
-		print_text(watch, table);
+		print_text(table);
 	var_table_prune(table);
-	source_count_tick(&watch->source);
+	source_count_tick(table->source);
 }
 
-static bool report_missing(const struct watch *watch, const char *phrase)
+static void follow(struct source *source, struct var_table *table)
 {
-	bool any = false;
-
-	for (size_t i = 0; i < watch->patterns.count; i++) {
-		if (!watch->patterns.at[i].found) {
-			complain("%s '%s'", phrase, watch->patterns.at[i].word);
-			any = true;
-		}
-	}
-	return any;
-}
-
-static enum status watch_ticks(struct watch *watch)
-{
-	const struct psmu_var_info *var;
+	u64 deadline = NO_DEADLINE;
+	bool started = false;
 	struct log_entry entry;
+	int ret;
+
+	while ((ret = source_next(source, &entry, deadline)) >= 0) {
+		if (ret) {
+			var_table_update(table, &entry);
+		} else {
+			filter_report_missing(&source->filter, "so far there is no variable");
+			deadline = NO_DEADLINE;
+		}
+		if (started || table->nr_initial)
+			continue;
+		started = true;
+		if (source->program)
+			deadline = now_ns() + PATIENCE_NS;
+		else
+			filter_report_missing(&source->filter, "so far there is no variable");
+	}
+	var_table_finish(table);
+}
+
+static enum status watch_ticks(struct source *source, enum watch_format format)
+{
+	struct watch_csv csv = {};
 	struct var_table table;
-	enum status status;
-	bool missing;
+	bool complete = true;
 
-	for (size_t i = 0; (var = psmu_snapshot_var(watch->source.snapshot, i)); i++)
-		matches(watch, var->name);
-	if (!watch->source.program)
-		report_missing(watch, "so far there is no variable");
-
-	var_table_init(&table);
-	while (source_next(&watch->source, &entry, NO_DEADLINE) > 0)
-		var_table_update(&table, watch->source.log, &entry, print_tick, watch);
+	if (format == WATCH_CSV)
+		var_table_init(&table, source, watch_csv_put_ticks, &csv);
+	else
+		var_table_init(&table, source, print_tick, &format);
+	follow(source, &table);
+	if (format == WATCH_CSV)
+		complete = watch_csv_finish(&csv);
 	var_table_release(&table);
-
-	source_mention_gaps(&watch->source);
-	status = source_close(&watch->source);
-	missing = report_missing(watch, "there was no variable");
-	return status ?: (missing ? STATUS_NOT_FOUND : STATUS_OK);
+	source_mention_gaps(source);
+	return source_close(source) ?: (complete ? STATUS_OK : STATUS_TROUBLE);
 }
 
 static enum status run_watch(const struct command *command, int argc, char **argv)
@@ -151,27 +154,23 @@ static enum status run_watch(const struct command *command, int argc, char **arg
 	static const struct option options[] = { { OPTION_TICKS },
 						 { OPTION_OUTPUT },
 						 { OPTION_NO_BRAKE },
-						 { "var", required_argument, NULL, 'v' },
+						 { OPTION_VAR },
+						 { "csv", no_argument, NULL, 'C' },
 						 { OPTION_JSON },
 						 { OPTION_HELP },
 						 {} };
-	struct watch watch = { .source.flags = PSM_LOG_VALUES | PSM_LOG_BRAKE };
-	enum status status;
+	struct source source = { .flags = PSM_LOG_VALUES | PSM_LOG_BRAKE };
+	enum watch_format format = WATCH_TEXT;
 	int option;
 
-	while ((option = source_next_option(&watch.source, command, argc, argv, options)) >= 0) {
-		if (option == 'j')
-			watch.json = true;
-		else
-			*need_append(&watch.patterns) =
-				(struct pattern){ .word = optarg,
-						  .trimmed = argument_trim(optarg) };
+	while ((option = source_next_option(&source, command, argc, argv, options)) >= 0) {
+		enum watch_format asked = option == 'j' ? WATCH_JSON : WATCH_CSV;
+
+		if (format && format != asked)
+			usage_error(command, "choose one of --json and --csv");
+		format = asked;
 	}
-	status = source_open(&watch.source) ?: watch_ticks(&watch);
-	for (size_t i = 0; i < watch.patterns.count; i++)
-		free(watch.patterns.at[i].trimmed);
-	free(watch.patterns.at);
-	return status;
+	return source_open(&source) ?: watch_ticks(&source, format);
 }
 
 const struct command watch_command = {
@@ -179,9 +178,8 @@ const struct command watch_command = {
 	.synopsis = "[OPTION...] [DOMAIN | -- COMMAND...]",
 	.summary = "print variables, tick by tick",
 	.help = "Prints a line for each tick, with what it has left in the variables.\n"
-		"\n" SOURCE_HELP
-		"  -v, --var NAME     only this variable, or those that a shell pattern fits;\n"
-		"                     may be repeated\n"
+		"\n" SOURCE_HELP VAR_HELP
+		"  --csv              print a row for each tick, with a column for each field\n"
 		"  --json             print each tick as a line of JSON\n"
 		"  -h, --help         show this text\n",
 	.letters = SOURCE_LETTERS "v:",

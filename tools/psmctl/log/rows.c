@@ -69,6 +69,8 @@ static void free_row(struct row_set *set, struct row *row)
 {
 	struct name_group *group = row->group;
 
+	if (set->release)
+		set->release(row);
 	free(row);
 	group->vacant = NULL;
 	if (--group->nr_rows)

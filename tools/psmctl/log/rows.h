@@ -26,10 +26,14 @@ struct row {
 	struct row *next_vacant;
 };
 
-/* Zero it, and set @row_size to that of the caller's struct. @groups is a tsearch() tree. */
+/*
+ * Zero it, and set @row_size to that of the caller's struct. @release, if set, frees what a row
+ * points to. @groups is a tsearch() tree.
+ */
 struct row_set {
 	VECTOR(struct row *) rows;
 	size_t row_size;
+	void (*release)(struct row *row);
 	void *groups;
 };
 

@@ -30,6 +30,8 @@ int source_next_option(struct source *source, const struct command *command, int
 			source->ticks = argument_count(command, optarg, "ticks", PSM_MAX_TICK);
 		else if (option == 'o')
 			source->output = optarg;
+		else if (option == 'v')
+			filter_add(&source->filter, optarg);
 		else if (option == 'B')
 			source->flags &= ~PSM_LOG_BRAKE;
 		else
@@ -69,7 +71,8 @@ static enum status attach(struct source *source, enum psmu_engine kind, u64 id)
 
 	if (ret)
 		return lookup_failed(address_of(kind, id), ret);
-	ret = log_open(&source->engine, source->flags, &source->log);
+	ret = log_open(&source->engine, source->flags,
+		       (struct log_interest){ filter_needs, &source->filter }, &source->log);
 	ret = ret ?: snapshot_take(&source->engine, &source->snapshot);
 	if (!ret)
 		return STATUS_OK;
@@ -111,6 +114,12 @@ static enum status attach_to_program(struct source *source)
 	return STATUS_OK;
 }
 
+static void forget_patterns(struct source *source)
+{
+	filter_release(&source->filter);
+	source->filter = (struct filter){};
+}
+
 enum status source_open(struct source *source)
 {
 	enum status status;
@@ -121,6 +130,7 @@ enum status source_open(struct source *source)
 		output = open(source->output, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
 		if (output < 0) {
 			complain("cannot write to '%s': %s", source->output, strerror(errno));
+			forget_patterns(source);
 			return STATUS_TROUBLE;
 		}
 	}
@@ -131,6 +141,7 @@ enum status source_open(struct source *source)
 				dup2(output, STDOUT_FILENO) < 0)) {
 			complain("cannot write to '%s': %s", source->output, strerror(errno));
 			source->status = STATUS_TROUBLE;
+			forget_patterns(source);
 			status = source_close(source);
 		}
 		close(output);
@@ -138,6 +149,8 @@ enum status source_open(struct source *source)
 	/* So that the output is completed after Ctrl-C too. */
 	if (!status)
 		catch_interrupts(note_signal);
+	else
+		forget_patterns(source);
 	return status;
 }
 
@@ -161,6 +174,12 @@ void source_mention_gaps(const struct source *source)
 void source_count_tick(struct source *source)
 {
 	source->nr_ticks++;
+}
+
+bool source_wants_ticks(const struct source *source)
+{
+	return !interrupted && !source->status && !ferror(stdout) &&
+	       (!source->ticks || source->nr_ticks < source->ticks);
 }
 
 static void sleep_for_entries(struct source *source, u64 deadline)
@@ -191,8 +210,7 @@ static int take(struct source *source, struct log_entry *entry)
 
 int source_next(struct source *source, struct log_entry *entry, u64 deadline)
 {
-	while (!interrupted && !source->ended && !source->status && !ferror(stdout) &&
-	       (!source->ticks || source->nr_ticks < source->ticks)) {
+	while (!source->ended && source_wants_ticks(source)) {
 		u64 before_ns = source->sleep_ns ||
 						!(++source->nr_entries % ENTRIES_PER_CLOCK_READ) ?
 					now_ns() :
@@ -250,5 +268,8 @@ enum status source_close(struct source *source)
 
 		status = status ?: ending;
 	}
+	if (filter_report_missing(&source->filter, "there was no variable"))
+		status = status ?: STATUS_NOT_FOUND;
+	filter_release(&source->filter);
 	return status;
 }

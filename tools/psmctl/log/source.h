@@ -8,6 +8,7 @@
 
 #include "observe/log.h"
 #include "psmctl/cli/lookup.h"
+#include "psmctl/format/selection.h"
 #include "psmctl/log/launch.h"
 
 #define OPTION_TICKS "ticks", required_argument, NULL, 'n'
@@ -29,6 +30,7 @@
  * @program: the command to run instead, or NULL
  * @output: a file to put in the place of standard output, or NULL
  * @ticks: how many are wanted, or 0 for all
+ * @filter: which values are wanted
  * @quiet: a failure of the domain is expected, and is not to be reported
  * @log: the domain's log, after source_open()
  * @snapshot: from the start, or from the last source_take_snapshot()
@@ -48,6 +50,7 @@ struct source {
 	char **program;
 	const char *output;
 	u64 ticks;
+	struct filter filter;
 	bool quiet;
 	struct log *log;
 	struct psmu_snapshot *snapshot;
@@ -63,15 +66,15 @@ struct source {
 };
 
 /*
- * Returns the command's next option of its own, or -1. The options above, DOMAIN and "-- COMMAND"
- * are stored in @source.
+ * Returns the command's next option of its own, or -1. The options above, OPTION_VAR, DOMAIN and
+ * "-- COMMAND" are stored in @source.
  */
 int source_next_option(struct source *source, const struct command *command, int argc, char **argv,
 		       const struct option *options);
 
 /* Reports its errors. After one, do not call source_close(). */
 enum status source_open(struct source *source);
-/* Waits for the command, if there is one, and reports its failure or the domain's. */
+/* Waits for any command. Reports its failure or the domain's, and patterns that never fitted. */
 enum status source_close(struct source *source);
 
 /*
@@ -83,6 +86,8 @@ int source_next(struct source *source, struct log_entry *entry, u64 deadline);
 void source_mention_gaps(const struct source *source);
 /* The caller has written one more tick, of the @ticks that are wanted. */
 void source_count_tick(struct source *source);
+/* Whether more ticks should be written: not enough are counted, and nothing has stopped psmctl. */
+bool source_wants_ticks(const struct source *source);
 /* Takes a new snapshot, or keeps the old one if that cannot be done. */
 void source_take_snapshot(struct source *source);
 

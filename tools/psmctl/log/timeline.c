@@ -51,7 +51,7 @@ static void change_state(struct timeline *timeline, const struct log_entry *entr
 		timeline->last_to_stop = track;
 
 	track->state = entry->thread->state;
-	snprintf(track->var, sizeof(track->var), "%s", blocked ? entry->var->info.name : "");
+	snprintf(track->var, sizeof(track->var), "%s", blocked ? entry->var->value.info.name : "");
 	snprintf(track->method, sizeof(track->method), "%s", blocked ? entry->method : "");
 }
 

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* The Trace Event Format, which Perfetto and chrome://tracing read: one event to a line. */
 #include <stdio.h>
+#include <stdlib.h>
 
+#include "psmctl/format/value.h"
 #include "psmctl/log/timeline.h"
 #include "psmctl/log/trace.h"
+#include "psmctl/log/var-table.h"
 
 /* The viewer's process is the domain, and its first thread the clock. */
 #define DOMAIN_PID 1
@@ -27,6 +30,19 @@ struct chrome {
 	u64 tick;
 	/* When the tick began, or 0 between ticks. */
 	u64 tick_ns;
+	/* The tick is left out, since the log cannot tell its values. */
+	bool too_early;
+
+	VECTOR(struct counters *) counters;
+};
+
+/* The events of one variable, and what they have last shown of which layout. */
+struct counters {
+	struct chrome *chrome;
+	const struct shown_var *var;
+	char *name;
+	const struct layout *layout;
+	struct last_value last;
 };
 
 static void put_microseconds(struct json *json, const char *key, u64 ns)
@@ -88,7 +104,7 @@ static void put_span(struct timeline *timeline, struct track *track)
 	const char *state = thread_state_name(track->state);
 	char wait[sizeof("waits to ") + sizeof(track->method) + sizeof(track->var)];
 
-	if (track->state == PSMU_THREAD_PAUSED)
+	if (track->state == PSMU_THREAD_PAUSED || chrome->too_early)
 		return;
 	if (track->state == PSMU_THREAD_RUNNING)
 		((struct lane *)track)->ran_ns = max_u64(track->since_ns, timeline->now_ns - 1);
@@ -104,7 +120,7 @@ static void put_flow(struct timeline *timeline, struct track *track, struct trac
 	const char *name = *track->var ? track->var : "wakes";
 	u64 from_ns, from, to;
 
-	if (!cause || cause == track)
+	if (!cause || cause == track || chrome->too_early)
 		return;
 	if (cause->row.taken && cause->state == PSMU_THREAD_RUNNING)
 		from_ns = timeline->now_ns;
@@ -125,12 +141,114 @@ static void put_flow(struct timeline *timeline, struct track *track, struct trac
 	json_end_object(&chrome->json);
 }
 
+static void begin_value_event(struct chrome *chrome, const char *phase, const char *name)
+{
+	begin_event(chrome, phase, "value", name, CLOCK_TID, chrome->timeline.now_ns);
+	json_begin_object(&chrome->json, "args");
+}
+
+static void end_value_event(struct chrome *chrome)
+{
+	json_end_object(&chrome->json);
+	json_end_object(&chrome->json);
+}
+
+/* A counter takes only finite numbers, so anything else is an instant on the clock's lane. */
+static bool put_counter(const struct leaf *leaf, void *context)
+{
+	const struct counters *counters = context;
+	const struct layout_node *node = leaf->node;
+	const char *element =
+		leaf_in(leaf, counters->var->value.info.value, shown_size(counters->var));
+	struct chrome *chrome = counters->chrome;
+
+	if (!element || !leaf_has_changed(leaf, &counters->last, element))
+		return true;
+	begin_value_event(
+		chrome, node->type != PSMU_FIELD_TEXT && leaf_is_finite(node, element) ? "C" : "i",
+		leaf_path(leaf, counters->name));
+	if (node->type == PSMU_FIELD_BOOL)
+		json_number(&chrome->json, "value", !!*element);
+	else
+		leaf_json(&chrome->json, "value", node, element);
+	end_value_event(chrome);
+	return true;
+}
+
+static bool leaf_is_unchanged(const struct leaf *leaf, void *context)
+{
+	const struct counters *counters = context;
+	const struct shown_var *var = counters->var;
+
+	return !leaf_has_changed(leaf, &counters->last,
+				 leaf_in(leaf, var->value.info.value, shown_size(var)));
+}
+
+/* A container, or mere bytes, is one instant with all that it holds. */
+static void put_contents(struct counters *counters)
+{
+	const struct shown_var *var = counters->var;
+	u64 size = shown_size(var);
+
+	if (size == counters->last.size &&
+	    (counters->layout ? shown_walk(var, leaf_is_unchanged, counters) :
+				!size || !memcmp(var->value.info.value, counters->last.data, size)))
+		return;
+	begin_value_event(counters->chrome, "i", counters->name);
+	value_json_data(&counters->chrome->json, "value", var);
+	end_value_event(counters->chrome);
+}
+
+static struct counters *counters_of(struct chrome *chrome, struct shown_var *var)
+{
+	struct counters *counters = var->output;
+
+	if (!counters) {
+		counters = need(malloc(sizeof(*counters)));
+		*counters = (struct counters){ .chrome = chrome, .var = var };
+		counters->name = name_with_ordinal(var->value.info.name, var->ordinal);
+		*need_append(&chrome->counters) = counters;
+		var->output = counters;
+	}
+	if (counters->layout != var->selection.leaves.layout)
+		counters->last.size = 0;
+	counters->layout = var->selection.leaves.layout;
+	return counters;
+}
+
+static void put_values(struct var_table *table, void *chrome)
+{
+	for (size_t i = 0; i < table->changes.count; i++) {
+		struct shown_var *var = &table->changes.at[i]->var;
+		struct counters *counters;
+
+		if (!var->selection.extent || var->gone)
+			continue;
+		counters = counters_of(chrome, var);
+		if (var->value.is_list || !counters->layout)
+			put_contents(counters);
+		else
+			shown_walk(var, put_counter, counters);
+		last_value_set(&counters->last, var->value.info.value, shown_size(var));
+	}
+}
+
+static void free_counters(struct chrome *chrome)
+{
+	for (size_t i = 0; i < chrome->counters.count; i++) {
+		free(chrome->counters.at[i]->name);
+		free(chrome->counters.at[i]->last.data);
+		free(chrome->counters.at[i]);
+	}
+	free(chrome->counters.at);
+}
+
 static void end_tick(struct chrome *chrome)
 {
 	char name[32];
 
 	snprintf(name, sizeof(name), "tick %llu", chrome->tick);
-	if (chrome->tick_ns)
+	if (chrome->tick_ns && !chrome->too_early)
 		put_slice(chrome, "tick", name, CLOCK_TID, chrome->tick_ns);
 	chrome->tick_ns = 0;
 }
@@ -156,7 +274,9 @@ static void take(struct chrome *chrome, const struct log *log, const struct log_
 		json_end_object(&chrome->json);
 	}
 	timeline_update(&chrome->timeline, entry);
-	chrome->tick = entry->tick;
+	if (entry->kind != LOG_IDLE_END && entry->kind != LOG_RESET)
+		chrome->tick = entry->tick;
+	chrome->too_early = entry->tick < log_first_tick(log);
 	if (entry->kind == LOG_TICK_BEGIN || (starts && snapshot->raw->phase == PSM_PHASE_RUNNING))
 		chrome->tick_ns = chrome->timeline.now_ns;
 	else if (entry->kind == LOG_TICK_END)
@@ -172,20 +292,27 @@ enum status trace_chrome(struct source *source)
 		.json.flat_from = 3,
 	};
 	struct log_entry entry;
+	struct var_table table;
 
+	var_table_init(&table, source, put_values, &chrome);
 	json_begin_object(&chrome.json, NULL);
 	json_string(&chrome.json, "displayTimeUnit", "ns");
 	json_begin_array(&chrome.json, "traceEvents");
 	while (source_next(source, &entry, NO_DEADLINE) > 0) {
 		take(&chrome, source->log, &entry);
-		if (entry.kind == LOG_TICK_END)
+		var_table_update(&table, &entry);
+		if (entry.kind == LOG_TICK_END && !chrome.too_early)
 			source_count_tick(source);
 	}
+	var_table_finish(&table);
 	/* A tick that hangs has no entry at its end, but is what the reader is looking for. */
+	chrome.too_early = false;
 	timeline_cut(&chrome.timeline, source->caught_up_ns);
 	end_tick(&chrome);
 	json_end_array(&chrome.json);
 	json_end_object(&chrome.json);
 	rows_release(&chrome.timeline.tracks);
+	var_table_release(&table);
+	free_counters(&chrome);
 	return STATUS_OK;
 }

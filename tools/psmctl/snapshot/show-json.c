@@ -57,7 +57,7 @@ static void put_booking(struct json *json, const struct psmu_booking_info *booki
 
 /* The bookings of @var begin at position *@next, which is moved past them. */
 static void put_var(struct json *json, const struct psmu_snapshot *snapshot,
-		    const struct psmu_var_info *var, size_t *next)
+		    const struct psmu_var_info *var, const struct shown_var *shown, size_t *next)
 {
 	const struct psmu_booking_info *booking;
 
@@ -67,8 +67,8 @@ static void put_var(struct json *json, const struct psmu_snapshot *snapshot,
 	json_string(json, "state", var->state[0] ? var->state : NULL);
 	put_reference(json, "owner", var->owner);
 	json_number(json, "bytes", var->bytes);
-	value_json(json, var);
-	json_bool(json, "damaged", var->damaged);
+	value_json(json, shown);
+	json_bool(json, "damaged", shown->value.info.damaged);
 	json_begin_array(json, "bookings");
 	for (; (booking = psmu_snapshot_booking(snapshot, *next)) && booking->var == var; ++*next)
 		put_booking(json, booking);
@@ -95,7 +95,7 @@ static void put_deaths(struct json *json, const struct psmu_snapshot *snapshot)
 	json_end_array(json);
 }
 
-void show_json(const struct psmu_snapshot *snapshot)
+void show_json(const struct psmu_snapshot *snapshot, const struct shown_var *vars)
 {
 	const struct psmu_thread_info *thread;
 	const struct psmu_var_info *var;
@@ -112,7 +112,7 @@ void show_json(const struct psmu_snapshot *snapshot)
 
 	json_begin_array(&json, "variables");
 	for (size_t i = 0; (var = psmu_snapshot_var(snapshot, i)); i++)
-		put_var(&json, snapshot, var, &next_booking);
+		put_var(&json, snapshot, var, &vars[i], &next_booking);
 	json_end_array(&json);
 
 	put_deaths(&json, snapshot);

@@ -9,7 +9,6 @@
 #include "psmctl/format/describe.h"
 #include "psmctl/format/table.h"
 #include "psmctl/format/text.h"
-#include "psmctl/format/value.h"
 #include "psmctl/snapshot/show.h"
 
 /* Limits of the text, since a domain may have thousands of each. The JSON report has none. */
@@ -179,22 +178,22 @@ static void add_holders(struct table *table, const struct psmu_snapshot *snapsho
 		table_append(table, "; and %zu more", count - MAX_HOLDERS);
 }
 
-static void add_value(struct table *table, const struct psmu_var_info *var)
+static void add_value(struct table *table, const struct shown_var *var)
 {
-	char *text = value_text(var);
+	char *text = show_brief_value(var);
 
 	if (text && strlen(text) > MAX_VALUE)
 		table_cell(table, "%.*s...", MAX_VALUE - 3, text);
 	else
 		table_cell(table, "%s", text ?: "-");
-	if (var->damaged) {
+	if (var->value.info.damaged) {
 		table_append(table, " (damaged)");
 		table_colour(table, COLOUR_BAD);
 	}
 	free(text);
 }
 
-static void show_vars(const struct psmu_snapshot *snapshot)
+static void show_vars(const struct psmu_snapshot *snapshot, const struct shown_var *vars)
 {
 	static const char *const titles[] = { "VARIABLE", "TYPE",    "STATE", "VALUE",
 					      "OWNER",	  "HOLDERS", NULL };
@@ -206,7 +205,7 @@ static void show_vars(const struct psmu_snapshot *snapshot)
 		table_cell(table, "%s", var->name);
 		table_cell(table, "%s", var->type);
 		table_cell(table, "%s", var->state[0] ? var->state : "-");
-		add_value(table, var);
+		add_value(table, &vars[i]);
 		table_cell(table, "%s", var->owner ? var->owner->name : "-");
 		add_holders(table, snapshot, var, &next_booking);
 	}
@@ -242,7 +241,7 @@ void show_report(const char *report)
 	}
 }
 
-void show_text(const struct psmu_snapshot *snapshot)
+void show_text(const struct psmu_snapshot *snapshot, const struct shown_var *vars)
 {
 	const struct psmu_domain_info *domain = psmu_snapshot_domain(snapshot);
 	const char *failure = psmu_snapshot_failure(snapshot);
@@ -256,7 +255,8 @@ void show_text(const struct psmu_snapshot *snapshot)
 	}
 	if (domain->nr_vars) {
 		putchar('\n');
-		show_vars(snapshot);
+		show_vars(snapshot, vars);
+		show_fields(vars, domain->nr_vars, false);
 	}
 	if (domain->total_deaths && psmu_snapshot_death(snapshot, domain->total_deaths - 1)) {
 		putchar('\n');
