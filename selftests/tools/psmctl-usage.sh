@@ -50,6 +50,7 @@ check "an option without its value" mistake "'-n' needs a value" watch -n
 check "a delay of nothing" mistake "at least 0.01" top -d 0
 check "an unknown column" mistake "'size' is none of" top --sort size
 check "two formats" mistake "choose one" trace --json --vcd
+check "two formats for watch" mistake "choose one" watch --json --csv
 check "a domain and a command" mistake "not both" watch plant -- true
 check "no command" mistake "a command must follow" watch --
 check "a trace among a command's output" mistake "with -o" trace -- true
