@@ -7,8 +7,6 @@
 #include "base/nearest.h"
 #include "observe/control.h"
 #include "observe/values.h"
-#include "runtime/var/layouts.h"
-#include "runtime/var/meta.h"
 
 /* Returns NULL, with the last error set, if the domain has none of its own by that name. */
 static struct snapshot_var *find_var(const struct psmu_snapshot *snapshot, const char *name)
@@ -28,31 +26,51 @@ static struct snapshot_var *find_var(const struct psmu_snapshot *snapshot, const
 	return NULL;
 }
 
-static int get(struct engine *engine, const struct snapshot_var *var, void **value, size_t *size,
-	       struct psmu_layout **exported)
+/* Returns 0 or -ENOMEM. */
+static int export_layout(const struct value *value, struct psmu_layout **result)
 {
-	const struct var_meta *meta = heap_range(&engine->values, var->raw->cookie, sizeof(*meta));
-	const void *from = var->info.value;
-	struct layout *layout = NULL;
-	int ret;
+	const struct layout *layout = value->is_raw ? NULL : value->layout;
+	u64 size = value->is_raw || !value->value_size ? value->size : value->value_size;
+	struct layout *of_kind = NULL;
+	int ret = layout ? 0 : layout_of_kind(value->info.kind, size, &of_kind);
 
-	if (from && var->info.value_bytes > PSMU_MAX_VIEW)
-		from = meta && var->info.bytes == var->info.value_bytes ?
-			       heap_range(&engine->values, meta->data, var->info.bytes) :
-			       NULL;
-	if (!from || !meta || !var->info.value_bytes || !strcmp(var->info.state, "absent"))
-		return set_error(-ENODATA, "'%s' has no value to read", var->info.name);
-	ret = var_layout_load(&engine->values, var->raw->cookie, &layout);
-	if (!ret && !layout)
-		ret = layout_of_kind(var->info.kind, meta->value_size ?: var->info.value_bytes,
-				     &layout);
 	if (ret)
 		return ret;
-	*size = var->info.value_bytes;
-	*value = memcpy(malloc(*size), from, *size);
-	if (exported)
-		*exported = layout_export(layout);
-	free(layout);
+	*result = layout_export(layout ?: of_kind);
+	free(of_kind);
+	return *result ? 0 : -ENOMEM;
+}
+
+static int get(struct viewer *viewer, struct snapshot_var *var, u64 tick, void **bytes,
+	       size_t *size, struct psmu_layout **layout)
+{
+	struct value value;
+	void *copy;
+	int ret;
+
+	viewer_look(viewer, var, tick, &value);
+	if (value.malformed)
+		return set_error(-EINVAL, "the layout of '%s' is malformed", var->info.name);
+	copy = viewer_read(viewer, var, tick, &value, UINT64_MAX);
+	if (value.lost || !value.info.value || !value.size || !strcmp(value.info.state, "absent")) {
+		free(copy);
+		return set_error(-ENODATA, "'%s' has no value to read", var->info.name);
+	}
+	/* A small value is whole in the snapshot. */
+	if (!copy && value_reaches(&value, UINT64_MAX)) {
+		copy = malloc(value.size);
+		if (copy)
+			memcpy(copy, value.info.value, value.size);
+	}
+	if (!copy)
+		return set_memory_error();
+	ret = layout ? export_layout(&value, layout) : 0;
+	if (ret) {
+		free(copy);
+		return ret;
+	}
+	*bytes = copy;
+	*size = value.size;
 	return 0;
 }
 
@@ -61,16 +79,21 @@ int psmu_control_get(struct psmu_control *control, const char *name, void **valu
 {
 	struct psmu_snapshot *snapshot;
 	struct snapshot_var *var;
+	struct viewer viewer;
 	int ret;
 
 	if (!name || !value || !size)
 		return set_error(-EINVAL,
 				 "psmu_control_get() needs a name, and places for the value");
-	ret = snapshot_take_with_values(&control->engine, &snapshot);
+	ret = snapshot_take(&control->engine, &snapshot);
 	if (ret)
 		return ret;
 	var = find_var(snapshot, name);
-	ret = var ? get(&control->engine, var, value, size, layout) : -ENOENT;
+	ret = var ? viewer_open(&viewer, &control->engine) : -ENOENT;
+	if (!ret) {
+		ret = get(&viewer, var, snapshot->info.tick, value, size, layout);
+		viewer_close(&viewer);
+	}
 	psmu_snapshot_destroy(snapshot);
 	return ret;
 }
