@@ -174,8 +174,13 @@ void psm_observer_leave(struct psm_domain *dom, struct psm_thread *observer)
 	psm_hook_forget(dom, observer);
 	dom->clock.excused = true;
 	dom->nr_observers--;
-	/* If it is a founder, another kind of member may take its place. */
 	observer->life.observer = false;
+	/*
+	 * Tick 0 does without it. But until all founders are named its place stays, or to name it
+	 * again would count it twice.
+	 */
+	if (dom->clock.nr_founders == dom->config.nr_founders)
+		observer->life.founder = false;
 }
 
 /* Between two ticks. Whether every thread that is not an observer is unlinked. */

@@ -10,7 +10,7 @@
 #include "inspect/snapshot.h"
 #include "runtime/io/output.h"
 
-/* Between tries for a member's name, whose last holder a replay has killed ahead of its tick. */
+/* Between looks for the founders, and tries for a name whose holder a replay has killed early. */
 #define RETRY_USEC 1000
 
 struct root {
@@ -33,22 +33,40 @@ static int adopt_first(struct root *root)
 	return ret;
 }
 
+/*
+ * For a member that takes the domain as it is. Until the founders are named it could not tell
+ * whether it is one, and as an observer it would leave a place that tick 0 waits for.
+ */
+static void await_named_founders(struct psmu_domain *domain)
+{
+	const u32 *named = &domain_shared(domain)->founders_named;
+	u64 give_up = now_ns() + RENDEZVOUS_TIMEOUT;
+
+	/* Pairs with the release in name_founders(). */
+	while (!smp_load_acquire(named) && !engine_look_for_failure(&domain->engine) &&
+	       now_ns() < give_up)
+		usleep(RETRY_USEC);
+}
+
 /* Whoever made the domain may not live to name the founders, so each member does. */
 static int name_founders(struct psmu_domain *domain, const struct psmu_domain_opts *opts)
 {
 	struct engine *engine = &domain->engine;
-	const char *const *name = opts->flags & PSMU_DOMAIN_EXISTING ? NULL : opts->founders;
+	const char *const *name;
 	int ret = 0;
 
-	for (; !ret && name && *name; name++) {
+	if (opts->flags & PSMU_DOMAIN_EXISTING) {
+		await_named_founders(domain);
+		return 0;
+	}
+	for (name = opts->founders; !ret && name && *name; name++) {
 		struct psm_add_member founder = { .flags = PSM_MEMBER_FOUNDER };
 
 		snprintf(founder.name, sizeof(founder.name), "%s", *name);
 		ret = engine->ops->add_member(engine, &founder);
 	}
-	/* Pairs with the acquire in member_find_place(). */
-	if (!ret && !(opts->flags & PSMU_DOMAIN_EXISTING))
-		smp_store_release(&domain_shared(domain)->founders_named, true);
+	/* Pairs with the acquire in await_named_founders(). After an error nobody need wait on. */
+	smp_store_release(&domain_shared(domain)->founders_named, true);
 	return ret;
 }
 

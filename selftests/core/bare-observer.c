@@ -199,7 +199,7 @@ TEST(tick_0_does_not_begin_for_an_observer_alone)
 	host_stop();
 }
 
-TEST(a_founder_that_observes_and_dies_early_leaves_its_place_to_any_member)
+TEST(tick_0_does_without_a_founder_that_observes_and_dies_early)
 {
 	struct psm_create config = host_config();
 
@@ -207,7 +207,22 @@ TEST(a_founder_that_observes_and_dies_early_leaves_its_place_to_any_member)
 	join_both(config);
 	ASSERT_EQ(0, add_member('a', 0, PSM_MEMBER_FOUNDER));
 	SEND(MEMBER, LINK);
+	EXPECT_NE(PSM_PHASE_RUNNING, dom->phase);
 	observer_dies();
+	EXPECT_EQ(PSM_PHASE_RUNNING, dom->phase);
+	host_stop();
+}
+
+TEST(until_all_founders_are_named_a_dead_observer_leaves_its_place_to_any_member)
+{
+	struct psm_create config = host_config();
+
+	config.nr_founders = 2;
+	join_both(config);
+	ASSERT_EQ(0, add_member('a', 0, PSM_MEMBER_FOUNDER));
+	observer_dies();
+	ASSERT_EQ(0, add_member('b', 0, PSM_MEMBER_FOUNDER));
+	SEND(MEMBER, LINK);
 	EXPECT_TRUE(quiet());
 	ASSERT_EQ(OBSERVER, add_member('a', 1, 0));
 	EXPECT_EQ(0, dom->nr_observers);
