@@ -12,7 +12,12 @@
 #define MAX_OPTS_SIZE 4096
 
 static _Thread_local char last_error[ERROR_SIZE];
-/* The whole text, if @last_error has only its start. The key frees it when the OS thread ends. */
+/* @last_error has only the start of the text, and @long_error all of it. */
+static _Thread_local bool is_long;
+/*
+ * The last text that was long. It outlasts short ones, as @last_error does for a caller that keeps
+ * the pointer. The key frees it when the OS thread ends.
+ */
 static _Thread_local char *long_error;
 static pthread_key_t long_error_key;
 static pthread_once_t long_error_once = PTHREAD_ONCE_INIT;
@@ -20,13 +25,14 @@ static bool has_long_error_key;
 
 const char *psmu_last_error(void)
 {
-	return long_error ?: last_error;
+	return is_long ? long_error : last_error;
 }
 
 static void drop_long_error(void *unused)
 {
 	free(long_error);
 	long_error = NULL;
+	is_long = false;
 }
 
 static void make_key(void)
@@ -42,7 +48,7 @@ const char *psmu_version(void)
 void clear_error(void)
 {
 	*last_error = '\0';
-	drop_long_error(NULL);
+	is_long = false;
 }
 
 int set_error(int error, const char *fmt, ...)
@@ -55,21 +61,35 @@ int set_error(int error, const char *fmt, ...)
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);
 	memcpy(last_error, text, strlen(text) + 1);
-	drop_long_error(NULL);
+	is_long = false;
 	return error;
+}
+
+/* Returns whether @long_error now has @text. */
+static bool keep_long_error(const char *text)
+{
+	char *copy;
+
+	if (long_error && !strcmp(long_error, text))
+		return true;
+	if (pthread_once(&long_error_once, make_key) || !has_long_error_key ||
+	    pthread_setspecific(long_error_key, &long_error))
+		return false;
+	copy = strdup(text);
+	if (!copy)
+		return false;
+	free(long_error);
+	long_error = copy;
+	return true;
 }
 
 /* Without memory for a long text, its start has to do. */
 int set_error_text(int error, const char *text)
 {
-	char *copy = strnlen(text, ERROR_SIZE) == ERROR_SIZE ? strdup(text) : NULL;
+	bool fits = strnlen(text, ERROR_SIZE) < ERROR_SIZE;
 
 	set_error(error, "%s", text);
-	if (copy && !pthread_once(&long_error_once, make_key) && has_long_error_key &&
-	    !pthread_setspecific(long_error_key, &long_error))
-		long_error = copy;
-	else
-		free(copy);
+	is_long = !fits && keep_long_error(text);
 	return error;
 }
 
