@@ -270,7 +270,6 @@ void call_end(struct call *call);
 /* sleep.c */
 int direct_pause_until(struct direct *self, u64 wake_tick, struct psmu_var *guess, int method);
 bool direct_drop_guess(struct direct *self);
-void direct_begin_link(struct direct *self);
 int direct_link(struct direct *self, u64 deadline);
 
 /* spawn.c */

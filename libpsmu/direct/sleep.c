@@ -241,19 +241,14 @@ static void name_missing_founders(struct psmu_thread *self)
 	psmu_snapshot_destroy(snapshot);
 }
 
-/* Makes the link pending, without waiting for it. */
-void direct_begin_link(struct direct *self)
-{
-	thread_link(&self->thread);
-	direct_begin_wait(self, link_intent);
-}
-
 int direct_link(struct direct *self, u64 deadline)
 {
 	int ret;
 
-	if (!(self->thread.flags & THREAD_PENDING))
-		direct_begin_link(self);
+	if (!(self->thread.flags & THREAD_PENDING)) {
+		thread_link(&self->thread);
+		direct_begin_wait(self, link_intent);
+	}
 	ret = direct_end_pause(self, deadline);
 	/* That takes a snapshot, which is too slow for a time-out that keeps coming. */
 	if (ret == -ETIMEDOUT && now_ns() >= deadline)

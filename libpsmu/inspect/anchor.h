@@ -10,6 +10,8 @@
 #define REASON_SIZE 1024
 #define MISTAKE_TEXT_SIZE 512
 #define NR_FIRST_TASKS 256
+/* The tag of a manifest or a change of parameters that is filled in. */
+#define BLOCK_FINISHED 1
 
 /**
  * struct domain_shared - at HEAP_ANCHOR; the same in 32-bit programs

@@ -4,12 +4,10 @@
 #include <stdlib.h>
 
 #include "base/error.h"
-#include "engine/rendezvous.h"
 #include "inspect/wait-for.h"
 
 /* No part of a report starts a new line past this, so that the whole fits. */
 #define PART_SIZE (ERROR_SIZE / 7)
-#define MAX_LISTED 16
 
 /* Writes a heading and then lines, as many as fit, and counts the rest. */
 struct part {
@@ -102,33 +100,9 @@ static void print_others(FILE *out, const struct psmu_snapshot *snapshot,
 	part_close(&part);
 }
 
-static const struct domain_shared *find_anchor(struct engine *engine)
-{
-	return heap_range(&engine->values, HEAP_ANCHOR, sizeof(struct domain_shared));
-}
-
-/* The list may be changing, or be anything, so each step is checked. */
-static bool has_ports(struct engine *engine, const struct psmu_thread_info *thread)
-{
-	const struct domain_shared *anchor = find_anchor(engine);
-	u64 offset = anchor && !thread->parent ? READ_ONCE(anchor->manifests.first) : 0;
-	int left;
-
-	for (left = PSM_CARRIER_IDS; left && offset && !(offset % BLOCK_UNIT); left--) {
-		const struct block *block = heap_range(&engine->values, offset - BLOCK_UNIT,
-						       BLOCK_UNIT + PSM_NAME_SIZE);
-
-		if (block &&
-		    !strncmp((const char *)block + BLOCK_UNIT, thread->name, PSM_NAME_SIZE))
-			return true;
-		offset = block ? READ_ONCE(block->next) : 0;
-	}
-	return false;
-}
-
 /* Names the inputs on the cycles. Returns whether there are any. */
 static bool print_inputs(FILE *out, const struct psmu_snapshot *snapshot,
-			 const struct wait_edge *cycles, struct engine *engine)
+			 const struct wait_edge *cycles)
 {
 	struct part part = {
 		.out = out,
@@ -144,7 +118,7 @@ static bool print_inputs(FILE *out, const struct psmu_snapshot *snapshot,
 			if (thread->state == PSMU_THREAD_BLOCKED &&
 			    (!strcmp(thread->method, "read") ||
 			     !strcmp(thread->method, "present")) &&
-			    has_ports(engine, thread) && part_has_room(&part, PART_SIZE))
+			    snapshot->threads[at].has_ports && part_has_room(&part, PART_SIZE))
 				fprintf(out, "\n  input '%s' of '%s'", thread->var->name,
 					thread->name);
 		}
@@ -153,7 +127,7 @@ static bool print_inputs(FILE *out, const struct psmu_snapshot *snapshot,
 	return part.end;
 }
 
-static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot, struct engine *engine)
+static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot)
 {
 	struct wait_edge *cycles = find_cycles(snapshot);
 	bool has_cycle;
@@ -165,7 +139,7 @@ static int print_deadlock(FILE *out, const struct psmu_snapshot *snapshot, struc
 	print_others(out, snapshot, cycles, false);
 	print_others(out, snapshot, cycles, true);
 	/* The engine cannot tell a booking that would never be used from one in a feedback loop. */
-	if (has_cycle && !print_inputs(out, snapshot, cycles, engine))
+	if (has_cycle && !print_inputs(out, snapshot, cycles))
 		fputs("\nto break the cycle, withdraw a booking that will not be used (psmu_withdraw()); "
 		      "in a feedback loop, let one thread read last tick's value (a signal's psmu_last(), or PSMU_REG)",
 		      out);
@@ -261,7 +235,8 @@ static void print_reason(FILE *out, const struct psm_failure *failure, struct en
 /* Mistakes in the wiring are no single thread's. Returns whether that is the failure. */
 static bool print_wiring(FILE *out, const struct psm_failure *failure, struct engine *engine)
 {
-	const struct domain_shared *anchor = find_anchor(engine);
+	const struct domain_shared *anchor =
+		heap_range(&engine->values, HEAP_ANCHOR, sizeof(*anchor));
 	const char *report;
 	u64 size;
 
@@ -316,7 +291,7 @@ static int print_failure(FILE *out, const struct psmu_snapshot *snapshot, struct
 
 	switch (failure->cause) {
 	case PSM_CAUSE_DEADLOCK:
-		return print_deadlock(out, snapshot, engine);
+		return print_deadlock(out, snapshot);
 	case PSM_CAUSE_STALL:
 		print_stall(out, snapshot);
 		break;
@@ -360,32 +335,4 @@ char *report_failure(const struct psmu_snapshot *snapshot, struct engine *engine
 		return NULL;
 	}
 	return text;
-}
-
-static void list_members(const struct psmu_snapshot *snapshot, bool missing, const char *separator)
-{
-	size_t i, left = MAX_LISTED;
-
-	for (i = 0; i < snapshot->info.nr_threads; i++) {
-		const struct psmu_thread_info *member = &snapshot->threads[i].info;
-
-		if (member->late != missing)
-			continue;
-		if (!left--) {
-			set_error(0, "%s and more", psmu_last_error());
-			return;
-		}
-		set_error(0, "%s%s '%s'", psmu_last_error(), separator, member->name);
-		separator = ",";
-	}
-}
-
-/* Adds to the last error whom tick 0 waits for, and why they may not have come. */
-void explain_missing_founders(const struct psmu_snapshot *snapshot)
-{
-	const struct meeting meeting = rendezvous_meeting(&snapshot->raw->config);
-
-	list_members(snapshot, true, "; tick 0 waits for");
-	list_members(snapshot, false, "; it has");
-	meet_explain_absence(&meeting);
 }

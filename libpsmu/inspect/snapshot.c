@@ -288,6 +288,7 @@ static int describe(struct psmu_snapshot *snapshot, struct engine *engine)
 	}
 	free(positions.threads);
 	free(positions.vars);
+	ret = ret ?: snapshot_find_ports(snapshot, engine);
 	if (ret || !raw->failure.error)
 		return ret;
 

@@ -15,6 +15,8 @@
  * @end: the position after its last descendant; threads are in program order
  * @fork_end: the position after its forked children and their descendants; spawned ones follow
  * @made_name: @info's name, made from its parent's if the thread has none of its own
+ * @has_ports: it has published its ports; known only before tick 0, and after a causality error
+ * @is_ready: it is a founder that has not linked only because others have yet to declare their part
  */
 struct snapshot_thread {
 	struct psmu_thread_info info;
@@ -22,6 +24,8 @@ struct snapshot_thread {
 	size_t end;
 	size_t fork_end;
 	char *made_name;
+	bool has_ports;
+	bool is_ready;
 };
 
 /**
@@ -74,6 +78,9 @@ enum psmu_thread_state thread_state_of(enum psm_thread_state state);
 char *name_of_child(const char *parent, bool spawned, u64 index);
 char *report_failure(const struct psmu_snapshot *snapshot, struct engine *engine);
 
+/* founders.c */
+int snapshot_find_ports(struct psmu_snapshot *snapshot, struct engine *engine);
+bool founder_is_missing(const struct snapshot_thread *thread);
 void explain_missing_founders(const struct psmu_snapshot *snapshot);
 
 #endif /* PSMU_INSPECT_SNAPSHOT_H */

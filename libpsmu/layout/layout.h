@@ -201,6 +201,10 @@ struct layout_part {
 /* Is given one bool, number or text, and its path. Anything but 0 ends the walk with that. */
 typedef int (*layout_leaf_fn)(const char *path, const struct layout_part *leaf, void *context);
 
+/* In value.c. */
+void layout_clear_part_padding(const struct layout *layout, const struct layout_part *part,
+			       void *bytes);
+
 bool layout_find(const struct layout *layout, const char *path, struct layout_part *part);
 char *layout_path_at(const struct layout *layout, const char *name, u64 offset,
 		     struct layout_part *leaf);

@@ -6,12 +6,12 @@
 /* Is given @size bytes from @offset that count, or one text. True ends the walk. */
 typedef bool (*run_fn)(u64 offset, u64 size, bool is_text, void *context);
 
-/* Goes through all but the padding between fields, in rising order. */
+/* Goes through @size bytes of @node's elements, but for the padding between fields, in rising order. */
 /* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
-static bool walk_runs(const struct layout *layout, const struct layout_node *node, u64 offset,
-		      run_fn fn, void *context)
+static bool walk_elements(const struct layout *layout, const struct layout_node *node, u64 offset,
+			  u64 size, run_fn fn, void *context)
 {
-	u64 end = offset + node_size(layout, node);
+	u64 end = offset + size;
 	const struct layout_node *field;
 
 	if (layout->dense[node - layout->nodes])
@@ -20,11 +20,18 @@ static bool walk_runs(const struct layout *layout, const struct layout_node *nod
 		if (node->type == PSMU_FIELD_TEXT && fn(offset, node->element_size, true, context))
 			return true;
 		for_each_field(field, layout, node) {
-			if (walk_runs(layout, field, offset + field->offset, fn, context))
+			if (walk_elements(layout, field, offset + field->offset,
+					  node_size(layout, field), fn, context))
 				return true;
 		}
 	}
 	return false;
+}
+
+static bool walk_runs(const struct layout *layout, run_fn fn, void *context)
+{
+	return walk_elements(layout, layout->nodes, 0, node_size(layout, layout->nodes), fn,
+			     context);
 }
 
 struct hasher {
@@ -46,7 +53,7 @@ u64 layout_hash(const struct layout *layout, u64 hash, const void *value)
 {
 	struct hasher hasher = { value, hash };
 
-	walk_runs(layout, layout->nodes, 0, hash_run, &hasher);
+	walk_runs(layout, hash_run, &hasher);
 	return hasher.hash;
 }
 
@@ -75,7 +82,7 @@ static bool run_differs(u64 offset, u64 size, bool is_text, void *context)
 bool layout_values_differ(const struct layout *layout, const void *a, const void *b, u64 *offset)
 {
 	struct comparison comparison = { a, b, 0 };
-	bool differ = walk_runs(layout, layout->nodes, 0, run_differs, &comparison);
+	bool differ = walk_runs(layout, run_differs, &comparison);
 
 	*offset = comparison.offset;
 	return differ;
@@ -100,6 +107,16 @@ void layout_clear_padding(const struct layout *layout, void *value)
 {
 	struct cleaner cleaner = { value, 0 };
 
-	walk_runs(layout, layout->nodes, 0, clear_before_run, &cleaner);
+	walk_runs(layout, clear_before_run, &cleaner);
 	clear_before_run(layout->value_size, 0, false, &cleaner);
+}
+
+/* As layout_clear_padding(), for @bytes that hold only @part. */
+void layout_clear_part_padding(const struct layout *layout, const struct layout_part *part,
+			       void *bytes)
+{
+	struct cleaner cleaner = { bytes, 0 };
+
+	walk_elements(layout, part->node, 0, part->size, clear_before_run, &cleaner);
+	clear_before_run(part->size, 0, false, &cleaner);
 }

@@ -2,14 +2,16 @@
 /* Reading, writing and borrowing ports. */
 #include <math.h>
 #include <psmu/borrow.h>
+#include <stdlib.h>
 
 #include "base/error.h"
 #include "rig/member.h"
+#include "runtime/var/meta.h"
 
 static inline bool is_in_tick(const struct psmu_port *port)
 {
 	return likely(port) && likely(port->member->state == MEMBER_RUNNING) &&
-	       likely(!(port->member->thread->flags & THREAD_COPIED));
+	       member_is_usable(port->member);
 }
 
 /* A port is NULL after an error, whose text is then still the last. */
@@ -70,6 +72,8 @@ static inline int begin_read(struct psmu_port *port)
 /* The value of a port whose reads make no call. */
 static const void *value_at_hand(const struct psmu_port *port)
 {
+	if (port->source == SOURCE_OWN_REG)
+		return port->var->object.data;
 	return port->source == SOURCE_SAMPLE ? port->buffer : port->spec.initial;
 }
 
@@ -77,9 +81,9 @@ static const void *value_at_hand(const struct psmu_port *port)
 static const void *parameter_outside_tick(const struct psmu_port *port)
 {
 	if (!port || port->spec.role != PORT_PARAMETER || port->member->error ||
-	    port->member->thread->flags & THREAD_COPIED)
+	    !member_is_usable(port->member))
 		return NULL;
-	if (port->member->state == MEMBER_DECLARING)
+	if (port->member->state <= MEMBER_LINKING)
 		return port->spec.initial;
 	if (port->member->state != MEMBER_ENDED)
 		return NULL;
@@ -132,6 +136,23 @@ static inline int begin_write(struct psmu_port *port)
 	return 0;
 }
 
+/*
+ * No write can repair a sum that a dead member has left half done. This lets it start afresh in the
+ * next tick, and its readers go on in this one. Returns an error.
+ */
+static __attribute__((cold)) int drop_write(struct psmu_port *port)
+{
+	struct psmu_thread *thread = port->member->thread;
+	const u64 *deadline = carrier_forbid_stalls(thread->carrier);
+	int ret = var_reset(thread, port->var);
+
+	thread->carrier->stall_deadline = deadline;
+	if (ret >= 0)
+		ret = psmu_withdraw(thread, port->var, port->write_method);
+	port->done_in = thread->tick + 1;
+	return ret ?: -ENOTRECOVERABLE;
+}
+
 static inline int write_value(struct psmu_port *port, const void *value)
 {
 	struct psmu_thread *thread = port->member->thread;
@@ -139,6 +160,8 @@ static inline int write_value(struct psmu_port *port, const void *value)
 
 	if (likely(!ret))
 		port->done_in = thread->tick + 1;
+	else if (ret == -ENOTRECOVERABLE)
+		ret = drop_write(port);
 	return result_of(port, ret);
 }
 
@@ -164,9 +187,10 @@ int psmu_port_skip(struct psmu_port *port)
 
 	if (is_in_tick(port) && port->done_in > port->member->thread->tick)
 		return 0;
-	ret = begin_write(port) ?:
-				  result_of(port,
-					    psmu_withdraw(port->member->thread, port->var, port->write_method));
+	ret = begin_write(port);
+	if (ret)
+		return ret;
+	ret = result_of(port, psmu_withdraw(port->member->thread, port->var, port->write_method));
 	if (!ret)
 		port->done_in = port->member->thread->tick + 1;
 	return ret;
@@ -204,7 +228,7 @@ static int find_value(struct psmu_port *port, void **value)
 		*value = (void *)value_at_hand(port);
 		return 0;
 	}
-	if (port->buffer && port->spec.role == PORT_INPUT) {
+	if (port->lends_buffer && port->spec.role == PORT_INPUT) {
 		*value = port->buffer;
 		return psmu_call(thread, port->var, port->read_method, NULL, 0, *value, port->size);
 	}
@@ -232,43 +256,98 @@ int psmu_port_borrow_read(struct psmu_port *port, const void **value)
 	return 0;
 }
 
-/* Gives memory for a signal's next emit the value that psmu_port_borrow_write() promises. */
-static int fill_blank(struct psmu_port *port)
+/* Sets the buffer at @to to what leaves a combined output unchanged. */
+static int find_identity(const struct psmu_port *port, void *to)
 {
 	struct port_spec spec = port->spec;
 	struct psmu_var description;
 	int ret;
 
-	spec.initial = spec.op == PSMU_OP_NONE ? spec.initial : NULL;
+	spec.initial = NULL;
 	ret = variable_describe(port->member->thread, &spec, &description);
 	if (ret)
 		return ret;
 	if (description.object.initial)
-		memcpy(port->lent, description.object.initial, port->size);
+		memcpy(to, description.object.initial, port->size);
+	variable_forget(&spec, &description);
+	return 0;
+}
+
+/* Before a signal's emit: works out the value that psmu_port_borrow_write() promises. */
+static int find_blank(struct psmu_port *port)
+{
+	void *blank = calloc(1, port->size);
+	int ret = 0;
+
+	if (!blank)
+		return set_memory_error();
+	/* The port need not have stated the initial value that its variable has. */
+	if (port->spec.op != PSMU_OP_NONE)
+		ret = find_identity(port, blank);
+	else if (!port->var->object.combine)
+		ret = psmu_read(port->member->thread, port->var, blank, port->size);
+	port->has_blank = !ret;
+	if (!ret && memchr_inv(blank, 0, port->size))
+		port->blank = blank;
+	else
+		free(blank);
+	return ret;
+}
+
+/* NULL stands for zeros. */
+static void fill(const struct psmu_port *port, const void *value)
+{
+	if (value)
+		memcpy(port->lent, value, port->size);
 	else
 		memset(port->lent, 0, port->size);
-	variable_forget(&spec, &description);
+}
+
+static int lend(struct psmu_port *port)
+{
+	struct psmu_thread *thread = port->member->thread;
+	bool is_signal = port->write_method == PSMU_EMIT;
+	int ret = is_signal && !port->has_blank ? find_blank(port) : 0;
+
+	if (ret)
+		return ret;
+	port->lent = port->buffer;
+	/* The release cannot wait, so with the buffer that comes first. */
+	if (port->lends_buffer)
+		ret = psmu_wait(thread, port->var, port->write_method);
+	else
+		ret = psmu_borrow(thread, port->var, port->write_method, &port->lent, NULL);
+	if (!ret && is_signal)
+		fill(port, port->blank);
+	return ret;
+}
+
+/* The last writer has died half way. Only a whole value repairs that, so this starts afresh. */
+static __attribute__((cold)) int lend_for_repair(struct psmu_port *port)
+{
+	u64 initial = var_meta_of(port->var)->initial;
+
+	if (port_add_buffer(port))
+		return -ENOMEM;
+	port->lent = port->buffer;
+	if (port->has_blank)
+		fill(port, port->blank);
+	else
+		fill(port, initial ? heap_at(port->var->heap, initial) : NULL);
 	return 0;
 }
 
 int psmu_port_borrow_write(struct psmu_port *port, void **value)
 {
 	int ret = begin_write(port);
-	bool is_signal;
 
 	if (ret)
 		return ret;
 	if (!value)
 		return refuse_value(port, NULL, port->size);
-	is_signal = port->write_method == PSMU_EMIT;
-	/* A sum is the other writers' too. */
-	if (is_signal && port->var->object.combine)
-		port->lent = port->buffer;
-	else
-		ret = psmu_borrow(port->member->thread, port->var, port->write_method, &port->lent,
-				  NULL);
-	if (!ret && is_signal)
-		ret = fill_blank(port);
+	ret = lend(port);
+	if (unlikely(ret == -ENOTRECOVERABLE))
+		ret = lend_for_repair(port);
 	if (ret)
 		return member_handle(port->member, ret);
 	port->borrow = port->lent == port->buffer ? BORROW_BUFFER : BORROW_IN_PLACE;
@@ -280,14 +359,16 @@ int psmu_port_borrow_write(struct psmu_port *port, void **value)
 static int finish_write(struct psmu_port *port, enum port_borrow borrow)
 {
 	struct psmu_thread *thread = port->member->thread;
-	/* The end of a borrow cannot be left pending. An emit that combines waits only for a lock. */
+	/* The end of a borrow cannot be left pending. By now a write waits only for a lock. */
 	const u64 *deadline = carrier_forbid_stalls(thread->carrier);
 	int ret;
 
 	if (layout_has_padding(port->spec.layout))
 		layout_clear_padding(port->spec.layout, port->lent);
-	ret = borrow == BORROW_BUFFER ? write_value(port, port->lent) :
-					result_of(port, psmu_release(thread, port->var));
+	if (borrow == BORROW_BUFFER)
+		ret = write_value(port, port->lent);
+	else
+		ret = result_of(port, psmu_release(thread, port->var));
 	thread->carrier->stall_deadline = deadline;
 	port->done_in = thread->tick + 1;
 	return ret;
@@ -311,9 +392,12 @@ int psmu_port_release(struct psmu_port *port)
 
 static __attribute__((cold)) int refuse_f64(struct psmu_port *port)
 {
-	return member_check(port->member) ?:
-		       member_mistake(port->member, "takes '%s' for one double, which it is not",
-				      port->name);
+	int ret = member_check(port->member);
+
+	if (ret)
+		return ret;
+	return member_mistake(port->member, "takes '%s' for one double, which it is not",
+			      port->name);
 }
 
 double psmu_port_read_f64(struct psmu_port *port)

@@ -5,10 +5,30 @@
 #include "base/error.h"
 #include "rig/wiring.h"
 
-static int add_buffer(struct psmu_port *port)
+static int compare_ports(const void *a, const void *b)
 {
-	port->buffer = port->buffer ?: calloc(1, port->size);
-	return port->buffer ? 0 : set_memory_error();
+	const struct psmu_port *first = *(struct psmu_port *const *)a;
+	const struct psmu_port *second = *(struct psmu_port *const *)b;
+
+	return strcmp(first->name, second->name) ?:
+						   compare_u64(first->spec.role, second->spec.role);
+}
+
+/* Puts each output in front of the member's own inputs of it, and tells them of each other. */
+void ports_sort(struct psmu_member *member)
+{
+	struct psmu_port **ports = member->ports.at;
+	size_t i;
+
+	if (member->ports.count)
+		qsort(ports, member->ports.count, sizeof(struct psmu_port *), compare_ports);
+	for (i = 1; i < member->ports.count; i++) {
+		if ((ports[i - 1]->spec.role == PORT_OUTPUT || ports[i - 1]->is_fed_back) &&
+		    !strcmp(ports[i - 1]->name, ports[i]->name)) {
+			ports[i - 1]->is_fed_back = true;
+			ports[i]->is_fed_back = true;
+		}
+	}
 }
 
 static int book_output(struct psmu_port *port)
@@ -16,10 +36,10 @@ static int book_output(struct psmu_port *port)
 	bool is_signal = port->var->policy->type == PSMU_SIGNAL;
 
 	port->write_method = is_signal ? PSMU_EMIT : PSMU_WRITE;
-	if ((port->var->object.combine && is_signal) || layout_has_padding(port->spec.layout)) {
-		if (add_buffer(port))
-			return -ENOMEM;
-	}
+	/* A sum is the other writers' too, and a signal that is lent allows no other call. */
+	port->lends_buffer = is_signal && (port->var->object.combine || port->is_fed_back);
+	if ((port->lends_buffer || layout_has_padding(port->spec.layout)) && port_add_buffer(port))
+		return -ENOMEM;
 	return psmu_predict(port->member->thread, port->var, port->write_method, 1);
 }
 
@@ -30,14 +50,19 @@ static int book_input(struct psmu_port *port)
 	struct psmu_thread *thread = port->member->thread;
 
 	if (type == PSMU_REG)
-		return add_buffer(port) ?: psmu_predict(thread, port->var, PSMU_READ, PSMU_MANY);
-	/* An observer reads a signal from a copy, which does not outlast the call. */
-	if (type == PSMU_SIGNAL && member_observes(port->member) && add_buffer(port))
+		return port_add_buffer(port) ?:
+					       psmu_predict(thread, port->var, PSMU_READ, PSMU_MANY);
+	port->waits = !(port->spec.flags & PSMU_PORT_DELAYED);
+	/*
+	 * An observer reads a signal from a copy, which does not outlast the call. And after the
+	 * member's own emit, another reader may bring the sum up to date at any time.
+	 */
+	port->lends_buffer = type == PSMU_SIGNAL &&
+			     (member_observes(port->member) || (port->is_fed_back && port->waits));
+	if (port->lends_buffer && port_add_buffer(port))
 		return -ENOMEM;
-	if (!(port->spec.flags & PSMU_PORT_DELAYED)) {
-		port->waits = true;
+	if (port->waits)
 		return 0;
-	}
 	port->read_method = PSMU_LAST;
 	return var_keep_last(thread, port->var);
 }
@@ -45,53 +70,63 @@ static int book_input(struct psmu_port *port)
 static int bind_port(struct psmu_port *port, const struct declared *declared)
 {
 	struct psmu_thread *thread = port->member->thread;
-	const struct layout *layout = port->spec.layout;
-	int ret = layout				     ? 0 :
-		  variable_layout(thread, declared, &layout) ?:
-							       port_take_layout(port, layout);
+	int ret = 0;
 
-	ret = ret ?: variable_map(thread, port->name, declared, layout, &port->var);
+	if (!port->spec.layout)
+		ret = variable_layout(thread, declared, &port->spec.layout);
+	if (!ret)
+		ret = variable_map(thread, port->name, declared, port->spec.layout, &port->var);
 	if (ret)
 		return ret;
 	port->read_method = PSMU_READ;
-	if (port->spec.role == PORT_PARAMETER)
-		return 0;
-	return port->spec.role == PORT_OUTPUT ? book_output(port) : book_input(port);
+	if (port->spec.role == PORT_INPUT)
+		return book_input(port);
+	/* A latecomer has made it, and may have left before its first tick. */
+	if (declared->visible_from == PSM_NEVER && !member_observes(port->member))
+		thread->domain->has_invisible_vars = true;
+	return port->spec.role == PORT_OUTPUT ? book_output(port) : 0;
 }
 
 /* From here on, reads of a bound port get its variable's value. Returns 0 or -ENOMEM. */
 static int connect_port(struct psmu_port *port)
 {
-	if (port->spec.role != PORT_INPUT || port->var->policy->type != PSMU_REG) {
+	if (!port->exported && port_take_layout(port, port->spec.layout))
+		return -ENOMEM;
+	if (port->var->policy->type != PSMU_REG)
 		port->source = SOURCE_CALL;
-		return 0;
-	}
-	port->source = SOURCE_SAMPLE;
-	return vector_append(&port->member->sampled, port);
+	else if (port->spec.role == PORT_OUTPUT)
+		port->source = SOURCE_OWN_REG;
+	else
+		port->source = SOURCE_SAMPLE;
+	return port->source == SOURCE_SAMPLE ? vector_append(&port->member->sampled, port) : 0;
 }
 
-/*
- * Before the link, when the wiring has passed. Whether a variable that was made after tick 0 is
- * there yet is chance, so an optional port leaves that to ports_bind_late().
- */
+/* Whether a latecomer's variable is there yet is chance, so ports_bind_late() looks for that. */
+static int bind_before_link(struct psmu_port *port)
+{
+	bool is_optional = port->spec.flags & PSMU_PORT_OPTIONAL && !port->is_fed_back;
+	struct declared declared;
+	int ret = var_look_up(port->member->thread, port->name, &declared);
+
+	if (is_optional && (ret == -ENOENT || (!ret && declared.visible_from)))
+		return vector_append(&port->member->unbound, port);
+	/* A program without ports may have declared it since the check. */
+	if (!ret && is_optional)
+		ret = port_check_alone(port);
+	if (!ret)
+		ret = bind_port(port, &declared);
+	return ret ?: connect_port(port);
+}
+
+/* Before the link, when the wiring has passed. */
 int ports_bind(struct psmu_member *member)
 {
+	int ret = 0;
 	size_t i;
 
-	for (i = 0; i < member->ports.count; i++) {
-		struct psmu_port *port = member->ports.at[i];
-		struct declared declared;
-		int ret = var_look_up(member->thread, port->name, &declared);
-
-		if (port->spec.flags & PSMU_PORT_OPTIONAL &&
-		    (ret == -ENOENT || (!ret && declared.visible_from)))
-			ret = vector_append(&member->unbound, port);
-		else
-			ret = ret ?: bind_port(port, &declared) ?: connect_port(port);
-		if (ret)
-			return ret;
-	}
-	return 0;
+	for (i = 0; !ret && i < member->ports.count; i++)
+		ret = bind_before_link(member->ports.at[i]);
+	return ret;
 }
 
 /* Returns 0, also if the variable cannot be opened in this tick. */
@@ -112,27 +147,30 @@ static int try_binding(struct psmu_port *port)
 
 /*
  * As a tick begins: gives optional ports the writers that have come since. A variable can be opened
- * from the tick after its maker's first, so this is the same in every run.
+ * from the tick after its maker's first, so this is the same in every run. Returns how many have
+ * found one and can read it only from the next tick on; or an error.
  */
 int ports_bind_late(struct psmu_member *member)
 {
 	u64 tick = member->thread->tick;
 	bool has_news = READ_ONCE(domain_shared(member->domain)->newest_visible) >=
 			member->look_from;
+	int ret = 0, nr_early = 0;
 	size_t i, kept = 0;
-	int ret = 0;
 
 	for (i = 0; i < member->unbound.count; i++) {
 		struct psmu_port *port = member->unbound.at[i];
 
 		if (!ret && !port->var && has_news)
 			ret = try_binding(port);
-		if (!ret && port->var && port->usable_from <= tick)
+		if (!ret && port->var && port->usable_from <= tick) {
 			ret = connect_port(port);
-		else
-			member->unbound.at[kept++] = port;
+			continue;
+		}
+		member->unbound.at[kept++] = port;
+		nr_early += !!port->var;
 	}
 	member->unbound.count = kept;
 	member->look_from = tick + 1;
-	return ret;
+	return ret ?: nr_early;
 }

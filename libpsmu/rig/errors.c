@@ -13,15 +13,25 @@ static bool is_dispensable(const struct psmu_member *member)
 }
 
 /* Takes a member out at once, so that its process may exit without closing it. */
-void member_leave(struct psmu_member *member)
+static void leave(struct psmu_member *member)
 {
 	struct direct *direct = direct_of(member->thread);
 
-	member_stop_waiting(member);
 	manifest_withdraw(member);
 	if (member->state <= MEMBER_WIRED)
 		direct_retry(direct);
 	direct_leave(direct);
+}
+
+/* Calls @fn, which may overwrite the last error, and restores that. */
+static void with_error_kept(struct psmu_member *member, void (*fn)(struct psmu_member *member))
+{
+	char start[ERROR_SIZE], *whole = strdup(psmu_last_error());
+
+	snprintf(start, sizeof(start), "%s", psmu_last_error());
+	fn(member);
+	set_error_text(0, whole ?: start);
+	free(whole);
 }
 
 /* Keeps @error, with the last error's text, as the member's first. */
@@ -38,22 +48,24 @@ int member_handle(struct psmu_member *member, int error)
 {
 	struct psmu_thread *thread = member->thread;
 
-	if (error == -EINTR || error == -ETIMEDOUT || thread->flags & THREAD_COPIED)
+	if (error == -EINTR || error == -ETIMEDOUT || error == -ENOTRECOVERABLE ||
+	    thread->flags & THREAD_COPIED)
 		return error;
 	if (error == -ECANCELED) {
 		member->state = MEMBER_ENDED;
 		return error;
 	}
+	/* These are the thread's own mistakes. Close must not give -EPERM for a member that it frees. */
+	if (error == -EPERM || error == -EBUSY || error == -ENOLINK)
+		error = -EINVAL;
 	if (!thread->ended && is_dispensable(member)) {
-		char *text = strdup(psmu_last_error());
-
-		member_leave(member);
-		set_error_text(error, text ?: "out of memory");
-		free(text);
+		with_error_kept(member, leave);
 	} else if (!thread->ended) {
-		/* If the domain has failed for another reason meanwhile, that is the first error. */
-		int ended = thread_fail(thread, error);
+		int ended;
 
+		with_error_kept(member, member_await_audience);
+		/* If the domain has failed for another reason meanwhile, that is the first error. */
+		ended = thread_fail(thread, error);
 		error = ended == -ECONNABORTED ? error : ended;
 	}
 	return keep(member, error);
@@ -80,6 +92,9 @@ int member_check(struct psmu_member *member)
 		return thread_refuse_copy(member->thread);
 	if (member->error)
 		return set_error_text(member->error, member->error_text ?: "out of memory");
+	if (!member_is_usable(member))
+		return set_error(-EOWNERDEAD, "the OS thread that has opened member '%s' has ended",
+				 member->thread->name);
 	return 0;
 }
 
@@ -106,5 +121,6 @@ int psmu_member_fail(struct psmu_member *member, const char *fmt, ...)
 	if (member->thread->ended || is_dispensable(member))
 		return member_handle(member, set_error(-ECONNABORTED, "member '%s' failed: %s",
 						       member->thread->name, text));
+	member_await_audience(member);
 	return keep(member, psmu_fail(member->thread, "%s", text));
 }

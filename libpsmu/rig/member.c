@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "base/error.h"
-#include "inspect/snapshot.h"
 #include "rig/shared.h"
 
 #define RETRY_USEC 10000
@@ -44,15 +43,23 @@ static int join_existing(const char *name, const char *member, struct psmu_domai
 static int join(const char *name, const char *member, const struct psmu_domain_opts *opts,
 		struct psmu_domain **domain)
 {
-	int ret = -ENOENT;
+	int ret;
 
-	if (opts->flags & (PSMU_DOMAIN_EXISTING | PSMU_DOMAIN_OBSERVER))
-		return join_existing(name, member, *opts,
-				     opts->flags & PSMU_DOMAIN_EXISTING ? 0 : RENDEZVOUS_TIMEOUT,
-				     domain);
-	if (!opts->founders || !*opts->founders)
+	if (opts->flags & PSMU_DOMAIN_EXISTING)
+		return join_existing(name, member, *opts, 0, domain);
+	if (opts->flags & PSMU_DOMAIN_OBSERVER)
+		return join_existing(name, member, *opts, RENDEZVOUS_TIMEOUT, domain);
+	if (opts->founders && *opts->founders)
+		return psmu_domain_join(name, member, opts, domain);
+
+	ret = join_existing(name, member, *opts, 0, domain);
+	if (ret != -ENOENT)
+		return ret;
+	ret = psmu_domain_join(name, member, opts, domain);
+	/* Another member has just made it, with options of its own. */
+	if (ret == -EINVAL)
 		ret = join_existing(name, member, *opts, 0, domain);
-	return ret == -ENOENT ? psmu_domain_join(name, member, opts, domain) : ret;
+	return ret;
 }
 
 int psmu_member_open(const char *domain, const char *name, const struct psmu_domain_opts *given,
@@ -132,7 +139,6 @@ static void finish(struct psmu_member *member)
 			member_mistake(member, "was closed with its write of '%s' unfinished",
 				       member->ports.at[i]->name);
 	}
-	member_stop_waiting(member);
 	manifest_withdraw(member);
 }
 
@@ -145,11 +151,12 @@ int psmu_member_close(struct psmu_member *member)
 		return 0;
 	if (!carrier_may_detach(member->thread->carrier))
 		return set_error(-EPERM, "only the OS thread that opened a member can close it");
-	if (member->thread->carrier->link.queue)
+	if (member_is_usable(member)) {
+		if (direct_check_style(member->thread))
+			return -EPERM;
 		finish(member);
+	}
 	ret = psmu_domain_destroy(member->domain);
-	if (ret == -EPERM && member->error != ret)
-		return ret;
 	if (member->error)
 		ret = set_error_text(member->error, member->error_text ?: "out of memory");
 	for (i = 0; i < member->ports.count; i++)
@@ -164,10 +171,10 @@ int psmu_member_close(struct psmu_member *member)
 
 struct psmu_thread *psmu_member_thread(const struct psmu_member *member)
 {
-	return member->thread;
+	return member ? member->thread : NULL;
 }
 
 struct psmu_domain *psmu_member_domain(const struct psmu_member *member)
 {
-	return member->domain;
+	return member ? member->domain : NULL;
 }

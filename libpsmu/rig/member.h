@@ -46,11 +46,13 @@ struct port_spec {
  * @SOURCE_CALL: from the port's method of the variable
  * @SOURCE_SAMPLE: the variable is a reg, whose writer waits for its readers. So the member reads it
  *	into the port's buffer as its tick begins.
+ * @SOURCE_OWN_REG: the port is the one writer of a reg. A call would need a booking.
  */
 enum port_source {
 	SOURCE_DEFAULT,
 	SOURCE_CALL,
 	SOURCE_SAMPLE,
+	SOURCE_OWN_REG,
 };
 
 /**
@@ -71,7 +73,7 @@ enum port_borrow {
  * struct psmu_port - an input, an output or a parameter
  * @member: whose it is
  * @var: its variable; NULL until it is bound
- * @size: the bytes in its value; 0 while it has no layout
+ * @size: the bytes in its value; 0 while it has no @exported
  * @done_in: for an output, 1 plus the last tick in which it was written or skipped
  * @read_method: the method of @var that reads it
  * @write_method: for an output, the method of @var that writes it
@@ -79,10 +81,14 @@ enum port_borrow {
  * @borrow: what it has lent
  * @waits: a read may have to wait for a writer
  * @is_f64: its value is one double
+ * @is_fed_back: the member has both an output and an input of this name
+ * @lends_buffer: a borrow gets @buffer, and not the variable's own memory
+ * @has_blank: @blank has been worked out
  * @spec: what was declared, with the writer's layout once that is known; it owns @spec.initial
  * @usable_from: once it has @var, the first tick in which that can be read
  * @buffer: room for one value, if the port needs that
  * @lent: with a borrow for writing, the memory
+ * @blank: for an output that lasts one tick, what a borrow begins with; NULL for zeros
  * @exported: @spec.layout, for the program
  * @name: the storage for @spec.name
  */
@@ -97,11 +103,15 @@ struct psmu_port {
 	enum port_borrow borrow;
 	bool waits;
 	bool is_f64;
+	bool is_fed_back;
+	bool lends_buffer;
+	bool has_blank;
 
 	struct port_spec spec;
 	u64 usable_from;
 	void *buffer;
 	void *lent;
+	void *blank;
 	struct psmu_layout *exported;
 	char name[PSM_NAME_SIZE];
 };
@@ -110,7 +120,7 @@ struct psmu_port {
  * enum member_state - how far a member has got
  * @MEMBER_DECLARING: it may add ports
  * @MEMBER_WAITING: it waits for the founders' wiring to be checked
- * @MEMBER_WIRED: its ports are bound; as a founder it waits for those that came early
+ * @MEMBER_WIRED: its ports are bound, and it may wait for members that have come early
  * @MEMBER_LINKING: it waits for its first tick
  * @MEMBER_PAUSING: it waits for a later tick
  * @MEMBER_RUNNING: it is in a tick
@@ -138,46 +148,54 @@ struct rate {
  * @is_prompt: it has got to @port without computing much
  * @port: the input with which this tick has begun, or NULL
  * @woken_ns: when this tick began, if the one before began with a read; otherwise 0
+ * @has_guessed: its pause has named @port's read
+ * @back_off: for how many ticks it has last done without that; grows with each wrong guess
+ * @nr_to_skip: how many of those are left
  */
 struct first_read {
 	bool is_open;
 	bool is_prompt;
 	struct psmu_port *port;
 	u64 woken_ns;
+	bool has_guessed;
+	u32 back_off;
+	u32 nr_to_skip;
 };
 
 /**
  * struct psmu_member - a member with ports
  * @thread: its outermost thread
  * @state: how far it has got
+ * @tick: the last tick that it has begun
  * @first_read: how its ticks begin
  * @rate: in which ticks it runs
  * @nr_borrows: how many of its ports have lent their value
  * @has_parameters: one of its ports is a parameter
  * @is_founder: tick 0 waits for it
- * @is_counted: it is one of the @nr_waiting in @shared
+ * @awaits_early: it holds tick 0 back for members that have joined, and are no founders
  * @has_ticked: it has been in a tick
  * @has_complained: it has said on standard error whom it waits for
  * @error: 0, or its first error
  * @error_text: what explains @error, or NULL if there was no memory for that
- * @waiting_since: when its present wait before the first tick began
+ * @waiting_since: before its first tick, when it got to its present @state
  * @look_from: it has looked among all variables that could be opened before this tick
  * @domain: its domain
  * @shared: what all the domain's members with ports share
  * @manifest: the offset of its manifest, or 0
- * @ports: all, in the order of their declaration
+ * @ports: all; sorted by name and role once it has declared them
  * @unbound: the optional ones that still give their defaults
  * @sampled: those with SOURCE_SAMPLE
  */
 struct psmu_member {
 	struct psmu_thread *thread;
 	enum member_state state;
+	u64 tick;
 	struct first_read first_read;
 	struct rate rate;
 	u32 nr_borrows;
 	bool has_parameters;
 	bool is_founder;
-	bool is_counted;
+	bool awaits_early;
 	bool has_ticked;
 	bool has_complained;
 	int error;
@@ -198,12 +216,11 @@ int member_handle(struct psmu_member *member, int error) __attribute__((cold));
 int member_mistake(struct psmu_member *member, const char *fmt, ...) PSMU__PRINTF(2, 3)
 	__attribute__((cold));
 int member_check(struct psmu_member *member);
-void member_leave(struct psmu_member *member);
 
 /* start.c */
 int member_find_place(struct psmu_member *member);
 int member_start(struct psmu_member *member);
-void member_stop_waiting(struct psmu_member *member);
+void member_await_audience(struct psmu_member *member);
 
 /* ticks.c */
 void member_note_read(struct psmu_member *member, struct psmu_port *port);
@@ -215,6 +232,7 @@ u64 rate_next_tick(const struct rate *rate, u64 tick);
 /* port.c */
 const char *port_role_name(enum port_role role);
 int port_take_layout(struct psmu_port *port, const struct layout *layout);
+int port_add_buffer(struct psmu_port *port);
 void port_destroy(struct psmu_port *port);
 
 /* variable.c */
@@ -231,12 +249,20 @@ int variable_layout(struct psmu_thread *thread, const struct declared *declared,
 		    const struct layout **layout);
 
 /* bind.c */
+void ports_sort(struct psmu_member *member);
 int ports_bind(struct psmu_member *member);
 int ports_bind_late(struct psmu_member *member);
 
 /* parameter.c */
 const struct psmu_type *parameter_type(void);
 int parameters_update(struct psmu_member *member);
+
+/* Not in the child of a fork(), nor once the OS thread that has opened it is gone. */
+static inline bool member_is_usable(const struct psmu_member *member)
+{
+	return likely(!(member->thread->flags & THREAD_COPIED)) &&
+	       likely(member->thread->carrier->link.queue);
+}
 
 static inline bool member_observes(const struct psmu_member *member)
 {

@@ -86,15 +86,16 @@ static bool has_output(const struct net *net, const char *member)
 static const char *find_other_writer(const struct wiring *wiring, const struct net *net)
 {
 	const struct psmu_snapshot *snapshot = wiring->snapshot;
-	const struct snapshot_var *const *found =
-		wiring->vars.count ?
-			bsearch(net->name, wiring->vars.at, wiring->vars.count,
-				sizeof(const struct snapshot_var *), compare_with_var) :
-			NULL;
+	const struct snapshot_var *const *found;
 	size_t i;
 
-	for (i = found ? (*found)->first_booking : SIZE_MAX;
-	     found && i < snapshot->info.nr_bookings; i++) {
+	if (!wiring->vars.count)
+		return NULL;
+	found = bsearch(net->name, wiring->vars.at, wiring->vars.count,
+			sizeof(const struct snapshot_var *), compare_with_var);
+	if (!found)
+		return NULL;
+	for (i = (*found)->first_booking; i < snapshot->info.nr_bookings; i++) {
 		const struct psmu_booking_info *booking = &snapshot->bookings[i].info;
 
 		if (booking->var != &(*found)->info)
@@ -122,7 +123,7 @@ static bool check_writers(struct wiring *wiring, const struct net *net)
 {
 	const struct port_spec *first = &net->ports->spec;
 	size_t i, before = wiring->nr_mistakes;
-	const char *other;
+	const char *other = NULL;
 
 	for (i = 1; i < net->count && net->ports[i].spec.role == PORT_OUTPUT; i++) {
 		const struct port_spec *spec = &net->ports[i].spec;
@@ -140,13 +141,21 @@ static bool check_writers(struct wiring *wiring, const struct net *net)
 			       net->name, combination_name(first), first->member,
 			       combination_name(spec), spec->member);
 	}
-	other = net->ports->is_new && first->role == PORT_OUTPUT && first->op == PSMU_OP_NONE ?
-			find_other_writer(wiring, net) :
-			NULL;
+	if (net->ports->is_new && first->role == PORT_OUTPUT && first->op == PSMU_OP_NONE)
+		other = find_other_writer(wiring, net);
 	if (other)
 		report(wiring, "'%s' has two writers: '%s' and '%s'", net->name, other,
 		       first->member);
 	return wiring->nr_mistakes == before;
+}
+
+/* Whether a signal that is emitted once has just that value. Numbers are summed by default. */
+static bool passes_one_value(const struct declared *declared)
+{
+	enum psmu_op op = signature_op(&declared->signature);
+
+	return op == PSMU_OP_NONE ||
+	       ((op == PSMU_OP_SUM || op == PSMU_OP_OR) && !declared->initial);
 }
 
 /* Returns why a port cannot use a variable that exists, as the rest of a sentence; or NULL. */
@@ -164,11 +173,16 @@ static const char *type_problem(const struct port_spec *spec, const struct decla
 		return " without a value";
 	if (is_custom && (spec->role == PORT_OUTPUT || signature_is_ordered(signature)))
 		return " with a combine function of its own";
-	if (spec->role == PORT_INPUT ||
-	    (type == PSMU_SIGNAL) == !!(spec->flags & PSMU_PORT_ONE_TICK))
+	if (spec->role == PORT_INPUT)
 		return NULL;
-	return type == PSMU_SIGNAL ? ", which lasts one tick" :
-				     ", which lasts longer than one tick";
+	if (type != PSMU_SIGNAL)
+		return spec->flags & PSMU_PORT_ONE_TICK ? ", which lasts longer than one tick" :
+							  NULL;
+	if (!(spec->flags & PSMU_PORT_ONE_TICK))
+		return ", which lasts one tick";
+	if (spec->op == PSMU_OP_NONE && !passes_one_value(declared))
+		return " that combines its values, and would not give the one that is written";
+	return NULL;
 }
 
 /* Whether a combined output would make its signal as that is. Returns 1, 0 or an error. */
@@ -317,10 +331,11 @@ int net_check(struct wiring *wiring, const struct net *net)
 {
 	size_t i;
 
-	if (net->exists || net->ports->spec.role != PORT_INPUT)
-		return check_roles(wiring, net) ?
-			       check_values(wiring, net, check_writers(wiring, net)) :
-			       0;
+	if (net->exists || net->ports->spec.role != PORT_INPUT) {
+		if (!check_roles(wiring, net))
+			return 0;
+		return check_values(wiring, net, check_writers(wiring, net));
+	}
 	for (i = 0; i < net->count; i++) {
 		const struct wired_port *port = &net->ports[i];
 
@@ -329,5 +344,6 @@ int net_check(struct wiring *wiring, const struct net *net)
 		     strcmp(port[-1].spec.member, port->spec.member) != 0))
 			report_unwritten(wiring, &port->spec);
 	}
-	return 0;
+	/* No writer could fit two inputs that disagree. */
+	return check_values(wiring, net, false);
 }

@@ -59,28 +59,39 @@ const struct psmu_type *parameter_type(void)
 	return &type;
 }
 
-/* A death in here damages nothing: the change is still on its list, and is applied again. */
-static int apply_item(struct psmu_thread *thread, const struct change_item *item)
+/*
+ * Sets *@var to the parameter of that name, or to NULL: the member that had it may have left before
+ * its variable was made. *@var is the last one found, since a change may have many parts of one.
+ */
+static int find_parameter(struct psmu_thread *thread, const char *given, struct psmu_var **var)
 {
 	char name[PSM_NAME_SIZE] = "";
 	const struct layout *layout;
 	struct declared declared;
-	struct psmu_var *var;
-	const u64 *deadline;
 	int ret;
 
-	memcpy(name, item->name, sizeof(name) - 1);
+	memcpy(name, given, sizeof(name) - 1);
+	if (*var && !strcmp((*var)->name, name))
+		return 0;
+	*var = NULL;
 	ret = var_look_up(thread, name, &declared);
-	/* The member that had it may have left before its variable was made. */
-	if (ret || variable_type(&declared) != parameter_type() ||
-	    item->offset > declared.signature.value_size ||
-	    item->size > declared.signature.value_size - item->offset)
+	if (ret || variable_type(&declared) != parameter_type())
 		return ret == -ENOENT ? 0 : ret;
-	ret = variable_layout(thread, &declared, &layout) ?:
-		      variable_map(thread, name, &declared, layout, &var);
-	if (ret)
-		return ret;
+	ret = variable_layout(thread, &declared, &layout);
+	return ret ?: variable_map(thread, name, &declared, layout, var);
+}
 
+/* A death in here damages nothing: the change is still on its list, and is applied again. */
+static int apply_item(struct psmu_thread *thread, const struct change_item *item,
+		      struct psmu_var **last)
+{
+	int ret = find_parameter(thread, item->name, last);
+	struct psmu_var *var = *last;
+	const u64 *deadline;
+
+	if (ret || !var || item->offset > var->object.value_size ||
+	    item->size > var->object.value_size - item->offset)
+		return ret;
 	deadline = carrier_forbid_stalls(thread->carrier);
 	ret = var_lock(thread, var);
 	thread->carrier->stall_deadline = deadline;
@@ -92,42 +103,70 @@ static int apply_item(struct psmu_thread *thread, const struct change_item *item
 	return 0;
 }
 
-/* The items may come from a file. */
-static int apply_items(struct psmu_thread *thread, const void *items, u64 size)
+/*
+ * A recording has each item as inputs that stand alone. So if a member dies in here, and the next
+ * records the change again, a replay just applies some bytes twice. Returns 0 or -ENOMEM.
+ */
+static int record_item(const struct rr_hook *rr, const struct change_item *item)
 {
+	const u64 room = RR_MAX_PAYLOAD - sizeof(*item);
+	struct change_item *piece = malloc(sizeof(*item) + min_u64(item->size, room));
+	u64 done;
+
+	if (!piece)
+		return set_memory_error();
+	for (done = 0; done < item->size; done += piece->size) {
+		*piece = *item;
+		piece->offset += done;
+		piece->size = min_u64(item->size - done, room);
+		memcpy(piece + 1, (const char *)(item + 1) + done, piece->size);
+		rr_note_change(rr, piece, sizeof(*piece) + piece->size);
+	}
+	free(piece);
+	return 0;
+}
+
+static int apply_change(struct psmu_thread *thread, const struct change *change)
+{
+	const struct rr_hook *rr = thread->domain->rr;
+	struct psmu_var *last = NULL;
 	int ret = 0;
 	u64 at = 0;
 
-	while (!ret && at < size) {
-		const struct change_item *item = (const void *)((const char *)items + at);
+	while (!ret && at < change->size) {
+		const struct change_item *item = (const void *)((const char *)change->items + at);
 
-		if (size - at < sizeof(*item) || item->size > size - at - sizeof(*item))
-			return set_error(-EINVAL, "a change of parameters is malformed");
-		ret = apply_item(thread, item);
-		at += sizeof(*item) + align_up(item->size, sizeof(u64));
+		if (rr)
+			ret = record_item(rr, item);
+		if (!ret)
+			ret = apply_item(thread, item, &last);
+		at += change_item_size(item->size);
 	}
 	return ret;
 }
 
-/* A recording has each change as two inputs: its size, and its items. */
 static int apply_recorded(struct psmu_member *member)
 {
 	struct psmu_thread *thread = member->thread;
-	u64 size;
+	struct psmu_var *last = NULL;
+	struct change_item *item;
 	int ret;
 
 	if (member->shared->asked_for > thread->tick)
 		return 0;
-	while ((ret = rr_ask_change(thread, &size, sizeof(size))) > 0) {
-		void *items = size <= SIZE_MAX / 2 ? malloc(size) : NULL;
-
-		ret = items ? rr_ask_change(thread, items, size) : set_memory_error();
-		if (ret > 0)
-			ret = apply_items(thread, items, size);
-		free(items);
+	item = malloc(RR_MAX_PAYLOAD);
+	if (!item)
+		return set_memory_error();
+	while ((ret = rr_ask_change(thread, item, RR_MAX_PAYLOAD)) > 0) {
+		/* It comes from a file. */
+		if ((size_t)ret < sizeof(*item) || item->size != ret - sizeof(*item))
+			ret = set_error(-EINVAL, "a recorded change of parameters is malformed");
+		else
+			ret = apply_item(thread, item, &last);
 		if (ret)
-			return ret;
+			break;
 	}
+	free(item);
 	member->shared->asked_for = thread->tick + 1;
 	return ret;
 }
@@ -147,27 +186,20 @@ static int next_due(struct psmu_member *member, u64 *offset)
 	/* Pairs with the acquire in parameters_update(): the values are in place. */
 	if (!first)
 		smp_store_release(&shared->has_changes, false);
-	*offset = first && ((struct change *)heap_at(heap, first))->due <= member->thread->tick ?
-			  first :
-			  0;
+	if (first && ((struct change *)heap_at(heap, first))->due > member->thread->tick)
+		first = 0;
+	*offset = first;
 	heap_unlock(heap);
 	return 0;
 }
 
 static int apply_due(struct psmu_member *member)
 {
-	const struct rr_hook *rr = member->domain->rr;
 	u64 offset = 0;
 	int ret;
 
 	while (!(ret = next_due(member, &offset)) && offset) {
-		const struct change *change = heap_at(&member->domain->engine.values, offset);
-
-		if (rr) {
-			rr_note_change(rr, &change->size, sizeof(change->size));
-			rr_note_change(rr, change->items, change->size);
-		}
-		ret = apply_items(member->thread, change->items, change->size);
+		ret = apply_change(member->thread, heap_at(&member->domain->engine.values, offset));
 		if (ret)
 			break;
 	}

@@ -7,7 +7,13 @@
 
 const char *port_role_name(enum port_role role)
 {
-	return role == PORT_INPUT ? "input" : role == PORT_OUTPUT ? "output" : "parameter";
+	static const char *const names[] = {
+		[PORT_OUTPUT] = "output",
+		[PORT_PARAMETER] = "parameter",
+		[PORT_INPUT] = "input",
+	};
+
+	return names[role];
 }
 
 /* Gives the port a @layout that outlasts it. Returns 0 or -ENOMEM. */
@@ -22,10 +28,19 @@ int port_take_layout(struct psmu_port *port, const struct layout *layout)
 	return 0;
 }
 
+/* For a port that has a layout. Returns 0 or -ENOMEM. */
+int port_add_buffer(struct psmu_port *port)
+{
+	if (!port->buffer)
+		port->buffer = calloc(1, port->spec.layout->value_size);
+	return port->buffer ? 0 : set_memory_error();
+}
+
 void port_destroy(struct psmu_port *port)
 {
 	free((void *)port->spec.initial);
 	free(port->buffer);
+	free(port->blank);
 	free(port->exported);
 	free(port);
 }
@@ -33,11 +48,12 @@ void port_destroy(struct psmu_port *port)
 static const char *opts_problem(enum port_role role, const struct psmu_port_opts *opts,
 				bool has_layout)
 {
-	u32 allowed = role == PORT_INPUT  ? PSMU_PORT_DELAYED | PSMU_PORT_OPTIONAL :
-		      role == PORT_OUTPUT ? PSMU_PORT_ONE_TICK :
-					    0;
+	static const u32 allowed[] = {
+		[PORT_OUTPUT] = PSMU_PORT_ONE_TICK,
+		[PORT_INPUT] = PSMU_PORT_DELAYED | PSMU_PORT_OPTIONAL,
+	};
 
-	if (opts->flags & ~allowed)
+	if (opts->flags & ~allowed[role])
 		return "it has a flag that is unknown, or is for another kind of port";
 	if (opts->op > PSMU_OP_OR)
 		return "its op is unknown";
@@ -186,5 +202,5 @@ const struct psmu_layout *psmu_port_layout(const struct psmu_port *port)
 
 const char *psmu_port_name(const struct psmu_port *port)
 {
-	return port->name;
+	return port ? port->name : NULL;
 }

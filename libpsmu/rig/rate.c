@@ -7,6 +7,7 @@
 
 /* This many seconds, in nanoseconds, stay below 2^63. */
 #define MAX_DENOMINATOR (1ULL << 33)
+#define MIN_ROUNDED_PERIOD_NS (100 * NSEC_PER_USEC)
 
 /* Returns @a * @b / @c, rounded down, or PSM_NEVER if that is no tick. @c is below 2^63. */
 static u64 multiply_divide(u64 a, u64 b, u64 c, u64 *remainder)
@@ -77,22 +78,38 @@ static void find_fraction(double number, u64 *numerator, u64 *denominator)
 	*denominator = q[1];
 }
 
+/*
+ * A period such as 1/120 s has been rounded to whole nanoseconds, and a rate of 30 Hz must still
+ * mean every fourth tick. Returns that many ticks in a second; or 0 if the period is to be taken
+ * as it is. Any short period is near some such fraction, so those are.
+ */
+static u64 rounded_frequency(u64 period_ns)
+{
+	u64 frequency = (NSEC_PER_SEC + period_ns / 2) / period_ns;
+
+	if (period_ns < MIN_ROUNDED_PERIOD_NS || !frequency || !(period_ns % NSEC_PER_USEC))
+		return 0;
+	return period_ns - NSEC_PER_SEC / frequency <= 1 ? frequency : 0;
+}
+
 /* Returns 0, or -EINVAL with the last error set. */
 int rate_of_hz(double hz, u64 period_ns, struct rate *rate)
 {
-	u64 runs, seconds;
+	u64 runs, seconds, frequency;
 
 	if (!(hz >= 1e-9 && hz <= 1e9))
 		return set_error(-EINVAL, "cannot run at %g Hz; a rate is from 1e-9 to 1e9", hz);
 	if (!period_ns)
 		return set_error(-EINVAL, "cannot run at %g Hz in a domain that has no period", hz);
-	/* A period such as 1/60 s has been rounded to whole nanoseconds. */
+	/* The period may have been rounded up. */
 	if (hz * (double)(period_ns - 1) > NSEC_PER_SEC)
 		return set_error(-EINVAL, "cannot run at %g Hz, as the clock ticks at %g Hz", hz,
 				 NSEC_PER_SEC / (double)period_ns);
 	find_fraction(hz, &runs, &seconds);
-	rate->ticks = seconds * NSEC_PER_SEC;
-	if (__builtin_mul_overflow(runs, period_ns, &rate->runs) || rate->runs >= rate->ticks)
+	frequency = rounded_frequency(period_ns);
+	rate->ticks = seconds * (frequency ?: NSEC_PER_SEC);
+	if (__builtin_mul_overflow(runs, frequency ? 1 : period_ns, &rate->runs) ||
+	    rate->runs >= rate->ticks)
 		*rate = (struct rate){ 1, 1 };
 	return 0;
 }

@@ -9,13 +9,21 @@
 #include "observe/control.h"
 #include "rig/shared.h"
 
-/* A parameter that a member has declared, with a private copy of its layout. */
+/* A parameter that a member has declared. @layout is loaded from the private @image when needed. */
 struct parameter {
 	char name[PSM_NAME_SIZE];
+	void *image;
+	size_t image_size;
 	struct layout *layout;
 };
 
-/* One psmu_control_set(). @engine can write the heap, and @items has @size bytes of the change. */
+/**
+ * struct setter - one psmu_control_set()
+ * @engine: a connection that can write the heap
+ * @parameters: sorted by name
+ * @items: the change so far
+ * @size: the bytes in @items
+ */
 struct setter {
 	struct engine engine;
 
@@ -30,19 +38,28 @@ static int add_parameters(struct setter *setter, const struct manifest *manifest
 
 	for (i = 0; i < manifest->nr_ports; i++) {
 		const struct manifest_port *entry = &manifest->ports[i];
-		struct parameter parameter = {};
+		struct parameter *parameter;
 
 		if (entry->role != PORT_PARAMETER)
 			continue;
-		memcpy(parameter.name, entry->name, sizeof(parameter.name) - 1);
-		if (layout_load((const char *)manifest + entry->image, entry->image_size,
-				&parameter.layout) ||
-		    vector_append(&setter->parameters, parameter)) {
-			free(parameter.layout);
+		parameter = vector_add(&setter->parameters);
+		if (!parameter)
 			return -ENOMEM;
-		}
+		memcpy(parameter->name, entry->name, sizeof(parameter->name) - 1);
+		parameter->image_size = entry->image_size;
+		parameter->image = malloc(parameter->image_size);
+		if (!parameter->image)
+			return set_memory_error();
+		memcpy(parameter->image, (const char *)manifest + entry->image,
+		       parameter->image_size);
 	}
 	return 0;
+}
+
+/* A parameter begins with its name, so this compares a name with one too. */
+static int compare_names(const void *a, const void *b)
+{
+	return strcmp(a, b);
 }
 
 /* From the manifests, since before tick 0 the variables may not have been made. */
@@ -54,77 +71,83 @@ static int find_parameters(struct setter *setter)
 
 	if (ret)
 		return ret;
-	for_each_manifest(offset, heap)
-	{
+	for_each_manifest(offset, heap) {
 		/* Pairs with the release in manifest_publish(). */
 		if (!ret && smp_load_acquire(&heap_block(heap, offset)->tag) == BLOCK_FINISHED)
 			ret = add_parameters(setter, heap_at(heap, offset));
 	}
 	heap_unlock(heap);
+	if (setter->parameters.count)
+		qsort(setter->parameters.at, setter->parameters.count, sizeof(struct parameter),
+		      compare_names);
 	return ret;
 }
 
-static int refuse_unknown(const struct setter *setter, const char *name)
+static void refuse_unknown(const struct setter *setter, const char *name)
 {
 	struct nearest nearest = { .word = name };
 	size_t i;
 
-	for (i = 0; i < setter->parameters.count; i++) {
-		const char *known = setter->parameters.at[i].name;
-		size_t length = strlen(known);
-
-		if (!strncmp(name, known, length) && (name[length] == '.' || name[length] == '['))
-			return set_error(-ENOENT, "parameter '%s' has no part '%.200s'", known,
-					 name + length);
-		nearest_offer(&nearest, known);
-	}
+	for (i = 0; i < setter->parameters.count; i++)
+		nearest_offer(&nearest, setter->parameters.at[i].name);
 	if (!nearest.best)
-		return set_error(-ENOENT, "there is no parameter '%.200s', as no member has any",
-				 name);
-	return set_error(-ENOENT, "there is no parameter '%.200s'; the nearest name is '%s'", name,
-			 nearest.best);
+		set_error(-ENOENT, "there is no parameter '%.200s', as no member has any", name);
+	else
+		set_error(-ENOENT, "there is no parameter '%.200s'; the nearest name is '%s'", name,
+			  nearest.best);
 }
 
-/* A parameter's name may have dots too, so the longest that fits counts. Returns NULL for none. */
-static const struct parameter *resolve(const struct setter *setter, const char *name,
-				       struct layout_part *part)
+/* The parameter whose name is the first @length bytes of @path, before a part of it; or NULL. */
+static struct parameter *find_start(const struct setter *setter, const char *path, size_t length)
 {
-	const struct parameter *best = NULL;
-	size_t i;
+	char name[PSM_NAME_SIZE] = "";
 
-	for (i = 0; i < setter->parameters.count; i++) {
-		const struct parameter *parameter = &setter->parameters.at[i];
-		size_t length = strlen(parameter->name);
-
-		if ((!best || length > strlen(best->name)) &&
-		    !strncmp(name, parameter->name, length) &&
-		    layout_find(parameter->layout, name + length, part))
-			best = parameter;
-	}
-	return best;
+	if (!setter->parameters.count || (path[length] && !strchr(".[", path[length])))
+		return NULL;
+	memcpy(name, path, length);
+	return bsearch(name, setter->parameters.at, setter->parameters.count,
+		       sizeof(struct parameter), compare_names);
 }
 
-/* Copies the bytes of a part, with zeros for its padding. Returns 0, -EINVAL or -ENOMEM. */
+/* A parameter's name may have dots too, so the longest that fits counts. Returns 0 or an error. */
+static int resolve(const struct setter *setter, const char *path, struct parameter **result,
+		   struct layout_part *part)
+{
+	const struct parameter *longest = NULL;
+	size_t length;
+
+	for (length = strnlen(path, PSMU_NAME_MAX); length; length--) {
+		struct parameter *found = find_start(setter, path, length);
+		int ret = 0;
+
+		if (found && !found->layout)
+			ret = layout_load(found->image, found->image_size, &found->layout);
+		*result = found;
+		if (ret || (found && layout_find(found->layout, path + length, part)))
+			return ret;
+		longest = longest ?: found;
+	}
+	if (!longest)
+		refuse_unknown(setter, path);
+	else
+		set_error(-ENOENT, "parameter '%s' has no part '%.200s'", longest->name,
+			  path + strlen(longest->name));
+	return -ENOENT;
+}
+
+/* Copies the bytes of a part, with zeros for its padding. Returns 0 or -EINVAL. */
 static int copy_part(const struct layout *layout, const struct layout_part *part,
 		     const struct psmu_setting *setting, void *to)
 {
-	char *whole;
-
 	if (!setting->value || setting->size != part->size)
 		return set_error(-EINVAL, "it takes a text, or a value of %llu bytes", part->size);
-	whole = calloc(1, layout->value_size);
-	if (!whole)
-		return set_memory_error();
-	memcpy(whole + part->offset, setting->value, part->size);
-	layout_clear_padding(layout, whole);
-	memcpy(to, whole + part->offset, part->size);
-	free(whole);
+	layout_clear_part_padding(layout, part, memcpy(to, setting->value, part->size));
 	return 0;
 }
 
 static int add_item(struct setter *setter, const struct psmu_setting *setting)
 {
-	const struct parameter *parameter;
+	struct parameter *parameter;
 	struct change_item *item;
 	struct layout_part part;
 	size_t size;
@@ -133,10 +156,10 @@ static int add_item(struct setter *setter, const struct psmu_setting *setting)
 
 	if (!setting->name)
 		return set_error(-EINVAL, "a setting needs a name");
-	parameter = resolve(setter, setting->name, &part);
-	if (!parameter)
-		return refuse_unknown(setter, setting->name);
-	size = sizeof(*item) + align_up(part.size, sizeof(u64));
+	ret = resolve(setter, setting->name, &parameter, &part);
+	if (ret)
+		return ret;
+	size = change_item_size(part.size);
 	items = realloc(setter->items, setter->size + size);
 	if (!items)
 		return set_memory_error();
@@ -146,10 +169,13 @@ static int add_item(struct setter *setter, const struct psmu_setting *setting)
 	memcpy(item->name, parameter->name, sizeof(item->name));
 	item->offset = part.offset;
 	item->size = part.size;
-	ret = setting->text ? layout_parse(parameter->layout, &part, setting->text, item + 1) :
-			      copy_part(parameter->layout, &part, setting, item + 1);
-	return ret == -EINVAL ? set_error(ret, "'%.200s': %s", setting->name, psmu_last_error()) :
-				ret;
+	if (setting->text)
+		ret = layout_parse(parameter->layout, &part, setting->text, item + 1);
+	else
+		ret = copy_part(parameter->layout, &part, setting, item + 1);
+	if (ret == -EINVAL)
+		set_error(ret, "'%.200s': %s", setting->name, psmu_last_error());
+	return ret;
 }
 
 static int post_change(struct setter *setter, u64 shared_offset)
@@ -249,8 +275,10 @@ int psmu_control_set(struct psmu_control *control, const struct psmu_setting *se
 		return ret;
 	ret = set_all(&setter, settings, count);
 	setter.engine.ops->close(&setter.engine);
-	for (i = 0; i < setter.parameters.count; i++)
+	for (i = 0; i < setter.parameters.count; i++) {
+		free(setter.parameters.at[i].image);
 		free(setter.parameters.at[i].layout);
+	}
 	free(setter.parameters.at);
 	free(setter.items);
 	return ret;

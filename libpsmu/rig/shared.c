@@ -2,8 +2,6 @@
 /* The rig's lock, and the manifests in which members tell each other of their ports. */
 #include "rig/shared.h"
 
-#include <limits.h>
-
 #include "base/error.h"
 
 /* How soon a wait for the lock sees that the domain has failed. */
@@ -41,6 +39,16 @@ int rig_shared_open(struct psmu_member *member)
 }
 
 /* All that is done under this lock can be done again, so a holder's death needs no repair. */
+static int finish_locking(struct psmu_member *member, int result)
+{
+	if (result == EOWNERDEAD)
+		pthread_mutex_consistent(&member->shared->lock);
+	if (!heap_sync_and_recover(heap_of(member)))
+		return 0;
+	rig_unlock(member);
+	return thread_fail(member->thread, -ENOMEM);
+}
+
 int rig_lock(struct psmu_member *member)
 {
 	pthread_mutex_t *lock = &member->shared->lock;
@@ -52,25 +60,21 @@ int rig_lock(struct psmu_member *member)
 		ret = mutex_lock_boosting(lock, heap_of(member)->boosts,
 					  now_ns() + FAILURE_CHECK_NS);
 	}
-	if (ret == EOWNERDEAD)
-		pthread_mutex_consistent(lock);
-	if (!heap_sync_and_recover(heap_of(member)))
-		return 0;
-	rig_unlock(member);
-	return thread_fail(member->thread, -ENOMEM);
+	return finish_locking(member, ret);
+}
+
+/* As rig_lock(), but returns -EBUSY if another member holds it. */
+int rig_try_lock(struct psmu_member *member)
+{
+	int ret = pthread_mutex_trylock(&member->shared->lock);
+
+	return ret == EBUSY ? -EBUSY : finish_locking(member, ret);
 }
 
 void rig_unlock(struct psmu_member *member)
 {
 	pthread_mutex_unlock(&member->shared->lock);
 	boosts_end(heap_of(member)->boosts);
-}
-
-void rig_wake_waiters(struct rig_shared *shared)
-{
-	/* Pairs with the acquire in await_change(). */
-	__atomic_add_fetch(&shared->beat, 1, __ATOMIC_RELEASE);
-	futex_wake(&shared->beat, INT_MAX);
 }
 
 /* Returns the manifest's size. Fills it in too, unless it is NULL. */
@@ -82,13 +86,13 @@ static u64 lay_out(const struct psmu_member *member, struct manifest *manifest)
 	for (i = 0; i < member->ports.count; i++) {
 		const struct psmu_port *port = member->ports.at[i];
 		const struct port_spec *spec = &port->spec;
-		struct manifest_port entry = { .role = spec->role,
-					       .flags = spec->flags,
-					       .op = spec->op,
-					       .image = end,
-					       .image_size = spec->layout ?
-								     spec->layout->image_size :
-								     0 };
+		struct manifest_port entry = {
+			.role = spec->role,
+			.flags = spec->flags,
+			.op = spec->op,
+			.image = end,
+			.image_size = spec->layout ? spec->layout->image_size : 0,
+		};
 
 		end += align_up(entry.image_size, sizeof(u64));
 		/* An input's default is its own affair. */
@@ -125,7 +129,7 @@ int manifest_publish(struct psmu_member *member, bool is_wired)
 	manifest->is_wired = is_wired;
 	manifest->nr_ports = member->ports.count;
 	lay_out(member, manifest);
-	/* Pairs with the acquire in find_parameters(), which does not hold the rig's lock. */
+	/* Pairs with the acquires in find_parameters() and mark_manifests(), which lack our lock. */
 	smp_store_release(&heap_block(heap, offset)->tag, BLOCK_FINISHED);
 	member->manifest = offset;
 	return 0;
@@ -145,12 +149,13 @@ void manifest_withdraw(struct psmu_member *member)
 	member->manifest = 0;
 }
 
-/* With the rig's lock held: removes the manifests of members that have died. */
+/* With the rig's lock held: removes the manifests of members that have died. Returns how many. */
 int manifests_tidy(struct psmu_member *member)
 {
 	struct engine *engine = &member->domain->engine;
 	struct heap *heap = &engine->values;
 	u64 offset, next;
+	int count = 0;
 
 	for (offset = heap_list_first(heap, ANCHOR(manifests)); offset; offset = next) {
 		const struct manifest *manifest = heap_at(heap, offset);
@@ -161,8 +166,10 @@ int manifests_tidy(struct psmu_member *member)
 			state = engine->ops->carrier_state(engine, manifest->serial);
 		if (thread_check(member->thread))
 			return member->thread->ended;
-		if (state == PSM_CARRIER_GONE || state == PSM_CARRIER_DEAD)
+		if (state == PSM_CARRIER_GONE || state == PSM_CARRIER_DEAD) {
 			heap_free(heap, offset);
+			count++;
+		}
 	}
-	return 0;
+	return count;
 }

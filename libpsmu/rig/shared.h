@@ -5,8 +5,7 @@
 
 #include "rig/member.h"
 
-/* The tag of a block that is filled in. Any other, seen under the heap's lock, is a dead one's. */
-#define BLOCK_FINISHED 1
+/* A manifest or change whose tag is not BLOCK_FINISHED, seen under its lock, is a dead one's. */
 
 /**
  * struct rig_shared - at the offset in the anchor's @rig
@@ -16,10 +15,9 @@
  *	Removing one takes @lock too.
  * @lock: robust; held to check the wiring and make its variables, and to apply changes. It is taken
  *	before a variable's lock or the heap's.
- * @is_wired: the founders' ports have been checked, and their variables made; set under @lock
- * @nr_waiting: the members that have waited for that, and may yet miss tick 0; changed atomically
- * @beat: a futex word that changes with @is_wired, and when @nr_waiting reaches 0
- * @looked_ns: when a member last looked whether all founders have come; under @lock
+ * @is_wired: a futex word: the founders' ports have been checked, and their variables made; set
+ *	under @lock
+ * @looked_ns: when a founder with ports last looked whether all have come; set under @lock
  * @asked_for: in a replay, 1 plus the last tick whose changes have been applied; under @lock
  */
 struct rig_shared {
@@ -29,8 +27,6 @@ struct rig_shared {
 
 	_Alignas(BLOCK_UNIT) pthread_mutex_t lock;
 	u32 is_wired;
-	u32 nr_waiting;
-	u32 beat;
 	u64 looked_ns;
 	u64 asked_for;
 };
@@ -57,7 +53,7 @@ struct manifest_port {
 
 /**
  * struct manifest - the ports of one member that is no observer, on the anchor's @manifests
- * @member: its name; first, since reports of a failure look for it
+ * @member: its name; first, since snapshots look for it
  * @serial: that of its carrier
  * @is_wired: its ports have passed the check; otherwise it is a founder's that waits for that
  * @nr_ports: the length of @ports
@@ -80,6 +76,12 @@ struct change_item {
 	__aligned_u64 size;
 };
 
+/* From an item with a value of @size bytes to the next. */
+static inline u64 change_item_size(u64 size)
+{
+	return sizeof(struct change_item) + align_up(size, sizeof(u64));
+}
+
 /* One psmu_control_set(): @size bytes of items, which take effect together in tick @due. */
 struct change {
 	u64 due;
@@ -91,11 +93,11 @@ struct change {
 	for ((offset) = heap_list_first(heap, ANCHOR(manifests)); (offset); \
 	     (offset) = heap_block(heap, offset)->next)
 
-/* shared.c. Those that return an int give 0, or the thread has ended. */
+/* shared.c. Unless they say otherwise, those that return an int give 0, or the thread has ended. */
 int rig_shared_open(struct psmu_member *member);
 int rig_lock(struct psmu_member *member);
+int rig_try_lock(struct psmu_member *member);
 void rig_unlock(struct psmu_member *member);
-void rig_wake_waiters(struct rig_shared *shared);
 int manifest_publish(struct psmu_member *member, bool is_wired);
 void manifest_withdraw(struct psmu_member *member);
 int manifests_tidy(struct psmu_member *member);

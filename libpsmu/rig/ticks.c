@@ -11,6 +11,11 @@
  * the member in one tick, and changes no result.
  */
 #define PROMPT_NS (50 * NSEC_PER_USEC)
+/*
+ * If the writer waits outside the domain for something that the member does before its read, each
+ * guess costs the whole time-out of direct_pause_until(). This spreads that over so many ticks.
+ */
+#define MAX_BACK_OFF 4096
 
 /* The member is about to make its first call of this tick that could wait. */
 void member_note_read(struct psmu_member *member, struct psmu_port *port)
@@ -32,22 +37,55 @@ static int refuse_open_borrow(struct psmu_member *member)
 			 member->thread->name, member->ports.at[i]->name);
 }
 
+/* Returns the variable that the member's next tick is likely to read first, or NULL. */
+static struct psmu_var *make_guess(struct first_read *first)
+{
+	first->has_guessed = first->port && first->is_prompt && !first->nr_to_skip;
+	if (first->nr_to_skip)
+		first->nr_to_skip--;
+	return first->has_guessed ? first->port->var : NULL;
+}
+
+static void judge_guess(struct first_read *first, bool has_missed)
+{
+	if (has_missed) {
+		first->back_off = min_u64(2 * first->back_off + 2, MAX_BACK_OFF);
+		first->nr_to_skip = first->back_off;
+	} else if (first->back_off) {
+		first->back_off--;
+	}
+}
+
 static int pause_until_due(struct psmu_member *member)
 {
-	const struct first_read *first = &member->first_read;
-	struct psmu_port *guess = first->port && first->is_prompt ? first->port : NULL;
-	u64 next = member->thread->tick + 1;
+	struct direct *direct = direct_of(member->thread);
+	u64 next = member->tick + 1;
+	struct psmu_var *guess = NULL;
+	int ret;
 
 	if (unlikely(member->nr_borrows))
 		return refuse_open_borrow(member);
+	/* Its samples and parameters would have been those of an earlier tick. */
+	if (unlikely(member->thread->tick != member->tick))
+		return set_error(
+			-EINVAL,
+			"member '%s' has ended tick %llu itself; leave that to psmu_member_next()",
+			member->thread->name, member->tick);
 	if (unlikely(member->rate.ticks != 1))
 		next = rate_next_tick(&member->rate, next);
+	if (likely(member->state != MEMBER_PAUSING))
+		guess = make_guess(&member->first_read);
 	member->state = MEMBER_PAUSING;
-	return direct_pause_until(direct_of(member->thread), next, guess ? guess->var : NULL,
-				  PSMU_READ);
+	ret = direct_pause_until(direct, next, guess, PSMU_READ);
+	if (likely(!ret) && member->first_read.has_guessed)
+		judge_guess(&member->first_read, direct->guess_missed);
+	return ret;
 }
 
-/* A latecomer's first tick may be none of its own. */
+/*
+ * A latecomer's first tick may be none of its own. It also sits that tick out if an optional input
+ * has a writer, but would have to give its default because nobody has kept the last value.
+ */
 static int enter_first_tick(struct psmu_member *member)
 {
 	int ret = member_start(member);
@@ -55,8 +93,12 @@ static int enter_first_tick(struct psmu_member *member)
 	if (ret)
 		return ret;
 	member->has_ticked = true;
-	if (rate_next_tick(&member->rate, member->thread->tick) == member->thread->tick)
+	member->tick = member->thread->tick;
+	if (!member->tick)
 		return 0;
+	ret = ports_bind_late(member);
+	if (ret < 0 || (!ret && rate_next_tick(&member->rate, member->tick) == member->tick))
+		return ret;
 	return pause_until_due(member);
 }
 
@@ -71,6 +113,9 @@ static int take_samples(struct psmu_member *member)
 		struct psmu_port *port = member->sampled.at[i];
 
 		ret = psmu_read(member->thread, port->var, port->buffer, port->size);
+		/* The writer has died half way, so the last sample stands. */
+		if (ret == -ENOTRECOVERABLE)
+			ret = 0;
 	}
 	/* Several ports may share a reg, so each is booked for any number of reads. */
 	for (i = 0; !ret && i < member->sampled.count; i++)
@@ -85,26 +130,29 @@ static int begin_tick(struct psmu_member *member)
 	int ret = 0;
 
 	member->state = MEMBER_RUNNING;
+	member->tick = member->thread->tick;
 	if (unlikely(member->unbound.count))
 		ret = ports_bind_late(member);
-	if (unlikely(member->sampled.count) && !ret)
+	if (unlikely(member->sampled.count) && ret >= 0)
 		ret = take_samples(member);
-	if (member->has_parameters && !ret)
+	if (member->has_parameters && ret >= 0)
 		ret = parameters_update(member);
-	*first = (struct first_read){ .is_open = !member->sampled.count,
-				      .woken_ns = first->port ? now_ns() : 0 };
-	return ret;
+	first->woken_ns = first->port && !first->nr_to_skip ? now_ns() : 0;
+	first->is_open = !member->sampled.count;
+	first->port = NULL;
+	return ret < 0 ? ret : 0;
 }
 
 int psmu_member_next(struct psmu_member *member)
 {
 	int ret;
 
-	if (unlikely(!member || member->state == MEMBER_ENDED ||
-		     member->thread->flags & THREAD_COPIED))
+	if (unlikely(!member || member->state == MEMBER_ENDED || !member_is_usable(member)))
 		return member_check(member);
-	ret = likely(member->state >= MEMBER_PAUSING) ? pause_until_due(member) :
-							enter_first_tick(member);
+	if (likely(member->state >= MEMBER_PAUSING))
+		ret = pause_until_due(member);
+	else
+		ret = enter_first_tick(member);
 	ret = ret ?: begin_tick(member);
 	if (likely(!ret))
 		return 1;
@@ -148,5 +196,7 @@ int psmu_member_stop(struct psmu_member *member)
 		return member_mistake(member, "can stop the run only from within a tick");
 	engine = &member->domain->engine;
 	ret = engine->ops->control(engine, &request);
-	return ret ? member_handle(member, thread_check(member->thread) ?: ret) : 0;
+	if (ret)
+		return member_handle(member, thread_check(member->thread) ?: ret);
+	return 0;
 }

@@ -30,7 +30,9 @@ static enum psmu_kind kind_of(const struct layout *layout, enum psmu_op op)
 		return PSMU_I32;
 	if (type == PSMU_FIELD_I64 || (type == PSMU_FIELD_U64 && op == PSMU_OP_SUM))
 		return PSMU_I64;
-	return type == PSMU_FIELD_F64 ? PSMU_F64 : type == PSMU_FIELD_F32 ? PSMU_F32 : PSMU_BYTES;
+	if (type == PSMU_FIELD_F32)
+		return PSMU_F32;
+	return type == PSMU_FIELD_F64 ? PSMU_F64 : PSMU_BYTES;
 }
 
 /* Returns why values with @layout cannot be combined by @op, or NULL. */
@@ -40,23 +42,28 @@ const char *combine_problem(const struct layout *layout, enum psmu_op op)
 
 	if (op == PSMU_OP_NONE)
 		return NULL;
-	if (op == PSMU_OP_AND || op == PSMU_OP_OR)
-		return type && type <= PSMU_FIELD_U64 ?
-			       NULL :
-			       "to be combined by and or or, it must be of bools, or integers of one type";
+	if (op == PSMU_OP_AND || op == PSMU_OP_OR) {
+		if (type && type <= PSMU_FIELD_U64)
+			return NULL;
+		return "to be combined by 'and' or 'or', it must be of bools, or integers of one type";
+	}
 	if (kind_of(layout, op) != PSMU_BYTES)
 		return NULL;
 	return "to be combined by sum, min or max, it must be of one type: int32, int64, float32 or float64";
+}
+
+static const struct psmu_type *type_of(const struct port_spec *spec)
+{
+	if (spec->role == PORT_PARAMETER)
+		return parameter_type();
+	return spec->flags & PSMU_PORT_ONE_TICK ? PSMU_SIGNAL : PSMU_VAR;
 }
 
 /* Describes the variable of an output or a parameter. Afterwards call variable_forget(). */
 int variable_describe(struct psmu_thread *thread, const struct port_spec *spec,
 		      struct psmu_var *description)
 {
-	const struct psmu_type *type = spec->role == PORT_PARAMETER	? parameter_type() :
-				       spec->flags & PSMU_PORT_ONE_TICK ? PSMU_SIGNAL :
-									  PSMU_VAR;
-	int ret = var_describe(description, &thread->domain->policies, spec->name, type,
+	int ret = var_describe(description, &thread->domain->policies, spec->name, type_of(spec),
 			       PSMU_OPTS(psmu_var_opts, .value_size = spec->layout->value_size,
 					 .initial = spec->initial, .op = spec->op,
 					 .kind = kind_of(spec->layout, spec->op)));

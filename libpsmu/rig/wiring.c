@@ -33,8 +33,7 @@ static int add_manifests(struct wiring *wiring)
 	struct heap *heap = &wiring->thread->domain->engine.values;
 	u64 offset;
 
-	for_each_manifest(offset, heap)
-	{
+	for_each_manifest(offset, heap) {
 		if (add_manifest(wiring, heap_at(heap, offset)))
 			return -ENOMEM;
 	}
@@ -51,12 +50,15 @@ static int add_own_port(struct wiring *wiring, const struct psmu_port *port)
 static int compare_ports(const void *a, const void *b)
 {
 	const struct wired_port *first = a, *second = b;
+	int order = strcmp(first->spec.name, second->spec.name);
 
-	return strcmp(first->spec.name, second->spec.name)		?:
-		       compare_u64(first->spec.role, second->spec.role) ?:
-		       compare_u64(first->is_new, second->is_new)	?:
-		       strcmp(first->spec.member, second->spec.member)	?:
-		       compare_u64((uintptr_t)first->entry, (uintptr_t)second->entry);
+	if (!order)
+		order = compare_u64(first->spec.role, second->spec.role);
+	if (!order)
+		order = compare_u64(first->is_new, second->is_new);
+	if (!order)
+		order = strcmp(first->spec.member, second->spec.member);
+	return order ?: compare_u64((uintptr_t)first->entry, (uintptr_t)second->entry);
 }
 
 static int compare_vars(const void *a, const void *b)
@@ -137,9 +139,11 @@ static int realise(struct wiring *wiring, const struct net *net)
 
 	if (!net->exists && net->ports->spec.role == PORT_INPUT)
 		return 0;
-	if (!net->exists)
-		ret = variable_make(thread, &net->ports->spec) ?:
-			      var_look_up(thread, net->name, &declared);
+	if (!net->exists) {
+		ret = variable_make(thread, &net->ports->spec);
+		if (!ret)
+			ret = var_look_up(thread, net->name, &declared);
+	}
 	for (i = 0; !ret && i < net->count; i++) {
 		const struct port_spec *spec = &net->ports[i].spec;
 
@@ -225,7 +229,8 @@ int wire_founders(struct psmu_member *member, const struct psmu_snapshot *snapsh
 	ret = ret ?: for_each_new_net(&wiring, realise);
 	if (ret)
 		return finish(&wiring, NULL, thread_fail(member->thread, ret));
-	for_each_manifest(offset, heap)((struct manifest *)heap_at(heap, offset))->is_wired = true;
+	for_each_manifest(offset, heap)
+		((struct manifest *)heap_at(heap, offset))->is_wired = true;
 	return finish(&wiring, NULL, 0);
 }
 
@@ -257,7 +262,7 @@ static int check_room(struct wiring *wiring)
 		wiring->thread->name);
 }
 
-/* An observer must fit the variables, and nobody has to fit it. */
+/* An observer must fit the variables, and nobody has to fit it. It can do without @snapshot. */
 int wire_latecomer(struct psmu_member *member, const struct psmu_snapshot *snapshot)
 {
 	struct wiring wiring = { .thread = member->thread, .snapshot = snapshot };

@@ -23,7 +23,7 @@ struct wired_port {
 /**
  * struct wiring - one check
  * @thread: the thread that makes it
- * @snapshot: the domain, for its variables and the bookings that were made by hand
+ * @snapshot: the domain, for its variables and the bookings that were made by hand; or NULL
  * @ports: sorted by name, role and member
  * @vars: the domain's own variables in @snapshot, sorted by name
  * @report: takes a line for each mistake
@@ -62,7 +62,7 @@ struct net {
 };
 
 /*
- * wiring.c. Call these with the rig's lock held. They check, and then make the variables that are
+ * wiring.c. Except for an observer or one port, call these with the rig's lock held. They check, and then make the variables that are
  * missing. Mistakes of founders fail the domain; a latecomer's give -EPROTOTYPE.
  */
 int wire_founders(struct psmu_member *member, const struct psmu_snapshot *snapshot);

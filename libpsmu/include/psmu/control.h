@@ -119,6 +119,7 @@ struct psmu_setting {
  *
  * Return: 0, without waiting for that tick. It can fail with the control, rendezvous, snapshot and
  * system errors, and with:
+ * * -EACCES - the caller could not join the domain, as it is another user
  * * -EINVAL - there are no settings; or a value is not of its parameter's type, size or range
  * * -ENOENT - no member has such a parameter, or that has no such part
  * * -EPERM - the domain is being replayed, by a psmctl that has not started the caller

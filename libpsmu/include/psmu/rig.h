@@ -4,7 +4,8 @@
  *
  * A member opens, declares its ports, and calls psmu_member_next() for each of its ticks. Its first
  * error is kept: later calls return it again, and so does psmu_member_close(). So a program need
- * not check each call. A member and its ports belong to the OS thread that has opened it.
+ * not check each call. Only -EINTR, -ETIMEDOUT and -ENOTRECOVERABLE are not kept. A member and its
+ * ports belong to the OS thread that has opened it.
  */
 #ifndef PSMU_RIG_H
 #define PSMU_RIG_H
@@ -26,10 +27,12 @@ struct psmu_port;
  * DOC: member errors
  *
  * A wrong argument or order of calls is a mistake. It fails the run, with the member's name and the
- * text; but an observer, or a latecomer that has not had a tick, only leaves. A call on a member or
- * a port can fail with the domain errors, and with:
+ * text; but an observer, or a latecomer that has not had a tick, only leaves. A founder that fails
+ * the run within 2 seconds of opening, before it has waited for the others, first gives them that
+ * long to join and be told. A call on a member or a port can fail with the domain errors, and with:
  * * -EALREADY - the call is a mistake, as the member has another one pending
  * * -EINVAL - the call is a mistake, as psmu_last_error() explains; or its first argument is NULL
+ * * -EOWNERDEAD - the OS thread that has opened the member has ended
  * * -EPERM - the member belongs to the parent process, and was copied by a plain fork()
  * * other - the member's first error, again
  */
@@ -39,7 +42,8 @@ struct psmu_port;
  *
  * Using a port's value can fail with the member and wait errors, and with:
  * * -ECANCELED - the run has ended
- * * -ENOTRECOVERABLE - in a domain that carries on, the writer has died in the middle of a write
+ * * -ENOTRECOVERABLE - in a domain that carries on, a writer has died in the middle of a write; the
+ *   member may go on, and the next whole write repairs the value
  */
 
 /* ---- Members ---- */
@@ -71,7 +75,8 @@ int psmu_member_open(const char *domain, const char *name, const struct psmu_dom
  * @member: the member, or NULL to do nothing
  *
  * The others go on, and its outputs keep their values. A pending call gets one second to end;
- * leaving with that or a borrow still open is a mistake.
+ * leaving with that or a write borrow still open is a mistake. A founder that leaves before tick 0
+ * is waited for again, unless it is an observer.
  *
  * Return: 0 if all has gone well. The member is freed unless the result is -EPERM. It can fail with
  * the member errors, and with:
@@ -85,7 +90,8 @@ int psmu_member_close(struct psmu_member *member);
  *
  * The first call waits for the founders, and checks the wiring of all their ports. If there are
  * mistakes, one report lists them all, and no tick begins. A latecomer is checked alone. While it
- * waits, the call names the missing founders once on standard error, if that is a terminal.
+ * waits, the call names the missing founders once on standard error, if that is a terminal. Tick 0
+ * also waits, for up to 2 seconds, for other members that have joined by then.
  *
  * Return: 1 when the tick has begun, and 0 when the run has ended. It can fail with the member and
  * wait errors, and with:
@@ -110,7 +116,8 @@ int psmu_member_every(struct psmu_member *member, uint64_t ticks);
  * @hz: runs in a second of logical time; at most one for each tick
  *
  * The rate is taken for the simplest fraction that it stands for, such as 2997 / 100, so it does
- * not drift. This holds from the next psmu_member_next() on.
+ * not drift. A period of 0.1 ms or more that is 1 / n seconds but for its rounding, such as 8333333
+ * ns, is taken for that. This holds from the next psmu_member_next() on.
  *
  * Return: 0. It can fail with the member errors.
  */
@@ -149,9 +156,10 @@ int psmu_member_error(struct psmu_member *member);
  *
  * It serves for psmu_tick(), psmu_time(), psmu_printf(), psmu_random(), time-outs, interrupts and
  * psmu_poll_fd(); for variables with bookings of the program's own; and for forks that end within
- * the tick and keep the thread's bookings. Leave it to psmu_member_next() to link and pause.
+ * the tick, which skip the outputs that have not been written. Leave it to psmu_member_next() to link
+ * and pause.
  *
- * Return: the thread.
+ * Return: the thread; or NULL if @member is.
  */
 struct psmu_thread *psmu_member_thread(const struct psmu_member *member);
 
@@ -159,7 +167,7 @@ struct psmu_thread *psmu_member_thread(const struct psmu_member *member);
  * psmu_member_domain() - the member's domain, which psmu_member_close() destroys
  * @member: the member
  *
- * Return: the domain.
+ * Return: the domain; or NULL if @member is.
  */
 struct psmu_domain *psmu_member_domain(const struct psmu_member *member);
 
@@ -167,7 +175,10 @@ struct psmu_domain *psmu_member_domain(const struct psmu_member *member);
 
 /* An input gives the value that the last tick ended with, or the initial one. It never waits. */
 #define PSMU_PORT_DELAYED (1U << 0)
-/* An input need not have a writer. Until it has one, it gives its own initial value. */
+/*
+ * An input need not have a writer. Until it has one, it gives its own initial value. A latecomer
+ * counts from the tick after its first; for a delayed input, from the reader's next tick after that.
+ */
 #define PSMU_PORT_OPTIONAL (1U << 1)
 /* An output lasts for one tick. In a tick without a write it is absent, and has its initial value. */
 #define PSMU_PORT_ONE_TICK (1U << 2)
@@ -176,7 +187,8 @@ struct psmu_domain *psmu_member_domain(const struct psmu_member *member);
  * struct psmu_port_opts - how to declare a port; zero means the default
  * @size: sizeof(struct psmu_port_opts)
  * @initial: an output's first value, or the default of a parameter or of an input, which makes that
- *	optional; by default zeros, or for a combined output what leaves @op's result unchanged
+ *	optional; by default zeros. A combined output begins each tick with it, and by default with
+ *	what leaves @op's result unchanged.
  * @unit: the unit of a value that is no struct
  * @flags: PSMU_PORT_*
  * @op: for an output that several members combine, an enum psmu_op from PSMU_OP_SUM on. It lasts
@@ -239,7 +251,8 @@ struct psmu_port *psmu_member_parameter(struct psmu_member *member, const char *
  * @value: gets the value; it is left alone after an error
  * @size: the bytes at @value, which must be the size of the port's value
  *
- * Only a parameter can be read outside the ticks: before the first it has its default.
+ * Only a parameter can be read outside the ticks: before the first it has its default, and when the
+ * run has ended its last value.
  *
  * Return: 0. It can fail with the port errors.
  */
@@ -288,7 +301,8 @@ int psmu_port_borrow_read(struct psmu_port *port, const void **value);
  * psmu_port_borrow_write() - psmu_port_write() in place
  * @port: an output that has been neither written nor skipped in this tick
  * @value: gets the memory, until psmu_port_release(). It holds the present value; or for an output
- *	that lasts one tick the initial one, and for a combined one what adds nothing.
+ *	that lasts one tick the initial one, and for a combined one what adds nothing. If a death
+ *	has cut the last write short, it holds the initial value.
  *
  * Return: 0. It can fail with the port errors.
  */
@@ -319,7 +333,7 @@ const struct psmu_layout *psmu_port_layout(const struct psmu_port *port);
  * psmu_port_name() - a port's name
  * @port: the port
  *
- * Return: the name, which lasts as long as the member.
+ * Return: the name, which lasts as long as the member; or NULL if @port is.
  */
 const char *psmu_port_name(const struct psmu_port *port);
 

@@ -33,6 +33,7 @@ struct printing {
  * @strict: a mistake fails it
  * @interruptible: it has PSMU_DOMAIN_INTERRUPTIBLE
  * @observes: this member has PSMU_DOMAIN_OBSERVER
+ * @is_latecomer: what @root declares while unlinked counts from its first tick, even before tick 0
  * @has_invisible_vars: @root has declared variables while unlinked, which no tick can open yet
  * @mapped: by the engine's number, each variable of the domain's that @root has in scope, or NULL
  * @printed: a block whose children are the text that @root has yet to print; in the shared heap,
@@ -47,7 +48,7 @@ struct printing {
  * @rendezvous: lets other members in; only in the process of @root, if the domain is named
  * @watchdog: only in the process of @root, if the options ask for one
  *
- * Only @root changes the fields from @has_invisible_vars to @printing. The others need no lock.
+ * Only @root changes the fields from @is_latecomer to @printing. The others need no lock.
  */
 struct psmu_domain {
 	struct engine engine;
@@ -63,6 +64,7 @@ struct psmu_domain {
 	bool strict;
 	bool interruptible;
 	bool observes;
+	bool is_latecomer;
 	bool has_invisible_vars;
 
 	VECTOR(struct psmu_var *) mapped;

@@ -291,15 +291,18 @@ static u64 key_of_changes(void)
 	return hash_u64(hash_bytes(HASH_START, RR_PARAMETERS, strlen(RR_PARAMETERS)), RR_INPUT);
 }
 
-/* Records @size bytes, at least 1, of a change to parameters that takes effect in this tick. */
+/*
+ * Records @size bytes of a change to parameters that takes effect in this tick. They are from 1 to
+ * RR_MAX_PAYLOAD, so that a death cannot cut them in two.
+ */
 void rr_note_change(const struct rr_hook *rr, const void *bytes, size_t size)
 {
 	note_input(rr, RR_PARAMETERS, key_of_changes(), (s64)size, bytes);
 }
 
 /*
- * In a replay, takes the next of this tick's rr_note_change(), which must have @size bytes. Returns
- * 1; 0 if there is no more; or the thread has ended.
+ * In a replay, takes the next of this tick's rr_note_change() into room for @size bytes. Returns
+ * its size; 0 if there is no more; or the thread has ended.
  */
 int rr_ask_change(struct psmu_thread *thread, void *to, size_t size)
 {
@@ -309,7 +312,7 @@ int rr_ask_change(struct psmu_thread *thread, void *to, size_t size)
 
 	message.key = key_of_changes();
 	if (take_input(thread->domain->rr, &message, to, size, &result))
-		return result == (s64)size;
+		return result > 0 ? (int)result : 0;
 	fail_for_lost_psmctl(thread);
 	return thread->ended;
 }

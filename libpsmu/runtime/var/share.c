@@ -443,7 +443,8 @@ int var_declare(struct psmu_thread *thread, struct psmu_var *wanted, const char 
 
 	if (!(thread->flags & THREAD_UNLINKED))
 		make_visible_from(domain, entry, thread->tick + 1);
-	else if (READ_ONCE(domain->engine.board->waits_for) == PSM_WAITS_MEMBERS)
+	else if (!domain->is_latecomer &&
+		 READ_ONCE(domain->engine.board->waits_for) == PSM_WAITS_MEMBERS)
 		make_visible_from(domain, entry, 0);
 	else
 		domain->has_invisible_vars = true;
