@@ -35,6 +35,27 @@ _psmctl_domains()
 	done
 }
 
+# The parameters that need no quoting, of the domain $2 if that is given.
+_psmctl_parameters()
+{
+	"$1" show ${2:+-- "$2"} 2>/dev/null | sed -nE 's/^([[:alnum:]._-]+) +parameter .*/\1=/p'
+}
+
+# For "set": a first word may be a domain, and no space follows a name and its "=".
+_psmctl_settings()
+{
+	local psmctl=$1 word=${!#} given=() other
+
+	for other in "${@:2:$#-2}"; do
+		[[ $other == -* ]] || given+=("$other")
+	done
+	((${#given[@]})) || _psmctl_offer "$word" < <(_psmctl_domains "$psmctl")
+	[[ ${given[0]:-} != *=* ]] || given=()
+	[[ $word == *=* ]] || _psmctl_offer "$word" < <(_psmctl_parameters "$psmctl" "${given[0]:-}")
+	[[ ${COMPREPLY[0]:-} != *= ]] || compopt -o nospace 2>/dev/null
+	return 0
+}
+
 _psmctl()
 {
 	local line=${COMP_LINE:0:COMP_POINT} psmctl=${1/#\~\//$HOME/} words word help
@@ -63,6 +84,8 @@ _psmctl()
 		[[ ${BASH_REMATCH[2]} != FILE ]] || _psmctl_files -f "$word"
 	elif [[ $word == -* ]]; then
 		_psmctl_offer "$word" < <(sed -nE 's/^ +(-., )?(--[a-z-]+).*/\2/p' <<<"$help")
+	elif [[ ${words[1]} == set ]]; then
+		_psmctl_settings "$psmctl" "${words[@]:2}"
 	elif [[ ${help%%$'\n'*} == *DOMAIN* ]]; then
 		_psmctl_offer "$word" < <(_psmctl_domains "$psmctl")
 	elif [[ ${help%%$'\n'*} == *FILE* ]]; then

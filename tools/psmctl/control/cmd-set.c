@@ -7,6 +7,7 @@
 #include "psmctl/cli/argument.h"
 #include "psmctl/cli/lookup.h"
 #include "psmctl/format/text.h"
+#include "runtime/replay/hook.h"
 
 /* The name is to be passed to free(). The value is left as it is, since it may be a text. */
 static struct psmu_setting parse_setting(const struct command *command, const char *word)
@@ -41,28 +42,31 @@ static enum status explain_refusal(struct address address, int error)
 	}
 }
 
-static void report(const struct psmu_snapshot *snapshot, const struct psmu_setting *settings,
+/* Without a @domain, the change is left to a replay. */
+static void report(const struct psmu_domain_info *domain, const struct psmu_setting *settings,
 		   size_t count, bool as_json)
 {
-	const struct psmu_domain_info *domain = psmu_snapshot_domain(snapshot);
 	struct json json = {};
 
-	if (!as_json) {
-		text_print(stdout, "%s (%s): from the next tick on, ", domain->name,
-			   address_of(domain->engine, domain->id).text);
+	if (as_json) {
+		json_begin_object(&json, NULL);
+		if (domain)
+			describe_domain(&json, domain);
+		json_begin_array(&json, "set");
 		for (size_t i = 0; i < count; i++)
-			text_print(stdout, "%s%s = %s", i ? ", " : "", settings[i].name,
-				   settings[i].text);
-		putchar('\n');
+			json_string(&json, NULL, settings[i].name);
+		json_end_array(&json);
+		json_end_object(&json);
 		return;
 	}
-	json_begin_object(&json, NULL);
-	describe_domain(&json, domain);
-	json_begin_array(&json, "set");
+	if (domain)
+		text_print(stdout, "%s (%s): from the next tick on, ", domain->name,
+			   address_of(domain->engine, domain->id).text);
+	else
+		fputs("as recorded, ", stdout);
 	for (size_t i = 0; i < count; i++)
-		json_string(&json, NULL, settings[i].name);
-	json_end_array(&json);
-	json_end_object(&json);
+		text_print(stdout, "%s%s = %s", i ? ", " : "", settings[i].name, settings[i].text);
+	putchar('\n');
 }
 
 static enum status set_in(const struct psmu_snapshot *snapshot, const struct psmu_setting *settings,
@@ -85,12 +89,32 @@ static enum status set_in(const struct psmu_snapshot *snapshot, const struct psm
 	return status;
 }
 
+static enum status set_and_report(const char *word, const struct psmu_setting *settings,
+				  size_t count, bool as_json)
+{
+	struct psmu_snapshot *snapshot;
+	enum status status;
+
+	/* A replay has the change in its recording, and may be over by now. */
+	if (rr_replays()) {
+		report(NULL, settings, count, as_json);
+		return STATUS_OK;
+	}
+	status = lookup_domain(word, &snapshot);
+	if (status)
+		return status;
+	status = set_in(snapshot, settings, count);
+	if (!status)
+		report(psmu_snapshot_domain(snapshot), settings, count, as_json);
+	psmu_snapshot_destroy(snapshot);
+	return status;
+}
+
 static enum status run_set(const struct command *command, int argc, char **argv)
 {
 	bool json = parse_json_option(command, argc, argv);
 	const char *word = optind < argc && !strchr(argv[optind], '=') ? argv[optind++] : NULL;
 	size_t count = argc - optind;
-	struct psmu_snapshot *snapshot;
 	struct psmu_setting *settings;
 	enum status status;
 
@@ -99,13 +123,7 @@ static enum status run_set(const struct command *command, int argc, char **argv)
 	settings = need(calloc(count, sizeof(*settings)));
 	for (size_t i = 0; i < count; i++)
 		settings[i] = parse_setting(command, argv[optind + i]);
-	status = lookup_domain(word, &snapshot);
-	if (!status) {
-		status = set_in(snapshot, settings, count);
-		if (!status)
-			report(snapshot, settings, count, json);
-		psmu_snapshot_destroy(snapshot);
-	}
+	status = set_and_report(word, settings, count, json);
 	for (size_t i = 0; i < count; i++)
 		free((void *)settings[i].name);
 	free(settings);

@@ -42,6 +42,7 @@ static void put_thread(struct json *json, const struct psmu_snapshot *snapshot,
 	json_bool(json, "reaping", thread->reaping);
 	json_bool(json, "syncing", thread->syncing);
 	json_bool(json, "dead", thread->dead);
+	json_bool(json, "observer", thread->observer);
 	json_end_object(json);
 }
 

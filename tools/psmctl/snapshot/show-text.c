@@ -97,6 +97,8 @@ static void add_notes(struct table *table, const struct psmu_snapshot *snapshot,
 	table_cell(table, "%s", "");
 	if (thread->spawned)
 		add_note(table, &count, "spawned");
+	if (thread->observer)
+		add_note(table, &count, "observer");
 	if (thread->dead)
 		add_note(table, &count, "dead");
 	if (thread->syncing && thread->state == PSMU_THREAD_PAUSED)

@@ -50,7 +50,8 @@ static bool is_culprit(const struct why *why, const struct snapshot_thread *thre
 	case REASON_LINK:
 	case REASON_MEMBERS:
 	case REASON_NOTHING:
-		return any_late ? info->late : info->state == PSMU_THREAD_UNLINKED;
+		return any_late ? info->late && !thread->is_ready :
+				  info->state == PSMU_THREAD_UNLINKED;
 	case REASON_FAILED:
 		return thread->raw->id == why->snapshot->raw->failure.thread;
 	default:
