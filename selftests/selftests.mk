@@ -49,7 +49,7 @@ $(BARE_TESTS): $(call objects,$(wildcard kmod/core/*.c))
 $(filter-out $(BARE_TESTS),$(call tests_in,core)): $(LIBRARY_OBJECTS)
 $(BUILD)/selftests/conformance/fixtures/everywhere: \
 	$(call objects,$(filter-out %/main.c,$(RUN_CASE_SOURCES)))
-$(filter-out $(call tests_in,kmod core layout libpsmu mpi shortage),$(TEST_PROGRAMS)): \
+$(filter-out $(call tests_in,kmod core layout libpsmu mpi rig shortage),$(TEST_PROGRAMS)): \
 	$(BUILD)/libpsmu.a
 
 INTERNAL_LAYOUT_TESTS := $(call tests_in,layout/fixtures) \
@@ -64,7 +64,7 @@ $(call tests_in,shortage): $(LIBRARY_OBJECTS)
 $(call tests_in,shortage): private LIBS += $(WRAPPED:%=-Wl,--wrap=%)
 
 # The shared library, so that a function it fails to export is noticed.
-SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,layout libpsmu mpi))
+SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,layout libpsmu mpi rig))
 $(SHARED_TESTS): $(BUILD)/libpsmu.so
 $(SHARED_TESTS): private LIBS += -Wl,-rpath,'$$ORIGIN/../..:$$ORIGIN/../../..'
 $(call tests_in,mpi): $(BUILD)/libpsmu-mpi.so

@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: MIT
+/* After a few ticks, a member with ports allocates nothing, whatever it does with them. */
+#include "mallocs.h"
+#include "rig/cast.h"
+
+#define WARM_UP_TICKS 12
+#define TICKS 200
+
+struct gappy {
+	bool on;
+	double x[200];
+};
+
+PSMU_LAYOUT(gappy_layout, struct gappy, on, x);
+PSMU_ARRAY_LAYOUT(vector_layout, double[200]);
+
+static const char *const names[] = { "standing", "brief", "low", "sum" };
+
+static void use_ports(struct psmu_member *m)
+{
+	const struct psmu_port_opts *kinds[] = { NULL, PORT(ONE_TICK), PORT(.op = PSMU_OP_MIN),
+						 PORT(.op = PSMU_OP_SUM) };
+	struct psmu_port *outputs[4], *inputs[4], *delayed[4], *gain = parameter(m, "gain", 1);
+	struct psmu_port *optional = input(m, "nothing", INITIAL(0));
+	bool writes = *own_name == 'w';
+	struct gappy value = {};
+	uint64_t before = 0;
+	const void *loan;
+	void *memory;
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		if (writes)
+			outputs[i] = psmu_member_output(
+				m, names[i], i < 2 ? &gappy_layout : &vector_layout, kinds[i]);
+		inputs[i] = psmu_member_input(m, names[i], NULL, NULL);
+		delayed[i] = psmu_member_input(m, names[i], NULL, PORT(DELAYED));
+	}
+	OK(*own_name == 'r' ? psmu_member_rate(m, 700) : 0);
+	while (next(m)) {
+		if (tick_of(m) <= WARM_UP_TICKS)
+			before = mallocs;
+		MUST(mallocs == before);
+		for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+			size_t size = psmu_port_layout(inputs[i])->value_size;
+
+			if (writes && tick_of(m) % 3 == 0)
+				OK(psmu_port_write(outputs[i], &value, size));
+			else if (writes && tick_of(m) % 3 == 1)
+				OK(psmu_port_borrow_write(outputs[i], &memory) ?:
+					   psmu_port_release(outputs[i]));
+			else if (writes)
+				OK(psmu_port_skip(outputs[i]));
+			OK(psmu_port_read(inputs[i], &value, size));
+			OK(psmu_port_borrow_read(delayed[i], &loan) ?:
+								      psmu_port_release(delayed[i]));
+			MUST(psmu_port_present(inputs[i]) >= 0 && get(gain) + get(optional) == 1);
+		}
+	}
+	MUST(before && tick_of(m) == TICKS - 1);
+}
+
+TEST(a_steady_tick_with_ports_makes_no_malloc)
+{
+	const struct role *roles = ROLES(MEMBER("writer", use_ports), MEMBER("reader", use_ports),
+					 OBSERVER("eye", use_ports));
+	struct actor *actors[MAX_ROLES];
+
+	new_rig(FOUNDERS("writer", "reader", "eye"), .ticks = TICKS, .period_ns = MS,
+		.clock = PSMU_CLOCK_FREE);
+	ASSERT_TRUE(start_roles(roles, 0, actors));
+	EXPECT_TRUE(all_end_with(roles, actors, 0, ""));
+}
+
+TEST_HARNESS_MAIN
