@@ -223,6 +223,7 @@ int psmu_port_present(struct psmu_port *port)
 static int find_value(struct psmu_port *port, void **value)
 {
 	struct psmu_thread *thread = port->member->thread;
+	int ret;
 
 	if (port->source != SOURCE_CALL) {
 		*value = (void *)value_at_hand(port);
@@ -232,8 +233,8 @@ static int find_value(struct psmu_port *port, void **value)
 		*value = port->buffer;
 		return psmu_call(thread, port->var, port->read_method, NULL, 0, *value, port->size);
 	}
-	return psmu_borrow(thread, port->var, port->read_method, value, NULL) ?:
-		       psmu_release(thread, port->var);
+	ret = psmu_borrow(thread, port->var, port->read_method, value, NULL);
+	return ret ?: psmu_release(thread, port->var);
 }
 
 int psmu_port_borrow_read(struct psmu_port *port, const void **value)

@@ -9,9 +9,9 @@ static int compare_ports(const void *a, const void *b)
 {
 	const struct psmu_port *first = *(struct psmu_port *const *)a;
 	const struct psmu_port *second = *(struct psmu_port *const *)b;
+	int order = strcmp(first->name, second->name);
 
-	return strcmp(first->name, second->name) ?:
-						   compare_u64(first->spec.role, second->spec.role);
+	return order ?: compare_u64(first->spec.role, second->spec.role);
 }
 
 /* Puts each output in front of the member's own inputs of it, and tells them of each other. */
@@ -49,9 +49,11 @@ static int book_input(struct psmu_port *port)
 	const struct psmu_type *type = port->var->policy->type;
 	struct psmu_thread *thread = port->member->thread;
 
-	if (type == PSMU_REG)
-		return port_add_buffer(port) ?:
-					       psmu_predict(thread, port->var, PSMU_READ, PSMU_MANY);
+	if (type == PSMU_REG) {
+		if (port_add_buffer(port))
+			return -ENOMEM;
+		return psmu_predict(thread, port->var, PSMU_READ, PSMU_MANY);
+	}
 	port->waits = !(port->spec.flags & PSMU_PORT_DELAYED);
 	/*
 	 * An observer reads a signal from a copy, which does not outlast the call. And after the

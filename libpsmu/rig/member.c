@@ -21,57 +21,52 @@ static int check_stated(const char *domain, const char *what, u64 stated, u64 ac
 }
 
 /* Joins a domain that another member has made, or with @patience_ns is about to make. */
-static int join_existing(const char *name, const char *member, struct psmu_domain_opts opts,
-			 u64 patience_ns, struct psmu_domain **domain)
+static int join_existing(const char *domain, const char *member, struct psmu_domain_opts opts,
+			 u64 patience_ns, struct psmu_domain **joined)
 {
 	u64 give_up = now_ns() + patience_ns;
 	int ret;
 
 	opts.flags |= PSMU_DOMAIN_EXISTING;
-	while ((ret = psmu_domain_join(name, member, &opts, domain)) == -ENOENT &&
+	while ((ret = psmu_domain_join(domain, member, &opts, joined)) == -ENOENT &&
 	       now_ns() < give_up)
 		usleep(RETRY_USEC);
 	if (ret)
 		return ret;
-	if (!check_stated(name, "a number of ticks", opts.ticks, (*domain)->ticks) &&
-	    !check_stated(name, "a period_ns", opts.period_ns, (*domain)->period_ns))
+	if (!check_stated(domain, "a number of ticks", opts.ticks, (*joined)->ticks) &&
+	    !check_stated(domain, "a period_ns", opts.period_ns, (*joined)->period_ns))
 		return 0;
 	/* This sets the last error only if the domain has failed, which is then worth knowing. */
-	return psmu_domain_destroy(*domain) ?: -EINVAL;
+	return psmu_domain_destroy(*joined) ?: -EINVAL;
 }
 
-static int join(const char *name, const char *member, const struct psmu_domain_opts *opts,
-		struct psmu_domain **domain)
+static int join(const char *domain, const char *member, const struct psmu_domain_opts *opts,
+		struct psmu_domain **joined)
 {
 	int ret;
 
 	if (opts->flags & PSMU_DOMAIN_EXISTING)
-		return join_existing(name, member, *opts, 0, domain);
+		return join_existing(domain, member, *opts, 0, joined);
 	if (opts->flags & PSMU_DOMAIN_OBSERVER)
-		return join_existing(name, member, *opts, RENDEZVOUS_TIMEOUT, domain);
+		return join_existing(domain, member, *opts, RENDEZVOUS_TIMEOUT, joined);
 	if (opts->founders && *opts->founders)
-		return psmu_domain_join(name, member, opts, domain);
+		return psmu_domain_join(domain, member, opts, joined);
 
-	ret = join_existing(name, member, *opts, 0, domain);
+	ret = join_existing(domain, member, *opts, 0, joined);
 	if (ret != -ENOENT)
 		return ret;
-	ret = psmu_domain_join(name, member, opts, domain);
+	ret = psmu_domain_join(domain, member, opts, joined);
 	/* Another member has just made it, with options of its own. */
 	if (ret == -EINVAL)
-		ret = join_existing(name, member, *opts, 0, domain);
+		ret = join_existing(domain, member, *opts, 0, joined);
 	return ret;
 }
 
-int psmu_member_open(const char *domain, const char *name, const struct psmu_domain_opts *given,
-		     struct psmu_member **result)
+static int open_domain(const char *domain, const char *member, const struct psmu_domain_opts *given,
+		       struct psmu_domain **joined)
 {
 	struct psmu_domain_opts opts;
-	struct psmu_member *member;
-	int ret;
 
-	if (!result)
-		return set_error(-EINVAL, "psmu_member_open() has nowhere to put the member");
-	*result = NULL;
 	if (copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts"))
 		return -EINVAL;
 	opts.size = sizeof(opts);
@@ -80,23 +75,35 @@ int psmu_member_open(const char *domain, const char *name, const struct psmu_dom
 		domain = secure_getenv("PSM_DOMAIN");
 		domain = domain && *domain ? domain : PSMU_DEFAULT_DOMAIN;
 	}
-	member = calloc(1, sizeof(*member));
+	return join(domain, member, &opts, joined);
+}
+
+int psmu_member_open(const char *domain, const char *name, const struct psmu_domain_opts *opts,
+		     struct psmu_member **member)
+{
+	struct psmu_member *opened;
+	int ret;
+
 	if (!member)
+		return set_error(-EINVAL, "there is nowhere to put the member");
+	*member = NULL;
+	opened = calloc(1, sizeof(*opened));
+	if (!opened)
 		return set_memory_error();
-	ret = join(domain, name, &opts, &member->domain);
+	ret = open_domain(domain, name, opts, &opened->domain);
 	if (ret) {
-		free(member);
+		free(opened);
 		return ret;
 	}
 
-	member->thread = member->domain->root;
-	member->rate = (struct rate){ 1, 1 };
-	ret = rig_shared_open(member) ?: member_find_place(member);
+	opened->thread = opened->domain->root;
+	opened->rate = (struct rate){ 1, 1 };
+	ret = rig_shared_open(opened) ?: member_find_place(opened);
 	if (ret) {
-		member_handle(member, ret);
-		return psmu_member_close(member) ?: ret;
+		member_handle(opened, ret);
+		return psmu_member_close(opened) ?: ret;
 	}
-	*result = member;
+	*member = opened;
 	return 0;
 }
 

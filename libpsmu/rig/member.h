@@ -246,7 +246,7 @@ int variable_make(struct psmu_thread *thread, const struct port_spec *spec);
 int variable_map(struct psmu_thread *thread, const char *name, const struct declared *declared,
 		 const struct layout *layout, struct psmu_var **var);
 int variable_layout(struct psmu_thread *thread, const struct declared *declared,
-		    const struct layout **layout);
+		    const struct layout **result);
 
 /* bind.c */
 void ports_sort(struct psmu_member *member);

@@ -175,9 +175,10 @@ static const char *type_problem(const struct port_spec *spec, const struct decla
 		return " with a combine function of its own";
 	if (spec->role == PORT_INPUT)
 		return NULL;
+	if (type != PSMU_SIGNAL && spec->flags & PSMU_PORT_ONE_TICK)
+		return ", which lasts longer than one tick";
 	if (type != PSMU_SIGNAL)
-		return spec->flags & PSMU_PORT_ONE_TICK ? ", which lasts longer than one tick" :
-							  NULL;
+		return NULL;
 	if (!(spec->flags & PSMU_PORT_ONE_TICK))
 		return ", which lasts one tick";
 	if (spec->op == PSMU_OP_NONE && !passes_one_value(declared))

@@ -183,9 +183,10 @@ static int next_due(struct psmu_member *member, u64 *offset)
 	heap_free_locked(heap, *offset);
 	while ((first = shared->changes.first) && heap_block(heap, first)->tag != BLOCK_FINISHED)
 		heap_free_locked(heap, first);
-	/* Pairs with the acquire in parameters_update(): the values are in place. */
-	if (!first)
+	if (!first) {
+		/* Pairs with the acquire in parameters_update(): the values are in place. */
 		smp_store_release(&shared->has_changes, false);
+	}
 	if (first && ((struct change *)heap_at(heap, first))->due > member->thread->tick)
 		first = 0;
 	*offset = first;

@@ -15,8 +15,11 @@ static int add_manifest(struct wiring *wiring, const struct manifest *manifest)
 	for (i = 0; i < manifest->nr_ports; i++) {
 		const struct manifest_port *entry = &manifest->ports[i];
 		const struct wired_port port = {
-			.spec = { entry->name, manifest->member, entry->role, entry->flags,
-				  entry->op },
+			.spec.name = entry->name,
+			.spec.member = manifest->member,
+			.spec.role = entry->role,
+			.spec.flags = entry->flags,
+			.spec.op = entry->op,
 			.entry = entry,
 			.manifest = manifest,
 			.is_new = !manifest->is_wired,
@@ -104,8 +107,8 @@ static int load_value(struct wiring *wiring, struct wired_port *port)
 }
 
 /* Calls @fn for each net that has a port under check. Returns 0 or an error. */
-static int for_each_new_net(struct wiring *wiring,
-			    int (*fn)(struct wiring *wiring, const struct net *net))
+static int visit_new_nets(struct wiring *wiring,
+			  int (*fn)(struct wiring *wiring, const struct net *net))
 {
 	struct wired_port *at = wiring->ports.at, *end = at + wiring->ports.count;
 	int ret = 0;
@@ -173,7 +176,7 @@ static int check(struct wiring *wiring, int error, const char *latecomer, char *
 	wiring->report = open_memstream(&lines, &size);
 	if (!wiring->report)
 		return set_memory_error();
-	ret = for_each_new_net(wiring, net_check);
+	ret = visit_new_nets(wiring, net_check);
 	if (wiring->nr_unwritten && wiring->snapshot && !wiring->snapshot->raw->config.nr_founders)
 		fputs("\nthe domain has no founders, so no member waits for another; list them in each member's options",
 		      wiring->report);
@@ -226,7 +229,7 @@ int wire_founders(struct psmu_member *member, const struct psmu_snapshot *snapsh
 
 	if (report)
 		return finish(&wiring, report, fail_domain(member->thread, report));
-	ret = ret ?: for_each_new_net(&wiring, realise);
+	ret = ret ?: visit_new_nets(&wiring, realise);
 	if (ret)
 		return finish(&wiring, NULL, thread_fail(member->thread, ret));
 	for_each_manifest(offset, heap)
@@ -248,7 +251,7 @@ static int check_room(struct wiring *wiring)
 {
 	const struct psmu_snapshot *snapshot = wiring->snapshot;
 	const struct psm_limits *limits = &snapshot->raw->config.limits;
-	int ret = for_each_new_net(wiring, count_missing);
+	int ret = visit_new_nets(wiring, count_missing);
 	size_t i;
 
 	for (i = 0; i < snapshot->info.nr_vars; i++)
@@ -276,7 +279,7 @@ int wire_latecomer(struct psmu_member *member, const struct psmu_snapshot *snaps
 	if (report)
 		ret = set_error_text(-EPROTOTYPE, report);
 	if (!ret && !member_observes(member))
-		ret = check_room(&wiring) ?: for_each_new_net(&wiring, realise);
+		ret = check_room(&wiring) ?: visit_new_nets(&wiring, realise);
 	return finish(&wiring, report, ret);
 }
 

@@ -63,12 +63,14 @@ struct actor {
 };
 
 /* What the processes of a test tell each other. A new rig clears it. */
-static struct news {
+struct news {
 	atomic_llong tick;
 	atomic_llong count;
 	atomic_int step;
 	atomic_bool done;
-} * news;
+};
+
+static struct news *news;
 
 static struct psmu_domain_opts rig_opts;
 static char rig_name[32];

@@ -114,7 +114,7 @@ LONG_TEST(an_observer_may_die_with_each_lock_from_its_start_to_applying_a_change
 		control = open_control();
 		ASSERT_EQ(0, psmu_control_wait(control, NULL) ?: set_table(control, 7));
 		step(control, 2);
-		EXPECT_EQ(7, news->count);
+		EXPECT_EQ(7, (int64_t)news->count);
 		status = reap(eye->pid);
 		ASSERT_TRUE(!status || status == -SIGKILL);
 		ASSERT_TRUE(ends_after_kill(control, checker) && ends_well(idler));
@@ -135,7 +135,8 @@ static void observe_until_half_way(struct psmu_member *m)
 	const void *memory;
 	char *middle;
 
-	MUST(next(m) && !psmu_port_borrow_read(table, &memory) && !psmu_port_release(table));
+	MUST(next(m));
+	OK(psmu_port_borrow_read(table, &memory) ?: psmu_port_release(table));
 	middle = (char *)memory + TABLE_SIZE / 2;
 	MUST(signal(SIGSEGV, die) != SIG_ERR);
 	OK(mprotect(middle - (uintptr_t)middle % page, page, PROT_READ));
@@ -154,7 +155,7 @@ TEST(an_observer_may_die_half_way_through_a_change)
 	ASSERT_EQ(0, psmu_control_wait(control, NULL) ?: set_table(control, 7));
 	step(control, 2);
 	EXPECT_EQ(-SIGKILL, reap(eye->pid));
-	EXPECT_EQ(7, news->count);
+	EXPECT_EQ(7, (int64_t)news->count);
 	EXPECT_TRUE(ends_after_kill(control, checker));
 }
 

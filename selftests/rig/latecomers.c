@@ -180,7 +180,8 @@ static int64_t raise_level(const char *name, bool states_initial)
 	int64_t found;
 	void *memory;
 
-	MUST(next(m) && !psmu_port_borrow_write(level, &memory));
+	MUST(next(m));
+	OK(psmu_port_borrow_write(level, &memory));
 	found = (*(int64_t *)memory)++;
 	OK(psmu_port_release(level) ?: psmu_port_borrow_write(flash, &memory));
 	MUST(*(int64_t *)memory == 10);

@@ -63,9 +63,12 @@ static bool has_failed(const char *text)
 
 LONG_TEST(a_wrong_declaration_is_a_mistake)
 {
+	char long_name[PSMU_NAME_MAX + 2] = "";
+
 	EARLY("a port needs a name", psmu_member_input(m, NULL, I64, NULL));
 	EARLY("a port needs a name", psmu_member_output(m, "", I64, NULL));
-	EARLY("is longer than", psmu_member_input(m, memset((char[100]){}, 'x', 99), I64, NULL));
+	EARLY("is longer than",
+	      psmu_member_input(m, memset(long_name, 'x', sizeof(long_name) - 1), I64, NULL));
 	EARLY("it needs a layout", psmu_member_parameter(m, "x", NULL, NULL));
 	EARLY("a layout to have a default", psmu_member_input(m, "x", NULL, PORT(INITIAL(1))));
 	EARLY("cannot declare input 'x'", psmu_member_input(m, "x", &(struct psmu_layout){}, NULL));

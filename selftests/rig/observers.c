@@ -158,7 +158,7 @@ static void fail_at_once(struct psmu_member *m)
 
 LONG_TEST(tick_0_does_without_an_observer_that_is_refused_or_leaves_or_dies_before_it)
 {
-	static void (*const plays[])(struct psmu_member * m) = {
+	static typeof(idle) *const plays[] = {
 		leave_at_once, leave_while_waiting, be_refused,
 		fail_at_once,  die_at_once,	    die_while_waiting,
 	};

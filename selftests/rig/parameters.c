@@ -18,10 +18,12 @@ struct pid {
 PSMU_LAYOUT(pid_layout, struct pid, on, kp, limit, mode);
 
 /* What the member has read in its last tick. */
-static struct seen {
+struct seen {
 	int64_t gain, dotted;
 	struct pid pid;
-} * seen;
+};
+
+static struct seen *seen;
 
 static void tell_values(struct psmu_member *m)
 {
@@ -236,7 +238,7 @@ TEST(another_user_is_refused)
 /* ---- Under a storm ---- */
 
 /* By tick, round and round: the tick plus 1, and the value that its first reader has found. */
-static atomic_ullong *history;
+static _Atomic unsigned long long *history;
 
 static void agree_on(int64_t tick, int64_t value)
 {
@@ -335,7 +337,7 @@ LONG_TEST(under_concurrent_changes_all_members_have_one_value_in_a_tick)
 		for (int i = 0; i < NR_SETTERS; i++)
 			EXPECT_EQ(0, reap(setters[i]));
 		await_progress();
-		EXPECT_LT(0, news->count);
+		EXPECT_LT(0, (int64_t)news->count);
 		EXPECT_TRUE(stop_comparers(roles, actors));
 	}
 }

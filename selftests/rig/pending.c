@@ -169,7 +169,10 @@ TEST(a_deadline_at_each_stage_leaves_the_call_to_be_repeated)
 TEST(an_interrupt_at_each_stage_leaves_the_call_to_be_repeated)
 {
 	way = BY_INTERRUPT;
-	ASSERT_NE(SIG_ERR, signal(SIGALRM, interrupt));
+	ASSERT_EQ(0,
+		  sigaction(SIGALRM,
+			    &(struct sigaction){ .sa_handler = interrupt, .sa_flags = SA_RESTART },
+			    NULL));
 	EXPECT_TRUE(passes_each_stage());
 }
 

@@ -56,7 +56,7 @@ LONG_TEST(a_member_can_have_ten_thousand_ports_and_as_many_settings_at_once)
 	new_rig(FOUNDERS("writer", "reader"), .ticks = TICKS);
 	writer = start_member("writer", write_many);
 	for (int i = 0, count = NR_PORTS; i < count; i++) {
-		settings[i].name = strcpy(texts[i], numbered("gain", i));
+		settings[i].name = memcpy(texts[i], numbered("gain", i), sizeof(texts[i]));
 		settings[i].text = texts[i] + strlen("gain");
 	}
 	control = open_control();
@@ -91,7 +91,7 @@ LONG_TEST(a_rig_can_have_three_hundred_founders)
 	char(*names)[16] = shared(count * sizeof(*names));
 
 	for (int i = 0; i < count; i++)
-		founders[i] = strcpy(names[i], numbered("m", i));
+		founders[i] = memcpy(names[i], numbered("m", i), sizeof(names[i]));
 	new_rig(.founders = founders, .ticks = TICKS);
 	starts_in_order = false;
 	for (int i = 0; i < count; i++)

@@ -271,14 +271,14 @@ static void contribute(struct psmu_member *m)
 		write_first(ports.based, "", 0);
 		OK(psmu_port_write(ports.wrap, &(uint32_t){ 0xc0000000 }, sizeof(uint32_t)));
 		OK(psmu_port_write_f64(ports.real, terms[who]));
-		OK(psmu_port_write(ports.least, &(float){ 9 - who }, sizeof(float)));
+		OK(psmu_port_write(ports.least, &(float){ (float)(9 - who) }, sizeof(float)));
 		OK(psmu_port_write(ports.any, &(uint8_t){ 1 << who }, 1));
 		write_first(ports.low, &(int32_t){ 9 - who }, sizeof(int32_t));
 		write_first(ports.all, &(bool){ who != 1 }, sizeof(bool));
 	}
 }
 
-#define GIVES(port, type, ...) gives(port, &(type){ __VA_ARGS__ }, sizeof(type))
+#define GIVES(port, type, ...) gives(port, &(typeof(type)){ __VA_ARGS__ }, sizeof(type))
 
 static bool gives(struct psmu_port *port, const void *expected, size_t size)
 {
@@ -294,7 +294,7 @@ static void read_combined(struct psmu_member *m)
 	while (next(m)) {
 		int64_t tick = tick_of(m), sum = 0, high = INT64_MIN;
 		int32_t low = INT32_MAX;
-		volatile double real = 0;
+		double real = 0;
 		uint32_t wrap = 0;
 
 		for (int who = 0; who < 3; who++) {

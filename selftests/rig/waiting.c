@@ -13,16 +13,16 @@ static int pipe_ends[2];
 static _Thread_local bool repeats_time;
 
 /* The library's clock. If asked, it once gives the time before, as if nothing had taken any. */
-int clock_gettime(clockid_t clock, struct timespec *time)
+int clock_gettime(clockid_t clock_id, struct timespec *tp)
 {
 	static _Thread_local struct timespec last;
 
-	if (clock != CLOCK_MONOTONIC)
-		return (int)syscall(SYS_clock_gettime, clock, time);
+	if (clock_id != CLOCK_MONOTONIC)
+		return (int)syscall(SYS_clock_gettime, clock_id, tp);
 	if (!repeats_time)
-		syscall(SYS_clock_gettime, clock, &last);
+		syscall(SYS_clock_gettime, clock_id, &last);
 	repeats_time = false;
-	*time = last;
+	*tp = last;
 	return 0;
 }
 
@@ -127,7 +127,7 @@ LONG_TEST(a_writer_that_waits_through_a_pipe_for_its_reader_neither_hangs_nor_cr
 	reader = start_member("reader", ask_and_read);
 	EXPECT_TRUE(ends_well(writer) && ends_well(reader));
 	/* Each wrong guess costs a time-out, and doubles the ticks until the next. */
-	EXPECT_GE(12, news->count);
+	EXPECT_GE(12, (int64_t)news->count);
 }
 
 /* ---- One wake-up ---- */
@@ -144,7 +144,7 @@ static void feed_chain(struct psmu_member *m)
 	uint64_t before = 0;
 
 	/* A guess is dropped a little after its tick is due at speed 1, which here is never. */
-	OK(psmu_domain_set_speed(domain, HOUR / 1000));
+	OK(psmu_domain_set_speed(domain, (double)HOUR / 1000));
 	while (next(m)) {
 		await_blocked(domain, NR_STAGES);
 		if (tick_of(m) == LEARNING_TICKS)

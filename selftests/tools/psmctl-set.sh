@@ -90,7 +90,7 @@ if native; then
 	check "and after a domain only its parameters" completes "psmctl set tuned gain=1 " \
 		done= gain= pid= table=
 else
-	cp "$psmctl" .
+	cp "$build/psmctl" .
 	chmod 755 . psmctl
 	run setpriv --reuid 65534 --regid 65534 --clear-groups ./psmctl set \
 		"$(psmctl list | grep -o 'kernel:[0-9]*')" gain=9
