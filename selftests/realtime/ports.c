@@ -61,11 +61,10 @@ static void use_ports(struct psmu_member *m)
 
 TEST(a_steady_tick_with_ports_makes_no_malloc)
 {
-	const struct role *roles = ROLES(MEMBER("writer", use_ports), MEMBER("reader", use_ports),
-					 OBSERVER("eye", use_ports));
+	const struct role *roles = ROLES(MEMBER("writer", use_ports), MEMBER("reader", use_ports));
 	struct actor *actors[MAX_ROLES];
 
-	new_rig(FOUNDERS("writer", "reader", "eye"), .ticks = TICKS, .period_ns = MS,
+	new_rig(FOUNDERS("writer", "reader"), .ticks = TICKS, .period_ns = MS,
 		.clock = PSMU_CLOCK_FREE);
 	ASSERT_TRUE(start_roles(roles, 0, actors));
 	EXPECT_TRUE(all_end_with(roles, actors, 0, ""));

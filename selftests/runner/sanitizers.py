@@ -10,6 +10,7 @@ CANNOT_RUN = (
     "compat/libc.sh",
     # A sanitizer allocates, and has locks of its own without priority inheritance.
     "realtime/inversion",
+    "realtime/ports",
     "realtime/steady",
     # A sanitizer makes system calls of its own, which is all that this looks for.
     "libpsmu/no-syscall",
