@@ -28,11 +28,19 @@ int port_take_layout(struct psmu_port *port, const struct layout *layout)
 	return 0;
 }
 
+/* Zeroed room for a value, or NULL. A borrow may lend it, so it is aligned as the heap's are. */
+static void *alloc_value(size_t size)
+{
+	void *value = aligned_alloc(BLOCK_UNIT, align_up(size, BLOCK_UNIT));
+
+	return value ? memset(value, 0, size) : NULL;
+}
+
 /* For a port that has a layout. Returns 0 or -ENOMEM. */
 int port_add_buffer(struct psmu_port *port)
 {
 	if (!port->buffer)
-		port->buffer = calloc(1, port->spec.layout->value_size);
+		port->buffer = alloc_value(port->spec.layout->value_size);
 	return port->buffer ? 0 : set_memory_error();
 }
 
@@ -94,7 +102,7 @@ static int take_value(struct psmu_port *port, const struct psmu_layout *given,
 	if (!opts->initial && port->spec.role != PORT_PARAMETER &&
 	    !(port->spec.flags & PSMU_PORT_OPTIONAL))
 		return 0;
-	initial = calloc(1, port->size);
+	initial = alloc_value(port->size);
 	if (!initial)
 		return set_memory_error();
 	if (opts->initial)
