@@ -25,17 +25,6 @@ private:
     std::runtime_error text_; // NOLINT(bugprone-throw-keyword-missing)
 };
 
-namespace detail {
-
-/// The library would take a zero byte for the end, and so use another name.
-inline const char* c_string(const std::string& text, const char* what)
-{
-    if (text.find('\0') != std::string::npos)
-        throw Error(EINVAL, std::string(what) + " has a zero byte after '" + text.c_str() + "'");
-    return text.c_str();
-}
-
-} // namespace detail
 } // namespace psmu
 
 #endif // PSMU_ERROR_HPP

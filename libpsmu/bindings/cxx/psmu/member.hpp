@@ -82,11 +82,15 @@ public:
     Parameter<T> parameter(const std::string& name, const T& default_value,
                            const Option&... options)
     {
-        constexpr auto role = detail::Role::parameter;
+        return declare_parameter<T>(name, default_value, options...);
+    }
 
-        return {state_,
-                declare<T, role>(psmu_member_parameter, name,
-                                 detail::PortValue<role, const T&>{default_value}, options...)};
+    /// The same for text, such as parameter<char[16]>("mode", "idle").
+    template <class T, class... Option>
+    std::enable_if_t<detail::is_text<T>, Parameter<T>>
+    parameter(const std::string& name, std::string_view default_text, const Option&... options)
+    {
+        return declare_parameter<T>(name, default_text, options...);
     }
 
     // ---- Ticks ----
@@ -197,6 +201,16 @@ private:
         if (!port)
             state_->raise(psmu_member_error(member));
         return port;
+    }
+
+    template <class T, class Value, class... Option>
+    Parameter<T> declare_parameter(const std::string& name, const Value& value,
+                                   const Option&... options)
+    {
+        constexpr auto role = detail::Role::parameter;
+        const detail::PortValue<role, const Value&> given{value};
+
+        return {state_, declare<T, role>(psmu_member_parameter, name, given, options...)};
     }
 
     std::shared_ptr<detail::State> state_;

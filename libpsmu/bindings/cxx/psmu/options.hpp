@@ -5,12 +5,12 @@
 
 #include <chrono>
 #include <cstdint>
-#include <cstring>
 #include <string>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include <psmu/detail/text.hpp>
 #include <psmu/error.hpp>
 #include <psmu/fields.hpp>
 #include <psmu/rig.h>
@@ -285,14 +285,24 @@ private:
         constexpr bool converts = std::is_floating_point_v<T>
                                       ? std::is_arithmetic_v<Given>
                                       : std::is_integral_v<T> && std::is_integral_v<Given>;
+        constexpr bool is_string = is_text<T> && std::is_convertible_v<V, std::string_view>;
 
         check_role<wanted>();
-        static_assert(std::is_same_v<Given, T> || converts,
+        static_assert(std::is_same_v<Given, T> || converts || is_string,
                       "psmu: an initial or default value must have the port's type");
         if constexpr (std::is_same_v<Given, T>)
             opts.initial = &option.value;
         else if constexpr (converts)
             add_number(option.value);
+        else if constexpr (is_string)
+            add_text(option.value);
+    }
+
+    void add_text(std::string_view text)
+    {
+        check_text(text, sizeof(T));
+        converted_.assign(text).resize(sizeof(T));
+        opts.initial = converted_.data();
     }
 
     template <class Given>
@@ -305,7 +315,7 @@ private:
                 throw Error(EINVAL, "the initial or default value " + std::to_string(given) +
                                         " does not fit the port's type");
         }
-        opts.initial = std::memcpy(&number_, &number, sizeof(number));
+        opts.initial = converted_.assign(reinterpret_cast<const char*>(&number), sizeof(T)).data();
     }
 
     void add(const PortUnit& option) { opts.unit = c_string(option.text, "a unit"); }
@@ -318,8 +328,8 @@ private:
         layout = option.layout;
     }
 
-    // Room for a number that has been converted to T.
-    long double number_ = 0;
+    // The bytes of a value that was given as another type.
+    std::string converted_;
 };
 
 } // namespace detail

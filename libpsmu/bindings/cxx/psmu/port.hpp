@@ -4,6 +4,7 @@
 #define PSMU_PORT_HPP
 
 #include <cstddef>
+#include <cstring>
 #include <memory>
 #include <new>
 #include <string>
@@ -11,6 +12,7 @@
 #include <utility>
 
 #include <psmu/detail/state.hpp>
+#include <psmu/detail/text.hpp>
 #include <psmu/error.hpp>
 #include <psmu/rig.h>
 
@@ -26,7 +28,9 @@ class Port;
 /// first; that reference, which other threads may use too, must not outlast the view.
 template <class T>
 class [[nodiscard]] View {
-    static_assert(alignof(T) <= 64, "psmu: borrowed memory is aligned to at most 64 bytes");
+    static_assert(alignof(T) <= (sizeof(T) < 64 ? alignof(std::max_align_t) : 64),
+                  "psmu: borrowed memory is aligned to 64 bytes, or for a smaller value as by "
+                  "malloc(); use read() and write() for this type");
 
 public:
     View(View&&) noexcept = default;
@@ -44,7 +48,9 @@ public:
 
     /// Ends the borrow. If an exception ends a write, the run fails and nobody reads the value. An
     /// error is kept, and the member's next call throws it.
-    ~View()
+    // Inlined, since a noexcept region gives the caller's frame C++'s personality routine even
+    // with link-time optimisation. Only that sees a pthread_exit(), which has no handler.
+    [[gnu::always_inline]] ~View()
     {
         if (!state_ || !state_->is_usable())
             return;
@@ -156,6 +162,18 @@ public:
     /// The same without a copy.
     View<const T> view() const { return {state_, native_handle()}; }
 
+    /// The same for an array of char, up to its first zero.
+    [[nodiscard]] std::string read_text() const
+    {
+        static_assert(is_text<T>, "psmu: read_text() is for an array of char");
+
+        std::string text(sizeof(T), '\0');
+
+        state_->check(psmu_port_read(native_handle(), text.data(), sizeof(T)));
+        text.resize(std::strlen(text.c_str()));
+        return text;
+    }
+
     std::string name() const { return psmu_port_name(native_handle()); }
 
     /// For the C interface. It lasts as long as the member.
@@ -200,6 +218,19 @@ public:
     void write(const T& value) const
     {
         this->check(psmu_port_write(this->native_handle(), std::addressof(value), sizeof(T)));
+    }
+
+    /// For an array of char. Text that does not fit is refused.
+    template <class Text = T, class = std::enable_if_t<detail::is_text<Text>>>
+    void write(std::string_view text) const
+    {
+        detail::check_text(text, sizeof(T));
+
+        View<T> value = borrow();
+        char* bytes = &value[0U];
+
+        std::memset(bytes + text.copy(bytes, sizeof(T)), 0, sizeof(T) - text.size());
+        value.release();
     }
 
     /// A View<T> to write in place. It begins with the present value, and readers wait for its end.

@@ -43,10 +43,13 @@ __gxx_personality_v0(int version, _Unwind_Action actions, std::uint64_t exceptio
         }
         cached.store(real, std::memory_order_relaxed);
     }
-    psmu::detail::State::notice(actions, exception);
-    errno = saved_errno;
-    return reinterpret_cast<decltype(&__gxx_personality_v0)>(real)(
+
+    _Unwind_Reason_Code result = reinterpret_cast<decltype(&__gxx_personality_v0)>(real)(
         version, actions, exception_class, exception, context);
+
+    psmu::detail::State::notice(actions, result, exception);
+    errno = saved_errno;
+    return result;
 }
 
 #endif

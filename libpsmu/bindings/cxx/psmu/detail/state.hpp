@@ -139,7 +139,8 @@ public:
 #if PSMU__HAS_PERSONALITY
     /// The unwinder is at a frame of this thread; see personality.hpp. The text is copied, once for
     /// each exception, since nothing tells when the exception has been caught and freed.
-    static void notice(_Unwind_Action actions, _Unwind_Exception* exception) noexcept
+    static void notice(_Unwind_Action actions, _Unwind_Reason_Code result,
+                       _Unwind_Exception* exception) noexcept
     {
         // Reading an exception throws others.
         static thread_local bool is_reading;
@@ -150,7 +151,7 @@ public:
             if (actions & _UA_FORCE_UNWIND)
                 state.is_cancelled_ = true;
             else if (std::uncaught_exceptions() == state.nr_exceptions_ + 1)
-                state.keep_text(actions, exception);
+                state.keep_text(actions, result, exception);
         });
         is_reading = false;
     }
@@ -327,12 +328,15 @@ private:
     }
 
 #if PSMU__HAS_PERSONALITY
-    // Each throw first searches for a handler, and then comes back to clean up.
-    void keep_text(_Unwind_Action actions, _Unwind_Exception* exception) noexcept
+    // Each throw first searches for a handler, and then comes back to clean up. The handler's frame
+    // may be in another shared library; and with link-time optimisation, GCC may give C's
+    // personality routine to frames that only clean up. So the first of the two to get here reads.
+    void keep_text(_Unwind_Action actions, _Unwind_Reason_Code result,
+                   _Unwind_Exception* exception) noexcept
     {
-        if (actions & _UA_SEARCH_PHASE) {
+        if (actions & _UA_SEARCH_PHASE)
             thrown_[0] = '\0';
-        } else if (!thrown_[0]) {
+        if (!thrown_[0] && result != _URC_CONTINUE_UNWIND) {
             thrown_ = describe(exception_in_flight(exception));
             thrown_in_ = psmu_tick(thread_);
         }
