@@ -121,6 +121,7 @@ run_tests = selftests/run --build $(BUILD) $(ENGINE:%=--engine %) $(KERNEL:%=--k
 	$(if $(filter-out 0,$(FULL)),--full)
 
 include selftests/compat/compat.mk
+include selftests/cxx/cxx.mk
 
 # A second make, as what it can build depends on the packages. Guests get their
 # own module, so the running kernel's is not needed.

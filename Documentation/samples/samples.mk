@@ -10,6 +10,11 @@ samples: $(SAMPLES)
 $(SAMPLES): $(BUILD)/%: $(BUILD)/obj/Documentation/%.o $(BUILD)/libpsmu.a
 	$(link)
 
+samples: $(if $(HAVE_CXX),$(BUILD)/samples/cxx)
+
+$(BUILD)/samples/cxx: $(call objects,Documentation/samples/cxx.cpp) $(BUILD)/libpsmu.a
+	$(link)
+
 ifeq ($(SANITIZING),asan)
 $(SAMPLES): $(call objects,selftests/fork-guard.c)
 endif

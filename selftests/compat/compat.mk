@@ -4,6 +4,7 @@
 COMPAT_PROGRAMS := examples/hello examples/philosophers examples/priority-queue \
 	$(addprefix selftests/compat/fixtures/,deadline deadline-time64 member) \
 	selftests/tools/fixtures/typed \
+	$(addprefix selftests/cxx/,exceptions fixtures/print-layouts-c fixtures/print-layouts-cxx) \
 	$(addprefix selftests/kmod/,disclosure inspect mappings requests)
 
 # With flags of its own, as not every sanitizer has a 32-bit runtime. Nor has Debian's liburing.

@@ -24,7 +24,7 @@ def find(top: Path) -> list[Test]:
         folder = source.parent.name
         name = f"{folder}/{source.stem}"
         engines = ("kernel",) if folder == "kmod" else ("user", "kernel")
-        if source.suffix == ".c" and folder not in ("run-case", "fuzz"):
+        if source.suffix in (".c", ".cpp") and folder not in ("run-case", "fuzz"):
             tests.append(Test(name, Path("selftests", name), engines))
         elif source.suffix == ".sh" and is_program(source):
             tests.append(Test(f"{name}.sh", source, engines))
@@ -46,7 +46,7 @@ def is_program(script: Path) -> bool:
 def matches(test: Test, word: str) -> bool:
     """WORD is a folder, a name, both, or the path of the test's source."""
     folder, base = test.name.split("/")
-    word = os.path.normpath(word).removeprefix("selftests/").removesuffix(".c")
+    word = os.path.normpath(word).removeprefix("selftests/").removesuffix(".c").removesuffix(".cpp")
     names = (test.name, base, test.name.removesuffix(".sh"), base.removesuffix(".sh"))
     path = os.path.abspath(word)
     return word == folder or word in names or f"/{path}".endswith(f"/{test.program}")

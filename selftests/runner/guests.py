@@ -15,6 +15,7 @@ CANNOT_RUN = {
     "arm64": (
         "*/32-bit.sh",
         "compat/libc.sh",
+        "cxx/*",
         "examples/demo.sh",
         "examples/valgrind.sh",
         "mpi/*",

@@ -8,6 +8,7 @@ CANNOT_RUN = (
     # Its 32-bit programs are built without sanitizers.
     "compat/32-bit.sh",
     "compat/libc.sh",
+    "cxx/toolchains.sh",
     # A sanitizer allocates, and has locks of its own without priority inheritance.
     "realtime/inversion",
     "realtime/ports",
