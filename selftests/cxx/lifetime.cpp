@@ -118,11 +118,13 @@ TEST(forked_child_is_refused_and_leaves_the_member_alone)
 {
     std::optional<Busy> busy(std::in_place);
 
-    Child([&] {
+    Child copy([&] {
         busy->expect_all_refused(EPERM, "copied by fork()");
         EXPECT_ERROR(EPERM, "copied by fork()", busy->m.close());
         busy.reset();
     });
+
+    EXPECT(copy.wait() == 0 && copy.errors().empty());
     busy->expect_unharmed();
 }
 

@@ -3,12 +3,11 @@
 //
 // C++ tells it only that there is one, and the ABI keeps no list of exceptions in flight. But the
 // unwinder passes each to the personality routine of every frame that has a destructor or a
-// handler. So this defines that routine, looks at the exception, and leaves all else to the real
-// one. The symbol is hidden: it serves the program or shared library that includes this header, and
-// replaces nothing for the others.
+// handler. So this interposes on that routine: it calls the real one, and looks at the exception.
 //
-// If the C++ library is linked statically, its own routine overrides this weak one. The run then
-// still fails, but without the exception's text.
+// The definition is weak. It loses to a C++ library that is linked statically, or that the dynamic
+// linker finds first. The run then still fails, but without the exception's text. It must not be
+// hidden: that would hide a static library's routine too, from shared libraries that depend on it.
 #ifndef PSMU_DETAIL_PERSONALITY_HPP
 #define PSMU_DETAIL_PERSONALITY_HPP
 
@@ -21,31 +20,43 @@
 // In libstdc++.a and libc++abi.a, this is in the same object as the real routine.
 extern "C" void psmu__beside_personality(void*) __asm__("__cxa_call_unexpected");
 
-extern "C" [[gnu::used, gnu::visibility("hidden")]] inline _Unwind_Reason_Code
-__gxx_personality_v0(int version, _Unwind_Action actions, std::uint64_t exception_class,
-                     _Unwind_Exception* exception, _Unwind_Context* context)
+namespace psmu::detail {
+
+/// The routine that comes after this module's, which may be that of another with this header.
+[[gnu::visibility("hidden")]] inline void* next_personality() noexcept
 {
     // Not initialised in place, as that would hold a lock while dlsym() takes the loader's.
     static std::atomic<void*> cached;
-    void* real = cached.load(std::memory_order_relaxed);
+    void* next = cached.load(std::memory_order_relaxed);
+
+    if (next)
+        return next;
+    next = dlsym(RTLD_NEXT, "__gxx_personality_v0");
+    // With -Bsymbolic a library uses its own routine, even if it comes after the C++ library.
+    if (!next)
+        next = dlsym(RTLD_DEFAULT, "__gxx_personality_v0");
+    if (!next) {
+        std::fputs("psmu: the C++ library has no personality routine to call; compile with "
+                   "-DPSMU_NO_PERSONALITY\n",
+                   stderr);
+        std::abort();
+    }
+    cached.store(next, std::memory_order_relaxed);
+    return next;
+}
+
+} // namespace psmu::detail
+
+extern "C" [[gnu::used, gnu::visibility("default")]] inline _Unwind_Reason_Code
+__gxx_personality_v0(int version, _Unwind_Action actions, std::uint64_t exception_class,
+                     _Unwind_Exception* exception, _Unwind_Context* context)
+{
     const int saved_errno = errno;
+    auto next = reinterpret_cast<decltype(&__gxx_personality_v0)>(psmu::detail::next_personality());
+    _Unwind_Reason_Code result = next(version, actions, exception_class, exception, context);
 
     // A static link would otherwise be content with this routine, and leave the real one out.
     __asm__("" : : "r"(&psmu__beside_personality));
-
-    if (!real) {
-        real = dlsym(RTLD_DEFAULT, "__gxx_personality_v0");
-        if (!real) {
-            std::fputs("psmu: the C++ library has no personality routine to call; compile with "
-                       "-DPSMU_NO_PERSONALITY\n",
-                       stderr);
-            std::abort();
-        }
-        cached.store(real, std::memory_order_relaxed);
-    }
-
-    _Unwind_Reason_Code result = reinterpret_cast<decltype(&__gxx_personality_v0)>(real)(
-        version, actions, exception_class, exception, context);
 
     psmu::detail::State::notice(actions, result, exception);
     errno = saved_errno;
