@@ -80,6 +80,9 @@ static int bind_port(struct psmu_port *port, const struct declared *declared)
 		ret = variable_map(thread, port->name, declared, port->spec.layout, &port->var);
 	if (ret)
 		return ret;
+	/* A writer without a layout leaves its padding as it is, and a recording must ignore that. */
+	if (thread->domain->rr && !member_observes(port->member))
+		rr_note_layout(thread, port->var, port->spec.layout);
 	port->read_method = PSMU_READ;
 	if (port->spec.role == PORT_INPUT)
 		return book_input(port);

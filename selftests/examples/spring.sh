@@ -25,4 +25,5 @@ check "in C" closes_the_loop "$spring/controller-c"
 check "in C, started last" closes_the_loop sh -c "sleep 0.3 && exec $spring/controller-c"
 PSM_JITTER=1 check "in C, with delays" closes_the_loop "$spring/controller-c"
 check "in C++" closes_the_loop "$spring/controller-cxx"
+check "in Python" closes_the_loop "$build/python3" "$top/libpsmu/examples/spring/controller.py"
 finish

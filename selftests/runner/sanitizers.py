@@ -18,6 +18,8 @@ CANNOT_RUN = (
     # It measures memory, of which a sanitizer takes much. conformance/scale.sh is as large.
     "libpsmu/program-scale",
     # A sanitizer's run-time would have to come with the interpreter.
+    "examples/cartpole.sh",
+    "examples/spring.sh",
     "python/pytest.sh",
 )
 SUPPRESSIONS = Path(__file__).with_name("tsan.supp")

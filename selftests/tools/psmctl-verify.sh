@@ -121,6 +121,7 @@ check "only the writer has the layout, and who starts first is chance" replays_a
 	"$writer layout & sleep 0.1; $reader; wait" "$reader & sleep 0.1; $writer layout; wait"
 check "only the reader has the layout" replays_alike \
 	"$writer & sleep 0.1; $reader layout; wait" "$reader layout & sleep 0.1; $writer; wait"
+check "only a port has the layout" replays_alike "$writer ends & unsteady port; wait"
 late='rm -f running; unsteady member b announces & until [ -e running ]; do sleep 0.01; done'
 check "a latecomer's layout counts from its first tick, whenever it declares" replays_alike \
 	"unsteady member a & $late; unsteady member c writes layout ends; wait" \
