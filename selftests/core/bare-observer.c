@@ -221,7 +221,7 @@ TEST(until_all_founders_are_named_a_dead_observer_leaves_its_place_to_any_member
 	join_both(config);
 	ASSERT_EQ(0, add_member('a', 0, PSM_MEMBER_FOUNDER));
 	observer_dies();
-	ASSERT_EQ(0, add_member('b', 0, PSM_MEMBER_FOUNDER));
+	ASSERT_EQ(0, add_member('m', 0, PSM_MEMBER_FOUNDER));
 	SEND(MEMBER, LINK);
 	EXPECT_TRUE(quiet());
 	ASSERT_EQ(OBSERVER, add_member('a', 1, 0));
