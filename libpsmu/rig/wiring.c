@@ -110,16 +110,19 @@ static int load_value(struct wiring *wiring, struct wired_port *port)
 static int visit_new_nets(struct wiring *wiring,
 			  int (*fn)(struct wiring *wiring, const struct net *net))
 {
-	struct wired_port *at = wiring->ports.at, *end = at + wiring->ports.count;
+	struct wired_port *ports = wiring->ports.at;
+	size_t at = 0;
 	int ret = 0;
 
-	while (!ret && at < end) {
-		struct net net = { .name = at->spec.name, .ports = at };
+	while (!ret && at < wiring->ports.count) {
+		struct net net = { .name = ports[at].spec.name, .ports = &ports[at] };
 		bool has_new = false;
 		size_t i;
 
-		for (; at < end && !strcmp(at->spec.name, net.name); at++, net.count++)
-			has_new |= at->is_new;
+		for (; at < wiring->ports.count && !strcmp(ports[at].spec.name, net.name); at++) {
+			has_new |= ports[at].is_new;
+			net.count++;
+		}
 		if (!has_new)
 			continue;
 		for (i = 0; !ret && i < net.count; i++)

@@ -10,7 +10,7 @@
 PSMU_ARRAY_LAYOUT(table_layout, uint8_t[TABLE_SIZE]);
 
 /* The process dies in place of so many'th unlock in the shared heap; never if this is 0. */
-static int fatal_unlock;
+static _Thread_local int fatal_unlock;
 
 /* A death with the user engine's lock fails any domain, so that one does not count. */
 static bool is_in_shared_heap(const void *address)
@@ -44,7 +44,7 @@ static __attribute__((constructor)) void find_libcs_unlock(void)
 
 int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
-	if (fatal_unlock && gettid() == getpid() && is_in_shared_heap(mutex) && !--fatal_unlock)
+	if (fatal_unlock && is_in_shared_heap(mutex) && !--fatal_unlock)
 		raise(SIGKILL);
 	return (sanitizers_unlock ?: libcs_unlock)(mutex);
 }

@@ -111,8 +111,12 @@ static bool reaches_all(void)
 LONG_TEST(a_founders_mistake_or_failure_or_death_at_each_stage_reaches_all_with_its_name)
 {
 	for (stage = 0; stage < NR_STAGES; stage++) {
-		for (fault = 0; fault < NR_FAULTS; fault++)
-			EXPECT_TRUE(reaches_all()) TH_LOG("stage %d, fault %d", stage, fault);
+		for (fault = 0; fault < NR_FAULTS; fault++) {
+			if (!reaches_all()) {
+				TH_LOG("in stage %d, with fault %d", stage, fault);
+				ASSERT_TRUE(false);
+			}
+		}
 	}
 }
 

@@ -238,7 +238,7 @@ TEST(a_long_wait_names_the_missing_founders_on_a_terminal)
 	new_rig(FOUNDERS("idler", "slow"), .ticks = 1);
 	idler = start_member("idler", idle_on_terminal);
 	ASSERT_LT(0, read(terminal, text, sizeof(text) - 1));
-	EXPECT_TRUE(strstr(text, "member 'idler' is ready; tick 0 waits for 'slow'"));
+	EXPECT_NE(NULL, strstr(text, "member 'idler' is ready; tick 0 waits for 'slow'"));
 	EXPECT_TRUE(ends_well(start_member("slow", idle)) && ends_well(idler));
 }
 

@@ -172,9 +172,10 @@ LONG_TEST(hundreds_of_mistakes_are_all_listed)
 	for (const char *at = actors[0]->text; (at = strstr(at, "which nobody writes")); at++)
 		lines++;
 	EXPECT_EQ(MANY, lines);
-	EXPECT_TRUE(strstr(actors[0]->text,
-			   "'jiont042', which nobody writes; the nearest name is 'joint042'\n"));
-	EXPECT_TRUE(strstr(actors[0]->text, "'jiont299', which nobody writes"));
+	EXPECT_NE(NULL,
+		  strstr(actors[0]->text,
+			 "'jiont042', which nobody writes; the nearest name is 'joint042'\n"));
+	EXPECT_NE(NULL, strstr(actors[0]->text, "'jiont299', which nobody writes"));
 }
 
 TEST(a_long_report_outlasts_later_calls_and_gives_way_to_a_short_error)
