@@ -53,7 +53,8 @@ static void send_all(int socket, const void *bytes, size_t size)
 
 void ticks_give_input(struct replayed *replayed, const struct received *received)
 {
-	struct unused_input *input = replayed->inputs.at, *end = input + replayed->inputs.count;
+	struct unused_input *input = replayed->inputs.at;
+	struct unused_input *end = input ? input + replayed->inputs.count : NULL;
 	struct frame frame;
 
 	while (input < end && input->key != received->message.key)
