@@ -70,7 +70,8 @@ try_cxx()
 		cmake_builds "$1-static" C "$version EXACT" psmu::psmu-static
 	check "$1: that needs no other" test "$(ldd "$1-static/plant" | grep -c psmu)" = 0
 	check "$1: Meson finds it by pkg-config" meson_builds "$1-meson" "method: 'pkg-config'"
-	check "$1: Meson finds it by CMake" \
+	# By this method Meson 1.0 gives a program no run path.
+	LD_LIBRARY_PATH=$2 check "$1: Meson finds it by CMake" \
 		meson_builds "$1-meson-cmake" "method: 'cmake', modules: ['psmu::psmu']"
 }
 
