@@ -90,7 +90,7 @@ static int finish(struct builder *builder, int error, struct layout **result)
 	return error;
 }
 
-static int refuse(const struct psmu_field *field, const char *problem)
+static int refuse(const struct psmu_layout_field *field, const char *problem)
 {
 	if (!field->name)
 		return set_error(-EINVAL, "the layout %s", problem);
@@ -99,20 +99,22 @@ static int refuse(const struct psmu_field *field, const char *problem)
 
 static int compare_offsets(const void *a, const void *b)
 {
-	const struct psmu_field *first = *(const struct psmu_field *const *)a;
-	const struct psmu_field *second = *(const struct psmu_field *const *)b;
+	const struct psmu_layout_field *first = *(const struct psmu_layout_field *const *)a;
+	const struct psmu_layout_field *second = *(const struct psmu_layout_field *const *)b;
 
 	return compare_u64(first->offset, second->offset) ?: (first > second) - (first < second);
 }
 
-static int add_field(struct builder *builder, const struct psmu_field *field, unsigned int depth);
+static int add_field(struct builder *builder, const struct psmu_layout_field *field,
+		     unsigned int depth);
 
 /* Adds the fields within a struct, in the order of their offsets. */
 /* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
-static int add_struct(struct builder *builder, const struct psmu_field *field, unsigned int depth)
+static int add_struct(struct builder *builder, const struct psmu_layout_field *field,
+		      unsigned int depth)
 {
 	const struct psmu_layout *layout = field->layout;
-	const struct psmu_field **sorted;
+	const struct psmu_layout_field **sorted;
 	int ret = 0;
 	size_t i;
 
@@ -126,12 +128,12 @@ static int add_struct(struct builder *builder, const struct psmu_field *field, u
 	if (layout->nr_fields > PSMU_MAX_FIELDS - builder->nr_fields)
 		return set_error(-EINVAL, "the layout has more than %d fields", PSMU_MAX_FIELDS);
 	builder->nr_fields += layout->nr_fields;
-	sorted = calloc(layout->nr_fields, sizeof(const struct psmu_field *));
+	sorted = calloc(layout->nr_fields, sizeof(const struct psmu_layout_field *));
 	if (!sorted)
 		return set_memory_error();
 	for (i = 0; i < layout->nr_fields; i++)
 		sorted[i] = &layout->fields[i];
-	qsort(sorted, layout->nr_fields, sizeof(const struct psmu_field *), compare_offsets);
+	qsort(sorted, layout->nr_fields, sizeof(const struct psmu_layout_field *), compare_offsets);
 	for (i = 0; !ret && i < layout->nr_fields; i++)
 		ret = add_field(builder, sorted[i], depth + 1);
 	free(sorted);
@@ -139,7 +141,8 @@ static int add_struct(struct builder *builder, const struct psmu_field *field, u
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): see add_struct(). */
-static int add_field(struct builder *builder, const struct psmu_field *field, unsigned int depth)
+static int add_field(struct builder *builder, const struct psmu_layout_field *field,
+		     unsigned int depth)
 {
 	const struct layout_node node = { .offset = field->offset,
 					  .element_size = field->element_size,
@@ -165,7 +168,7 @@ static int add_field(struct builder *builder, const struct psmu_field *field, un
 
 int layout_build(const struct psmu_layout *given, const char *unit, struct layout **result)
 {
-	struct psmu_field root = { .layout = given, .type = PSMU_FIELD_STRUCT };
+	struct psmu_layout_field root = { .layout = given, .type = PSMU_FIELD_STRUCT };
 	struct builder builder = {};
 	struct layout *layout = NULL;
 	int ret;
@@ -205,10 +208,10 @@ int layout_of_kind(enum psmu_kind kind, size_t size, struct layout **result)
 				    [PSMU_F32] = PSMU_FIELD_F32 };
 	u32 type = types[kind % ARRAY_SIZE(types)];
 	size_t count = size / field_type_size(type);
-	const struct psmu_field field = { .shape = &count,
-					  .element_size = field_type_size(type),
-					  .type = type,
-					  .rank = count != 1 };
+	const struct psmu_layout_field field = { .shape = &count,
+						 .element_size = field_type_size(type),
+						 .type = type,
+						 .rank = count != 1 };
 
 	return layout_build(&(struct psmu_layout){ count * field.element_size, &field, 1 }, NULL,
 			    result);
@@ -263,8 +266,10 @@ int psmu_layout_check(const struct psmu_layout *layout)
 	return ret;
 }
 
-#define SCALAR(type_, size) \
-	[type_] = { size, &(const struct psmu_field){ .element_size = (size), .type = (type_) }, 1 }
+#define SCALAR(type_, size)                                                                       \
+	[type_] = { size,                                                                         \
+		    &(const struct psmu_layout_field){ .element_size = (size), .type = (type_) }, \
+		    1 }
 
 static const struct psmu_layout scalars[] = {
 	SCALAR(PSMU_FIELD_BOOL, 1), SCALAR(PSMU_FIELD_I8, 1),  SCALAR(PSMU_FIELD_I16, 2),

@@ -9,20 +9,20 @@
 struct exporter {
 	const struct layout *layout;
 	struct psmu_layout *layouts;
-	struct psmu_field *fields;
+	struct psmu_layout_field *fields;
 	size_t *lengths;
 	char *text;
 };
 
 static void export_field(struct exporter *exporter, const struct layout_node *node,
-			 struct psmu_field *field);
+			 struct psmu_layout_field *field);
 
 /* NOLINTNEXTLINE(misc-no-recursion): at most PSMU_MAX_NESTING deep. */
 static const struct psmu_layout *export_struct(struct exporter *exporter,
 					       const struct layout_node *node)
 {
 	struct psmu_layout *result = exporter->layouts++;
-	struct psmu_field *to = exporter->fields;
+	struct psmu_layout_field *to = exporter->fields;
 	const struct layout_node *field;
 
 	*result = (struct psmu_layout){ .value_size = node->element_size, .fields = to };
@@ -36,9 +36,9 @@ static const struct psmu_layout *export_struct(struct exporter *exporter,
 
 /* NOLINTNEXTLINE(misc-no-recursion): see export_struct(). */
 static void export_field(struct exporter *exporter, const struct layout_node *node,
-			 struct psmu_field *field)
+			 struct psmu_layout_field *field)
 {
-	*field = (struct psmu_field){
+	*field = (struct psmu_layout_field){
 		.name = node->name ? exporter->text + node->name : NULL,
 		.unit = node->unit ? exporter->text + node->unit : NULL,
 		.shape = exporter->lengths + node->shape,
@@ -61,14 +61,15 @@ struct psmu_layout *layout_export(const struct layout *layout)
 
 	for (i = 0; i < head->nr_nodes; i++)
 		nr_layouts += layout->nodes[i].type == PSMU_FIELD_STRUCT;
-	result = malloc(nr_layouts * sizeof(*result) + head->nr_nodes * sizeof(struct psmu_field) +
+	result = malloc(nr_layouts * sizeof(*result) +
+			head->nr_nodes * sizeof(struct psmu_layout_field) +
 			head->nr_lengths * sizeof(size_t) + head->text_size);
 	if (!result) {
 		set_memory_error();
 		return NULL;
 	}
 	exporter.layouts = result;
-	exporter.fields = (struct psmu_field *)(result + nr_layouts);
+	exporter.fields = (struct psmu_layout_field *)(result + nr_layouts);
 	exporter.lengths = (size_t *)(exporter.fields + head->nr_nodes);
 	exporter.text = memcpy(exporter.lengths + head->nr_lengths, layout->text, head->text_size);
 	for (i = 0; i < head->nr_lengths; i++)

@@ -242,9 +242,9 @@ TEST(a_member_that_cannot_use_the_ring_goes_on)
 static struct psmu_var *make_with_field(char letter)
 {
 	static char name[2000];
-	const struct psmu_field field = { .name = memset(name, letter, sizeof(name) - 1),
-					  .element_size = 1,
-					  .type = PSMU_FIELD_U8 };
+	const struct psmu_layout_field field = { .name = memset(name, letter, sizeof(name) - 1),
+						 .element_size = 1,
+						 .type = PSMU_FIELD_U8 };
 	const struct psmu_layout layout = { 1, &field, 1 };
 	struct psmu_var *var;
 

@@ -7,11 +7,12 @@
 
 #include "libpsmu/helpers.h"
 
-#define LAYOUT(size, ...)                                                               \
-	(&(const struct psmu_layout){ size, (const struct psmu_field[]){ __VA_ARGS__ }, \
-				      ARRAY_SIZE(((const struct psmu_field[]){ __VA_ARGS__ })) })
+#define LAYOUT(size, ...)                                                \
+	(&(const struct psmu_layout){                                    \
+		size, (const struct psmu_layout_field[]){ __VA_ARGS__ }, \
+		ARRAY_SIZE(((const struct psmu_layout_field[]){ __VA_ARGS__ })) })
 
-/* Each takes further members of the struct psmu_field, such as SHAPE(2, 3). */
+/* Each takes further members of the struct psmu_layout_field, such as SHAPE(2, 3). */
 #define FIELD(name_, at, type_, size, ...)                                                \
 	{                                                                                 \
 		.name = (name_), .offset = (at), .type = (type_), .element_size = (size), \
@@ -27,14 +28,14 @@
 /* A layout, in one block for free() with its fields and their names. */
 struct many {
 	struct psmu_layout layout;
-	struct psmu_field fields[];
+	struct psmu_layout_field fields[];
 };
 
 /* @count bytes, each a field whose name is its index, with leading zeros up to @length. */
 static inline struct many *many_fields(size_t count, size_t length)
 {
 	struct many *many =
-		malloc(sizeof(*many) + count * (sizeof(struct psmu_field) + length + 1));
+		malloc(sizeof(*many) + count * (sizeof(struct psmu_layout_field) + length + 1));
 	char *name;
 
 	MUST(many);
@@ -42,7 +43,7 @@ static inline struct many *many_fields(size_t count, size_t length)
 	name = (char *)&many->fields[count];
 	for (size_t i = 0; i < count; i++, name += length + 1) {
 		snprintf(name, length + 1, "%0*zu", (int)length, i);
-		many->fields[i] = (struct psmu_field)U8(name, i);
+		many->fields[i] = (struct psmu_layout_field)U8(name, i);
 	}
 	return many;
 }
@@ -50,16 +51,17 @@ static inline struct many *many_fields(size_t count, size_t length)
 /* Structs inside one another. The one at index i is i + 1 deep. */
 struct nest {
 	struct psmu_layout layouts[PSMU_MAX_NESTING + 1];
-	struct psmu_field fields[PSMU_MAX_NESTING + 1];
+	struct psmu_layout_field fields[PSMU_MAX_NESTING + 1];
 };
 
 /* Each struct has the one field @name, and the innermost is a byte. */
 static inline void nest_init(struct nest *nest, const char *name)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(nest->layouts); i++) {
-		nest->fields[i] = (struct psmu_field)U8(name, 0);
+		nest->fields[i] = (struct psmu_layout_field)U8(name, 0);
 		if (i)
-			nest->fields[i] = (struct psmu_field)STRUCT(name, 0, &nest->layouts[i - 1]);
+			nest->fields[i] =
+				(struct psmu_layout_field)STRUCT(name, 0, &nest->layouts[i - 1]);
 		nest->layouts[i] = (struct psmu_layout){ 1, &nest->fields[i], 1 };
 	}
 }

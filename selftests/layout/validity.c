@@ -136,7 +136,7 @@ TEST(a_layout_that_contains_itself_is_refused)
 {
 	struct many *many = many_fields(PSMU_MAX_FIELDS, 6);
 
-	many->fields[0] = (struct psmu_field)STRUCT("self", 0, &many->layout);
+	many->fields[0] = (struct psmu_layout_field)STRUCT("self", 0, &many->layout);
 	INVALID("more than 1000000 fields", &many->layout);
 	many->layout.nr_fields = 1;
 	INVALID("more than 32 structs inside one another", &many->layout);
@@ -146,14 +146,14 @@ TEST(a_layout_that_contains_itself_is_refused)
 /* To go through them all would take hours, and hundreds of gigabytes. */
 TEST(a_small_layout_with_billions_of_nested_fields_is_refused)
 {
-	struct psmu_field fields[PSMU_MAX_NESTING][2] = { { U8("a", 0), U8("b", 1) } };
+	struct psmu_layout_field fields[PSMU_MAX_NESTING][2] = { { U8("a", 0), U8("b", 1) } };
 	struct psmu_layout layouts[PSMU_MAX_NESTING] = { { 2, fields[0], 2 } };
 
 	for (size_t i = 1; i < PSMU_MAX_NESTING; i++) {
 		const struct psmu_layout *half = &layouts[i - 1];
 
-		fields[i][0] = (struct psmu_field)STRUCT("a", 0, half);
-		fields[i][1] = (struct psmu_field)STRUCT("b", half->value_size, half);
+		fields[i][0] = (struct psmu_layout_field)STRUCT("a", 0, half);
+		fields[i][1] = (struct psmu_layout_field)STRUCT("b", half->value_size, half);
 		layouts[i] = (struct psmu_layout){ 2 * half->value_size, fields[i], 2 };
 	}
 	INVALID("more than 1000000 fields", &layouts[PSMU_MAX_NESTING - 1]);

@@ -75,7 +75,7 @@ TEST(the_library_copies_the_layout)
 
 	start(&run);
 	ASSERT_EQ(0, create_x(PSMU_VAR, OPTS(.layout = &many->layout)));
-	memset(many, 0xff, sizeof(*many) + 3 * sizeof(struct psmu_field) + 6);
+	memset(many, 0xff, sizeof(*many) + 3 * sizeof(struct psmu_layout_field) + 6);
 	free(many);
 	EXPECT_EQ(0, open_var(run.root, "x",
 			      OPTS(.layout = LAYOUT(3, U8("0", 0), U8("1", 1), U8("2", 2)))));

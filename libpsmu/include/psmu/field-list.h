@@ -89,7 +89,7 @@
 #define PSMU__LENGTH(array, element) (sizeof(array) / (sizeof(element)))
 /* Not a pointer or a union, even if that has a struct's size. */
 #define PSMU__IS_STRUCT(type) \
-	(__builtin_classify_type(*(type *)0) == __builtin_classify_type(*(struct psmu_field *)0))
+	(__builtin_classify_type(*(type *)0) == __builtin_classify_type(*(struct psmu_layout_field *)0))
 #define PSMU__IS_LAYOUT(extra) \
 	_Generic(extra, const struct psmu_layout *: 1, struct psmu_layout *: 1, default: 0)
 
@@ -114,7 +114,7 @@
 		PSMU__LENGTH(id##6, id##7), PSMU__LENGTH(id##7, id##8),                         \
 	};
 
-/* A struct psmu_field, after PSMU__ANALYSE(). The last dimension of chars is the text's length. */
+/* A struct psmu_layout_field, after PSMU__ANALYSE(). The last dimension of chars is the text's length. */
 #define PSMU__FIELD(id, name, offset, extra)                                                    \
 	{ name,                                                                                 \
 	  _Generic(extra, char *: (extra), const char *: (extra), default: NULL),               \
@@ -153,7 +153,7 @@
 
 #define PSMU__DEFINE_LAYOUT(name, type)                            \
 	static const struct psmu_layout name __attribute__((unused)) = { \
-		sizeof(type), psmu__##name##_fields, PSMU__LENGTH(psmu__##name##_fields, struct psmu_field) }
+		sizeof(type), psmu__##name##_fields, PSMU__LENGTH(psmu__##name##_fields, struct psmu_layout_field) }
 
 #define PSMU__LAYOUT(name, type, list)                                                          \
 	struct __attribute__((aligned(__alignof__(type)))) psmu__##name {                       \
@@ -161,12 +161,12 @@
 	};                                                                                      \
 	_Static_assert(sizeof(type) == sizeof(struct psmu__##name), "list all members of " #type); \
 	PSMU__FOR_EACH(PSMU__TYPES, list)                                                       \
-	static const struct psmu_field psmu__##name##_fields[] = { PSMU__FOR_EACH(PSMU__ENTRY, list) }; \
+	static const struct psmu_layout_field psmu__##name##_fields[] = { PSMU__FOR_EACH(PSMU__ENTRY, list) }; \
 	PSMU__DEFINE_LAYOUT(name, type)
 
 #define PSMU__ARRAY_LAYOUT(name, type, extra, ...)                                              \
 	PSMU__ANALYSE(psmu__##name##__, type, extra, #type)                                     \
-	static const struct psmu_field psmu__##name##_fields[] = {                              \
+	static const struct psmu_layout_field psmu__##name##_fields[] = {                              \
 		PSMU__FIELD(psmu__##name##__, NULL, 0, extra)                                   \
 	};                                                                                      \
 	PSMU__DEFINE_LAYOUT(name, type)

@@ -56,7 +56,7 @@ enum psmu_field_type {
 };
 
 /**
- * struct psmu_field - one element, or an array of them, within a value
+ * struct psmu_layout_field - one element, or an array of them, within a value
  * @name: its name; NULL if it is the whole value, and so the layout's only field
  * @unit: such as "rad/s", or NULL. Units are compared as text, and never converted.
  * @layout: with PSMU_FIELD_STRUCT, the layout of an element, which has named fields
@@ -66,7 +66,7 @@ enum psmu_field_type {
  * @type: an enum psmu_field_type
  * @rank: its number of dimensions; 0 for a single element
  */
-struct psmu_field {
+struct psmu_layout_field {
 	const char *name;
 	const char *unit;
 	const struct psmu_layout *layout;
@@ -85,7 +85,7 @@ struct psmu_field {
  */
 struct psmu_layout {
 	size_t value_size;
-	const struct psmu_field *fields;
+	const struct psmu_layout_field *fields;
 	size_t nr_fields;
 };
 

@@ -135,10 +135,11 @@ constexpr const psmu_layout* struct_layout()
 
 /// For a type with a problem this is blank, so that the assertion's message is the only one.
 template <class T, class Extra>
-constexpr psmu_field make_field([[maybe_unused]] const char* name,
-                                [[maybe_unused]] std::size_t offset, [[maybe_unused]] Extra extra)
+constexpr psmu_layout_field make_field([[maybe_unused]] const char* name,
+                                       [[maybe_unused]] std::size_t offset,
+                                       [[maybe_unused]] Extra extra)
 {
-    psmu_field field{};
+    psmu_layout_field field{};
 
     if constexpr (problem_of<T, Extra>() == Problem::none) {
         using Element = ElementOf<T>;
@@ -163,7 +164,7 @@ constexpr psmu_field make_field([[maybe_unused]] const char* name,
 }
 
 template <class T>
-static constexpr psmu_field whole_field = make_field<T>(nullptr, 0, 0);
+static constexpr psmu_layout_field whole_field = make_field<T>(nullptr, 0, 0);
 
 template <class T>
 static constexpr psmu_layout whole_layout = {sizeof(T), &whole_field<T>, 1};
@@ -247,7 +248,7 @@ constexpr const psmu_layout* layout_of()
 
 #define PSMU__ARRAY_LAYOUT(name, type, extra, ...)                                                 \
     PSMU__CHECK_TYPE(type, extra, #type)                                                           \
-    static constexpr psmu_field psmu__##name##_field =                                             \
+    static constexpr psmu_layout_field psmu__##name##_field =                                             \
         ::psmu::detail::make_field<type>(nullptr, 0, extra);                                       \
     [[maybe_unused]] static constexpr psmu_layout name = {sizeof(type), &psmu__##name##_field, 1}
 

@@ -239,9 +239,9 @@ union number {
 	double f64;
 };
 
-bool is_number(const struct psmu_field *field);
+bool is_number(const struct psmu_layout_field *field);
 PyObject *number_to_python(uint32_t type, const union number *number);
-bool number_from_python(const struct psmu_field *field, PyObject *value, void *to);
+bool number_from_python(const struct psmu_layout_field *field, PyObject *value, void *to);
 
 /* port.c */
 extern PyType_Spec port_spec;

@@ -41,7 +41,8 @@ static bool check_tuple(PyObject *object)
 	return false;
 }
 
-static bool build_shape(struct built_layout *built, PyObject *tuple, struct psmu_field *field)
+static bool build_shape(struct built_layout *built, PyObject *tuple,
+			struct psmu_layout_field *field)
 {
 	Py_ssize_t i, rank = PyTuple_Size(tuple);
 	size_t *shape;
@@ -61,8 +62,8 @@ static bool build_shape(struct built_layout *built, PyObject *tuple, struct psmu
 static struct psmu_layout *build(struct built_layout *built, PyObject *description,
 				 unsigned int depth);
 
-static bool build_field(struct built_layout *built, PyObject *description, struct psmu_field *field,
-			unsigned int depth)
+static bool build_field(struct built_layout *built, PyObject *description,
+			struct psmu_layout_field *field, unsigned int depth)
 {
 	PyObject *shape, *inner;
 
@@ -82,7 +83,7 @@ static struct psmu_layout *build(struct built_layout *built, PyObject *descripti
 				 unsigned int depth)
 {
 	struct psmu_layout *layout;
-	struct psmu_field *fields;
+	struct psmu_layout_field *fields;
 	Py_ssize_t i, size, count;
 	PyObject *tuple;
 
@@ -98,7 +99,7 @@ static struct psmu_layout *build(struct built_layout *built, PyObject *descripti
 	layout = allocate(built, sizeof(*layout) + count * sizeof(*fields));
 	if (!layout)
 		return NULL;
-	fields = (struct psmu_field *)(layout + 1);
+	fields = (struct psmu_layout_field *)(layout + 1);
 	*layout = (struct psmu_layout){ size, fields, count };
 	for (i = 0; i < count; i++) {
 		if (!build_field(built, PyTuple_GetItem(tuple, i), &fields[i], depth))
@@ -149,7 +150,7 @@ static PyObject *fill(PyObject *tuple, size_t index, PyObject *item)
 	return tuple;
 }
 
-static PyObject *field_to_python(const struct psmu_field *field)
+static PyObject *field_to_python(const struct psmu_layout_field *field)
 {
 	PyObject *shape = PyTuple_New(field->rank);
 	size_t i;

@@ -5,7 +5,7 @@
 #include <float.h>
 #include <math.h>
 
-bool is_number(const struct psmu_field *field)
+bool is_number(const struct psmu_layout_field *field)
 {
 	return !field->rank && field->type <= PSMU_FIELD_F64;
 }
@@ -50,7 +50,8 @@ static bool from_real(uint32_t type, double real, union number *number)
 	return true;
 }
 
-static bool from_integer(const struct psmu_field *field, long long integer, union number *number)
+static bool from_integer(const struct psmu_layout_field *field, long long integer,
+			 union number *number)
 {
 	bool is_signed = field->type >= PSMU_FIELD_I8 && field->type <= PSMU_FIELD_I64;
 	uint64_t highest = field->type == PSMU_FIELD_BOOL ?
@@ -76,7 +77,7 @@ static bool from_integer(const struct psmu_field *field, long long integer, unio
  * Stores a float, an int or a bool that plainly fits @field. Returns false for any other value,
  * which the Python code then converts or refuses. This neither raises nor runs Python code.
  */
-bool number_from_python(const struct psmu_field *field, PyObject *value, void *to)
+bool number_from_python(const struct psmu_layout_field *field, PyObject *value, void *to)
 {
 	union number number;
 	int overflow = 0;

@@ -31,7 +31,7 @@ struct port {
 	struct root *root;
 	struct psmu_port *port;
 	size_t size;
-	struct psmu_field number;
+	struct psmu_layout_field number;
 	bool is_output;
 	bool may_wait;
 	bool is_flat;
@@ -220,7 +220,7 @@ static bool fill_from_tuple(const struct port *port, PyObject *tuple, char *byte
 	if ((size_t)PyTuple_Size(tuple) != layout->nr_fields)
 		return false;
 	for (i = 0; i < layout->nr_fields; i++) {
-		const struct psmu_field *field = &layout->fields[i];
+		const struct psmu_layout_field *field = &layout->fields[i];
 
 		if (!number_from_python(field, PyTuple_GetItem(tuple, (Py_ssize_t)i),
 					bytes + field->offset))
