@@ -15,8 +15,10 @@ static void add_domain(struct domain_list *domains, enum psmu_engine engine, uin
 	} else if (ret == -EACCES) {
 		domains->nr_denied++;
 	} else if (ret != -ENOENT) {
-		complain("cannot read %s: %s", address_of(engine, id).text, psmu_last_error());
-		domains->incomplete = true;
+		char *problem = need_format("cannot read %s: %s", address_of(engine, id).text,
+					    psmu_last_error());
+
+		*need_append(&domains->problems) = problem;
 	}
 }
 
@@ -26,9 +28,10 @@ static void add_engine(struct domain_list *domains, enum psmu_engine engine)
 	int count = psmu_engine_list(engine, &ids);
 
 	if (count < 0) {
-		complain("cannot list the %s engine's domains: %s", psmu_engine_name(engine),
-			 psmu_last_error());
-		domains->incomplete = true;
+		char *problem = need_format("cannot list the %s engine's domains: %s",
+					    psmu_engine_name(engine), psmu_last_error());
+
+		*need_append(&domains->problems) = problem;
 		return;
 	}
 	if (count)
@@ -51,6 +54,16 @@ void domain_list_release(struct domain_list *domains)
 	for (size_t i = 0; i < domains->count; i++)
 		psmu_snapshot_destroy(domains->snapshots[i]);
 	free(domains->snapshots);
+	for (size_t i = 0; i < domains->problems.count; i++)
+		free(domains->problems.at[i]);
+	free(domains->problems.at);
+}
+
+bool domain_list_report(const struct domain_list *domains)
+{
+	for (size_t i = 0; i < domains->problems.count; i++)
+		complain("%s", domains->problems.at[i]);
+	return domains->problems.count;
 }
 
 void domain_list_mention_denied(const struct domain_list *domains)

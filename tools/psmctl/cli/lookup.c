@@ -5,6 +5,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "inspect/snapshot.h"
 #include "psmctl/cli/argument.h"
 #include "psmctl/cli/domain-list.h"
 #include "psmctl/cli/lookup.h"
@@ -109,6 +110,13 @@ static enum status several_fit(const struct query *query, const struct domain_li
 	return STATUS_AMBIGUOUS;
 }
 
+/* Members meet by their domain's name, so none of the caller's others has it, of whatever build. */
+static bool is_named_by(const struct query *query, const struct psmu_snapshot *snapshot)
+{
+	return query->word && !query->is_id && snapshot->raw->config.flags & PSM_CREATE_OPEN &&
+	       snapshot->info.outcome == PSMU_RUNNING;
+}
+
 static enum status choose(const struct query *query, struct domain_list *domains,
 			  struct psmu_snapshot **snapshot)
 {
@@ -122,7 +130,7 @@ static enum status choose(const struct query *query, struct domain_list *domains
 		found = &domains->snapshots[i];
 	}
 	/* A domain that could not be read may be the one that was meant. */
-	if (domains->incomplete) {
+	if (!(found && is_named_by(query, *found)) && domain_list_report(domains)) {
 		complain("cannot tell which domain is meant; name it as kernel:ID or user:ID");
 		return STATUS_TROUBLE;
 	}

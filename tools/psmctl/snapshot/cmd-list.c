@@ -50,18 +50,20 @@ static enum status run_list(const struct command *command, int argc, char **argv
 {
 	bool json = parse_json_option(command, argc, argv);
 	struct domain_list domains;
+	bool incomplete;
 
 	if (optind < argc)
 		usage_error(command, "unexpected argument '%s'", argv[optind]);
 
 	domain_list_load(&domains);
+	incomplete = domain_list_report(&domains);
 	if (json)
 		list_json(&domains);
 	else
 		list_text(&domains);
 	domain_list_mention_denied(&domains);
 	domain_list_release(&domains);
-	return domains.incomplete ? STATUS_TROUBLE : STATUS_OK;
+	return incomplete ? STATUS_TROUBLE : STATUS_OK;
 }
 
 const struct command list_command = {
