@@ -142,6 +142,18 @@ def test_a_struct_keeps_its_offsets(rig, dtype, value):
         assert np.array_equal(echo[name], expected[name])
 
 
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (np.array((1, 2), [("speed", "f8"), ("x", "f8")]), "'x' in another place"),
+        ({"x": 1, "thta": 2}, "no field 'thta'"),
+    ],
+)
+def test_a_misnamed_field_is_refused(rig, value, text):
+    with pytest.raises(psmu.InvalidValue, match=text):
+        round_trip(rig, STATE, value)
+
+
 def test_padding_is_cleared(rig):
     dirty = np.frombuffer(b"\xff" * 16, np.dtype(Pair))[0]
     assert round_trip(rig, Pair, dirty)[1].tobytes() == b"\xff" + bytes(7) + b"\xff" * 8

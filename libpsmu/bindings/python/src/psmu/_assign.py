@@ -119,7 +119,8 @@ def _assign_record(target: Array, value: Any) -> None:
     names = target.dtype.names
     if isinstance(value, Mapping):
         if odd := set(names).symmetric_difference(value):
-            name = min(odd, key=repr)
+            # A key that is no field is the likely cause of one that is missing.
+            name = min(odd - set(names) or odd, key=repr)
             raise ValueError(
                 f"field {name!r} is missing" if name in names else f"there is no field {name!r}"
             )
@@ -134,12 +135,14 @@ def _assign_record(target: Array, value: Any) -> None:
 
 
 def _assign_structured(target: Array, source: Array) -> None:
-    """Fields go by name if the two have the same names, and otherwise by position."""
+    """Fields go by name if the two have the same names, and otherwise by position, as in numpy."""
     names, sources = target.dtype.names, source.dtype.names
     if len(sources) != len(names):
         raise ValueError(f"the struct has {len(names)} fields, and the value has {len(sources)}")
     if set(sources) == set(names):
         sources = names
+    elif moved := {old for old, new in zip(sources, names, strict=True) if old != new} & set(names):
+        raise ValueError(f"the value has other fields, and {min(moved)!r} in another place")
     while source.ndim > target.ndim and len(source) == 1:
         source = source[0, ...]
     source = np.broadcast_to(source, target.shape)
