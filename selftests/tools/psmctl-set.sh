@@ -57,11 +57,28 @@ ctl why tuned
 check "and says what they have not done" ended 0 out $'has not linked'
 check "and does not name the ready ones" test "$(grep -c '^  a,\|^  eye,' out)" = 0
 check "show marks observers in JSON" shows '[.threads[] | select(.observer).name] == ["eye"]'
+member zz a eye slow z
+await shows '/zz +[0-9]+ +unlinked'
+ctl why tuned
+check "and names a member that may be a misspelt founder" ended 0 out \
+	"'zz' has joined and is no founder; is it meant to be 'z'?"
 psmctl hold --timeout 0 tuned &>/dev/null
 member z a eye slow z
 exec 9>&-
 await shows '/periodic +1 ms +step'
 check "a change before tick 0 shows in that" has_printed "0: gain 3 kp 0 limit 0 0 mode '' sum 0"
+
+# With a byte of its arena's magic number changed, a domain is taken for another build's.
+PSM_ENGINE=user PSM_DOMAIN=foreign tuned lone lone never 9>&- &
+foreign=$!
+await psmctl show foreign &>/dev/null
+printf '\377' | dd of="$(find /proc/$foreign/fd -lname '/memfd:psm-domain*' | head -n 1)" \
+	bs=1 seek=4099 conv=notrunc status=none
+check "another build's domain may be the only one meant" refuses 1 "another build" gain=3
+ctl set tuned gain=3
+check "but not the one with this name" test "$status" = 0 -a ! -s err
+kill -KILL $foreign
+wait $foreign 2>/dev/null
 
 # ---- Values ----
 

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
+#include "base/nearest.h"
 #include "engine/rendezvous.h"
 #include "psmctl/psmctl.h"
 #include "psmctl/snapshot/why.h"
@@ -131,6 +132,27 @@ void why_release(struct why *why)
 	free(why->cycles);
 }
 
+/* Tells of the member that has joined and is no founder, and is nearest in name to one that has not. */
+static void suggest_misspelling(const struct psmu_snapshot *snapshot)
+{
+	struct nearest nearest = {};
+
+	for (size_t i = 0; i < snapshot->info.nr_threads && !nearest.word; i++) {
+		if (snapshot->threads[i].raw->flags & PSM_THREAD_F_VACANT)
+			nearest.word = snapshot->threads[i].info.name;
+	}
+	for (size_t i = 0; i < snapshot->info.nr_threads && nearest.word; i++) {
+		const struct psmu_thread_info *member = &snapshot->threads[i].info;
+
+		if (member->state == PSMU_THREAD_UNLINKED && !member->late && !member->observer)
+			nearest_offer(&nearest, member->name);
+	}
+	if (nearest.best)
+		set_error(0,
+			  "'%s' has joined and is no founder; is it meant to be '%s'? If not, %s",
+			  nearest.best, nearest.word, psmu_last_error());
+}
+
 /* Why members may fail to find the domain, to be passed to free(). NULL unless it awaits any. */
 char *why_missing_members(const struct why *why)
 {
@@ -141,5 +163,7 @@ char *why_missing_members(const struct why *why)
 		return NULL;
 	set_error(0, "perhaps a member cannot find the domain");
 	meet_explain_absence(&meeting);
+	if (why->reason == REASON_MEMBERS)
+		suggest_misspelling(why->snapshot);
 	return need(strdup(psmu_last_error()));
 }
