@@ -84,7 +84,7 @@ int psmu_control_get(struct psmu_control *control, const char *name, void **valu
 
 	if (!name || !value || !size)
 		return set_error(-EINVAL,
-				 "psmu_control_get() needs a name, and places for the value");
+				 "to get a value takes its name, and places for it and its size");
 	ret = snapshot_take(&control->engine, &snapshot);
 	if (ret)
 		return ret;

@@ -17,7 +17,7 @@ closes_the_loop()
 	timeout -s KILL 120 "$@" >controller.out 2>&1 &
 	pid=$!
 	run timeout -s KILL 120 "$spring/plant"
-	wait $pid && ((status == 0)) && [[ ! -s controller.out ]] &&
+	wait "$pid" && ((status == 0)) && [[ ! -s controller.out ]] &&
 		diff "$top/selftests/examples/spring.out" out >>err
 }
 

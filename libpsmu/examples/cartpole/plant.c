@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <mujoco/mujoco.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "cartpole.h"
 
@@ -12,8 +13,11 @@
 /* FNV-1a of every state, so that the last line shows a difference in any bit of the run. */
 static uint64_t add_to_checksum(uint64_t sum, const struct state *state)
 {
-	for (size_t i = 0; i < sizeof(*state); i++)
-		sum = (sum ^ ((const unsigned char *)state)[i]) * 0x100000001b3;
+	unsigned char bytes[sizeof(*state)];
+
+	memcpy(bytes, state, sizeof(bytes));
+	for (size_t i = 0; i < sizeof(bytes); i++)
+		sum = (sum ^ bytes[i]) * 0x100000001b3;
 	return sum;
 }
 
