@@ -178,6 +178,7 @@ struct first_read {
  * @error: 0, or its first error
  * @error_text: what explains @error, or NULL if there was no memory for that
  * @waiting_since: before its first tick, when it got to its present @state
+ * @nap_ns: how long it sleeps at a time while it waits for the founders
  * @look_from: it has looked among all variables that could be opened before this tick
  * @domain: its domain
  * @shared: what all the domain's members with ports share
@@ -201,6 +202,7 @@ struct psmu_member {
 	int error;
 	char *error_text;
 	u64 waiting_since;
+	u64 nap_ns;
 	u64 look_from;
 	struct psmu_domain *domain;
 	struct rig_shared *shared;

@@ -17,7 +17,8 @@
  *	before a variable's lock or the heap's.
  * @is_wired: a futex word: the founders' ports have been checked, and their variables made; set
  *	under @lock
- * @looked_ns: when a founder with ports last looked whether all have come; set under @lock
+ * @nr_missing: the founders that the last look has missed, less the manifests since; under @lock
+ * @next_look_ns: when a founder with ports should next look whether all have come; set under @lock
  * @asked_for: in a replay, 1 plus the last tick whose changes have been applied; under @lock
  */
 struct rig_shared {
@@ -27,7 +28,8 @@ struct rig_shared {
 
 	_Alignas(BLOCK_UNIT) pthread_mutex_t lock;
 	u32 is_wired;
-	u64 looked_ns;
+	u32 nr_missing;
+	u64 next_look_ns;
 	u64 asked_for;
 };
 

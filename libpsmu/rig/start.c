@@ -15,6 +15,11 @@
 
 /* Founders without ports wake nobody when they link, and neither does a death. */
 #define LOOK_NS (10 * NSEC_PER_MSEC)
+/* For each so many members a waiter naps LOOK_NS longer, since any one of them can look for all. */
+#define MEMBERS_PER_LOOK 32
+/* The time from one look to the next is so many times as long as a look takes, within a limit. */
+#define LOOK_SPACING 8
+#define MAX_SPACING_NS (200 * NSEC_PER_MSEC)
 /* How long tick 0 is held back for other members, or a failure for other founders. */
 #define PATIENCE_NS (2 * NSEC_PER_SEC)
 #define COMPLAIN_AFTER_NS (3 * NSEC_PER_SEC)
@@ -44,16 +49,14 @@ static int take_snapshot(struct psmu_member *member, struct psmu_snapshot **snap
 	return ret ? thread_fail(member->thread, ret) : 0;
 }
 
-static bool any_thread(const struct psmu_snapshot *snapshot,
-		       bool (*test)(const struct snapshot_thread *thread))
+static size_t count_threads(const struct psmu_snapshot *snapshot,
+			    bool (*test)(const struct snapshot_thread *thread))
 {
-	size_t i;
+	size_t i, count = 0;
 
-	for (i = 0; i < snapshot->info.nr_threads; i++) {
-		if (test(&snapshot->threads[i]))
-			return true;
-	}
-	return false;
+	for (i = 0; i < snapshot->info.nr_threads; i++)
+		count += test(&snapshot->threads[i]);
+	return count;
 }
 
 static bool is_vacant(const struct snapshot_thread *thread)
@@ -86,6 +89,7 @@ int member_find_place(struct psmu_member *member)
 			if (snapshot->threads[i].raw->id == member->thread->id)
 				member->is_founder = snapshot->threads[i].info.late;
 		}
+		member->nap_ns = LOOK_NS * (1 + snapshot->info.nr_threads / MEMBERS_PER_LOOK);
 		psmu_snapshot_destroy(snapshot);
 	}
 	member->domain->is_latecomer = !member->is_founder;
@@ -106,7 +110,7 @@ void member_await_audience(struct psmu_member *member)
 	while (lacks_one && !has_begun(member) && now_ns() - member->waiting_since < PATIENCE_NS &&
 	       !READ_ONCE(carrier->interrupted) &&
 	       !snapshot_take(&member->domain->engine, &snapshot)) {
-		lacks_one = any_thread(snapshot, is_vacant);
+		lacks_one = count_threads(snapshot, is_vacant);
 		psmu_snapshot_destroy(snapshot);
 		if (lacks_one)
 			usleep(LOOK_NS / NSEC_PER_USEC);
@@ -120,14 +124,15 @@ static int try_wiring(struct psmu_member *member, const struct psmu_snapshot *sn
 
 	/* Making variables is left to a founder that has ports, since any other member may die. */
 	if (!member->manifest)
-		return !any_thread(snapshot, is_unlinked_founder);
-	if (any_thread(snapshot, founder_is_missing))
+		return !count_threads(snapshot, is_unlinked_founder);
+	member->shared->nr_missing = count_threads(snapshot, founder_is_missing);
+	if (member->shared->nr_missing)
 		return 0;
 	/* The snapshot may have taken a dead founder's manifest for that of its replacement. */
 	ret = manifests_tidy(member);
 	if (ret)
 		return ret < 0 ? ret : 0;
-	member->awaits_early = any_thread(snapshot, is_early);
+	member->awaits_early = count_threads(snapshot, is_early);
 	return wire_founders(member, snapshot) ?: 1;
 }
 
@@ -135,17 +140,21 @@ static int try_wiring(struct psmu_member *member, const struct psmu_snapshot *sn
 static int wire_if_complete(struct psmu_member *member)
 {
 	struct rig_shared *shared = member->shared;
+	u64 start = now_ns(), spacing;
 	struct psmu_snapshot *snapshot;
 	int ret;
 
 	if (is_wired(member))
 		return 0;
-	if (member->manifest)
-		WRITE_ONCE(shared->looked_ns, now_ns());
 	if (take_snapshot(member, &snapshot))
 		return member->thread->ended;
 	ret = try_wiring(member, snapshot);
 	psmu_snapshot_destroy(snapshot);
+	if (ret < 0)
+		futex_wake(&shared->is_wired, INT_MAX);
+	spacing = min_u64(LOOK_SPACING * (now_ns() - start), MAX_SPACING_NS);
+	if (member->manifest)
+		WRITE_ONCE(shared->next_look_ns, start + max_u64(spacing, LOOK_NS / 2));
 	if (ret <= 0)
 		return ret;
 	/* Pairs with the acquire in is_wired(). */
@@ -154,11 +163,14 @@ static int wire_if_complete(struct psmu_member *member)
 	return 0;
 }
 
-/* A look takes a snapshot, so the members that wait share that work. */
+/*
+ * A look takes a snapshot, so the members that wait share that work. A time that is too far ahead
+ * has passed, or is of another time namespace.
+ */
 static bool is_look_due(const struct psmu_member *member)
 {
 	if (member->manifest)
-		return now_ns() - READ_ONCE(member->shared->looked_ns) >= LOOK_NS / 2;
+		return READ_ONCE(member->shared->next_look_ns) - now_ns() > MAX_SPACING_NS;
 	return member->is_founder ||
 	       !heap_list_first(&member->domain->engine.values, ANCHOR(manifests));
 }
@@ -219,6 +231,20 @@ static int nap(struct psmu_member *member, u32 seen, u64 ns)
 	return thread_check(thread);
 }
 
+/* With the rig's lock held. If each founder took a snapshot as it came, that would be quadratic. */
+static int publish(struct psmu_member *member)
+{
+	int ret = manifest_publish(member, false);
+
+	if (ret)
+		return ret;
+	if (member->shared->nr_missing > 1) {
+		member->shared->nr_missing--;
+		return 0;
+	}
+	return wire_if_complete(member);
+}
+
 static int begin_waiting(struct psmu_member *member)
 {
 	int ret;
@@ -234,7 +260,7 @@ static int begin_waiting(struct psmu_member *member)
 	if (ret)
 		return ret;
 	if (!is_wired(member))
-		ret = manifest_publish(member, false) ?: wire_if_complete(member);
+		ret = publish(member);
 	rig_unlock(member);
 	return ret;
 }
@@ -282,7 +308,7 @@ static int await_wiring(struct psmu_member *member)
 		if (ret || is_wired(member))
 			break;
 		complain_if_long(member);
-		ret = nap(member, false, LOOK_NS);
+		ret = nap(member, false, member->nap_ns);
 	}
 	if (ret)
 		return ret;
@@ -307,7 +333,7 @@ static int await_early_members(struct psmu_member *member)
 	while (!ret && member->awaits_early && now_ns() - member->waiting_since < PATIENCE_NS) {
 		if (take_snapshot(member, &snapshot))
 			return member->thread->ended;
-		member->awaits_early = !has_begun(member) && any_thread(snapshot, is_early);
+		member->awaits_early = !has_begun(member) && count_threads(snapshot, is_early);
 		psmu_snapshot_destroy(snapshot);
 		if (member->awaits_early)
 			ret = nap(member, true, LOOK_NS / 2);
