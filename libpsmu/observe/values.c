@@ -168,8 +168,8 @@ static s64 view(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
 }
 
 /* Returns whether there is a value. */
-static bool copy_value(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
-		       struct value *value, void *to, size_t room)
+static bool copy_unlocked(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
+			  struct value *value, void *to, size_t room)
 {
 	s64 size = viewer->engine->values.nr_mapped ? view(viewer, var, tick, value, to, room) : -1;
 
@@ -204,7 +204,7 @@ void viewer_load_layout(struct viewer *viewer, u64 meta, struct value *value)
 void viewer_look(struct viewer *viewer, struct snapshot_var *var, u64 tick, struct value *value)
 {
 	*value = (struct value){ .info = var->info };
-	copy_value(viewer, var, tick, value, var->view, sizeof(var->view));
+	copy_unlocked(viewer, var, tick, value, var->view, sizeof(var->view));
 	if (!value->malformed)
 		viewer_load_layout(viewer, var->raw->cookie, value);
 }
@@ -228,7 +228,7 @@ void *viewer_read(struct viewer *viewer, const struct snapshot_var *var, u64 tic
 	if (!value_reaches(value, most) && room <= SIZE_MAX)
 		memory = calloc(1, room ?: 1);
 	/* Metadata that has changed meanwhile might not fit the layout. */
-	if (!memory || !copy_value(viewer, var, tick, &larger, memory, room) ||
+	if (!memory || !copy_unlocked(viewer, var, tick, &larger, memory, room) ||
 	    larger.value_size != value->value_size) {
 		free(memory);
 		return NULL;
@@ -271,8 +271,8 @@ int snapshot_take_with_values(struct engine *engine, struct psmu_snapshot **resu
 		struct snapshot_var *var = &(*result)->vars[i];
 		struct value value = { .info = var->info };
 
-		copy_value(&viewer, var, (*result)->info.tick, &value, var->view,
-			   sizeof(var->view));
+		copy_unlocked(&viewer, var, (*result)->info.tick, &value, var->view,
+			      sizeof(var->view));
 		var->info = value.info;
 	}
 	viewer_close(&viewer);
