@@ -113,6 +113,8 @@ struct engine_link {
  * @add_member: PSM_IOC_ADD_MEMBER
  * @control: PSM_IOC_CONTROL
  * @inspect: get a snapshot, to be passed to free()
+ * @peek_config: optional, where a snapshot would hold the members up: the domain's options, of which
+ *	only the interval can change
  * @read_log: PSM_IOC_READ_LOG; -EBUSY and -EOWNERDEAD if the user engine's lock is lost
  * @exclude: optional: call a function while no member can be inside the engine
  * @open_poll: set the link's poll_fd
@@ -144,6 +146,7 @@ struct engine_ops {
 	int (*add_member)(struct engine *engine, const struct psm_add_member *request);
 	int (*control)(struct engine *engine, const struct psm_control *request);
 	int (*inspect)(struct engine *engine, struct psm_snapshot **snapshot);
+	const struct psm_create *(*peek_config)(const struct engine *engine);
 	int (*read_log)(struct engine *engine, struct psm_read_log *request);
 	int (*exclude)(struct engine *engine, void (*function)(void *arg), void *arg);
 	int (*open_poll)(struct engine *engine, struct engine_link *link);

@@ -324,6 +324,11 @@ static int user_prep_wait(struct engine *engine, struct engine_link *link, u64 d
 	return 0;
 }
 
+static const struct psm_create *user_peek_config(const struct engine *engine)
+{
+	return &user_of(engine)->header->core.config;
+}
+
 const struct engine_ops user_engine = {
 	.kind = PSMU_ENGINE_USER,
 	.list = user_list,
@@ -346,6 +351,7 @@ const struct engine_ops user_engine = {
 	.control = user_control,
 	.inspect = user_inspect,
 	.read_log = user_read_log,
+	.peek_config = user_peek_config,
 	.exclude = user_exclude,
 	.open_poll = bridge_open,
 	.watch = bridge_watch,

@@ -226,27 +226,45 @@ static int set_all(struct setter *setter, const struct psmu_setting *settings, s
 	return post_change(setter, shared);
 }
 
-/* An observer's connection cannot write, so this asks a member for one that can. */
-static int connect_to_write(struct psmu_control *control, struct engine *engine)
+/* Returns 0 if the domain still runs, or an error. */
+static int find_config(struct engine *engine, struct psm_create *config)
 {
-	struct shared_config wanted = {};
 	struct psmu_snapshot *snapshot;
-	struct rendezvous *none;
-	int ret = snapshot_take(&control->engine, &snapshot);
+	int ret;
 
+	if (engine->ops->peek_config && !engine_error(engine) &&
+	    READ_ONCE(engine->board->phase) < PSM_PHASE_DONE) {
+		*config = *engine->ops->peek_config(engine);
+		config->name[sizeof(config->name) - 1] = '\0';
+		return 0;
+	}
+	ret = snapshot_take(engine, &snapshot);
 	if (ret)
 		return ret;
-	wanted.config = snapshot->raw->config;
+	*config = snapshot->raw->config;
 	if (snapshot->info.outcome != PSMU_RUNNING)
 		ret = set_error(snapshot->info.error ?: -ESHUTDOWN, "%s",
 				snapshot->failure ?: "the domain has ended");
 	psmu_snapshot_destroy(snapshot);
+	return ret;
+}
+
+/* An observer's connection cannot write, so this asks a member for one that can. */
+static int connect_to_write(struct psmu_control *control, struct engine *engine)
+{
+	struct shared_config wanted = {};
+	struct rendezvous *none;
+	int ret = find_config(&control->engine, &wanted.config);
+
 	if (ret)
 		return ret;
 	if (!(wanted.config.flags & PSM_CREATE_OPEN))
 		return set_error(-ENOENT, "the domain has no members, and so no parameters");
 	ret = rendezvous_enter(engine, PSMU_ENGINE_AUTO, &wanted, RENDEZVOUS_WRITE,
 			       now_ns() + RENDEZVOUS_TIMEOUT, &none);
+	/* The name goes with the end of the run. */
+	if (ret == -ENOENT)
+		ret = find_config(&control->engine, &wanted.config) ?: ret;
 	if (ret == -ENOENT)
 		return set_error(-EACCES,
 				 "only a process that could join the domain can change it: %s",
