@@ -70,4 +70,43 @@ TEST(a_steady_tick_with_ports_makes_no_malloc)
 	EXPECT_TRUE(all_end_with(roles, actors, 0, ""));
 }
 
+/* The first to read a sum of doubles in a tick sorts its terms. Here the two swap that place. */
+static void read_sum_in_turn(struct psmu_member *m)
+{
+	bool writes = *own_name == 'w';
+	struct psmu_port *term =
+		writes ? psmu_member_output(m, "sum", &vector_layout, PORT(.op = PSMU_OP_SUM)) :
+			 NULL;
+	struct psmu_port *sum = psmu_member_input(m, "sum", NULL, NULL);
+	struct psmu_port *done = output(m, own_name, NULL);
+	struct psmu_port *other_done = input(m, writes ? "reader" : "writer", NULL);
+	double value[200] = {};
+	uint64_t before = 0;
+
+	while (next(m)) {
+		if (tick_of(m) <= WARM_UP_TICKS)
+			before = mallocs;
+		value[0] = (double)tick_of(m);
+		OK(writes ? psmu_port_write(term, value, sizeof(value)) : 0);
+		if (writes != (tick_of(m) < TICKS / 2))
+			get(other_done);
+		OK(psmu_port_read(sum, value, sizeof(value)));
+		put(done, 1);
+		MUST(value[0] == (double)tick_of(m) && get(other_done) == 1);
+		MUST(tick_of(m) < WARM_UP_TICKS || mallocs == before);
+	}
+	MUST(before && tick_of(m) == TICKS - 1);
+}
+
+TEST(it_does_not_matter_who_reads_a_sum_first)
+{
+	const struct role *roles =
+		ROLES(MEMBER("writer", read_sum_in_turn), MEMBER("reader", read_sum_in_turn));
+	struct actor *actors[MAX_ROLES];
+
+	new_rig(FOUNDERS("writer", "reader"), .ticks = TICKS);
+	ASSERT_TRUE(start_roles(roles, 0, actors));
+	EXPECT_TRUE(all_end_with(roles, actors, 0, ""));
+}
+
 TEST_HARNESS_MAIN

@@ -140,27 +140,45 @@ static void merge_sort(struct record **records, size_t count, struct record **sp
 	}
 }
 
+/* Call heap_sync_and_recover() first. No thread may be adding to @list. */
+size_t records_count(const struct heap *heap, u64 list)
+{
+	size_t count = 0;
+	u64 offset;
+
+	for (offset = heap_list_first(heap, list); offset; offset = heap_block(heap, offset)->next)
+		count += !heap_block(heap, offset)->tag;
+	return count;
+}
+
+/* @count is from records_count(), and @sorted has records_sort_size() bytes for it. */
+void records_sort_into(const struct heap *heap, u64 list, struct record **sorted, size_t count)
+{
+	size_t found = 0;
+	u64 offset;
+
+	for (offset = heap_list_first(heap, list); found < count;
+	     offset = heap_block(heap, offset)->next) {
+		if (!heap_block(heap, offset)->tag)
+			sorted[found++] = heap_at(heap, offset);
+	}
+	merge_sort(sorted, count, sorted + count);
+}
+
 /* No thread may be adding to @list. Returns 0 or -ENOMEM; *@sorted is to be passed to free(). */
 int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *count)
 {
-	size_t length = 0;
-	u64 offset;
+	size_t length;
 
 	*sorted = NULL;
 	*count = 0;
 	if (heap_sync_and_recover(heap))
 		return -ENOMEM;
-	for (offset = heap_list_first(heap, list); offset; offset = heap_block(heap, offset)->next)
-		length++;
-	*sorted = cached_calloc(length + length / 2 + 1, sizeof(struct record *));
+	length = records_count(heap, list);
+	*sorted = cached_malloc(records_sort_size(length));
 	if (!*sorted)
 		return set_memory_error();
-
-	for (offset = heap_list_first(heap, list); offset;
-	     offset = heap_block(heap, offset)->next) {
-		if (!heap_block(heap, offset)->tag)
-			(*sorted)[(*count)++] = heap_at(heap, offset);
-	}
-	merge_sort(*sorted, *count, *sorted + length);
+	records_sort_into(heap, list, *sorted, length);
+	*count = length;
 	return 0;
 }

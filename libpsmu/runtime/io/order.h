@@ -27,7 +27,15 @@ struct record {
 /* Records are those blocks of a list in the heap whose tag is 0. They go with heap_free_list(). */
 u64 record_new(struct heap *heap, u64 list, struct psmu_thread *author, size_t size);
 int records_copy(struct heap *heap, u64 list, struct heap *from, u64 from_list, u64 size);
+size_t records_count(const struct heap *heap, u64 list);
+void records_sort_into(const struct heap *heap, u64 list, struct record **sorted, size_t count);
 int records_sort(struct heap *heap, u64 list, struct record ***sorted, size_t *count);
+
+/* The bytes that it takes to sort @count records. */
+static inline size_t records_sort_size(size_t count)
+{
+	return (count + count / 2 + 1) * sizeof(struct record *);
+}
 
 static inline u64 record_tick(const struct record *record)
 {

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Values that a variable keeps in program order, for this tick and the last. */
-#include "base/cache.h"
 #include "base/error.h"
 #include "runtime/io/order.h"
 #include "runtime/var/var.h"
@@ -168,21 +167,27 @@ static u64 make_array(const struct psmu_var *var, unsigned int place)
 					 .tag = ARRAY_UNFINISHED,
 					 .counted = true };
 	size_t i, count, size = var->object.value_size;
-	u64 array = find_array(var, place);
+	u64 room, array = find_array(var, place);
 	struct record **records;
 
 	if (array && heap_block(var->heap, array)->tag == ARRAY_WHOLE)
 		return array;
 	heap_free(var->heap, array);
-	if (records_sort(var->heap, request.list, &records, &count))
-		return 0;
+	count = records_count(var->heap, request.list);
 	request.size = (u64)count * size;
 	array = heap_take(var->heap, &request);
-	for (i = 0; array && i < count; i++)
+	/*
+	 * Timing decides which process gets here first, so with malloc() each could make its first
+	 * call in any tick. The room to sort in is the array's child instead, and goes with it.
+	 */
+	room = array ? heap_alloc(var->heap, array, records_sort_size(count)) : 0;
+	if (!room)
+		return 0;
+	records = heap_at(var->heap, room);
+	records_sort_into(var->heap, request.list, records, count);
+	for (i = 0; i < count; i++)
 		memcpy(heap_at(var->heap, array + i * size), record_bytes(records[i]), size);
-	cached_free(records);
-	if (array)
-		heap_set_tag(var->heap, array, ARRAY_WHOLE);
+	heap_set_tag(var->heap, array, ARRAY_WHOLE);
 	return array;
 }
 
