@@ -70,6 +70,17 @@ TEST(a_steady_tick_with_ports_makes_no_malloc)
 	EXPECT_TRUE(all_end_with(roles, actors, 0, ""));
 }
 
+/* So many terms that sorting them takes a size of block that nothing else has left to reuse. */
+static void add_nothing(struct psmu_member *m)
+{
+	struct psmu_port *term =
+		psmu_member_output(m, "sum", &vector_layout, PORT(.op = PSMU_OP_SUM));
+	const double zeros[200] = {};
+
+	while (next(m))
+		OK(psmu_port_write(term, zeros, sizeof(zeros)));
+}
+
 /* The first to read a sum of doubles in a tick sorts its terms. Here the two swap that place. */
 static void read_sum_in_turn(struct psmu_member *m)
 {
@@ -101,10 +112,11 @@ static void read_sum_in_turn(struct psmu_member *m)
 TEST(it_does_not_matter_who_reads_a_sum_first)
 {
 	const struct role *roles =
-		ROLES(MEMBER("writer", read_sum_in_turn), MEMBER("reader", read_sum_in_turn));
+		ROLES(MEMBER("writer", read_sum_in_turn), MEMBER("reader", read_sum_in_turn),
+		      MEMBER("a", add_nothing), MEMBER("b", add_nothing), MEMBER("c", add_nothing));
 	struct actor *actors[MAX_ROLES];
 
-	new_rig(FOUNDERS("writer", "reader"), .ticks = TICKS);
+	new_rig(FOUNDERS("writer", "reader", "a", "b", "c"), .ticks = TICKS);
 	ASSERT_TRUE(start_roles(roles, 0, actors));
 	EXPECT_TRUE(all_end_with(roles, actors, 0, ""));
 }
