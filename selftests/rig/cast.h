@@ -368,7 +368,8 @@ static inline size_t count_roles(const struct role *roles)
 }
 
 /* Starts the roles in the @order'th of their permutations. Returns false if there is none. */
-static inline bool start_roles(const struct role *roles, size_t order, struct actor **actors)
+static inline bool start_roles(const struct role *roles, size_t order,
+			       struct actor *actors[static MAX_ROLES])
 {
 	size_t count = count_roles(roles), left[MAX_ROLES], nr_orders = 1;
 
@@ -379,6 +380,7 @@ static inline bool start_roles(const struct role *roles, size_t order, struct ac
 	if (order >= nr_orders)
 		return false;
 	renew_rig();
+	memset(actors, 0, MAX_ROLES * sizeof(struct actor *));
 	for (; count; order /= count, count--) {
 		size_t chosen = left[order % count];
 
@@ -394,6 +396,7 @@ static inline bool all_end_with(const struct role *roles, struct actor **actors,
 	bool ok = true;
 
 	for (size_t i = 0; roles[i].name; i++) {
+		MUST(actors[i]);
 		ok &= ends_with(actors[i], error, text);
 		/* All get the same report. */
 		ok &= !error || !strcmp(actors[i]->text, actors[0]->text);
