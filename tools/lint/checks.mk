@@ -20,7 +20,9 @@ endif
 # $(call scripts,INTERPRETER-REGEX,FILES)
 scripts = $(shell awk 'FNR == 1 && /^.!.*[\/ ]($1)$$/ { print FILENAME } { nextfile }' $2)
 stamps = $(patsubst %,$(LINT)/$1/%.ok,$2)
-passed = @mkdir -p $(@D) && touch $@
+# A stamp has the time at which make began, so that a file edited during its check is checked again.
+BEGAN := $(shell date +%s.%N)
+passed = @mkdir -p $(@D) && touch -d @$(BEGAN) $@
 # $(call remember,MORE-INPUTS) COMMAND. What this file says is in the command.
 remember = tools/lint/remember $1 $(filter-out tools/lint/checks.mk,$^) --
 
