@@ -43,7 +43,8 @@ static void report_unwritten(struct wiring *wiring, const struct port_spec *inpu
 		if (strcmp(wiring->vars.at[i]->info.type, parameter_type()->name) != 0)
 			nearest_offer(&nearest, wiring->vars.at[i]->info.name);
 	}
-	if (nearest.best)
+	/* A latecomer may be making a variable of this very name. */
+	if (nearest.best && strcmp(nearest.best, input->name) != 0)
 		fprintf(wiring->report, "; the nearest name is '%s'", nearest.best);
 }
 

@@ -75,6 +75,16 @@ static bool is_early(const struct snapshot_thread *thread)
 	return thread->info.state == PSMU_THREAD_UNLINKED && !thread->info.late;
 }
 
+static bool is_declaring(const struct snapshot_thread *thread)
+{
+	return !thread->info.observer && thread->info.state == PSMU_THREAD_UNLINKED;
+}
+
+static bool is_ready(const struct snapshot_thread *thread)
+{
+	return !thread->info.observer && thread->info.state != PSMU_THREAD_UNLINKED;
+}
+
 /* Finds out whether tick 0 waits for the member. Returns 0, or the thread has ended. */
 int member_find_place(struct psmu_member *member)
 {
@@ -299,6 +309,40 @@ static int wire_alone(struct psmu_member *member)
 	return ret;
 }
 
+/* Returns 1 if tick 0 will begin with a member that has yet to link, 0 if not, or has ended. */
+static int lacks_first_member(struct psmu_member *member)
+{
+	struct psmu_snapshot *snapshot;
+	bool lacks_it;
+
+	if (take_snapshot(member, &snapshot))
+		return member->thread->ended;
+	/* For a moment the domain lacks even the member that has made it. */
+	lacks_it = !snapshot->raw->config.nr_founders && !count_threads(snapshot, is_ready) &&
+		   (count_threads(snapshot, is_declaring) ||
+		    now_ns() - member->waiting_since < PATIENCE_NS);
+	psmu_snapshot_destroy(snapshot);
+	return lacks_it;
+}
+
+/*
+ * An observer joins as soon as the domain is made. Without founders nothing else makes it wait
+ * until its inputs have been declared. Returns 0, a wait error, or the thread has ended.
+ */
+static int await_first_member(struct psmu_member *member)
+{
+	int ret = 0;
+
+	while (!ret && member_observes(member) && !has_begun(member) &&
+	       wire_latecomer(member, NULL) == -EPROTOTYPE) {
+		ret = lacks_first_member(member);
+		if (ret <= 0)
+			break;
+		ret = nap(member, true, LOOK_NS / 2);
+	}
+	return ret;
+}
+
 static int await_wiring(struct psmu_member *member)
 {
 	int ret = 0;
@@ -310,6 +354,7 @@ static int await_wiring(struct psmu_member *member)
 		complain_if_long(member);
 		ret = nap(member, false, member->nap_ns);
 	}
+	ret = ret ?: await_first_member(member);
 	if (ret)
 		return ret;
 	member->state = MEMBER_WIRED;

@@ -124,6 +124,58 @@ TEST(an_observer_that_is_a_founder_may_start_first_and_waits_for_the_domain)
 	EXPECT_TRUE(ends_well(counter) && ends_well(eye));
 }
 
+static void count_when_told(struct psmu_member *m)
+{
+	await_step(1);
+	count_ticks(m);
+}
+
+static void leave_when_told(struct psmu_member *m)
+{
+	await_step(1);
+}
+
+static void be_refused(struct psmu_member *m)
+{
+	input(m, "nothing");
+	MUST(!next(m));
+}
+
+TEST(without_founders_an_observer_waits_for_the_first_members_ports)
+{
+	struct actor *counter, *eye, *mistaken;
+
+	new_rig();
+	counter = start_member("counter", count_when_told);
+	eye = start_role(OBSERVER("eye", look_briefly));
+	mistaken = start_role(OBSERVER("mistaken", be_refused));
+	news->step = 1;
+	EXPECT_TRUE(ends_well(eye));
+	EXPECT_TRUE(ends_with(mistaken, -EPROTOTYPE, "the nearest name is 'count'"));
+	news->done = true;
+	EXPECT_TRUE(ends_well(counter));
+}
+
+TEST(without_founders_an_observer_is_refused_once_the_first_member_is_held_or_has_left)
+{
+	static typeof(idle) *const plays[] = { count_when_told, leave_when_told };
+
+	for (size_t i = 0; i < ARRAY_SIZE(plays); i++) {
+		struct psmu_control *control;
+		struct actor *first, *eye;
+
+		new_rig(.clock = PSMU_CLOCK_STEPPED);
+		first = start_member("first", plays[i]);
+		control = open_control();
+		eye = start_role(OBSERVER("eye", be_refused));
+		news->step = 1;
+		EXPECT_TRUE(ends_with(eye, -EPROTOTYPE, "which nobody writes"));
+		psmu_control_kill(control);
+		psmu_control_close(control);
+		EXPECT_TRUE(ends_well(first));
+	}
+}
+
 static void leave_at_once(struct psmu_member *m)
 {
 }
@@ -132,12 +184,6 @@ static void leave_while_waiting(struct psmu_member *m)
 {
 	set_deadline_passed(psmu_member_thread(m), true);
 	MUST(psmu_member_next(m) == -ETIMEDOUT);
-}
-
-static void be_refused(struct psmu_member *m)
-{
-	input(m, "nothing");
-	MUST(!next(m));
 }
 
 static void die_at_once(struct psmu_member *m)

@@ -90,8 +90,8 @@ int psmu_member_close(struct psmu_member *member);
  *
  * The first call waits for the founders, and checks the wiring of all their ports. If there are
  * mistakes, one report lists them all, and no tick begins. A latecomer is checked alone. While it
- * waits, the call names the missing founders once on standard error, if that is a terminal. Tick 0
- * also waits, for up to 2 seconds, for other members that have joined by then.
+ * waits, the call names the missing founders once on standard error, if that is a terminal. If
+ * there are founders, tick 0 also waits for up to 2 seconds for other members that have joined.
  *
  * Return: 1 when the tick has begun, and 0 when the run has ended. It can fail with the member and
  * wait errors, and with:
