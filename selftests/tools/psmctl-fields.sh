@@ -118,4 +118,5 @@ check "odd names and units are harmless" shows '/@odd.a.b +uint8 +0 \\x1b\[2J.*@
 check "and valid JSON" shows '.variables[0].data ==
 	{"a.b": 0, "c[1]": 1, "\"d,\"": 2, "e\u001b\n": 3, "\ufffd": 4, "*": 5, c1: 6}'
 ctl kill odd
+wait $!
 finish

@@ -132,4 +132,5 @@ ctl show -v wide wide
 check "or whole" ended 0 out "$field  int32  99999"
 check "as JSON" shows ".variables[0].data[\"${field#wide.}\"] == 99999"
 ctl kill wide
+wait $!
 finish
