@@ -75,12 +75,13 @@ static bool is_early(const struct snapshot_thread *thread)
 	return thread->info.state == PSMU_THREAD_UNLINKED && !thread->info.late;
 }
 
-static bool is_declaring(const struct snapshot_thread *thread)
+/* These two leave out observers, with which tick 0 cannot begin. */
+static bool has_yet_to_link(const struct snapshot_thread *thread)
 {
 	return !thread->info.observer && thread->info.state == PSMU_THREAD_UNLINKED;
 }
 
-static bool is_ready(const struct snapshot_thread *thread)
+static bool has_linked(const struct snapshot_thread *thread)
 {
 	return !thread->info.observer && thread->info.state != PSMU_THREAD_UNLINKED;
 }
@@ -318,8 +319,8 @@ static int lacks_first_member(struct psmu_member *member)
 	if (take_snapshot(member, &snapshot))
 		return member->thread->ended;
 	/* For a moment the domain lacks even the member that has made it. */
-	lacks_it = !snapshot->raw->config.nr_founders && !count_threads(snapshot, is_ready) &&
-		   (count_threads(snapshot, is_declaring) ||
+	lacks_it = !snapshot->raw->config.nr_founders && !count_threads(snapshot, has_linked) &&
+		   (count_threads(snapshot, has_yet_to_link) ||
 		    now_ns() - member->waiting_since < PATIENCE_NS);
 	psmu_snapshot_destroy(snapshot);
 	return lacks_it;
