@@ -9,18 +9,17 @@
 #include "base/error.h"
 #include "base/fd.h"
 #include "base/hash.h"
-#include "base/meet.h"
+#include "base/meet-folder.h"
 #include "base/os.h"
 
 #define MAX_FDS 3
-#define MAX_GROUPS 1024
 
 union fd_space {
 	struct cmsghdr header;
 	char bytes[CMSG_SPACE(MAX_FDS * sizeof(int))];
 };
 
-static u64 hash_of_name(const struct meeting *meeting)
+u64 meet_hash(const struct meeting *meeting)
 {
 	return hash_bytes(HASH_START, meeting->name, strlen(meeting->name));
 }
@@ -35,31 +34,8 @@ static socklen_t address_of(const struct meeting *meeting, struct sockaddr_un *a
 	length = snprintf(address->sun_path + 1, sizeof(address->sun_path) - 1,
 			  "psm/%s/%llu/%c%u/%016llx", meeting->kind, namespace_id("ipc"),
 			  shared ? 'g' : 'u', shared ? meeting->group : geteuid(),
-			  hash_of_name(meeting));
+			  meet_hash(meeting));
 	return offsetof(struct sockaddr_un, sun_path) + 1 + length;
-}
-
-/* Abstract sockets have no permissions, so each side looks at the other. */
-static bool peer_is_trusted(int socket, gid_t group)
-{
-	gid_t groups[MAX_GROUPS];
-	struct ucred peer;
-	socklen_t size = sizeof(peer), i;
-
-	if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size))
-		return false;
-	if (group == NO_GROUP)
-		return peer.uid == geteuid();
-	if (peer.gid == group)
-		return true;
-	size = sizeof(groups);
-	if (getsockopt(socket, SOL_SOCKET, SO_PEERGROUPS, groups, &size))
-		return false;
-	for (i = 0; i < size / sizeof(groups[0]); i++) {
-		if (groups[i] == group)
-			return true;
-	}
-	return false;
 }
 
 /* Sets the last error from errno, and returns -errno. */
@@ -71,16 +47,21 @@ int meet_error(const struct meeting *meeting)
 	return set_system_error(what);
 }
 
-/* Only for a better message than a peer's refusal, so with too many groups it says yes. */
-static bool is_in_group(gid_t group)
+int meet_absence_error(const struct meeting *meeting)
 {
-	gid_t groups[MAX_GROUPS];
-	int count = getgroups(MAX_GROUPS, groups);
-	bool found = count < 0 || group == getegid();
+	return set_error(-ENOENT, "there is no %s '%s'", meeting->kind, meeting->name);
+}
 
-	while (count-- > 0)
-		found |= groups[count] == group;
-	return found;
+int meet_stranger_error(const struct meeting *meeting)
+{
+	if (!meeting->folder)
+		return set_error(-EACCES,
+				 "a stranger has taken the name of %s '%s'; choose another",
+				 meeting->kind, meeting->name);
+	return set_error(
+		-EACCES,
+		"%s '%s' in the socket folder '%.400s' is a stranger's; users who share a folder must be in its group, and that group must have write access, and others none",
+		meeting->kind, meeting->name, meeting->folder);
 }
 
 static int open_socket(const struct meeting *meeting)
@@ -90,46 +71,76 @@ static int open_socket(const struct meeting *meeting)
 	if (meeting->group != NO_GROUP && !is_in_group(meeting->group))
 		return set_error(-EACCES, "%s '%s' is for group %u, which this process is not in",
 				 meeting->kind, meeting->name, meeting->group);
+	if (meeting->folder && !own_uid_is_known())
+		return set_error(
+			-EACCES,
+			"cannot reach %s '%s' through a socket folder: user %u stands for every user that this user namespace does not map",
+			meeting->kind, meeting->name, geteuid());
 	fd = fd_above_stdio(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
 	return fd < 0 ? set_system_error("cannot make a socket") : fd;
 }
 
-/* Takes the name. -EADDRINUSE says that someone has it. */
-int meet_listen(const struct meeting *meeting)
+static int abstract_listen(const struct meeting *meeting, int fd)
 {
 	struct sockaddr_un address;
 	socklen_t size = address_of(meeting, &address);
-	int ret, fd = open_socket(meeting);
 
-	if (fd < 0 || (!bind(fd, (struct sockaddr *)&address, size) && !listen(fd, SOMAXCONN)))
-		return fd;
-	ret = meet_error(meeting);
-	close(fd);
-	return ret;
+	if (bind(fd, (struct sockaddr *)&address, size) || listen(fd, SOMAXCONN))
+		return meet_error(meeting);
+	return 0;
 }
 
-static int connect_socket(const struct meeting *meeting, bool observer)
+/* Takes the name. -EADDRINUSE says that someone has it. Call meet_tidy() after closing it. */
+int meet_listen(const struct meeting *meeting)
 {
-	struct sockaddr_un address;
-	socklen_t size = address_of(meeting, &address);
 	int ret, fd = open_socket(meeting);
 
 	if (fd < 0)
 		return fd;
-	/* Without a path the kernel chooses one. Having a name is what marks the caller. */
-	if (observer && bind(fd, (struct sockaddr *)&address, sizeof(address.sun_family)))
-		ret = meet_error(meeting);
-	else if (connect(fd, (struct sockaddr *)&address, size))
-		ret = errno == ECONNREFUSED ? set_error(-ENOENT, "there is no %s '%s'",
-							meeting->kind, meeting->name) :
-					      meet_error(meeting);
-	else if (!peer_is_trusted(fd, meeting->group))
-		ret = set_error(-EACCES, "a stranger has taken the name of %s '%s'; choose another",
-				meeting->kind, meeting->name);
-	else
+	ret = meeting->folder ? folder_listen(meeting, fd) : abstract_listen(meeting, fd);
+	if (ret)
+		close(fd);
+	return ret ?: fd;
+}
+
+static int abstract_connect(const struct meeting *meeting, int fd)
+{
+	struct sockaddr_un address;
+	socklen_t size = address_of(meeting, &address);
+
+	if (!connect(fd, (struct sockaddr *)&address, size))
+		return 0;
+	return errno == ECONNREFUSED ? meet_absence_error(meeting) : meet_error(meeting);
+}
+
+/* Abstract sockets have no permissions, and a file's may be wide, so each side looks at the other. */
+static bool peer_is_trusted(int socket, const struct meeting *meeting)
+{
+	const struct admission admission = admission_of(meeting);
+
+	return admits_peer(&admission, socket);
+}
+
+static int connect_socket(const struct meeting *meeting, bool observer)
+{
+	const struct sockaddr_un unnamed = { .sun_family = AF_UNIX };
+	int ret, fd = open_socket(meeting);
+
+	if (fd < 0)
 		return fd;
-	close(fd);
-	return ret;
+	/*
+	 * Without a path the kernel chooses one. Having a name is what marks the caller, and a peer
+	 * in another network namespace sees it too.
+	 */
+	if (observer && bind(fd, (const struct sockaddr *)&unnamed, sizeof(unnamed.sun_family)))
+		ret = meet_error(meeting);
+	else
+		ret = meeting->folder ? folder_connect(meeting, fd) : abstract_connect(meeting, fd);
+	if (!ret && !peer_is_trusted(fd, meeting))
+		ret = meet_stranger_error(meeting);
+	if (ret)
+		close(fd);
+	return ret ?: fd;
 }
 
 /* -ENOENT says that nobody listens, and -EAGAIN that too many are waiting. */
@@ -169,7 +180,7 @@ static bool explain_namesake(const struct meeting *meeting, const char *line)
 		return false;
 	owner = rest[1];
 	id = strtoull(rest + 2, &rest, 10);
-	if (*rest != '/' || strtoull(rest + 1, NULL, 16) != hash_of_name(meeting))
+	if (*rest != '/' || strtoull(rest + 1, NULL, 16) != meet_hash(meeting))
 		return false;
 
 	if (namespace != namespace_id("ipc"))
@@ -198,13 +209,13 @@ void meet_explain_absence(const struct meeting *meeting)
 }
 
 /* Never blocks. Returns a descriptor, or -errno: -EACCES if it has turned away another user. */
-int meet_accept(int listener, gid_t group)
+int meet_accept(int listener, const struct meeting *meeting)
 {
 	int fd = fd_above_stdio(accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK));
 
 	if (fd < 0)
 		return -errno;
-	if (peer_is_trusted(fd, group))
+	if (peer_is_trusted(fd, meeting))
 		return fd;
 	close(fd);
 	return -EACCES;

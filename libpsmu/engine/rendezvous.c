@@ -27,6 +27,8 @@ struct greeting {
 /**
  * struct rendezvous - one process's share in serving a name
  * @engine: the domain
+ * @meeting: its name, and whom this process admits
+ * @folder: that of @meeting, as an absolute path; or NULL
  * @greeting: for each caller
  * @listener: the socket, or none once the domain has ended; released under rendezvous_list_lock
  * @stop: a pair of sockets; @pthread polls the first, and ends when the second is shut or closed
@@ -35,6 +37,8 @@ struct greeting {
  */
 struct rendezvous {
 	const struct engine *engine;
+	struct meeting meeting;
+	char *folder;
 	struct greeting greeting;
 	struct held_fd listener;
 	struct held_fd stop[2];
@@ -81,9 +85,9 @@ static gid_t group_of(const struct psm_create *config)
 	return config->flags & PSM_CREATE_GROUP ? config->group : NO_GROUP;
 }
 
-struct meeting rendezvous_meeting(const struct psm_create *config)
+struct meeting rendezvous_meeting(const struct psm_create *config, const char *folder)
 {
-	return (struct meeting){ "domain", config->name, group_of(config) };
+	return (struct meeting){ "domain", config->name, group_of(config), folder };
 }
 
 static void give_up_name(struct rendezvous *rendezvous)
@@ -115,8 +119,7 @@ static void *rendezvous_serve(void *arg)
 
 	while ((poll(ready, ARRAY_SIZE(ready), -1) < 0 || !ready[0].revents) &&
 	       can_serve(rendezvous)) {
-		int caller = meet_accept(rendezvous->listener.fd,
-					 group_of(&rendezvous->greeting.shared_config.config));
+		int caller = meet_accept(rendezvous->listener.fd, &rendezvous->meeting);
 
 		if (caller >= 0) {
 			meet_send(caller, &rendezvous->greeting, sizeof(rendezvous->greeting), fds,
@@ -146,17 +149,23 @@ static int rendezvous_start(struct rendezvous *rendezvous)
 
 /* Takes over @listener, also if it fails. */
 static int rendezvous_open(const struct engine *engine, const struct shared_config *shared_config,
-			   int listener, struct rendezvous **result)
+			   const struct meeting *meeting, int listener, struct rendezvous **result)
 {
 	struct rendezvous *rendezvous = malloc(sizeof(*rendezvous));
+	char *folder = meeting->folder ? strdup(meeting->folder) : NULL;
 	int ret;
 
-	if (!rendezvous) {
+	if (!rendezvous || (meeting->folder && !folder)) {
+		free(rendezvous);
+		free(folder);
 		close(listener);
 		return set_memory_error();
 	}
 	*rendezvous = (struct rendezvous){
 		.engine = engine,
+		.meeting = { meeting->kind, rendezvous->greeting.shared_config.config.name,
+			     meeting->group, folder },
+		.folder = folder,
 		.greeting = { GREETING_MAGIC, engine->ops->kind, WORD_BITS, engine->id,
 			      *shared_config },
 		.stop = { NO_HELD_FD, NO_HELD_FD },
@@ -174,6 +183,7 @@ static int rendezvous_open(const struct engine *engine, const struct shared_conf
 		return 0;
 
 	release_sockets(rendezvous);
+	free(folder);
 	free(rendezvous);
 	errno = -ret;
 	return set_start_error("cannot serve the domain's name");
@@ -195,6 +205,8 @@ void rendezvous_close(struct rendezvous *rendezvous)
 	*link = rendezvous->next;
 	release_sockets(rendezvous);
 	unlock_rendezvous_list();
+	meet_tidy(&rendezvous->meeting);
+	free(rendezvous->folder);
 	free(rendezvous);
 }
 
@@ -380,22 +392,11 @@ static int create_new(struct engine *engine, const struct meeting *meeting, enum
 	return ret ?: listener;
 }
 
-/**
- * rendezvous_enter() - connect to a domain by its name
- * @engine: gets the connection
- * @kind: which engine it must be
- * @shared_config: has the name and the group; gets all the rest, as the domain has it
- * @mode: unless it makes a member, this process does not serve the name, and @rendezvous gets NULL
- * @deadline: for the members' answer
- * @rendezvous: gets what is to be closed before @engine
- *
- * Return: 0, or an error with the last error set.
- */
-int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
-		     struct shared_config *shared_config, enum rendezvous_mode mode, u64 deadline,
-		     struct rendezvous **rendezvous)
+static int enter(struct engine *engine, enum psmu_engine kind, struct shared_config *shared_config,
+		 const char *folder, enum rendezvous_mode mode, u64 deadline,
+		 struct rendezvous **rendezvous)
 {
-	const struct meeting meeting = rendezvous_meeting(&shared_config->config);
+	const struct meeting meeting = rendezvous_meeting(&shared_config->config, folder);
 	int listener, ret = engine_choose(kind), renewals = MAX_RENEWALS;
 
 	if (ret < 0)
@@ -424,8 +425,32 @@ int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
 	*rendezvous = NULL;
 	if (!makes_member(mode))
 		return 0;
-	ret = rendezvous_open(engine, shared_config, listener, rendezvous);
+	ret = rendezvous_open(engine, shared_config, &meeting, listener, rendezvous);
 	if (ret)
 		engine->ops->close(engine);
+	return ret;
+}
+
+/**
+ * rendezvous_enter() - connect to a domain by its name
+ * @engine: gets the connection
+ * @kind: which engine it must be
+ * @shared_config: has the name and the group; gets all the rest, as the domain has it
+ * @folder: where the domain's socket is, or NULL for the abstract namespace
+ * @mode: unless it makes a member, this process does not serve the name, and @rendezvous gets NULL
+ * @deadline: for the members' answer
+ * @rendezvous: gets what is to be closed before @engine
+ *
+ * Return: 0, or an error with the last error set.
+ */
+int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
+		     struct shared_config *shared_config, const char *folder,
+		     enum rendezvous_mode mode, u64 deadline, struct rendezvous **rendezvous)
+{
+	char *absolute;
+	int ret = meet_resolve_folder(folder, &absolute);
+
+	ret = ret ?: enter(engine, kind, shared_config, absolute, mode, deadline, rendezvous);
+	free(absolute);
 	return ret;
 }

@@ -40,12 +40,12 @@ enum rendezvous_mode {
 	RENDEZVOUS_WRITE,
 };
 
-struct meeting rendezvous_meeting(const struct psm_create *config);
+struct meeting rendezvous_meeting(const struct psm_create *config, const char *folder);
 
 /* Call rendezvous_close() only after rendezvous_enter() has succeeded. */
 int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
-		     struct shared_config *shared_config, enum rendezvous_mode mode, u64 deadline,
-		     struct rendezvous **rendezvous);
+		     struct shared_config *shared_config, const char *folder,
+		     enum rendezvous_mode mode, u64 deadline, struct rendezvous **rendezvous);
 void rendezvous_close(struct rendezvous *rendezvous);
 
 /* How long members get to answer. Those in a debugger do not. */

@@ -66,7 +66,7 @@ static int await_peer(const struct opener *opener, int listener)
 
 	do {
 		wait_readable(listener, opener->deadline);
-		fd = meet_accept(listener, opener->meeting.group);
+		fd = meet_accept(listener, &opener->meeting);
 		if (fd >= 0)
 			return fd;
 		if (fd != -EAGAIN && fd != -EACCES && fd != -ECONNABORTED)
@@ -88,6 +88,7 @@ static int find_peer(const struct opener *opener)
 	/* A process forked meanwhile has a copy, which must not queue peers that nobody accepts. */
 	shutdown(listener, SHUT_RDWR);
 	close(listener);
+	meet_tidy(&opener->meeting);
 	return fd;
 }
 
@@ -133,7 +134,8 @@ static int opener_init(struct opener *opener, const char *name, const struct psm
 				 name);
 	opener->meeting = (struct meeting){ .kind = "channel",
 					    .name = name,
-					    .group = opts.flags ? opts.group : NO_GROUP };
+					    .group = opts.flags ? opts.group : NO_GROUP,
+					    .folder = meet_default_folder() };
 	opener->greeting = (struct greeting){ PROTOCOL, end == PSMU_SENDER, opts.value_size };
 	if (to_deadline(opts.deadline, &opener->deadline))
 		return set_error(-EINVAL, "the deadline for channel '%s' is not a time", name);

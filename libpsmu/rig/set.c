@@ -260,8 +260,8 @@ static int connect_to_write(struct psmu_control *control, struct engine *engine)
 		return ret;
 	if (!(wanted.config.flags & PSM_CREATE_OPEN))
 		return set_error(-ENOENT, "the domain has no members, and so no parameters");
-	ret = rendezvous_enter(engine, PSMU_ENGINE_AUTO, &wanted, RENDEZVOUS_WRITE,
-			       now_ns() + RENDEZVOUS_TIMEOUT, &none);
+	ret = rendezvous_enter(engine, PSMU_ENGINE_AUTO, &wanted, meet_default_folder(),
+			       RENDEZVOUS_WRITE, now_ns() + RENDEZVOUS_TIMEOUT, &none);
 	/* The name goes with the end of the run. */
 	if (ret == -ENOENT)
 		ret = find_config(&control->engine, &wanted.config) ?: ret;

@@ -13,7 +13,7 @@ static int connect_engine(struct psmu_domain *domain, struct shared_config *shar
 {
 	if (!domain->named)
 		return engine_create(&domain->engine, opts->engine, &shared_config->config);
-	return rendezvous_enter(&domain->engine, opts->engine, shared_config,
+	return rendezvous_enter(&domain->engine, opts->engine, shared_config, meet_default_folder(),
 				opts->flags & PSMU_DOMAIN_EXISTING ? RENDEZVOUS_JOIN :
 								     RENDEZVOUS_JOIN_OR_CREATE,
 				deadline, &domain->rendezvous);
@@ -100,8 +100,8 @@ int domain_look_up(struct engine *engine, const char *name, const struct psmu_do
 	    copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts") ||
 	    shared_config_make(&shared_config, name, &opts))
 		return -EINVAL;
-	return rendezvous_enter(engine, PSMU_ENGINE_AUTO, &shared_config, RENDEZVOUS_OBSERVE,
-				now_ns() + RENDEZVOUS_TIMEOUT, &none);
+	return rendezvous_enter(engine, PSMU_ENGINE_AUTO, &shared_config, meet_default_folder(),
+				RENDEZVOUS_OBSERVE, now_ns() + RENDEZVOUS_TIMEOUT, &none);
 }
 
 void domain_close(struct psmu_domain *domain)

@@ -67,7 +67,8 @@ static int await_welcome(int socket, int *fds, size_t nr_fds)
 /* Returns the connected socket; -ETIMEDOUT if psmctl is stopped; or -ECONNREFUSED. */
 static int connect_psmctl(const struct engine *engine, enum rr_role role, int *fds, size_t nr_fds)
 {
-	const struct meeting meeting = { RR_SOCKET_NAME, session(), NO_GROUP };
+	const struct meeting meeting = { RR_SOCKET_NAME, session(), NO_GROUP,
+					 meet_default_folder() };
 	const struct rr_hello hello = { RR_VERSION, role, engine->ops->kind, engine->id };
 	int ret, socket;
 

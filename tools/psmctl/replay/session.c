@@ -9,7 +9,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/meet.h"
 #include "base/os.h"
 #include "base/vector.h"
 #include "psmctl/replay/session.h"
@@ -71,12 +70,13 @@ static int start_process(struct session *session)
 
 enum status session_start(struct session *session)
 {
-	char name[64];
-	const struct meeting meeting = { RR_SOCKET_NAME, name, NO_GROUP };
+	char *name = session->name;
 	int ret;
 
-	snprintf(name, sizeof(name), "%c%d-%llu", session->mode, (int)getpid(), now_ns());
-	session->listener = meet_listen(&meeting);
+	snprintf(name, sizeof(session->name), "%c%d-%llu", session->mode, (int)getpid(), now_ns());
+	session->meeting =
+		(struct meeting){ RR_SOCKET_NAME, name, NO_GROUP, meet_default_folder() };
+	session->listener = meet_listen(&session->meeting);
 	if (session->listener < 0) {
 		complain("%s", psmu_last_error());
 		return STATUS_TROUBLE;
@@ -94,6 +94,7 @@ enum status session_start(struct session *session)
 	if (ret) {
 		complain("cannot run '%s': %s", session->argv[0], strerror(ret));
 		close(session->listener);
+		meet_tidy(&session->meeting);
 		return STATUS_TROUBLE;
 	}
 	session->ended = false;
@@ -104,13 +105,14 @@ enum status session_start(struct session *session)
 void session_close(struct session *session)
 {
 	close(session->listener);
+	meet_tidy(&session->meeting);
 	if (session->pidfd >= 0)
 		close(session->pidfd);
 }
 
 bool session_accept(struct session *session, struct connection *connection)
 {
-	while ((connection->socket = meet_accept(session->listener, NO_GROUP)) >= 0) {
+	while ((connection->socket = meet_accept(session->listener, &session->meeting)) >= 0) {
 		int ret = meet_receive(connection->socket, &connection->hello,
 				       sizeof(connection->hello), NULL, 0,
 				       now_ns() + HELLO_TIMEOUT_NS);

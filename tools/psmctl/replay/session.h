@@ -8,6 +8,7 @@
 
 #include <sys/types.h>
 
+#include "base/meet.h"
 #include "runtime/replay/protocol.h"
 #include "psmctl/psmctl.h"
 
@@ -17,6 +18,8 @@
  * @argv: the command and its arguments
  * @streams: descriptors for its standard input, output and error; 0 lets it inherit one
  * @jitter: its $PSM_JITTER, or NULL to leave that alone
+ * @name: its $PSM_TAP
+ * @meeting: where @listener is
  * @listener: readable when a member connects
  * @pidfd: readable when the command has ended; -1 on a kernel without pidfds
  * @pid: its process
@@ -29,6 +32,8 @@ struct session {
 	int streams[3];
 	const char *jitter;
 
+	char name[64];
+	struct meeting meeting;
 	int listener;
 	int pidfd;
 	pid_t pid;

@@ -156,7 +156,8 @@ static void suggest_misspelling(const struct psmu_snapshot *snapshot)
 /* Why members may fail to find the domain, to be passed to free(). NULL unless it awaits any. */
 char *why_missing_members(const struct why *why)
 {
-	const struct meeting meeting = rendezvous_meeting(&why->snapshot->raw->config);
+	const struct meeting meeting =
+		rendezvous_meeting(&why->snapshot->raw->config, meet_default_folder());
 
 	if (!(why->snapshot->raw->config.flags & PSM_CREATE_OPEN) ||
 	    (why->reason != REASON_MEMBERS && why->reason != REASON_NOTHING))
