@@ -6,6 +6,7 @@
 #include "base/vector.h"
 #include "engine/rendezvous.h"
 #include "inspect/anchor.h"
+#include "runtime/domain/on-death.h"
 #include "runtime/policy/policy.h"
 #include "runtime/replay/hook.h"
 #include "runtime/thread/jitter.h"
@@ -33,6 +34,9 @@ struct printing {
  * @strict: a mistake fails it
  * @interruptible: it has PSMU_DOMAIN_INTERRUPTIBLE
  * @observes: this member has PSMU_DOMAIN_OBSERVER
+ * @on_death: this member's fault policy; set once the engine is connected, before it has a carrier
+ * @report_failure: NULL, or set with @on_death: called once, by the thread and in the process in
+ *	which an expendable member first fails, before the engine sees its death
  * @is_latecomer: what @root declares while unlinked counts from its first tick, even before tick 0
  * @has_invisible_vars: @root has declared variables while unlinked, which no tick can open yet
  * @mapped: by the engine's number, each variable of the domain's that @root has in scope, or NULL
@@ -64,6 +68,8 @@ struct psmu_domain {
 	bool strict;
 	bool interruptible;
 	bool observes;
+	enum on_death on_death;
+	void (*report_failure)(struct psmu_domain *domain, const char *reason);
 	bool is_latecomer;
 	bool has_invisible_vars;
 
