@@ -9,6 +9,7 @@
 #include "direct/direct.h"
 #include "inspect/snapshot.h"
 #include "runtime/io/output.h"
+#include "runtime/launch/launch.h"
 
 /* Between looks for the founders, and tries for a name whose holder a replay has killed early. */
 #define RETRY_USEC 1000
@@ -55,7 +56,8 @@ static int name_founders(struct psmu_domain *domain, const struct psmu_domain_op
 	const char *const *name;
 	int ret = 0;
 
-	if (opts->flags & PSMU_DOMAIN_EXISTING) {
+	/* A launcher has named its own before it lets a member in. */
+	if (opts->flags & PSMU_DOMAIN_EXISTING || domain->launched) {
 		await_named_founders(domain);
 		return 0;
 	}
@@ -121,7 +123,8 @@ static int root_open(struct root *root, const char *name, const char *member,
 	ret = domain_open(&root->domain, name, member, opts, deadline);
 	if (ret)
 		return ret;
-	snprintf(root->name, sizeof(root->name), "%s", member);
+	snprintf(root->name, sizeof(root->name), "%.*s", PSMU_NAME_MAX,
+		 root->domain.launched ? root->domain.launched->welcome->member : member);
 	root->domain.root = thread;
 	thread->domain = &root->domain;
 	thread->name = root->name;
@@ -198,6 +201,9 @@ int psmu_domain_destroy(struct psmu_domain *domain)
 	if (root->carrier.link.queue && direct_check_style(thread))
 		return -EPERM;
 
+	if (domain->launched && !(thread->flags & THREAD_COPIED))
+		launched_begin_leaving(domain,
+				       root->direct.is_new_member ? PSM_NEVER : thread->tick);
 	/* The root's pthread has exited, and other members may have freed its shared memory. */
 	if (!root->carrier.link.queue &&
 	    (domain->carries_on || domain->observes || thread->flags & THREAD_IN_PROGRAM)) {

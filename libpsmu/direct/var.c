@@ -2,10 +2,12 @@
 /* Making, finding and destroying variables. */
 #include <psmu/fault.h>
 #include <psmu/member.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/error.h"
 #include "direct/direct.h"
+#include "runtime/launch/launch.h"
 #include "runtime/var/layouts.h"
 #include "runtime/var/share.h"
 
@@ -98,6 +100,29 @@ static int open_in_scope(struct psmu_thread *self, const struct psmu_var *wanted
 	return ret == -EPROTOTYPE ? ret : thread_fail(self, ret);
 }
 
+/*
+ * Gives @wanted the name that a rig file has for it, unless the thread has a variable of its own by
+ * the first. Returns 0, or the thread has ended.
+ */
+static int take_rig_name(struct psmu_thread *self, struct psmu_var *wanted, bool opens)
+{
+	const struct psmu_domain *domain = self->domain;
+	const struct psmu_var *found;
+	const char *name;
+
+	if (!domain->launched)
+		return 0;
+	found = opens ? var_find(self, wanted->name) : NULL;
+	if (found && !found->shared)
+		return 0;
+	name = launched_rename(domain, wanted->name);
+	if (!(opens && var_find(self, name)) && launched_note_variable(domain, wanted->name))
+		return thread_fail(self, -ECONNABORTED);
+	if (name != wanted->name)
+		snprintf(wanted->name, sizeof(wanted->name), "%.*s", PSMU_NAME_MAX, name);
+	return 0;
+}
+
 int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_type *type,
 		  const struct psmu_var_opts *opts, struct psmu_var **var)
 {
@@ -107,10 +132,12 @@ int psmu_var_open(struct psmu_thread *self, const char *name, const struct psmu_
 	if (ret)
 		return ret;
 	var_forget_initial(&wanted, opts);
-	found = var_find(self, name);
+	if (take_rig_name(self, &wanted, true))
+		return self->ended;
+	found = var_find(self, wanted.name);
 	ret = found ? open_in_scope(self, &wanted, found) : var_open_shared(self, &wanted, &found);
 	if (ret == -ENOENT)
-		return thread_error(self, ret, "has no variable '%s' in its scope", name);
+		return thread_error(self, ret, "has no variable '%s' in its scope", wanted.name);
 	if (!ret)
 		*var = found;
 	return thread_blame_if_mistake(self, ret);
@@ -128,6 +155,8 @@ int psmu_var_declare(struct psmu_thread *self, const char *name, const struct ps
 		ret = thread_mistake(self, -EPERM, "cannot declare '%s', not being outermost",
 				     name);
 	else
+		ret = take_rig_name(self, &wanted, false);
+	if (!ret)
 		ret = thread_blame_if_mistake(self, var_declare(self, &wanted, self->name, var));
 	var_forget_initial(&wanted, opts);
 	return ret;

@@ -31,6 +31,8 @@
  * @ring_budget: and what it has put in the value ring; atomic
  * @first_tasks: by a carrier's number, its Linux task id, so that it can be boosted
  * @reclaimed: the engine's count of departures when @accounts were last looked through
+ * @held_texts: the texts that members have sent to a launcher, and that it has yet to print; atomic
+ * @nr_leavers: how often a launcher's members have begun to leave; atomic
  * @founders_named: the engine has been told of all the founders
  * @has_reason: a thread has won the right to write @first_reason
  * @has_mistake: a thread has won the right to write @first_mistake
@@ -53,6 +55,8 @@ struct domain_shared {
 	u64 ring_budget;
 	s32 first_tasks[NR_FIRST_TASKS];
 	u32 reclaimed;
+	u32 held_texts;
+	u32 nr_leavers;
 	u32 founders_named;
 	u32 has_reason;
 	u32 has_mistake;

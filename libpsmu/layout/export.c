@@ -51,10 +51,10 @@ static void export_field(struct exporter *exporter, const struct layout_node *no
 		field->layout = export_struct(exporter, node);
 }
 
-struct psmu_layout *layout_export(const struct layout *layout)
+static struct psmu_layout *export_part(const struct layout *layout, const struct layout_part *part)
 {
 	const struct layout_head *head = (const struct layout_head *)layout->image;
-	const struct layout_node *root = layout->nodes;
+	const struct layout_node *root = part->node;
 	struct exporter exporter = { .layout = layout };
 	struct psmu_layout *result;
 	size_t i, nr_layouts = 1;
@@ -75,12 +75,33 @@ struct psmu_layout *layout_export(const struct layout *layout)
 	for (i = 0; i < head->nr_lengths; i++)
 		exporter.lengths[i] = layout->lengths[i];
 
-	if (root->type == PSMU_FIELD_STRUCT && !root->rank) {
+	if (root->type == PSMU_FIELD_STRUCT && root->rank == part->nr_indices) {
 		export_struct(&exporter, root);
 	} else {
-		*exporter.layouts++ =
-			(struct psmu_layout){ layout->value_size, exporter.fields, 1 };
-		export_field(&exporter, root, exporter.fields++);
+		struct psmu_layout_field *field = exporter.fields++;
+
+		*exporter.layouts++ = (struct psmu_layout){ part->size, field, 1 };
+		export_field(&exporter, root, field);
+		field->name = NULL;
+		field->offset = 0;
+		field->shape += part->nr_indices;
+		field->rank -= part->nr_indices;
 	}
 	return result;
+}
+
+struct psmu_layout *layout_export(const struct layout *layout)
+{
+	return export_part(layout, &(struct layout_part){ layout->nodes, 0, 0, layout->value_size });
+}
+
+/* Makes the layout that @part would have as a value of its own. */
+int layout_of_part(const struct layout *layout, const struct layout_part *part,
+		   struct layout **result)
+{
+	struct psmu_layout *exported = export_part(layout, part);
+	int ret = exported ? layout_build(exported, NULL, result) : -ENOMEM;
+
+	free(exported);
+	return ret;
 }

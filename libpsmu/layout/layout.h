@@ -205,6 +205,10 @@ typedef int (*layout_leaf_fn)(const char *path, const struct layout_part *leaf, 
 void layout_clear_part_padding(const struct layout *layout, const struct layout_part *part,
 			       void *bytes);
 
+/* In export.c. */
+int layout_of_part(const struct layout *layout, const struct layout_part *part,
+		   struct layout **result);
+
 bool layout_find(const struct layout *layout, const char *path, struct layout_part *part);
 char *layout_path_at(const struct layout *layout, const char *name, u64 offset,
 		     struct layout_part *leaf);

@@ -10,6 +10,7 @@
 #include "base/meet.h"
 #include "base/os.h"
 #include "runtime/io/descriptor.h"
+#include "runtime/launch/launch.h"
 #include "runtime/replay/hook.h"
 
 #define PROTOCOL 1
@@ -148,6 +149,9 @@ int psmu_channel_open(const char *name, const struct psmu_type *end,
 	struct opener opener = { 0 };
 	int ret = opener_init(&opener, name, end, opts);
 
+	/* The launcher refuses a channel whose ends are on two nodes. */
+	if (!ret && launcher_is_present())
+		ret = launcher_tell(LAUNCH_CHANNEL, name, "");
 	if (ret)
 		return ret;
 	/* A replay takes the peer's bytes from the recording, so an unconnected socket will do. */

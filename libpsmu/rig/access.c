@@ -74,7 +74,9 @@ static const void *value_at_hand(const struct psmu_port *port)
 {
 	if (port->source == SOURCE_OWN_REG)
 		return port->var->object.data;
-	return port->source == SOURCE_SAMPLE ? port->buffer : port->spec.initial;
+	if (port->source == SOURCE_SAMPLE)
+		return (const char *)port->buffer + port->offset;
+	return port->given ?: port->spec.initial;
 }
 
 /* Outside the ticks a parameter has its default or, once nobody changes it, its last value. */
@@ -84,10 +86,35 @@ static const void *parameter_outside_tick(const struct psmu_port *port)
 	    !member_is_usable(port->member))
 		return NULL;
 	if (port->member->state <= MEMBER_LINKING)
-		return port->spec.initial;
+		return port->given ?: port->spec.initial;
 	if (port->member->state != MEMBER_ENDED)
 		return NULL;
-	return port->source == SOURCE_CALL ? port->var->object.data : port->spec.initial;
+	return port->source == SOURCE_CALL ? port->var->object.data : value_at_hand(port);
+}
+
+/*
+ * Once a read is enabled, no other thread changes the value in this tick. So the variable's own
+ * borrow ends at once, and leaves the member free to use the variable through other ports.
+ */
+static int find_value(struct psmu_port *port, const void **value)
+{
+	struct psmu_thread *thread = port->member->thread;
+	void *whole = port->buffer;
+	int ret;
+
+	if (port->source != SOURCE_CALL) {
+		*value = value_at_hand(port);
+		return 0;
+	}
+	if (port->lends_buffer && port->spec.role == PORT_INPUT)
+		ret = psmu_call(thread, port->var, port->read_method, NULL, 0, whole,
+				port->var->object.value_size);
+	else
+		ret = psmu_borrow(thread, port->var, port->read_method, &whole, NULL) ?:
+			      psmu_release(thread, port->var);
+	if (!ret)
+		*value = (char *)whole + port->offset;
+	return ret;
 }
 
 int psmu_port_read(struct psmu_port *port, void *value, size_t size)
@@ -105,11 +132,13 @@ int psmu_port_read(struct psmu_port *port, void *value, size_t size)
 	ret = begin_read(port);
 	if (unlikely(ret))
 		return ret;
-	if (likely(port->source == SOURCE_CALL && !at_hand))
+	if (likely(port->source == SOURCE_CALL && !at_hand && !port->is_field))
 		return result_of(port, psmu_call(port->member->thread, port->var, port->read_method,
 						 NULL, 0, value, size));
-	memcpy(value, at_hand ?: value_at_hand(port), size);
-	return 0;
+	ret = at_hand ? 0 : result_of(port, find_value(port, &at_hand));
+	if (!ret)
+		memcpy(value, at_hand, size);
+	return ret;
 }
 
 static __attribute__((cold)) int refuse_write(struct psmu_port *port)
@@ -153,13 +182,30 @@ static __attribute__((cold)) int drop_write(struct psmu_port *port)
 	return ret ?: -ENOTRECOVERABLE;
 }
 
+/* A gateway reads this once the write's booking is gone, to tell a write from a skip. */
+static inline void note_write(const struct psmu_port *port)
+{
+	if (unlikely(port->crosses))
+		WRITE_ONCE(var_meta_of(port->var)->written_in, port->member->thread->tick + 1);
+}
+
+/* A gateway watches the bookings, and waits on no variable; so the engine must hear at once. */
+static inline void note_done(struct psmu_port *port)
+{
+	port->done_in = port->member->thread->tick + 1;
+	if (unlikely(port->crosses))
+		carrier_submit(port->member->thread->carrier);
+}
+
 static inline int write_value(struct psmu_port *port, const void *value)
 {
 	struct psmu_thread *thread = port->member->thread;
-	int ret = psmu_call(thread, port->var, port->write_method, value, port->size, NULL, 0);
+	int ret;
 
+	note_write(port);
+	ret = psmu_call(thread, port->var, port->write_method, value, port->size, NULL, 0);
 	if (likely(!ret))
-		port->done_in = thread->tick + 1;
+		note_done(port);
 	else if (ret == -ENOTRECOVERABLE)
 		ret = drop_write(port);
 	return result_of(port, ret);
@@ -192,7 +238,7 @@ int psmu_port_skip(struct psmu_port *port)
 		return ret;
 	ret = result_of(port, psmu_withdraw(port->member->thread, port->var, port->write_method));
 	if (!ret)
-		port->done_in = port->member->thread->tick + 1;
+		note_done(port);
 	return ret;
 }
 
@@ -216,30 +262,9 @@ int psmu_port_present(struct psmu_port *port)
 	return result_of(port, psmu_present(thread, port->var));
 }
 
-/*
- * Once a read is enabled, no other thread changes the value in this tick. So the variable's own
- * borrow ends at once, and leaves the member free to use the variable through other ports.
- */
-static int find_value(struct psmu_port *port, void **value)
-{
-	struct psmu_thread *thread = port->member->thread;
-	int ret;
-
-	if (port->source != SOURCE_CALL) {
-		*value = (void *)value_at_hand(port);
-		return 0;
-	}
-	if (port->lends_buffer && port->spec.role == PORT_INPUT) {
-		*value = port->buffer;
-		return psmu_call(thread, port->var, port->read_method, NULL, 0, *value, port->size);
-	}
-	ret = psmu_borrow(thread, port->var, port->read_method, value, NULL);
-	return ret ?: psmu_release(thread, port->var);
-}
-
 int psmu_port_borrow_read(struct psmu_port *port, const void **value)
 {
-	void *found;
+	const void *found;
 	int ret;
 
 	if (!is_in_tick(port))
@@ -258,7 +283,7 @@ int psmu_port_borrow_read(struct psmu_port *port, const void **value)
 }
 
 /* Sets the buffer at @to to what leaves a combined output unchanged. */
-static int find_identity(const struct psmu_port *port, void *to)
+int port_find_identity(const struct psmu_port *port, void *to)
 {
 	struct port_spec spec = port->spec;
 	struct psmu_var description;
@@ -284,7 +309,7 @@ static int find_blank(struct psmu_port *port)
 		return set_memory_error();
 	/* The port need not have stated the initial value that its variable has. */
 	if (port->spec.op != PSMU_OP_NONE)
-		ret = find_identity(port, blank);
+		ret = port_find_identity(port, blank);
 	else if (!port->var->object.combine)
 		ret = psmu_read(port->member->thread, port->var, blank, port->size);
 	port->has_blank = !ret;
@@ -366,12 +391,13 @@ static int finish_write(struct psmu_port *port, enum port_borrow borrow)
 
 	if (layout_has_padding(port->spec.layout))
 		layout_clear_padding(port->spec.layout, port->lent);
+	note_write(port);
 	if (borrow == BORROW_BUFFER)
 		ret = write_value(port, port->lent);
 	else
 		ret = result_of(port, psmu_release(thread, port->var));
 	thread->carrier->stall_deadline = deadline;
-	port->done_in = thread->tick + 1;
+	note_done(port);
 	return ret;
 }
 

@@ -80,6 +80,9 @@ static int bind_port(struct psmu_port *port, const struct declared *declared)
 		ret = variable_map(thread, port->name, declared, port->spec.layout, &port->var);
 	if (ret)
 		return ret;
+	if (port->is_field && port->offset + port->size > port->var->object.value_size)
+		return set_error(-EPROTOTYPE, "'%s' no longer has the field that input '%s' reads",
+				 port->name, port->own_name);
 	/* A writer without a layout leaves its padding as it is, and a recording must ignore that. */
 	if (thread->domain->rr && !member_observes(port->member))
 		rr_note_layout(thread, port->var, port->spec.layout);

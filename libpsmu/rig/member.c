@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "rig/shared.h"
+#include "runtime/launch/launch.h"
 
 #define RETRY_USEC 10000
 /* How long a pending call may take to end, when its member is closed. */
@@ -31,7 +32,8 @@ static int join_existing(const char *domain, const char *member, struct psmu_dom
 	while ((ret = psmu_domain_join(domain, member, &opts, joined)) == -ENOENT &&
 	       now_ns() < give_up)
 		usleep(RETRY_USEC);
-	if (ret)
+	/* A launcher has weighed the options against its rig file. */
+	if (ret || (*joined)->launched)
 		return ret;
 	if (!check_stated(domain, "a number of ticks", opts.ticks, (*joined)->ticks) &&
 	    !check_stated(domain, "a period_ns", opts.period_ns, (*joined)->period_ns))
@@ -49,7 +51,7 @@ static int join(const char *domain, const char *member, const struct psmu_domain
 		return join_existing(domain, member, *opts, 0, joined);
 	if (opts->flags & PSMU_DOMAIN_OBSERVER)
 		return join_existing(domain, member, *opts, RENDEZVOUS_TIMEOUT, joined);
-	if (opts->founders && *opts->founders)
+	if ((opts->founders && *opts->founders) || launcher_is_present())
 		return psmu_domain_join(domain, member, opts, joined);
 
 	ret = join_existing(domain, member, *opts, 0, joined);

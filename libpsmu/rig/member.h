@@ -23,7 +23,7 @@ enum port_role {
 /**
  * struct port_spec - what a member has declared of one port
  * @name: the name of its variable
- * @member: the member's name
+ * @member: the member's name; a gateway gives that of the member on another node
  * @role: an enum port_role
  * @flags: PSMU_PORT_*; a combined output has PSMU_PORT_ONE_TICK
  * @op: for a combined output its enum psmu_op; otherwise PSMU_OP_NONE
@@ -84,13 +84,18 @@ enum port_borrow {
  * @is_fed_back: the member has both an output and an input of this name
  * @lends_buffer: a borrow gets @buffer, and not the variable's own memory
  * @has_blank: @blank has been worked out
+ * @is_field: it is an input that reads one field of its variable; @size and @exported are the field's
+ * @crosses: it is an output that a gateway sends to other nodes
+ * @offset: with @is_field, where the field begins; otherwise 0
  * @spec: what was declared, with the writer's layout once that is known; it owns @spec.initial
  * @usable_from: once it has @var, the first tick in which that can be read
  * @buffer: room for one value, if the port needs that
  * @lent: with a borrow for writing, the memory
  * @blank: for an output that lasts one tick, what a borrow begins with; NULL for zeros
+ * @given: for a parameter, the value that a launcher has in place of its default; or NULL
  * @exported: @spec.layout, for the program
  * @name: the storage for @spec.name
+ * @own_name: what the program has called it; a rig file may change @name
  */
 struct psmu_port {
 	struct psmu_member *member;
@@ -106,19 +111,25 @@ struct psmu_port {
 	bool is_fed_back;
 	bool lends_buffer;
 	bool has_blank;
+	bool is_field;
+	bool crosses;
+	size_t offset;
 
 	struct port_spec spec;
 	u64 usable_from;
 	void *buffer;
 	void *lent;
 	void *blank;
+	void *given;
 	struct psmu_layout *exported;
 	char name[PSM_NAME_SIZE];
+	char own_name[PSM_NAME_SIZE];
 };
 
 /**
  * enum member_state - how far a member has got
  * @MEMBER_DECLARING: it may add ports
+ * @MEMBER_ASKING: it waits for a launcher to say what its ports are connected to
  * @MEMBER_WAITING: it waits for the founders' wiring to be checked
  * @MEMBER_WIRED: its ports are bound, and it may wait for members that have come early
  * @MEMBER_LINKING: it waits for its first tick
@@ -128,6 +139,7 @@ struct psmu_port {
  */
 enum member_state {
 	MEMBER_DECLARING,
+	MEMBER_ASKING,
 	MEMBER_WAITING,
 	MEMBER_WIRED,
 	MEMBER_LINKING,
@@ -234,6 +246,7 @@ u64 rate_next_tick(const struct rate *rate, u64 tick);
 /* port.c */
 const char *port_role_name(enum port_role role);
 int port_take_layout(struct psmu_port *port, const struct layout *layout);
+void *port_alloc_value(size_t size);
 int port_add_buffer(struct psmu_port *port);
 void port_destroy(struct psmu_port *port);
 
@@ -249,6 +262,14 @@ int variable_map(struct psmu_thread *thread, const char *name, const struct decl
 		 const struct layout *layout, struct psmu_var **var);
 int variable_layout(struct psmu_thread *thread, const struct declared *declared,
 		    const struct layout **result);
+
+/* access.c */
+int port_find_identity(const struct psmu_port *port, void *to);
+
+/* launched.c. These return 0 or an error. */
+int parameter_ask_launcher(struct psmu_port *port);
+int ports_send_to_launcher(struct psmu_member *member);
+int ports_await_launcher(struct psmu_member *member);
 
 /* bind.c */
 void ports_sort(struct psmu_member *member);

@@ -203,6 +203,7 @@ static int apply_due(struct psmu_member *member)
 		ret = apply_change(member->thread, heap_at(&member->domain->engine.values, offset));
 		if (ret)
 			break;
+		WRITE_ONCE(member->shared->nr_applied, member->shared->nr_applied + 1);
 	}
 	return ret;
 }
@@ -213,7 +214,7 @@ int parameters_update(struct psmu_member *member)
 	struct rig_shared *shared = member->shared;
 	int ret;
 
-	/* Pairs with the barrier in post_change(): it sees that this tick has begun, or we see it. */
+	/* Pairs with the barrier in set.c's post(): it sees that this tick has begun, or we see it. */
 	smp_mb();
 	/* Pairs with the release in next_due(). */
 	if (likely(!smp_load_acquire(&shared->has_changes) && !shared->is_replay))

@@ -29,7 +29,7 @@ int port_take_layout(struct psmu_port *port, const struct layout *layout)
 }
 
 /* Zeroed room for a value, or NULL. A borrow may lend it, so it is aligned as the heap's are. */
-static void *alloc_value(size_t size)
+void *port_alloc_value(size_t size)
 {
 	void *value = aligned_alloc(BLOCK_UNIT, align_up(size, BLOCK_UNIT));
 
@@ -40,7 +40,7 @@ static void *alloc_value(size_t size)
 int port_add_buffer(struct psmu_port *port)
 {
 	if (!port->buffer)
-		port->buffer = alloc_value(port->spec.layout->value_size);
+		port->buffer = port_alloc_value(port->spec.layout->value_size);
 	return port->buffer ? 0 : set_memory_error();
 }
 
@@ -49,6 +49,7 @@ void port_destroy(struct psmu_port *port)
 	free((void *)port->spec.initial);
 	free(port->buffer);
 	free(port->blank);
+	free(port->given);
 	free(port->exported);
 	free(port);
 }
@@ -102,7 +103,7 @@ static int take_value(struct psmu_port *port, const struct psmu_layout *given,
 	if (!opts->initial && port->spec.role != PORT_PARAMETER &&
 	    !(port->spec.flags & PSMU_PORT_OPTIONAL))
 		return 0;
-	initial = alloc_value(port->size);
+	initial = port_alloc_value(port->size);
 	if (!initial)
 		return set_memory_error();
 	if (opts->initial)
@@ -164,11 +165,15 @@ static struct psmu_port *add_port(struct psmu_member *member, enum port_role rol
 		return NULL;
 	}
 	snprintf(port->name, sizeof(port->name), "%s", name);
+	memcpy(port->own_name, port->name, sizeof(port->own_name));
 	port->member = member;
 	port->spec = (struct port_spec){ .name = port->name,
 					 .member = member->thread->name,
 					 .role = role };
-	ret = fill_in(port, layout, opts) ?: vector_append(&member->ports, port);
+	ret = fill_in(port, layout, opts);
+	if (!ret && role == PORT_PARAMETER)
+		ret = parameter_ask_launcher(port);
+	ret = ret ?: vector_append(&member->ports, port);
 	if (!ret) {
 		member->has_parameters |= role == PORT_PARAMETER;
 		return port;
@@ -210,5 +215,5 @@ const struct psmu_layout *psmu_port_layout(const struct psmu_port *port)
 
 const char *psmu_port_name(const struct psmu_port *port)
 {
-	return port ? port->name : NULL;
+	return port ? port->own_name : NULL;
 }

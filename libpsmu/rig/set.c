@@ -178,52 +178,65 @@ static int add_item(struct setter *setter, const struct psmu_setting *setting)
 	return ret;
 }
 
-static int post_change(struct setter *setter, u64 shared_offset)
+/* Only for a domain that has a member with ports. */
+static u64 find_shared(struct heap *heap)
 {
-	struct heap *heap = &setter->engine.values;
-	struct rig_shared *shared = heap_at(heap, shared_offset);
+	const struct domain_shared *anchor = heap_at(heap, HEAP_ANCHOR);
+
+	/* Pairs with the exchange in rig_shared_open(). */
+	return smp_load_acquire(&anchor->rig);
+}
+
+static int post(struct engine *engine, const void *items, size_t size, bool may_forward)
+{
+	struct block_request request = { .size = sizeof(struct change) + size, .counted = true };
+	struct heap *heap = &engine->values;
+	u64 offset, at = find_shared(heap);
+	struct rig_shared *shared;
 	struct change *change;
-	u64 offset;
+	bool forwards;
 
 	if (heap_lock(heap))
 		return -ENOMEM;
-	offset = heap_take_locked(
-		heap, &(struct block_request){ .size = sizeof(*change) + setter->size,
-					       .list = shared_offset +
-						       offsetof(struct rig_shared, changes),
-					       .counted = true });
+	shared = heap_at(heap, at);
+	forwards = may_forward && READ_ONCE(shared->forwards);
+	request.list = at + (forwards ? offsetof(struct rig_shared, outbox) :
+					offsetof(struct rig_shared, changes));
+	offset = heap_take_locked(heap, &request);
 	if (offset) {
 		change = heap_at(heap, offset);
-		change->size = setter->size;
-		memcpy(change->items, setter->items, setter->size);
-		WRITE_ONCE(shared->has_changes, true);
+		change->size = size;
+		memcpy(change->items, items, size);
+		if (!forwards)
+			WRITE_ONCE(shared->has_changes, true);
 		/* Pairs with the barrier in parameters_update(). Who sees the flag waits for our lock. */
 		smp_mb();
-		change->due = READ_ONCE(setter->engine.board->next_tick);
+		change->due = READ_ONCE(engine->board->next_tick);
 		heap_set_tag(heap, offset, BLOCK_FINISHED);
 	}
 	heap_unlock(heap);
 	return offset ? 0 : -ENOMEM;
 }
 
+int change_post(struct engine *engine, const void *items, size_t size)
+{
+	return post(engine, items, size, false);
+}
+
 static int set_all(struct setter *setter, const struct psmu_setting *settings, size_t count)
 {
 	struct heap *heap = &setter->engine.values;
-	const struct domain_shared *anchor = heap_at(heap, HEAP_ANCHOR);
 	int ret = find_parameters(setter);
-	u64 shared;
 	size_t i;
 
 	for (i = 0; !ret && i < count; i++)
 		ret = add_item(setter, &settings[i]);
 	if (ret)
 		return ret;
-	/* Pairs with the exchange in rig_shared_open(), which came before the manifests. */
-	shared = smp_load_acquire(&anchor->rig);
-	if (((struct rig_shared *)heap_at(heap, shared))->is_replay)
+	if (((struct rig_shared *)heap_at(heap, find_shared(heap)))->is_replay)
 		return set_error(-EPERM,
 				 "the run is a replay, whose parameters follow the recording");
-	return post_change(setter, shared);
+	return post(&setter->engine, setter->items, setter->size, true);
 }
 
 /* Returns 0 if the domain still runs, or an error. */

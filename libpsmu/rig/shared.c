@@ -77,14 +77,16 @@ void rig_unlock(struct psmu_member *member)
 	boosts_end(heap_of(member)->boosts);
 }
 
-/* Returns the manifest's size. Fills it in too, unless it is NULL. */
-static u64 lay_out(const struct psmu_member *member, struct manifest *manifest)
+/* Returns the size of a manifest of @ports. Puts them in @manifest too, unless that is NULL. */
+u64 manifest_lay_out(struct psmu_port *const *ports, size_t count, struct manifest *manifest)
 {
-	u64 end = sizeof(*manifest) + member->ports.count * sizeof(manifest->ports[0]);
+	u64 end = sizeof(*manifest) + count * sizeof(manifest->ports[0]);
 	size_t i;
 
-	for (i = 0; i < member->ports.count; i++) {
-		const struct psmu_port *port = member->ports.at[i];
+	if (manifest)
+		manifest->nr_ports = count;
+	for (i = 0; i < count; i++) {
+		const struct psmu_port *port = ports[i];
 		const struct port_spec *spec = &port->spec;
 		struct manifest_port entry = {
 			.role = spec->role,
@@ -103,6 +105,7 @@ static u64 lay_out(const struct psmu_member *member, struct manifest *manifest)
 		if (!manifest)
 			continue;
 		memcpy(entry.name, port->name, sizeof(entry.name));
+		snprintf(entry.member, sizeof(entry.member), "%s", spec->member);
 		manifest->ports[i] = entry;
 		if (spec->layout)
 			memcpy((char *)manifest + entry.image, spec->layout->image,
@@ -118,8 +121,9 @@ int manifest_publish(struct psmu_member *member, bool is_wired)
 {
 	struct heap *heap = heap_of(member);
 	struct manifest *manifest;
-	u64 offset = heap_take(heap, &(struct block_request){ .size = lay_out(member, NULL),
-							      .list = ANCHOR(manifests) });
+	u64 size = manifest_lay_out(member->ports.at, member->ports.count, NULL);
+	u64 offset =
+		heap_take(heap, &(struct block_request){ .size = size, .list = ANCHOR(manifests) });
 
 	if (!offset)
 		return thread_fail(member->thread, -ENOMEM);
@@ -127,8 +131,7 @@ int manifest_publish(struct psmu_member *member, bool is_wired)
 	snprintf(manifest->member, sizeof(manifest->member), "%s", member->thread->name);
 	manifest->serial = member->thread->carrier->serial;
 	manifest->is_wired = is_wired;
-	manifest->nr_ports = member->ports.count;
-	lay_out(member, manifest);
+	manifest_lay_out(member->ports.at, member->ports.count, manifest);
 	/* Pairs with the acquires in find_parameters() and mark_manifests(), which lack our lock. */
 	smp_store_release(&heap_block(heap, offset)->tag, BLOCK_FINISHED);
 	member->manifest = offset;

@@ -13,6 +13,10 @@
  * @is_replay: the run is a replay, so changes come from the recording alone
  * @changes: the struct change that have yet to take effect, oldest first; under the heap's lock.
  *	Removing one takes @lock too.
+ * @nr_applied: how many of those have taken effect; changed under @lock
+ * @forwards: another node decides when changes take effect; set before tick 0
+ * @outbox: with @forwards, the struct change that the gateway has yet to send there; under the
+ *	heap's lock
  * @lock: robust; held to check the wiring and make its variables, and to apply changes. It is taken
  *	before a variable's lock or the heap's.
  * @is_wired: a futex word: the founders' ports have been checked, and their variables made; set
@@ -25,6 +29,9 @@ struct rig_shared {
 	u32 has_changes;
 	u32 is_replay;
 	struct block_list changes;
+	u32 nr_applied;
+	u32 forwards;
+	struct block_list outbox;
 
 	_Alignas(BLOCK_UNIT) pthread_mutex_t lock;
 	u32 is_wired;
@@ -36,6 +43,7 @@ struct rig_shared {
 /**
  * struct manifest_port - a struct port_spec in a manifest
  * @name: the name of its variable
+ * @member: whose it is, which in a gateway's manifest is another member
  * @role: an enum port_role
  * @flags: PSMU_PORT_*
  * @op: an enum psmu_op
@@ -45,6 +53,7 @@ struct rig_shared {
  */
 struct manifest_port {
 	char name[PSM_NAME_SIZE];
+	char member[PSM_NAME_SIZE];
 	u32 role;
 	u32 flags;
 	u32 op;
@@ -100,8 +109,12 @@ int rig_shared_open(struct psmu_member *member);
 int rig_lock(struct psmu_member *member);
 int rig_try_lock(struct psmu_member *member);
 void rig_unlock(struct psmu_member *member);
+u64 manifest_lay_out(struct psmu_port *const *ports, size_t count, struct manifest *manifest);
 int manifest_publish(struct psmu_member *member, bool is_wired);
 void manifest_withdraw(struct psmu_member *member);
 int manifests_tidy(struct psmu_member *member);
+
+/* set.c. Posts @size bytes of items, to take effect as the next tick begins. Returns 0 or -ENOMEM. */
+int change_post(struct engine *engine, const void *items, size_t size);
 
 #endif /* PSMU_RIG_SHARED_H */

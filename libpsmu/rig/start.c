@@ -396,7 +396,13 @@ static int prepare_link(struct psmu_member *member)
 	if (!ret && !(member->thread->flags & THREAD_UNLINKED))
 		ret = set_error(-EINVAL, "member '%s' has linked; leave that to psmu_member_next()",
 				member->thread->name);
-	if (!ret && member->state == MEMBER_DECLARING)
+	if (!ret && member->state == MEMBER_DECLARING && member->domain->launched) {
+		member->state = MEMBER_ASKING;
+		ret = ports_send_to_launcher(member);
+	}
+	if (!ret && member->state == MEMBER_ASKING)
+		ret = ports_await_launcher(member);
+	if (!ret && member->state < MEMBER_WAITING)
 		ret = begin_waiting(member);
 	if (!ret && member->state == MEMBER_WAITING)
 		ret = await_wiring(member);

@@ -112,7 +112,8 @@ static int take_samples(struct psmu_member *member)
 	for (i = 0; !ret && i < member->sampled.count; i++) {
 		struct psmu_port *port = member->sampled.at[i];
 
-		ret = psmu_read(member->thread, port->var, port->buffer, port->size);
+		ret = psmu_read(member->thread, port->var, port->buffer,
+				port->var->object.value_size);
 		/* The writer has died half way, so the last sample stands. */
 		if (ret == -ENOTRECOVERABLE)
 			ret = 0;

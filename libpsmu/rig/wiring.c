@@ -16,7 +16,7 @@ static int add_manifest(struct wiring *wiring, const struct manifest *manifest)
 		const struct manifest_port *entry = &manifest->ports[i];
 		const struct wired_port port = {
 			.spec.name = entry->name,
-			.spec.member = manifest->member,
+			.spec.member = entry->member,
 			.spec.role = entry->role,
 			.spec.flags = entry->flags,
 			.spec.op = entry->op,

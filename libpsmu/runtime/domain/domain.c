@@ -6,13 +6,21 @@
 
 #include "base/error.h"
 #include "inspect/snapshot.h"
+#include "runtime/launch/launch.h"
 #include "runtime/thread/observer.h"
 
 static int connect_engine(struct psmu_domain *domain, struct shared_config *shared_config,
 			  const struct psmu_domain_opts *opts, u64 deadline)
 {
-	if (!domain->named)
-		return engine_create(&domain->engine, opts->engine, &shared_config->config);
+	int ret;
+
+	if (!domain->named) {
+		ret = launcher_is_present() ? launcher_tell(LAUNCH_OWN_DOMAIN, "", "") : 0;
+		return ret ?: engine_create(&domain->engine, opts->engine, &shared_config->config);
+	}
+	ret = launcher_is_present() ? launched_join(domain, shared_config, opts) : 0;
+	if (ret || domain->launched)
+		return ret;
 	return rendezvous_enter(&domain->engine, opts->engine, shared_config, meet_default_folder(),
 				opts->flags & PSMU_DOMAIN_EXISTING ? RENDEZVOUS_JOIN :
 								     RENDEZVOUS_JOIN_OR_CREATE,
@@ -95,11 +103,15 @@ int domain_look_up(struct engine *engine, const char *name, const struct psmu_do
 	struct psmu_domain_opts opts;
 	struct shared_config shared_config;
 	struct rendezvous *none;
+	int ret;
 
 	if (check_name("domain", name) ||
 	    copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts") ||
 	    shared_config_make(&shared_config, name, &opts))
 		return -EINVAL;
+	ret = launcher_is_present() ? launcher_find_domain(shared_config.config.name) : 0;
+	if (ret)
+		return ret;
 	return rendezvous_enter(engine, PSMU_ENGINE_AUTO, &shared_config, meet_default_folder(),
 				RENDEZVOUS_OBSERVE, now_ns() + RENDEZVOUS_TIMEOUT, &none);
 }
@@ -108,6 +120,7 @@ void domain_close(struct psmu_domain *domain)
 {
 	watchdog_stop(domain->watchdog);
 	rendezvous_close(domain->rendezvous);
+	launched_close(domain->launched);
 	rr_close(domain->rr);
 	domain->engine.ops->close(&domain->engine);
 	observer_close(domain->observer);
@@ -160,7 +173,7 @@ int psmu_domain_set_speed(struct psmu_domain *domain, double speed)
 	u64 interval_ns;
 	int ret = interval_at_speed(domain->period_ns, speed, &interval_ns);
 
-	if (ret)
+	if (ret || launched_has(domain->launched, LAUNCH_FIXES_SPEED))
 		return ret;
 	request.arg = interval_ns;
 	ret = engine->ops->control(engine, &request);

@@ -49,7 +49,9 @@ struct printing {
  * @rr: the record and replay hook, or NULL
  * @root: this member's outermost thread
  * @observer: with @observes, its own memory and failure; otherwise NULL
- * @rendezvous: lets other members in; only in the process of @root, if the domain is named
+ * @launched: in the domain of a 'psmctl run' that has started the program; otherwise NULL
+ * @rendezvous: lets other members in; only in the process of @root, if the domain is named and
+ *	no launcher does that
  * @watchdog: only in the process of @root, if the options ask for one
  *
  * Only @root changes the fields from @is_latecomer to @printing. The others need no lock.
@@ -82,6 +84,7 @@ struct psmu_domain {
 	struct rr_hook *rr;
 	struct psmu_thread *root;
 	struct observer *observer;
+	struct launched *launched;
 	struct rendezvous *rendezvous;
 	struct watchdog *watchdog;
 };

@@ -12,6 +12,7 @@
 #include "runtime/io/descriptor.h"
 #include "runtime/io/order.h"
 #include "runtime/io/output.h"
+#include "runtime/launch/launch.h"
 #include "runtime/thread/account.h"
 #include "runtime/thread/observer.h"
 
@@ -47,16 +48,15 @@ static struct transfer standard_output(void)
 	return (struct transfer){ .fd = fileno(stdout), .writes = true, .raises_sigpipe = true };
 }
 
-/* Waits until standard output has room. Returns 0 or an error of descriptor_await(). */
-static int await_room(struct engine *engine, struct carrier *carrier)
+/* Waits until @out has room. Returns 0 or an error of descriptor_await(). */
+static int await_room(const struct transfer *out, struct engine *engine, struct carrier *carrier)
 {
-	const struct transfer out = standard_output();
-	const struct pollfd awaited = transfer_pollfd(&out);
+	const struct pollfd awaited = transfer_pollfd(out);
 	u64 end = now_ns() + LAST_OUTPUT_WAIT_NS;
 
 	if (engine_error(engine) != -EDEADLK)
-		return descriptor_await(&out, engine, carrier);
-	while (!descriptor_is_ready(&out, carrier_next_check(carrier, LAST_OUTPUT_WAIT_NS / 100))) {
+		return descriptor_await(out, engine, carrier);
+	while (!descriptor_is_ready(out, carrier_next_check(carrier, LAST_OUTPUT_WAIT_NS / 100))) {
 		int ret = carrier_check_stall(carrier, &awaited);
 
 		if (ret || now_ns() > end)
@@ -103,7 +103,7 @@ int output_flush_stdio(struct engine *engine, struct carrier *carrier)
 	while (!ret && out.fd >= 0 && __fpending(stdout)) {
 		ret = drain_some(&out);
 		if (ret == -EAGAIN || ret == -EINTR)
-			ret = await_room(engine, carrier);
+			ret = await_room(&out, engine, carrier);
 	}
 	return ret;
 }
@@ -141,12 +141,16 @@ static void advance(struct printing *printing, size_t length)
 /* Not through stdio, which can neither wait for room nor go on after a signal handler. */
 static int write_records(struct psmu_thread *root, struct printing *printing)
 {
-	const struct transfer out = standard_output();
+	const struct launched *launched = root->domain->launched;
 	struct engine *engine = &root->domain->engine;
+	struct transfer out = standard_output();
 	/* What the program has left in the buffer comes first. */
 	int ret = output_flush_stdio(engine, root->carrier);
 	char buffer[PIPE_BUF];
 
+	/* A member's own output may pass through a container's pipe, which would lose the order. */
+	if (launched && fd_is_held(&launched->output))
+		out.fd = launched->output.fd;
 	while (!ret && printing->next < printing->count) {
 		size_t length = gather(printing, buffer);
 		ssize_t count;
@@ -162,9 +166,42 @@ static int write_records(struct psmu_thread *root, struct printing *printing)
 		if (count > 0)
 			advance(printing, count);
 		else
-			ret = count == -EAGAIN ? await_room(engine, root->carrier) : count ?: -EIO;
+			ret = count == -EAGAIN ? await_room(&out, engine, root->carrier) : count ?: -EIO;
 	}
 	return ret;
+}
+
+/* The launcher sorts the text of all members by tick and name. Returns 0 or an error. */
+static int send_to_launcher(struct psmu_domain *domain, struct printing *printing)
+{
+	while (printing->next < printing->count) {
+		u64 tick = record_tick(printing->records[printing->next]);
+		size_t end = printing->next, length = 0;
+		char *text;
+
+		while (end < printing->count && record_tick(printing->records[end]) == tick)
+			length += text_length(printing->records[end++]);
+		text = launched_add_text(domain, tick, length - printing->done);
+		if (!text)
+			return -ENOMEM;
+		for (; printing->next < end; printing->next++, printing->done = 0) {
+			struct record *record = printing->records[printing->next];
+
+			text = mempcpy(text, (char *)record_bytes(record) + printing->done,
+				       text_length(record) - printing->done);
+		}
+	}
+	return launcher_flush(&domain->launched->call);
+}
+
+/*
+ * Hooks run one at a time, in program order, so text that is printed in them is in order. Any other
+ * text goes through a launcher if there is one, and so does all that comes while it holds some.
+ */
+static bool needs_launcher(const struct psmu_domain *domain, bool in_hook)
+{
+	return domain->launched && (!in_hook || launched_has(domain->launched, LAUNCH_HAS_NODES) ||
+				    READ_ONCE(domain_shared(domain)->held_texts));
 }
 
 static int pass_to_output_fn(const struct psmu_domain *domain, const struct printing *printing)
@@ -197,11 +234,7 @@ static int explain(int error)
 	return set_system_error("cannot print to standard output");
 }
 
-/*
- * Prints the text in program order, while no descendant of @root runs. Returns 0; an error of
- * carrier_check_stall(), after which the next call goes on from there; or fails the domain.
- */
-int output_flush(struct psmu_thread *root)
+static int flush(struct psmu_thread *root, bool in_hook)
 {
 	struct psmu_domain *domain = root->domain;
 	struct printing *printing = &domain->printing;
@@ -216,10 +249,13 @@ int output_flush(struct psmu_thread *root)
 	if (!ret && domain->output) {
 		ret = pass_to_output_fn(domain, printing);
 	} else if (!ret) {
-		ret = write_records(root, printing);
+		bool sends = needs_launcher(domain, in_hook);
+
+		ret = sends ? output_flush_stdio(&domain->engine, root->carrier) :
+			      write_records(root, printing);
 		if (root->carrier->stall)
 			return ret;
-		ret = ret ? explain(ret) : 0;
+		ret = ret ? explain(ret) : sends ? send_to_launcher(domain, printing) : 0;
 	}
 	cached_free(printing->records);
 	*printing = (struct printing){ 0 };
@@ -230,6 +266,21 @@ int output_flush(struct psmu_thread *root)
 	if (ret || engine_error(&domain->engine))
 		domain->printed = 0;
 	return ret ? thread_fail(root, ret) : 0;
+}
+
+/*
+ * Prints the text in program order, while no descendant of @root runs. Returns 0; an error of
+ * carrier_check_stall(), after which the next call goes on from there; or fails the domain.
+ */
+int output_flush(struct psmu_thread *root)
+{
+	return flush(root, false);
+}
+
+/* As output_flush(), while @root acts alone between two ticks. */
+int output_flush_in_hook(struct psmu_thread *root)
+{
+	return flush(root, true);
 }
 
 static int check_printer(struct psmu_thread *self)

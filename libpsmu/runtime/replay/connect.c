@@ -7,6 +7,7 @@
 
 #include "base/error.h"
 #include "base/hash.h"
+#include "runtime/launch/launch.h"
 #include "runtime/replay/hook.h"
 
 #define RETRY_USEC 1000
@@ -72,7 +73,8 @@ static int connect_psmctl(const struct engine *engine, enum rr_role role, int *f
 	const struct rr_hello hello = { RR_VERSION, role, engine->ops->kind, engine->id };
 	int ret, socket;
 
-	while ((socket = meet_connect(&meeting)) == -EAGAIN)
+	while ((socket = launcher_is_present() ? launcher_connect_recorder() :
+						 meet_connect(&meeting)) == -EAGAIN)
 		usleep(RETRY_USEC);
 	ret = socket;
 	if (socket >= 0) {

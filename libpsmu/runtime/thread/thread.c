@@ -9,6 +9,7 @@
 #include "base/hash.h"
 #include "inspect/snapshot.h"
 #include "runtime/io/output.h"
+#include "runtime/launch/launch.h"
 #include "runtime/thread/observer.h"
 #include "runtime/var/var.h"
 
@@ -180,6 +181,10 @@ int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes)
 
 void thread_link(struct psmu_thread *thread)
 {
+	if (!thread->parent && thread->domain->launched && launched_get_ready(thread->domain)) {
+		thread_fail(thread, -ECONNABORTED);
+		return;
+	}
 	if (thread->free_to_link && thread->domain->rr && thread->domain->rr->replays)
 		rr_link(thread);
 	else
@@ -202,7 +207,7 @@ void thread_relinked(struct psmu_thread *thread, const struct psm_event *event)
 int thread_run_hooks(struct psmu_thread *thread)
 {
 	struct carrier *carrier = thread->carrier;
-	int ret = thread->parent ? 0 : output_flush(thread);
+	int ret = thread->parent ? 0 : output_flush_in_hook(thread);
 
 	ret = ret ?: vars_tick(thread, carrier_tick(carrier));
 	if (!ret)
@@ -237,6 +242,8 @@ int thread_end(struct psmu_thread *thread, int error)
 			output_flush(thread);
 			thread->carrier->stall = STALL_NONE;
 		}
+		if (!thread->parent && thread->domain->launched && !thread->shared_next)
+			launched_note_end(thread->domain);
 	}
 	if (thread->flags & THREAD_OBSERVES && thread->ended == thread->domain->observer->error)
 		return observer_explain(thread);

@@ -16,6 +16,8 @@
  * @capacity: how many values it can hold
  * @overwritten_in: the tick in which a call has last repaired it
  * @sum_lent_until: in a recorded run, the tick after the last in which its emits' sum was borrowed
+ * @written_in: for an output that other nodes read, 1 plus the last tick in which it was written;
+ *	its writer sets it while it holds its booking
  * @nr_logged: counts the values that were sent to the log
  * @kind: an enum psmu_kind
  * @flags: PSMU_ORDERED, or 0
@@ -37,6 +39,7 @@ struct var_meta {
 	u64 capacity;
 	u64 overwritten_in;
 	u64 sum_lent_until;
+	__aligned_u64 written_in;
 	u32 nr_logged;
 	u32 kind;
 	u32 flags;
