@@ -18,7 +18,7 @@ includes += $(if $(filter $(FUZZ_SOURCES),$1),$(LIBRARY_CPPFLAGS) -Iselftests -I
 $(call objects,selftests/fuzz/core.c $(wildcard kmod/core/*.c)): private ALL_CFLAGS += \
 	$(if $(findstring fuzzer,$(CFLAGS)),-fno-sanitize-coverage=trace-cmp)
 
-$(FUZZ_PROGRAMS): private LIBS += -fsanitize=fuzzer -lm
+$(FUZZ_PROGRAMS): private LIBS += -fsanitize=fuzzer -lm $(YAML)
 $(FUZZ_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o
 	$(link)
 

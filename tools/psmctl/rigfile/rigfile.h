@@ -122,6 +122,7 @@ struct rig {
 
 /*
  * These return NULL, or lines of the form "FILE:LINE:COLUMN: what is wrong", to be passed to free().
+ * What concerns the file as a whole, such as that it cannot be read, has the form "FILE: ...".
  * The lines are not escaped, and the last has no newline. Call rig_release() in either case.
  */
 char *rig_read(struct rig *rig, const char *path);
