@@ -5,6 +5,9 @@
  * A text that is the whole value is taken as it is. Within brackets it is a word, or is in
  * single or double quotes, where a backslash escapes itself, a quote, n, r or t as in C. A list may
  * end with a comma.
+ *
+ * YAML's spellings are taken too: yes, off, .inf, .nan, 0o17, 0b101 and 1_000. The reader of a rig
+ * file cannot translate them, since only the layout says that they are not text.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -14,6 +17,7 @@
 #include "layout/c-locale.h"
 #include "layout/layout.h"
 
+#define DIGITS "0123456789"
 #define SPACES " \t\r\n"
 #define DELIMITERS SPACES ",:[]{}"
 
@@ -86,17 +90,26 @@ static int refuse_range(const char *word, u32 type)
 
 static int parse_bool(const char *word, union leaf_value *leaf)
 {
-	leaf->u8 = !strcasecmp(word, "true") || !strcmp(word, "1");
-	if (leaf->u8 || !strcasecmp(word, "false") || !strcmp(word, "0"))
-		return 0;
+	static const char *const words[] = { "false", "true", "0", "1", "no", "yes", "off", "on" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
+		leaf->u8 = i % 2;
+		if (!strcasecmp(word, words[i]))
+			return 0;
+	}
 	return set_error(-EINVAL, "'%.40s' is neither true nor false", word);
 }
 
 static int parse_real(const char *word, u32 type, union leaf_value *leaf)
 {
+	const char *magnitude = word + (*word == '-' || *word == '+');
 	bool infinite;
 	char *end;
 
+	if (!strcasecmp(magnitude, ".inf"))
+		word = *word == '-' ? "-inf" : "inf";
+	else if (!strcasecmp(word, ".nan"))
+		word = "nan";
 	errno = 0;
 	if (type == PSMU_FIELD_F32)
 		leaf->f32 = strtof(word, &end);
@@ -108,17 +121,29 @@ static int parse_real(const char *word, u32 type, union leaf_value *leaf)
 	return errno == ERANGE && infinite ? refuse_range(word, type) : 0;
 }
 
-/* In decimal, also after leading zeros; or in hexadecimal after 0x. */
+/* Leading zeros alone leave a number decimal. */
+static int base_of(const char *digits)
+{
+	if (!strncasecmp(digits, "0x", 2))
+		return 16;
+	if (!strncasecmp(digits, "0o", 2))
+		return 8;
+	return strncasecmp(digits, "0b", 2) ? 10 : 2;
+}
+
 static int parse_integer(const char *word, u32 type, union leaf_value *leaf)
 {
 	bool is_signed = type <= PSMU_FIELD_I64, negative = *word == '-';
 	const char *digits = word + (negative || *word == '+');
 	size_t size = field_type_size(type);
 	u64 number, highest = UINT64_MAX >> (64 - 8 * size + is_signed);
+	int base = base_of(digits);
 	char *end;
 
+	/* strtoull() knows only the prefix 0x. */
+	digits += base < 10 ? 2 : 0;
 	errno = 0;
-	number = strtoull(digits, &end, strncasecmp(digits, "0x", 2) ? 10 : 16);
+	number = strtoull(digits, &end, base);
 	if (*digits < '0' || *digits > '9' || *end)
 		return set_error(-EINVAL, "'%.40s' is not a whole number", word);
 	if (errno || number > (!negative ? highest : is_signed ? highest + 1 : 0))
@@ -157,6 +182,28 @@ static int store_leaf(const struct layout_node *node, const char *word, char *to
 	if (!ret)
 		memcpy(to, &leaf, node->element_size);
 	return ret;
+}
+
+/* Removes each underscore that stands between two digits. */
+static void join_digits(char *word)
+{
+	const char *digits = strpbrk(word, "xX") ? DIGITS "abcdefABCDEF" : DIGITS;
+	char *to = word;
+
+	for (const char *at = word; *at; at++) {
+		if (*at != '_' || to == word || !strchr(digits, to[-1]) || !strspn(at + 1, digits))
+			*to++ = *at;
+	}
+	*to = '\0';
+}
+
+static int parse_leaf(struct parser *parser, const struct layout_node *node, char *to)
+{
+	if (take_word(parser, "a value"))
+		return -EINVAL;
+	if (node->type != PSMU_FIELD_TEXT)
+		join_digits(parser->word);
+	return store_leaf(node, parser->word, to);
 }
 
 static int parse_part(struct parser *parser, const struct layout_node *node, u32 nr_indices,
@@ -234,7 +281,7 @@ static int parse_part(struct parser *parser, const struct layout_node *node, u32
 	if (nr_indices < node->rank)
 		return parse_array(parser, node, nr_indices, to);
 	if (node->type != PSMU_FIELD_STRUCT)
-		return take_word(parser, "a value") ?: store_leaf(node, parser->word, to);
+		return parse_leaf(parser, node, to);
 	if (!take(parser, '{'))
 		return set_error(-EINVAL, "a struct is expected, as in {%.200s: 1}",
 				 node_name(parser->layout, node + 1));

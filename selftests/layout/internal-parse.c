@@ -93,6 +93,26 @@ TEST(floats_are_read_as_in_c)
 		echo(PSMU_FIELD_F64, "2,5"));
 }
 
+TEST(yaml_spellings_of_bools_and_numbers_are_taken)
+{
+	static const char *const wrong[] = { "_1", "1_", "1__0", "0o", "0o8", "0o-1", "0b2", "0b" };
+
+	EXPECT_STREQ("true", echo(PSMU_FIELD_BOOL, "yes"));
+	EXPECT_STREQ("true", echo(PSMU_FIELD_BOOL, "ON"));
+	EXPECT_STREQ("false", echo(PSMU_FIELD_BOOL, "No"));
+	EXPECT_STREQ("false", echo(PSMU_FIELD_BOOL, "off"));
+	EXPECT_STREQ("inf", echo(PSMU_FIELD_F64, "+.inf"));
+	EXPECT_STREQ("-inf", echo(PSMU_FIELD_F32, "-.Inf"));
+	EXPECT_STREQ("nan", echo(PSMU_FIELD_F64, ".NaN"));
+	EXPECT_STREQ("1000.25", echo(PSMU_FIELD_F64, "1_000.2_5"));
+	EXPECT_STREQ("-1000000", echo(PSMU_FIELD_I32, "-1_000_000"));
+	EXPECT_STREQ("65535", echo(PSMU_FIELD_I32, "0xff_ff"));
+	EXPECT_STREQ("-15", echo(PSMU_FIELD_I32, "-0o17"));
+	EXPECT_STREQ("165", echo(PSMU_FIELD_U8, "0b1010_0101"));
+	for (size_t i = 0; i < ARRAY_SIZE(wrong); i++)
+		EXPECT_NE(NULL, strstr(echo(PSMU_FIELD_I32, wrong[i]), "is not a whole number"));
+}
+
 TEST(printed_floats_read_back_exactly)
 {
 	u64 random = 1;
