@@ -101,7 +101,12 @@ struct syntax_error {
 	struct place last_good;
 };
 
-/* syntax.c. Reports @error, with its likely cause in @text. */
+/* syntax.c. @text is the whole file. */
+
+/* Returns whether a plain @scalar is free of characters that only look like YAML's own. */
+bool rigfile_check_plain(struct rigfile_report *report, const char *text,
+			 const struct doc_node *scalar);
+/* Reports @error, with its likely cause. */
 void rigfile_explain_syntax(struct rigfile_report *report, const char *text,
 			    const struct syntax_error *error);
 

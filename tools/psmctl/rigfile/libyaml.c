@@ -8,7 +8,6 @@
 #include <yaml.h>
 
 #include "base/nearest.h"
-#include "psmctl/format/utf8.h"
 #include "psmctl/rigfile/characters.h"
 #include "psmctl/rigfile/document.h"
 
@@ -159,41 +158,20 @@ static bool load_alias(struct loader *loader, unsigned int depth, struct doc_nod
 	return check_depth(loader, depth + node->height) && grow(loader, (*found)->extent);
 }
 
-/* Such a character has most likely been taken for YAML's own, and has changed the meaning. */
-static char *check_plain(const char *text)
-{
-	bool is_number = *text >= '0' && *text <= '9';
-	char *reason = NULL;
-	u32 previous = 0;
-
-	while (*text && !reason) {
-		u32 code = utf8_next(&text);
-		bool before_unit = is_number && previous >= '0' && previous <= '9' &&
-				   (u8)*text > '9';
-
-		if (!before_unit || !rigfile_is_odd_space(code))
-			reason = rigfile_check_lookalike(previous, code);
-		previous = code;
-	}
-	return reason;
-}
-
 static bool load_scalar(struct loader *loader, struct doc_node *node)
 {
 	const yaml_event_t *event = &loader->event;
 	const char *text = (const char *)event->data.scalar.value;
 	size_t length = event->data.scalar.length;
-	char *reason = NULL;
 
 	node->plain = event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
 	node->folded = event->data.scalar.style != YAML_LITERAL_SCALAR_STYLE &&
 		       event->end_mark.line > event->start_mark.line;
 	node->text = document_keep(loader->document, need(strdup(text)));
 	if (strlen(text) < length)
-		reason = need_format("a text cannot hold a NUL byte");
-	else if (node->plain)
-		reason = check_plain(text);
-	node->kind = rigfile_check(loader->report, node->place, reason) ? DOC_SCALAR : DOC_REFUSED;
+		rigfile_refuse(loader->report, node->place, "a text cannot hold a NUL byte");
+	else if (!node->plain || rigfile_check_plain(loader->report, loader->text, node))
+		node->kind = DOC_SCALAR;
 	return grow(loader, (struct extent){ .bytes = length });
 }
 
@@ -294,29 +272,26 @@ static bool load_node(struct loader *loader, unsigned int depth, struct doc_node
 	return true;
 }
 
-/* Passes the events that frame a stream or a document, up to the next one that tells something. */
-static bool skip_events(struct loader *loader, int count)
+/* The start of the stream, and the end of a document, are events that tell nothing. */
+static bool next_event_but_one(struct loader *loader)
 {
-	while (count--) {
-		if (!next_event(loader))
-			return false;
-	}
-	return true;
+	if (!next_event(loader))
+		return false;
+	return next_event(loader);
 }
 
 static void load_stream(struct loader *loader)
 {
+	static const struct doc_node nothing = {
+		.kind = DOC_SCALAR, .place = { 1, 1 }, .plain = true, .text = ""
+	};
 	struct doc_node root = {};
 
-	if (!skip_events(loader, 2))
+	if (!next_event_but_one(loader))
 		return;
-	if (loader->event.type == YAML_STREAM_END_EVENT) {
-		loader->document->root = (struct doc_node){
-			.kind = DOC_SCALAR, .place = { 1, 1 }, .plain = true, .text = ""
-		};
-		return;
-	}
-	if (!next_event(loader) || !load_node(loader, 0, &root) || !skip_events(loader, 2))
+	if (loader->event.type == YAML_STREAM_END_EVENT)
+		root = nothing;
+	else if (!next_event(loader) || !load_node(loader, 0, &root) || !next_event_but_one(loader))
 		return;
 	if (loader->event.type == YAML_STREAM_END_EVENT)
 		loader->document->root = root;
@@ -343,7 +318,7 @@ void document_load(struct document *document, struct rigfile_report *report, con
 	if (!check_directives(report, text))
 		return;
 	need(yaml_parser_initialize(&loader.parser) ? &loader : NULL);
-	/* Otherwise it would drop a further byte order mark, and count columns in another way. */
+	/* The text is decoded already, so there is no byte order mark to look for. */
 	yaml_parser_set_encoding(&loader.parser, YAML_UTF8_ENCODING);
 	yaml_parser_set_input_string(&loader.parser, (const unsigned char *)text, strlen(text));
 	load_stream(&loader);

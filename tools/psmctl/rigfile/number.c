@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <math.h>
 #include <stdlib.h>
+#include <strings.h>
 
 #include "base/nearest.h"
 #include "psmctl/cli/argument.h"
@@ -28,7 +29,7 @@ struct decimal {
  * @factor: with @exponent, the nanoseconds in one of it; for a rate, in one cycle
  * @exponent: a power of 10
  * @is_rate: a larger number means a shorter time
- * @mistaken: other names that people try, which lead to this one as the nearest
+ * @mistaken: other names that people try; the start of one gets this unit as the nearest
  */
 struct unit {
 	const char *name;
@@ -39,14 +40,14 @@ struct unit {
 };
 
 static const struct unit units[] = {
-	{ "ns", 1, 0, false, { "nsec", "nanoseconds" } },
-	{ "us", 1, 3, false, { "usec", "microseconds" } },
+	{ "ns", 1, 0, false, { "nsecs", "nanoseconds" } },
+	{ "us", 1, 3, false, { "usecs", "microseconds" } },
 	/* The micro sign, and the Greek letter. */
 	{ "\u00b5s", 1, 3, false, {} },
 	{ "\u03bcs", 1, 3, false, {} },
-	{ "ms", 1, 6, false, { "msec", "milliseconds" } },
-	{ "s", 1, 9, false, { "sec", "seconds" } },
-	{ "min", 6, 10, false, { "minutes" } },
+	{ "ms", 1, 6, false, { "msecs", "milliseconds" } },
+	{ "s", 1, 9, false, { "secs", "seconds" } },
+	{ "min", 6, 10, false, { "mins", "minutes" } },
 	{ "h", 36, 11, false, { "hrs", "hours" } },
 	{ "Hz", 1, 9, true, { "hertz", "fps" } },
 	{ "kHz", 1, 6, true, {} },
@@ -162,8 +163,6 @@ static char *check_decimal(const char *text, const struct decimal *number, const
 	if (number->nr_digits > MAX_DIGITS)
 		return need_format("'%s' has more than %d significant digits", EXCERPT(text),
 				   MAX_DIGITS);
-	if (!number->digits)
-		return need_format("'%s' is not more than 0", EXCERPT(text));
 	return NULL;
 }
 
@@ -188,23 +187,29 @@ static const struct unit *find_unit(const char *name)
 	return NULL;
 }
 
+static bool is_mistaken_for(const struct unit *unit, const char *name)
+{
+	size_t length = strlen(name);
+
+	for (size_t i = 0; i < ARRAY_SIZE(unit->mistaken) && unit->mistaken[i]; i++) {
+		if (length > 1 && !strncasecmp(name, unit->mistaken[i], length))
+			return true;
+	}
+	return false;
+}
+
 static const char *nearest_unit(const char *name, bool takes_rate)
 {
 	struct nearest nearest = { .word = name };
-	const char *best = NULL;
 
 	for (const struct unit *unit = units; unit < units + ARRAY_SIZE(units); unit++) {
-		const char *before = nearest.best;
-
 		if (unit->is_rate && !takes_rate)
 			continue;
+		if (is_mistaken_for(unit, name))
+			return unit->name;
 		nearest_offer(&nearest, unit->name);
-		for (size_t i = 0; i < ARRAY_SIZE(unit->mistaken) && unit->mistaken[i]; i++)
-			nearest_offer(&nearest, unit->mistaken[i]);
-		if (nearest.best != before)
-			best = unit->name;
 	}
-	return best;
+	return nearest.best;
 }
 
 static char *refuse_time(const char *text)
@@ -237,6 +242,8 @@ static char *parse_trimmed_time(const char *text, const struct time_range *range
 		return refuse_unit(text, name, range->takes_rate);
 	if (unit->is_rate && !range->takes_rate)
 		return need_format("'%s' is a rate, which only a period may be", EXCERPT(text));
+	if (!number.digits)
+		return need_format("'%s' is not more than 0", EXCERPT(text));
 
 	if (unit->is_rate)
 		value = divide(unit->factor, unit->exponent - number.exponent, number.digits);
@@ -282,9 +289,10 @@ static char *parse_factor(const char *text, double *speed)
 
 	if (reason)
 		return reason;
-	if (!end || *end)
-		return need_format("'%s' is not a speed; use a number, such as 2 or 0.5, or 'max'",
-				   EXCERPT(text));
+	if (!end || *end || !number.digits)
+		return need_format(
+			"'%s' is not a speed; use 'max' or a positive number, such as 0.5",
+			EXCERPT(text));
 	/* Only the decimal point depends on the locale. */
 	snprintf(without_point, sizeof(without_point), "%llue%lld", number.digits, number.exponent);
 	value = strtod(without_point, NULL);

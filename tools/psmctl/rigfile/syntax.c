@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* libyaml says what it has found, often well after the cause. This looks for the usual causes. */
+/*
+ * Slips in writing YAML. libyaml says what it has found, often well after the cause, and it takes
+ * some slips for text. This looks for the usual causes in the file itself.
+ */
 #include <stdlib.h>
 
+#include "psmctl/format/utf8.h"
 #include "psmctl/rigfile/characters.h"
 #include "psmctl/rigfile/document.h"
 
@@ -15,7 +19,39 @@ static const char *find_place(const char *text, struct place wanted)
 	return text;
 }
 
-/* Reports the first one outside comments, in the lines that libyaml has not got through. */
+static struct place find_character(const char *text, struct place from, u32 code)
+{
+	struct place next = from;
+
+	for (text = find_place(text, from); *text; from = next) {
+		if (rigfile_next_character(&text, &next) == code)
+			break;
+	}
+	return from;
+}
+
+bool rigfile_check_plain(struct rigfile_report *report, const char *text,
+			 const struct doc_node *scalar)
+{
+	const char *at = scalar->text, *number_end = at + strspn(at, "0123456789._eE+-");
+	u32 code;
+
+	for (u32 previous = 0; *at; previous = code) {
+		bool before_unit = previous && at == number_end;
+		char *reason;
+
+		code = utf8_next(&at);
+		if (before_unit && rigfile_is_odd_space(code) && (u8)*at > '9')
+			continue;
+		reason = rigfile_check_lookalike(previous, code);
+		if (reason)
+			return rigfile_check(report, find_character(text, scalar->place, code),
+					     reason);
+	}
+	return true;
+}
+
+/* Reports the first look-alike outside comments, in the lines that libyaml has not got through. */
 static bool blame_lookalike(struct rigfile_report *report, const char *text,
 			    const struct syntax_error *error)
 {
@@ -45,6 +81,8 @@ static bool has(const char *text, const char *part)
 /* @at is the text at the error's place. */
 static const char *advice(const char *at, const struct syntax_error *error)
 {
+	if (!strncmp(at, "```", 3))
+		return "; remove Markdown's line of backticks";
 	if (has(error->context, "flow") && (*at == '[' || *at == '{'))
 		return "; within braces or brackets, put text such as 'arm.q[3]' in quotes";
 	if (has(error->context, "flow"))
