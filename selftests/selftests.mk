@@ -26,6 +26,7 @@ tests_in = $(filter $(1:%=$(BUILD)/selftests/%/%),$(TEST_PROGRAMS))
 includes += $(if $(filter $(TEST_SOURCES),$1),-Iselftests -isystem $(KERNEL_TOOLS))
 includes += $(if $(filter selftests/kmod/%,$1),-Ikmod/uapi)
 includes += $(if $(filter selftests/core/% selftests/layout/% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
+includes += $(if $(filter selftests/rigfile/%,$1),$(LIBRARY_CPPFLAGS) -Itools)
 
 $(KERNEL_TOOLS):
 	@mkdir -p $(@D)
@@ -49,8 +50,10 @@ $(BARE_TESTS): $(call objects,$(wildcard kmod/core/*.c))
 $(filter-out $(BARE_TESTS),$(call tests_in,core)): $(LIBRARY_OBJECTS)
 $(BUILD)/selftests/conformance/fixtures/everywhere: \
 	$(call objects,$(filter-out %/main.c,$(RUN_CASE_SOURCES)))
-$(filter-out $(call tests_in,kmod core layout libpsmu mpi rig shortage),$(TEST_PROGRAMS)): \
+$(filter-out $(call tests_in,kmod core layout libpsmu mpi rig rigfile shortage),$(TEST_PROGRAMS)): \
 	$(BUILD)/libpsmu.a
+$(call tests_in,rigfile): $(RIGFILE_OBJECTS)
+$(call tests_in,rigfile): private LIBS += $(YAML)
 
 INTERNAL_LAYOUT_TESTS := $(call tests_in,layout/fixtures) \
 	$(filter $(BUILD)/selftests/layout/internal-%,$(TEST_PROGRAMS))

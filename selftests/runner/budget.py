@@ -28,6 +28,7 @@ NO_MODULE = (
     "layout/validity",
     "libpsmu/check",
     "libpsmu/coherence*",
+    "rigfile/*",
     "tools/histogram",
     "tools/psmctl-terminal.sh",
     "tools/psmctl-usage.sh",
@@ -48,6 +49,7 @@ ONE_THREAD = (
     "layout/validity",
     "libpsmu/check",
     "libpsmu/coherence*",
+    "rigfile/*",
 )
 
 # Valgrind cannot run a sanitizer's programs.

@@ -47,4 +47,8 @@ $(BUILD)/yaml:
 	@echo '[$(YAML)]' >$@
 $(call objects,tools/psmctl/rigfile/rigfile.c): $(BUILD)/yaml
 
+# The reader of rig files, and what it needs of the rest.
+RIGFILE_OBJECTS := $(LIBRARY_OBJECTS) $(call objects,$(filter $(addprefix tools/psmctl/, \
+	rigfile/% cli/argument.c cli/cli.c format/text.c format/utf8.c),$(PSMCTL_SOURCES)))
+
 $(BUILD)/selftests/tools/histogram: $(call objects,tools/psmctl/log/histogram.c)
