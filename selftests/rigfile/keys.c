@@ -9,16 +9,18 @@
 
 TEST(every_key_reaches_its_field)
 {
-	GIVES("period=1000000 duration=5000000000 ticks=0 speed=0.5 overrun=catch-up"
-	      " join=60000000000 exit=2000000000 parameter:gain=<2.5>\n"
-	      "a: <./a> <-v> input:in=<arm.q[3]> output:out=<force> parameter:mass=<40>"
-	      " env:B=<1> env:A=<> restart=7 cpu=2 priority=99 node=3",
-	      "period: 1ms\nduration: 5s\nspeed: 0.5\noverrun: catch-up\n"
-	      "join_timeout: 1min\nexit_timeout: 2\nparameters: {gain: 2.5}\n"
-	      "members:\n  a:\n    run: ./a -v\n    inputs:\n      in: arm.q[3]\n"
-	      "    outputs: {out: force}\n    parameters: {mass: 40}\n    env: {B: 1, A: ''}\n"
-	      "    max_restarts: 7\n    on_failure: restart\n    cpus: 2\n    priority: 99\n"
-	      "    node: 3\n");
+	const char *all = read_text(
+		"period: 1ms\nduration: 5s\nspeed: 0.5\noverrun: catch-up\n"
+		"join_timeout: 1min\nexit_timeout: 2\nparameters: {gain: 2.5}\n"
+		"members:\n  a:\n    run: ./a -v\n    inputs:\n      in: arm.q[3]\n"
+		"    outputs: {out: force}\n    parameters: {mass: 40}\n    env: {B: 1, A: ''}\n"
+		"    max_restarts: 7\n    on_failure: restart\n    cpus: 2\n    priority: 99\n"
+		"    node: 3\n");
+
+	CONTAINS("period=1000000 duration=5000000000 ticks=0 speed=0.5 overrun=catch-up ", all);
+	CONTAINS(" join=60000000000 exit=2000000000 parameter:gain=<2.5>\n", all);
+	CONTAINS("a: <./a> <-v> input:in=<arm.q[3]> output:out=<force> parameter:mass=<40> ", all);
+	CONTAINS(" env:B=<1> env:A=<> restart=7 cpu=2 priority=99 node=3", all);
 	CONTAINS("ticks=5000 speed=inf overrun=fail",
 		 read_text("ticks: 5000\nspeed: max\noverrun: fail\n" MEMBERS));
 	CONTAINS("overrun=slip", read_text("overrun: slip\n" MEMBERS));
@@ -32,8 +34,7 @@ TEST(every_key_reaches_its_field)
 
 TEST(places_count_lines_and_characters_from_1)
 {
-	static const char text[] = "\xef\xbb\xbf"
-				   "duration: 1\r\nspeed:  2\r\noverrun: slip\r\nmembers:\r\n"
+	static const char text[] = "\ufeffduration: 1\r\nspeed:  2\r\noverrun: slip\r\nmembers:\r\n"
 				   "  é: {run: p, cpus: 1, priority: 2, node: 3, env: {X: y}}\r\n";
 	const struct rig_member *member;
 	struct rig rig;
@@ -162,8 +163,7 @@ TEST(an_unknown_word_gets_the_nearest_or_all)
 	GIVES("f:1:1: unknown key 'peroid'; the nearest is 'period'", "peroid: 1\n" MEMBERS);
 	GIVES("f:1:1: unknown key 'Members'; the nearest is 'members'", "Members: {}");
 	GIVES("f:1:15: unknown key 'rnu'; the nearest is 'run'", "members: {a: {rnu: p}}");
-	GIVES("f:4:5: unknown key 'fmu'; use run, inputs, outputs, parameters, on_failure, "
-	      "max_restarts, env, cpus, priority or node",
+	GIVES("f:4:5: unknown key 'fmu'; use run, inputs, outputs, parameters, on_failure, max_restarts, env, cpus, priority or node",
 	      WITH("fmu: Wheel.fmu"));
 	GIVES("f:1:10: unknown value 'catchup'; the nearest is 'catch-up'",
 	      "overrun: catchup\n" MEMBERS);

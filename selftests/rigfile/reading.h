@@ -54,22 +54,20 @@ static inline const char *read_members(const char *text)
 /* Checks that @text gives @expected, as read_members() does. */
 #define GIVES(expected, text) EXPECT_STREQ(expected, read_members(text))
 
-#define CONTAINS(part, text)                                                   \
-	do {                                                                   \
-		const char *whole = (text);                                    \
-                                                                               \
-		EXPECT_NE(NULL, strstr(whole, part))                           \
-		TH_LOG("'%s' is not in: %.500s", (const char *)(part), whole); \
-	} while (0)
+/* Returns @part if @whole has it, and otherwise @whole, so that a failed check shows that. */
+static inline const char *part_of(const char *part, const char *whole)
+{
+	return strstr(whole, part) ? part : whole;
+}
 
+/* The same, if @whole is also just one line. */
+static inline const char *part_of_line(const char *part, const char *whole)
+{
+	return strchr(whole, '\n') ? whole : part_of(part, whole);
+}
+
+#define CONTAINS(part, text) EXPECT_STREQ(part, part_of(part, text))
 /* Checks that @text has just one mistake, whose line has @part. */
-#define MISTAKE(part, text)                            \
-	do {                                           \
-		const char *lines = read_text(text);   \
-                                                       \
-		CONTAINS(part, lines);                 \
-		EXPECT_EQ(NULL, strchr(lines, '\n'))   \
-		TH_LOG("not one line: %.500s", lines); \
-	} while (0)
+#define MISTAKE(part, text) EXPECT_STREQ(part, part_of_line(part, read_text(text)))
 
 #endif /* SELFTESTS_RIGFILE_READING_H */

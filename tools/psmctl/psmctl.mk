@@ -29,23 +29,14 @@ ifeq ($(YAML),)
 	@echo 'note: psmctl run cannot read rig files, as libyaml is left out'
 endif
 
-# Rewritten only when it differs, so that installing ncurses takes effect.
-ifneq ([$(NCURSES)],$(file <$(BUILD)/ncurses))
-$(BUILD)/ncurses: FORCE
+# Rewritten only when it differs, so that installing either library takes effect.
+ifneq ([$(NCURSES)][$(YAML)],$(file <$(BUILD)/psmctl-libraries))
+$(BUILD)/psmctl-libraries: FORCE
 endif
-$(BUILD)/ncurses:
+$(BUILD)/psmctl-libraries:
 	@mkdir -p $(@D)
-	@echo '[$(NCURSES)]' >$@
-$(call objects,tools/psmctl/log/cmd-top.c): $(BUILD)/ncurses
-
-# The same for libyaml.
-ifneq ([$(YAML)],$(file <$(BUILD)/yaml))
-$(BUILD)/yaml: FORCE
-endif
-$(BUILD)/yaml:
-	@mkdir -p $(@D)
-	@echo '[$(YAML)]' >$@
-$(call objects,tools/psmctl/rigfile/rigfile.c): $(BUILD)/yaml
+	@echo '[$(NCURSES)][$(YAML)]' >$@
+$(call objects,tools/psmctl/log/cmd-top.c tools/psmctl/rigfile/rigfile.c): $(BUILD)/psmctl-libraries
 
 # The reader of rig files, and what it needs of the rest.
 RIGFILE_OBJECTS := $(LIBRARY_OBJECTS) $(call objects,$(filter $(addprefix tools/psmctl/, \

@@ -6,7 +6,7 @@
 #include "psmctl/rigfile/characters.h"
 
 #define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
-#define NOT_IN_UTF8 '\xff'
+#define NOT_IN_UTF8 0xff
 
 u32 rigfile_next_character(const char **text, struct place *place)
 {
@@ -69,7 +69,7 @@ static char *from_utf16(const char *bytes, size_t *size)
 	text = need(calloc(room + 2, 1));
 	end = text;
 	if (iconv(converter, (char **)&bytes, &left, &end, &room) == (size_t)-1)
-		*end++ = NOT_IN_UTF8;
+		*end++ = (char)NOT_IN_UTF8;
 	iconv_close(converter);
 	*size = end - text;
 	return text;

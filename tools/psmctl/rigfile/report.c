@@ -98,7 +98,9 @@ const char *rigfile_near_word(const char *word, const char *const *words, size_t
 	for (size_t i = 0; i < count; i++)
 		nearest_offer(&nearest, words[i]);
 	/* Up to a third of the letters may be wrong. */
-	return nearest.distance <= (strlen(nearest.best) + 2) / 3 ? nearest.best : NULL;
+	if (nearest.best && nearest.distance <= (strlen(nearest.best) + 2) / 3)
+		return nearest.best;
+	return NULL;
 }
 
 char *rigfile_unknown_word(const char *what, const char *word, const char *const *words,
