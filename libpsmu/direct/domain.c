@@ -126,6 +126,8 @@ static int root_open(struct root *root, const char *name, const char *member,
 	snprintf(root->name, sizeof(root->name), "%.*s", PSMU_NAME_MAX,
 		 root->domain.launched ? root->domain.launched->welcome->member : member);
 	root->domain.root = thread;
+	root->domain.reg_type = name ? PSMU_REG : NULL;
+	root->domain.signal_type = name ? PSMU_SIGNAL : NULL;
 	thread->domain = &root->domain;
 	thread->name = root->name;
 	thread_seed(thread);

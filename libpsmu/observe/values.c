@@ -11,8 +11,8 @@
 #include <psmu/port.h>
 #include <stdlib.h>
 
+#include "runtime/fault/backup.h"
 #include "runtime/var/layouts.h"
-#include "runtime/var/meta.h"
 
 /* Limits on the collected values of one variable. They also end a list that runs in a circle. */
 #define SNAPSHOT_SCRATCH_SIZE (16ULL << 20)
@@ -117,6 +117,36 @@ static s64 view_data(const struct snapshot_var *var, const struct var_meta *meta
 	return (s64)var->info.bytes;
 }
 
+/*
+ * Shows a damaged variable as its readers will find it, if they roll it back: @known gets data and
+ * collected values of its own. Returns that data, to be passed to free(); or NULL.
+ */
+static void *roll_copy_back(struct heap *heap, const struct snapshot_var *var,
+			    const struct var_meta *meta, struct psmu_var *known,
+			    struct value *value)
+{
+	struct backup backup;
+	const void *bytes;
+	void *copy;
+
+	if (!meta->is_wanted_whole || !backup_find(heap, meta, var->info.bytes, &backup, &bytes))
+		return NULL;
+	if (backup.kind == BACKUP_COMPLETE) {
+		value->info.damaged = false;
+		return NULL;
+	}
+	copy = aligned_alloc(BLOCK_UNIT, align_up(var->info.bytes + 1, BLOCK_UNIT));
+	if (!copy)
+		return NULL;
+	known->object.data = memcpy(copy, known->object.data, var->info.bytes);
+	backup_apply(&backup, bytes, copy);
+	value->info.damaged = collections_rewind(
+		known, (struct collections_mark){ .count = backup.collections.count });
+	if (backup.state % PSM_MAX_STATES < var->policy->nr_states)
+		value->info.state = var->policy->state_names[backup.state % PSM_MAX_STATES];
+	return copy;
+}
+
 /* Copies up to @room bytes. Returns the size of the whole value, or -1 if there is none to show. */
 static s64 view(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
 		struct value *value, void *to, size_t room)
@@ -128,7 +158,7 @@ static s64 view(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
 	struct psm_cell *cell;
 	struct var_meta meta;
 	bool failed = false;
-	void *data = NULL;
+	void *data = NULL, *copy = NULL;
 	s64 size;
 
 	if (var->raw->id > engine->max_variables ||
@@ -153,15 +183,21 @@ static s64 view(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
 	value->collects = meta.collections;
 	/* If no thread has used it in this tick, it still holds an earlier tick's value. */
 	if (known.policy->type->flags & PSMU_TYPE_RESETS &&
-	    READ_ONCE(cell->state) >> PSM_STATE_SHIFT != tick)
+	    READ_ONCE(cell->state) >> PSM_STATE_SHIFT != tick) {
+		value->info.damaged &= !meta.is_wanted_whole;
 		return -1;
+	}
 
 	known.object.data = data;
 	known.heap = &viewer->scratch;
-	if (meta.collections && collections_copy(&known, &engine->values, meta.collections))
+	if (meta.collections && collections_copy(&known, &engine->values, meta.collections)) {
 		size = -1;
-	else
+	} else {
+		if (value->info.damaged)
+			copy = roll_copy_back(&engine->values, var, &meta, &known, value);
 		size = var_view(&known, to, room);
+	}
+	free(copy);
 	heap_free(known.heap, known.collections);
 	value->lost = failed || (size < 0 && value->collects);
 	return failed ? -1 : size;

@@ -6,7 +6,6 @@
 
 #include "base/error.h"
 #include "rig/member.h"
-#include "runtime/var/meta.h"
 
 static inline bool is_in_tick(const struct psmu_port *port)
 {
@@ -165,23 +164,6 @@ static inline int begin_write(struct psmu_port *port)
 	return 0;
 }
 
-/*
- * No write can repair a sum that a dead member has left half done. This lets it start afresh in the
- * next tick, and its readers go on in this one. Returns an error.
- */
-static __attribute__((cold)) int drop_write(struct psmu_port *port)
-{
-	struct psmu_thread *thread = port->member->thread;
-	const u64 *deadline = carrier_forbid_stalls(thread->carrier);
-	int ret = var_reset(thread, port->var);
-
-	thread->carrier->stall_deadline = deadline;
-	if (ret >= 0)
-		ret = psmu_withdraw(thread, port->var, port->write_method);
-	port->done_in = thread->tick + 1;
-	return ret ?: -ENOTRECOVERABLE;
-}
-
 /* A gateway reads this once the write's booking is gone, to tell a write from a skip. */
 static inline void note_write(const struct psmu_port *port)
 {
@@ -206,8 +188,6 @@ static inline int write_value(struct psmu_port *port, const void *value)
 	ret = psmu_call(thread, port->var, port->write_method, value, port->size, NULL, 0);
 	if (likely(!ret))
 		note_done(port);
-	else if (ret == -ENOTRECOVERABLE)
-		ret = drop_write(port);
 	return result_of(port, ret);
 }
 
@@ -348,21 +328,6 @@ static int lend(struct psmu_port *port)
 	return ret;
 }
 
-/* The last writer has died half way. Only a whole value repairs that, so this starts afresh. */
-static __attribute__((cold)) int lend_for_repair(struct psmu_port *port)
-{
-	u64 initial = var_meta_of(port->var)->initial;
-
-	if (port_add_buffer(port))
-		return -ENOMEM;
-	port->lent = port->buffer;
-	if (port->has_blank)
-		fill(port, port->blank);
-	else
-		fill(port, initial ? heap_at(port->var->heap, initial) : NULL);
-	return 0;
-}
-
 int psmu_port_borrow_write(struct psmu_port *port, void **value)
 {
 	int ret = begin_write(port);
@@ -372,8 +337,6 @@ int psmu_port_borrow_write(struct psmu_port *port, void **value)
 	if (!value)
 		return refuse_value(port, NULL, port->size);
 	ret = lend(port);
-	if (unlikely(ret == -ENOTRECOVERABLE))
-		ret = lend_for_repair(port);
 	if (ret)
 		return member_handle(port->member, ret);
 	port->borrow = port->lent == port->buffer ? BORROW_BUFFER : BORROW_IN_PLACE;

@@ -86,6 +86,7 @@ static int bind_port(struct psmu_port *port, const struct declared *declared)
 	/* A writer without a layout leaves its padding as it is, and a recording must ignore that. */
 	if (thread->domain->rr && !member_observes(port->member))
 		rr_note_layout(thread, port->var, port->spec.layout);
+	var_want_whole(port->var);
 	port->read_method = PSMU_READ;
 	if (port->spec.role == PORT_INPUT)
 		return book_input(port);

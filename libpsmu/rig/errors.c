@@ -48,8 +48,7 @@ int member_handle(struct psmu_member *member, int error)
 {
 	struct psmu_thread *thread = member->thread;
 
-	if (error == -EINTR || error == -ETIMEDOUT || error == -ENOTRECOVERABLE ||
-	    thread->flags & THREAD_COPIED)
+	if (error == -EINTR || error == -ETIMEDOUT || thread->flags & THREAD_COPIED)
 		return error;
 	if (error == -ECANCELED) {
 		member->state = MEMBER_ENDED;
@@ -58,6 +57,9 @@ int member_handle(struct psmu_member *member, int error)
 	/* These are the thread's own mistakes. Close must not give -EPERM for a member that it frees. */
 	if (error == -EPERM || error == -EBUSY || error == -ENOLINK)
 		error = -EINVAL;
+	/* A writer has died and left no backup, so the run cannot go on without it after all. */
+	if (error == -ENOTRECOVERABLE)
+		error = -EOWNERDEAD;
 	if (!thread->ended && is_dispensable(member)) {
 		with_error_kept(member, leave);
 	} else if (!thread->ended) {

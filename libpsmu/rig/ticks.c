@@ -82,6 +82,19 @@ static int pause_until_due(struct psmu_member *member)
 	return ret;
 }
 
+/* The writer of a reg reads it without a call, and may take the place of one that died in a write. */
+static int roll_own_regs_back(struct psmu_member *member)
+{
+	int ret = 0;
+	size_t i;
+
+	for (i = 0; !ret && i < member->ports.count; i++) {
+		if (member->ports.at[i]->source == SOURCE_OWN_REG)
+			ret = var_make_whole(member->thread, member->ports.at[i]->var);
+	}
+	return ret;
+}
+
 /*
  * A latecomer's first tick may be none of its own. It also sits that tick out if an optional input
  * has a writer, but would have to give its default because nobody has kept the last value.
@@ -96,7 +109,7 @@ static int enter_first_tick(struct psmu_member *member)
 	member->tick = member->thread->tick;
 	if (!member->tick)
 		return 0;
-	ret = ports_bind_late(member);
+	ret = roll_own_regs_back(member) ?: ports_bind_late(member);
 	if (ret < 0 || (!ret && rate_next_tick(&member->rate, member->tick) == member->tick))
 		return ret;
 	return pause_until_due(member);
@@ -114,9 +127,6 @@ static int take_samples(struct psmu_member *member)
 
 		ret = psmu_read(member->thread, port->var, port->buffer,
 				port->var->object.value_size);
-		/* The writer has died half way, so the last sample stands. */
-		if (ret == -ENOTRECOVERABLE)
-			ret = 0;
 	}
 	/* Several ports may share a reg, so each is booked for any number of reads. */
 	for (i = 0; !ret && i < member->sampled.count; i++)

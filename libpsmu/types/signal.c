@@ -34,7 +34,7 @@ struct signal {
 };
 
 _Static_assert(!offsetof(struct signal, present), "see psmu_object_first_byte()");
-_Static_assert(sizeof(struct signal) <= sizeof(uint64_t), "see buffer_offset()");
+_Static_assert(sizeof(struct signal) <= sizeof(uint64_t), "see buffer_offset(), and struct backup");
 
 enum {
 	BUFFER_FIRST,

@@ -4,8 +4,10 @@
  *
  * A member opens, declares its ports, and calls psmu_member_next() for each of its ticks. Its first
  * error is kept: later calls return it again, and so does psmu_member_close(). So a program need
- * not check each call. Only -EINTR, -ETIMEDOUT and -ENOTRECOVERABLE are not kept. A member and its
- * ports belong to the OS thread that has opened it.
+ * not check each call. Only -EINTR and -ETIMEDOUT are not kept. A member and its ports belong to the
+ * OS thread that has opened it.
+ *
+ * In a domain with PSMU_DOMAIN_CARRIES_ON, a write that a death has cut short counts as not made.
  */
 #ifndef PSMU_RIG_H
 #define PSMU_RIG_H
@@ -42,8 +44,6 @@ struct psmu_port;
  *
  * Using a port's value can fail with the member and wait errors, and with:
  * * -ECANCELED - the run has ended
- * * -ENOTRECOVERABLE - in a domain that carries on, a writer has died in the middle of a write; the
- *   member may go on, and the next whole write repairs the value
  */
 
 /* ---- Members ---- */
@@ -301,8 +301,8 @@ int psmu_port_borrow_read(struct psmu_port *port, const void **value);
  * psmu_port_borrow_write() - psmu_port_write() in place
  * @port: an output that has been neither written nor skipped in this tick
  * @value: gets the memory, until psmu_port_release(). It holds the present value; or for an output
- *	that lasts one tick the initial one, and for a combined one what adds nothing. If a death
- *	has cut the last write short, it holds the initial value.
+ *	that lasts one tick the initial one, and for a combined one what adds nothing. After the
+ *	death of an earlier writer, the present value is that one's last whole value.
  *
  * Return: 0. It can fail with the port errors.
  */

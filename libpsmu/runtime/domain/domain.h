@@ -31,6 +31,9 @@ struct printing {
  * @periodic: its clock is periodic
  * @named: it has a name by which other members can join
  * @carries_on: it outlasts deaths
+ * @may_die: it outlasts this member's death, so the member makes a backup before each write
+ * @keeps_whole: this member's calls by hand get a dead writer's last whole value, as a port's do;
+ *	set before it declares a variable
  * @strict: a mistake fails it
  * @interruptible: it has PSMU_DOMAIN_INTERRUPTIBLE
  * @observes: this member has PSMU_DOMAIN_OBSERVER
@@ -47,6 +50,8 @@ struct printing {
  * @output_context: passed to @output
  * @jitter: what $PSM_JITTER asks for
  * @rr: the record and replay hook, or NULL
+ * @reg_type: PSMU_REG, which is of a higher layer; NULL unless the domain is @named
+ * @signal_type: likewise PSMU_SIGNAL
  * @root: this member's outermost thread
  * @observer: with @observes, its own memory and failure; otherwise NULL
  * @launched: in the domain of a 'psmctl run' that has started the program; otherwise NULL
@@ -67,6 +72,8 @@ struct psmu_domain {
 	bool periodic;
 	bool named;
 	bool carries_on;
+	bool may_die;
+	bool keeps_whole;
 	bool strict;
 	bool interruptible;
 	bool observes;
@@ -82,6 +89,8 @@ struct psmu_domain {
 	void *output_context;
 	struct jitter jitter;
 	struct rr_hook *rr;
+	const struct psmu_type *reg_type;
+	const struct psmu_type *signal_type;
 	struct psmu_thread *root;
 	struct observer *observer;
 	struct launched *launched;

@@ -67,6 +67,7 @@ struct rr_bytes {
  * @arg: what the thread has given
  * @result: what it has got
  * @flags: RR_STEP_*
+ * @ends_call: the step leaves nothing of its call to be written
  */
 struct rr_access {
 	struct psmu_thread *thread;
@@ -77,6 +78,7 @@ struct rr_access {
 	struct rr_bytes arg;
 	struct rr_bytes result;
 	u64 flags;
+	bool ends_call;
 };
 
 /* connect.c */

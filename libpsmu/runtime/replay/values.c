@@ -12,6 +12,7 @@
 
 #include "base/cache.h"
 #include "base/hash.h"
+#include "runtime/fault/backup.h"
 #include "runtime/var/layouts.h"
 #include "runtime/var/meta.h"
 
@@ -197,8 +198,12 @@ void rr_access_end(const struct rr_access *access, bool writes)
 	 * A death with a borrow open does damage, and a replay takes that to mean that it came
 	 * inside the last step. So the time after this one counts as a step that writes nothing.
 	 */
-	if (writes && access->thread->flags & THREAD_BORROWS && !access->var->rr->format_1)
-		WRITE_ONCE(access->thread->carrier->link.queue->epitaph[1], message.arg + 1);
+	if (!writes || !(access->thread->flags & THREAD_BORROWS) || access->var->rr->format_1)
+		return;
+	/* From here on a replay completes the step, so no death may roll it back. */
+	if (access->ends_call && access->var->outlives_writers)
+		backup_complete(access->var);
+	WRITE_ONCE(access->thread->carrier->link.queue->epitaph[1], message.arg + 1);
 }
 
 /* With the lock held: @sum is the value that this tick's emits combine to so far. */

@@ -24,6 +24,24 @@ static void note_borrow(struct psmu_thread *thread, const struct psmu_var *var, 
 		thread_post(thread, PSM_OP_BUSY, .var = var->id, .arg = open);
 }
 
+static inline void lend(const struct psmu_var *var, const struct method_desc *desc,
+			struct loan *loan)
+{
+	var_set_writing(var, var_writes_data(var, desc));
+	loan->data = var_method_at(var, desc->index)->lend(&var->object, &loan->size);
+}
+
+static void lend_guarded(struct psmu_thread *thread, struct psmu_var *var,
+			 const struct method_desc *desc, struct loan *loan)
+{
+	if (var->rr)
+		var_lend_recorded(thread, var, desc->index, loan);
+	else
+		lend(var, desc, loan);
+	if (loan->data)
+		var_note_repair(thread, var, desc);
+}
+
 /*
  * Tries to begin a borrow, with the results of var_try(). Unless it is blocked or fails, the caller
  * must end it by var_settle().
@@ -39,11 +57,14 @@ int var_lend(struct psmu_thread *thread, struct psmu_var *var, unsigned int inde
 	ret = var_enter(thread, var, desc, attempt, true);
 	if (ret || attempt->blocked)
 		return ret;
-	if (unlikely(var->rr)) {
-		var_lend_recorded(thread, var, index, loan);
+	if (unlikely(var->is_guarded)) {
+		ret = var_guard_call(thread, var, desc);
+		attempt->blocked = !ret;
+		if (ret <= 0)
+			return ret;
+		lend_guarded(thread, var, desc, loan);
 	} else {
-		var_set_writing(var, var_writes_data(var, desc));
-		loan->data = var_method_at(var, index)->lend(&var->object, &loan->size);
+		lend(var, desc, loan);
 	}
 	if (loan->data)
 		note_borrow(thread, var, index, true);

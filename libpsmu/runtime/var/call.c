@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The rare cases of a call: late tick hooks, refusals, and waking those that wait. */
 #include "base/error.h"
+#include "runtime/fault/backup.h"
 #include "runtime/var/try.h"
 
 /* Tells the type that @ticks have ended. Returns 0, or an error with the last error set. */
@@ -44,7 +45,10 @@ int var_catch_up(struct psmu_thread *thread, struct psmu_var *var)
 {
 	int ret;
 
-	var_set_writing(var, true);
+	if (likely(!var->outlives_writers) || var->form != FORM_SIGNAL)
+		var_set_writing(var, true);
+	else if (backup_before_tick_hook(var))
+		return var_unlock_and_fail(thread, var, -ENOMEM);
 	ret = var_run_tick_hook(var, var_ticks_behind(var, thread->tick)) ?:
 		      var_publish(var, thread->tick);
 	var_set_writing(var, false);
@@ -52,6 +56,23 @@ int var_catch_up(struct psmu_thread *thread, struct psmu_var *var)
 		return var_unlock_and_fail(thread, var, ret);
 	var_log_value(thread, var, true);
 	return 0;
+}
+
+/* Runs the method of a variable that @is_guarded, after var_guard_call(). */
+int var_call_guarded(struct psmu_thread *thread, struct psmu_var *var,
+		     const struct method_desc *desc, const struct psmu_args *args)
+{
+	int ret;
+
+	if (var->rr) {
+		ret = var_call_recorded(thread, var, desc->index, args);
+	} else {
+		var_set_writing(var, var_writes_data(var, desc));
+		ret = desc->call(&var->object, args);
+	}
+	if (ret >= 0)
+		var_note_repair(thread, var, desc);
+	return ret;
 }
 
 /* The method has returned @error. Drops the lock. Returns 0 if the call must wait for a change. */

@@ -82,6 +82,35 @@ u64 collections_count(const struct psmu_var *var)
 	return var->collections ? collections_of(var)->counts[place_of(var, false)] : 0;
 }
 
+struct collections_mark collections_mark(const struct psmu_var *var)
+{
+	return (struct collections_mark){ var->collections ? collections_of(var)->present : 0,
+					  collections_count(var) };
+}
+
+/* Goes back to the tick of @mark, and drops what has come since. Returns 0 or -ENOMEM. */
+int collections_rewind(const struct psmu_var *var, struct collections_mark mark)
+{
+	u64 offset, next, kept = 0;
+
+	if (!var->collections)
+		return 0;
+	if (heap_lock(var->heap))
+		return -ENOMEM;
+	collections_of(var)->present = mark.present;
+	for (offset = heap_list_first(var->heap, list_at(var, place_of(var, false))); offset;
+	     offset = next) {
+		next = heap_block(var->heap, offset)->next;
+		if (kept < mark.count && !heap_block(var->heap, offset)->tag)
+			kept++;
+		else
+			heap_free_locked(var->heap, offset);
+	}
+	collections_of(var)->counts[place_of(var, false)] = kept;
+	heap_unlock(var->heap);
+	return 0;
+}
+
 /* Gives @var this tick's values from a heap that cannot be trusted. Returns 0 or -errno. */
 int collections_copy(struct psmu_var *var, struct heap *from, u64 offset)
 {

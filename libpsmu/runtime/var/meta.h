@@ -18,6 +18,7 @@
  * @sum_lent_until: in a recorded run, the tick after the last in which its emits' sum was borrowed
  * @written_in: for an output that other nodes read, 1 plus the last tick in which it was written;
  *	its writer sets it while it holds its booking
+ * @backup: the offset of its struct backup, or 0
  * @nr_logged: counts the values that were sent to the log
  * @kind: an enum psmu_kind
  * @flags: PSMU_ORDERED, or 0
@@ -25,9 +26,10 @@
  * @waits: the holder of its lock is waiting for a descriptor
  * @has_view: its type has a view, so its data may not be what it holds
  * @left_out: its last change went to the log without the value
+ * @is_wanted_whole: a member has set @gives_whole for it, so tools show it as that one would get it
  *
- * The variable's lock guards @overwritten_in, @sum_lent_until, @nr_logged, @waits and @left_out.
- * The others are set once.
+ * The variable's lock guards @overwritten_in, @sum_lent_until, @backup, @nr_logged, @waits and
+ * @left_out. The others are set once.
  */
 struct var_meta {
 	u64 data;
@@ -40,13 +42,15 @@ struct var_meta {
 	u64 overwritten_in;
 	u64 sum_lent_until;
 	__aligned_u64 written_in;
+	u64 backup;
 	u32 nr_logged;
 	u32 kind;
 	u32 flags;
 	u32 op;
 	u32 waits;
 	u16 has_view;
-	u16 left_out;
+	u8 left_out;
+	u8 is_wanted_whole;
 };
 
 static inline struct var_meta *var_meta_of(const struct psmu_var *var)

@@ -3,10 +3,12 @@
  * An observer's calls. Even a read may write to a variable: it runs a tick hook that was put off,
  * sorts collected values, or rearranges the data. An observer may die half way, and must leave no
  * damage. So where that can happen it copies the variable under its lock, and calls the copy.
+ * It does roll a dead writer's call back in place, as that can be done again if it dies.
  */
 #include <stdlib.h>
 
 #include "base/error.h"
+#include "runtime/fault/backup.h"
 #include "runtime/thread/observer.h"
 #include "runtime/var/try.h"
 
@@ -82,6 +84,7 @@ static struct var_copy *copy_of(struct observer *observer, const struct psmu_var
 	copy->var.meta = heap_alloc(&observer->heap, 0, sizeof(struct var_meta));
 	copy->var.offset = heap_alloc(&observer->heap, 0, var->object.data_size);
 	copy->var.collections = 0;
+	copy->var.outlives_writers = false;
 	if (!copy->var.meta || !copy->var.offset)
 		return NULL;
 	copy->var.object.data = heap_at(&observer->heap, copy->var.offset);
@@ -95,6 +98,8 @@ static int update_copy(struct var_copy *copy, const struct psmu_var *var, bool b
 
 	if (copy->was_behind && copy->state == state)
 		return 0;
+	if (behind && var->outlives_writers && backup_undo_tick_hook(var))
+		return -ENOMEM;
 	copy->state = state;
 	copy->was_behind = behind;
 	copy->cell.state = state;
@@ -133,7 +138,7 @@ static int copy_if_enabled(struct psmu_thread *thread, struct psmu_var *var,
 	if (ret <= 0)
 		return ret;
 	behind = var_ticks_behind(var, thread->tick);
-	attempt->blocked = !is_enabled(var, desc, attempt, behind);
+	attempt->blocked = !is_enabled(var, desc, attempt, behind) || var_has_new_damage(var, desc);
 	ret = copy && !attempt->blocked ? update_copy(copy, var, behind) : 0;
 	if (copy && var->rr)
 		rr_mirror_layout(thread, &copy->var, var);

@@ -81,6 +81,7 @@ int var_call_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned
 		return ret;
 	}
 	access.digest = hash_u64(access.digest, ret);
+	access.ends_call = true;
 	rr_access_takes(&access, bytes_of(args->result, result_bytes(var, index, args, ret),
 					  method->result_size));
 	rr_access_end(&access, !(method->flags & PSMU_METHOD_READS));
@@ -140,6 +141,10 @@ void var_settle_recorded(struct psmu_thread *thread, struct psmu_var *var, unsig
 		rr_access_gives(&access, bytes_of(loan->data, loan->size,
 						  method->arg_size ?: PSMU_ANY_SIZE));
 	access.flags = adds ? RR_STEP_ADDS : 0;
+	access.ends_call = true;
+	/* The step must have all of the call. It does no harm that the caller settles again. */
+	if (var->outlives_writers && var->form == FORM_SIGNAL)
+		method->settle(&var->object);
 	rr_access_end(&access, true);
 	if (!adds)
 		return;

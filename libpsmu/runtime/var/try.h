@@ -17,6 +17,8 @@ int var_catch_up(struct psmu_thread *thread, struct psmu_var *var);
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error);
 int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		       int error);
+int var_call_guarded(struct psmu_thread *thread, struct psmu_var *var,
+		     const struct method_desc *desc, const struct psmu_args *args);
 
 /* recorded.c, likewise with the lock held. */
 void var_lend_recorded(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
@@ -161,8 +163,12 @@ static __always_inline int var_try(struct psmu_thread *thread, struct psmu_var *
 		var_unlock(var);
 		return 0;
 	}
-	if (unlikely(var->rr)) {
-		ret = var_call_recorded(thread, var, desc->index, args);
+	if (unlikely(var->is_guarded)) {
+		ret = var_guard_call(thread, var, desc);
+		attempt->blocked = !ret;
+		if (ret <= 0)
+			return ret;
+		ret = var_call_guarded(thread, var, desc, args);
 	} else {
 		var_set_writing(var, var_writes_data(var, desc));
 		ret = desc->call(&var->object, args);

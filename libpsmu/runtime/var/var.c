@@ -122,6 +122,17 @@ static void free_var(struct psmu_var *var)
 	cached_free(var);
 }
 
+static enum var_form form_of(const struct psmu_var *var, const struct psmu_domain *domain)
+{
+	const struct psmu_type *type = var->policy->type;
+
+	if (!var->shared || !domain->named)
+		return FORM_OTHER;
+	if (type == domain->signal_type)
+		return FORM_SIGNAL;
+	return type == PSMU_VAR || type == domain->reg_type ? FORM_VALUE : FORM_OTHER;
+}
+
 static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var *description)
 {
 	struct psmu_var *var = cached_malloc(sizeof(*var));
@@ -135,6 +146,9 @@ static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var
 	var->board = var->engine->board;
 	var->heap = &var->engine->values;
 	var->rr = owner->domain->rr;
+	var->form = form_of(var, owner->domain);
+	var->outlives_writers = var->shared && owner->domain->named && owner->domain->carries_on;
+	var->is_guarded = var->rr || var->outlives_writers;
 	return var;
 }
 
@@ -146,6 +160,8 @@ static void enter_scope(struct psmu_thread *owner, struct psmu_var *var)
 	if (var->older)
 		var->older->newer = var;
 	owner->vars = var;
+	if (owner->domain->keeps_whole)
+		var_want_whole(var);
 	if (var->policy->eager && !owner->nr_eager++)
 		thread_post(owner, PSM_OP_HOOK, .arg = PSM_HOOK_ALWAYS);
 }

@@ -6,7 +6,19 @@
 #include "runtime/thread/thread.h"
 
 /**
- * struct psmu_var - a variable as one process sees it; only @older, @newer and @rr_state change
+ * enum var_form - what the runtime knows of the data of a variable that a port could use
+ * @FORM_OTHER: nothing; it is not a named domain's, or is of another type
+ * @FORM_VALUE: it is a var or a reg, whose data is its value
+ * @FORM_SIGNAL: it is a signal, whose data is a head of 8 bytes, and buffers
+ */
+enum var_form {
+	FORM_OTHER,
+	FORM_VALUE,
+	FORM_SIGNAL,
+};
+
+/**
+ * struct psmu_var - a variable as one process sees it
  * @object: what its type's code sees; the cell's lock guards the data
  * @policy: its type and policy
  * @cell: its lock and state, shared with the engine; NULL if this only describes a variable
@@ -16,6 +28,10 @@
  * @earlier_spawns: how many threads the owner had spawned when it made or opened it
  * @shared: the domain owns it
  * @keeps_last: in a description, the options have PSMU_KEEPS_LAST
+ * @form: an enum var_form
+ * @is_guarded: its calls take the slow way, as it has @rr or @outlives_writers
+ * @outlives_writers: it belongs to a named domain that carries on
+ * @gives_whole: this member's calls roll a write back that a death has cut short
  * @id: the engine's number for it
  * @owner_depth: the owner's number of ancestors
  * @heap: the shared heap, which the offsets below are in
@@ -34,6 +50,8 @@
  * @number_methods: masks of the methods that take and give one number or none, by [takes][gives]
  * @name: its name
  * @rr_state: for the record and replay hook
+ *
+ * Only @gives_whole, @older, @newer and @rr_state change.
  */
 struct psmu_var {
 	struct psmu_object object;
@@ -45,6 +63,10 @@ struct psmu_var {
 	u64 earlier_spawns;
 	bool shared;
 	bool keeps_last;
+	u8 form;
+	bool is_guarded;
+	bool outlives_writers;
+	bool gives_whole;
 	u32 id;
 	u32 owner_depth;
 	struct heap *heap;
@@ -97,6 +119,25 @@ int var_check_scope(const struct psmu_thread *thread, const struct psmu_var *var
 /* damage.c */
 struct attempt;
 
+/* Beside 0 and PSM_DAMAGE_DONE, a cell's damage can be one of these. */
+enum {
+	/* The variable has been reset, and can be used from the tick in its state word on. */
+	DAMAGE_RESET = PSM_DAMAGE_DONE + 1,
+	/* A call has overwritten the variable, in the tick that its metadata gives. */
+	DAMAGE_OVERWRITTEN,
+	/* It has its last whole value again, but is still damaged for those who do not want that. */
+	DAMAGE_ROLLED_BACK,
+	/* It has been rolled back in place of a reset, in the tick that its metadata gives. */
+	DAMAGE_RESET_TO_WHOLE,
+};
+
+void var_want_whole(struct psmu_var *var);
+int var_make_whole(struct psmu_thread *thread, struct psmu_var *var);
+int var_guard_call(struct psmu_thread *thread, struct psmu_var *var,
+		   const struct method_desc *desc);
+void var_note_repair(const struct psmu_thread *thread, struct psmu_var *var,
+		     const struct method_desc *desc);
+bool var_has_new_damage(const struct psmu_var *var, const struct method_desc *desc);
 bool var_is_damaged(const struct psmu_var *var, u64 tick);
 int var_handle_damage(struct psmu_thread *thread, struct psmu_var *var,
 		      const struct method_desc *desc, struct attempt *attempt, bool runs);
@@ -119,7 +160,14 @@ int var_keep_last_locked(const struct psmu_var *var, u64 tick);
 /* share.c; share.h has the rest. */
 void vars_make_visible(struct psmu_thread *thread);
 
-/* collect.c */
+/* collect.c. A mark says which tick's values were the present ones, and how many there were. */
+struct collections_mark {
+	u64 present;
+	u64 count;
+};
+
+struct collections_mark collections_mark(const struct psmu_var *var);
+int collections_rewind(const struct psmu_var *var, struct collections_mark mark);
 int collections_create(struct psmu_var *var);
 int collections_advance(const struct psmu_var *var, u64 ticks);
 u64 collections_count(const struct psmu_var *var);
