@@ -3,6 +3,7 @@
 #include "base/cache.h"
 #include "base/error.h"
 #include "direct/direct.h"
+#include "runtime/fault/writers.h"
 
 #define FIRST_SLOTS 8
 
@@ -95,10 +96,12 @@ void booking_predict(struct direct *self, struct booking *booking, unsigned int 
 	u16 predicted = (booking->predicted & ~method_bit(index)) | (count ? method_bit(index) : 0);
 
 	booking->calls[index].each_tick = count;
-	if (predicted != booking->predicted)
-		thread_post(&self->thread, PSM_OP_PREDICT, .var = booking->var->id,
-			    .methods = predicted);
+	if (predicted == booking->predicted)
+		return;
+	thread_post(&self->thread, PSM_OP_PREDICT, .var = booking->var->id, .methods = predicted);
 	booking->predicted = predicted;
+	/* If this fails the domain, the thread's next call says so. */
+	writers_note_booking(&self->thread, booking->var, predicted);
 }
 
 /* The bookings in the following slots may have collided with this one, and are placed anew. */

@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "direct/direct.h"
+#include "runtime/fault/writers.h"
 #include "runtime/io/output.h"
 
 /* Call this once the thread has its carrier. */
@@ -218,8 +219,10 @@ int direct_end_pause(struct direct *self, u64 deadline)
 	if (ret)
 		return ret;
 	bookings_new_epoch(&self->bookings, true);
-	if (self->pending.kind == PENDING_LINK)
+	if (self->pending.kind == PENDING_LINK) {
 		vars_make_visible(&self->thread);
+		writers_link(&self->thread);
+	}
 	return 0;
 }
 

@@ -242,6 +242,19 @@ int psmu_port_present(struct psmu_port *port)
 	return result_of(port, psmu_present(thread, port->var));
 }
 
+int psmu_port_gone(struct psmu_port *port)
+{
+	if (!is_in_tick(port))
+		return refuse_outside_tick(port, "test");
+	if (port->spec.role != PORT_INPUT)
+		return member_mistake(port->member,
+				      "asks whether the writer of '%s' is gone, which is no input",
+				      port->name);
+	if (!port->var)
+		return 0;
+	return result_of(port, writers_are_gone(port->member->thread, port->var, &port->gone));
+}
+
 int psmu_port_borrow_read(struct psmu_port *port, const void **value)
 {
 	const void *found;

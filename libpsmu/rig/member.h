@@ -11,6 +11,7 @@
 #include <psmu/rig.h>
 
 #include "direct/direct.h"
+#include "runtime/fault/writers.h"
 #include "runtime/var/share.h"
 
 /* In the order in which the wiring sorts the ports of one name. */
@@ -93,6 +94,7 @@ enum port_borrow {
  * @lent: with a borrow for writing, the memory
  * @blank: for an output that lasts one tick, what a borrow begins with; NULL for zeros
  * @given: for a parameter, the value that a launcher has in place of its default; or NULL
+ * @gone: the last answer of psmu_port_gone()
  * @exported: @spec.layout, for the program
  * @name: the storage for @spec.name
  * @own_name: what the program has called it; a rig file may change @name
@@ -121,6 +123,7 @@ struct psmu_port {
 	void *lent;
 	void *blank;
 	void *given;
+	struct gone_cache gone;
 	struct psmu_layout *exported;
 	char name[PSM_NAME_SIZE];
 	char own_name[PSM_NAME_SIZE];

@@ -289,6 +289,20 @@ int psmu_port_skip(struct psmu_port *port);
 int psmu_port_present(struct psmu_port *port);
 
 /**
+ * psmu_port_gone() - whether an input's writer has died or closed
+ * @port: an input
+ *
+ * This goes by how the last tick ended, so it never waits, and all readers get the same answer in a
+ * tick. A writer is gone from the tick after its last, up to and including the first tick of one
+ * that replaces it. Meanwhile an output keeps its last whole value, unless it lasts one tick.
+ *
+ * Return: 1 if the output has had a writer, and had none any more when the last tick ended; of a
+ * combined output all must be gone. Otherwise 0. It can fail with the member errors, and with:
+ * * -ECANCELED - the run has ended
+ */
+int psmu_port_gone(struct psmu_port *port);
+
+/**
  * psmu_port_borrow_read() - psmu_port_read() without the copy
  * @port: a port that can be read, and is not borrowed
  * @value: gets the value's own memory, until psmu_port_release()

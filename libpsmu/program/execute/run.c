@@ -3,6 +3,7 @@
 #include "base/cache.h"
 #include "direct/fork.h"
 #include "program/execute/task.h"
+#include "runtime/fault/writers.h"
 
 /* One psmu_program_run(). @zeros is the state, if the user has given none. */
 struct root_run {
@@ -49,6 +50,17 @@ static int check_bookings(const struct psmu_program *program, struct direct *sel
 				self->thread.tick);
 	}
 	return 0;
+}
+
+/* The thread counts as a writer of all that its program may ever write. */
+static int note_writes(const struct code *code, struct psmu_thread *thread)
+{
+	int ret = 0;
+	size_t i;
+
+	for (i = 0; !ret && i < code->vars.count; i++)
+		ret = writers_note_booking(thread, code->vars.at[i].var, code->vars.at[i].booked);
+	return ret;
 }
 
 /* The task takes what it needs of the thread's bookings, and the rest is withdrawn. */
@@ -157,6 +169,7 @@ static int root_start(const struct psmu_program *program, struct direct *self, v
 		return ret == -ENOMEM ? thread_fail(&self->thread, ret) :
 					thread_blame(&self->thread, ret);
 	ret = check_scopes(&program->code, &self->thread) ?: check_bookings(program, self);
+	ret = ret ?: note_writes(&program->code, &self->thread);
 	if (ret)
 		return ret;
 	root = root_new(program, self, state);

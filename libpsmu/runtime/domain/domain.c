@@ -126,6 +126,7 @@ void domain_close(struct psmu_domain *domain)
 	domain->engine.ops->close(&domain->engine);
 	observer_close(domain->observer);
 	policy_cache_destroy(&domain->policies);
+	psmu_snapshot_destroy(domain->seen_deaths.snapshot);
 	free(domain->mapped.at);
 	free(domain->printing.records);
 	free(domain->failure);

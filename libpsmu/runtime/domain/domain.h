@@ -19,6 +19,12 @@ struct printing {
 	size_t done;
 };
 
+/* A @snapshot or NULL, and the board's count of @departures from just before it was taken. */
+struct seen_deaths {
+	struct psmu_snapshot *snapshot;
+	u32 departures;
+};
+
 /**
  * struct psmu_domain - a domain as one process sees it
  * @engine: the connection to the engine
@@ -42,6 +48,8 @@ struct printing {
  *	which an expendable member first fails, before the engine sees its death
  * @is_latecomer: what @root declares while unlinked counts from its first tick, even before tick 0
  * @has_invisible_vars: @root has declared variables while unlinked, which no tick can open yet
+ * @has_unlinked_writes: @root has become a variable's writer while unlinked, and has yet to link
+ * @seen_deaths: what @root knows of the deaths of writers (runtime/fault/writers.c)
  * @mapped: by the engine's number, each variable of the domain's that @root has in scope, or NULL
  * @printed: a block whose children are the text that @root has yet to print; in the shared heap,
  *	or an observer's own
@@ -81,7 +89,9 @@ struct psmu_domain {
 	void (*report_failure)(struct psmu_domain *domain, const char *reason);
 	bool is_latecomer;
 	bool has_invisible_vars;
+	bool has_unlinked_writes;
 
+	struct seen_deaths seen_deaths;
 	VECTOR(struct psmu_var *) mapped;
 	u64 printed;
 	struct printing printing;

@@ -187,6 +187,7 @@ static int policy_compile(struct policy *policy)
 			policy->overwriting |= table->blockers[0][i] & method_bit(i);
 		policy->exclusive |= lends_alone(policy, i) ? method_bit(i) : 0;
 		fill_desc(policy, i);
+		policy->changing |= policy->descs[i].flags & METHOD_CHANGES ? method_bit(i) : 0;
 	}
 	return 0;
 }

@@ -50,6 +50,7 @@ struct method_desc {
  * @booked: the methods that block another in some state, and so need bookings
  * @exclusive: the methods whose borrow must keep the variable locked
  * @overwriting: the methods that repair a damaged value; two such calls are never concurrent
+ * @changing: the methods with METHOD_CHANGES
  * @state_in_first_byte: @state is psmu_object_first_byte(), so a load can replace the call
  * @lazy: the tick hook is put off until the variable is next used
  * @eager: the variable's owner must run the tick hook between ticks
@@ -68,6 +69,7 @@ struct policy {
 	u16 booked;
 	u16 exclusive;
 	u16 overwriting;
+	u16 changing;
 	bool state_in_first_byte;
 	bool lazy;
 	bool eager;

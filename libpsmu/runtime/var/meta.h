@@ -19,6 +19,7 @@
  * @written_in: for an output that other nodes read, 1 plus the last tick in which it was written;
  *	its writer sets it while it holds its booking
  * @backup: the offset of its struct backup, or 0
+ * @writers: the offset of its struct writers, or 0; set under the heap's lock
  * @nr_logged: counts the values that were sent to the log
  * @kind: an enum psmu_kind
  * @flags: PSMU_ORDERED, or 0
@@ -43,6 +44,7 @@ struct var_meta {
 	u64 sum_lent_until;
 	__aligned_u64 written_in;
 	u64 backup;
+	u64 writers;
 	u32 nr_logged;
 	u32 kind;
 	u32 flags;

@@ -2,6 +2,7 @@
 /* A variable's scope: entering it, the ticks in it, and leaving it. */
 #include "base/cache.h"
 #include "base/error.h"
+#include "runtime/fault/writers.h"
 #include "runtime/thread/account.h"
 #include "runtime/var/call.h"
 #include "runtime/var/layouts.h"
@@ -147,6 +148,7 @@ static struct psmu_var *var_new(struct psmu_thread *owner, const struct psmu_var
 	var->heap = &var->engine->values;
 	var->rr = owner->domain->rr;
 	var->form = form_of(var, owner->domain);
+	var->is_unwritten = var->form != FORM_OTHER;
 	var->outlives_writers = var->shared && owner->domain->named && owner->domain->carries_on;
 	var->is_guarded = var->rr || var->outlives_writers;
 	return var;
@@ -244,6 +246,8 @@ static void var_release(struct psmu_thread *owner, struct psmu_var *var)
 		if (type_error_take(&var->object))
 			thread_fail(owner, -ECONNABORTED);
 	}
+	if (var->form != FORM_OTHER)
+		writers_leave(owner, var);
 	if (var->older)
 		var->older->newer = var->newer;
 	if (var->newer)

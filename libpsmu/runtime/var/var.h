@@ -32,6 +32,7 @@ enum var_form {
  * @is_guarded: its calls take the slow way, as it has @rr or @outlives_writers
  * @outlives_writers: it belongs to a named domain that carries on
  * @gives_whole: this member's calls roll a write back that a death has cut short
+ * @is_unwritten: it has a @form, and this process has not listed @owner among its writers; atomic
  * @id: the engine's number for it
  * @owner_depth: the owner's number of ancestors
  * @heap: the shared heap, which the offsets below are in
@@ -51,7 +52,7 @@ enum var_form {
  * @name: its name
  * @rr_state: for the record and replay hook
  *
- * Only @gives_whole, @older, @newer and @rr_state change.
+ * Only @gives_whole, @is_unwritten, @older, @newer and @rr_state change.
  */
 struct psmu_var {
 	struct psmu_object object;
@@ -67,6 +68,7 @@ struct psmu_var {
 	bool is_guarded;
 	bool outlives_writers;
 	bool gives_whole;
+	bool is_unwritten;
 	u32 id;
 	u32 owner_depth;
 	struct heap *heap;

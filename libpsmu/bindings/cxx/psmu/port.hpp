@@ -202,6 +202,12 @@ public:
         return this->check(psmu_port_present(this->native_handle())) != 0;
     }
 
+    /// True if its writer had died or closed when the last tick ended. This never waits.
+    [[nodiscard]] bool gone() const
+    {
+        return this->check(psmu_port_gone(this->native_handle())) != 0;
+    }
+
 private:
     friend class Member;
 

@@ -82,6 +82,11 @@ static int attempt_present(struct root *root, struct call *call)
 	return psmu_port_present(call->object);
 }
 
+static int attempt_gone(struct root *root, struct call *call)
+{
+	return psmu_port_gone(call->object);
+}
+
 static int attempt_borrow_read(struct root *root, struct call *call)
 {
 	return psmu_port_borrow_read(call->object, (const void **)&call->result);
@@ -191,6 +196,14 @@ static PyObject *port_read(struct port *port, PyObject *unused)
 static PyObject *port_present(struct port *port, PyObject *unused)
 {
 	int ret = test_presence(port);
+
+	return ret < 0 ? NULL : PyBool_FromLong(ret);
+}
+
+static PyObject *port_gone(struct port *port, PyObject *unused)
+{
+	struct call call = { .attempt = attempt_gone, .object = port->port, .is_quick = true };
+	int ret = root_run(port->root, &call);
 
 	return ret < 0 ? NULL : PyBool_FromLong(ret);
 }
@@ -443,6 +456,7 @@ static PyMethodDef methods[] = {
 	METHOD("_configure", port_configure, METH_VARARGS),
 	METHOD("_layout", port_layout, METH_NOARGS),
 	METHOD("_present", port_present, METH_NOARGS),
+	METHOD("_gone", port_gone, METH_NOARGS),
 	METHOD("_skip", port_skip, METH_NOARGS),
 	{},
 };

@@ -94,6 +94,10 @@ class Input(Port):
 
     present_async = awaitable(present)
 
+    def gone(self) -> bool:
+        """Return whether the writer had died or closed when the last tick ended. It never waits."""
+        return self._gone()
+
 
 class InputOrNone(Input):
     """An input with a dtype, and None for its default."""
