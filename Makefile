@@ -138,6 +138,7 @@ include Documentation/samples/samples.mk
 include libpsmu/mpi/mpi.mk
 include tools/bench/bench.mk
 include tools/psmctl/psmctl.mk
+include tools/gateway/gateway.mk
 include selftests/selftests.mk
 include selftests/fuzz/fuzz.mk
 include selftests/coverage/coverage.mk

@@ -292,7 +292,7 @@ static int check_agreement(const struct shared_config *own, const struct shared_
 
 static bool makes_member(enum rendezvous_mode mode)
 {
-	return mode == RENDEZVOUS_JOIN_OR_CREATE || mode == RENDEZVOUS_JOIN;
+	return mode < RENDEZVOUS_OBSERVE;
 }
 
 /* Members share structures of the library's. With the module, an observer does not. */
@@ -308,6 +308,8 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 {
 	const char *name = shared_config->config.name;
 
+	if (mode == RENDEZVOUS_CREATE)
+		return set_error(-EEXIST, "there is a domain '%s' already", name);
 	if (greeting->magic != GREETING_MAGIC)
 		return -EPROTO;
 	if (strncmp(name, greeting->shared_config.config.name, PSM_NAME_SIZE) != 0)
@@ -404,7 +406,7 @@ static int enter(struct engine *engine, enum psmu_engine kind, struct shared_con
 	kind = makes_member(mode) ? ret : PSMU_ENGINE_AUTO;
 	for (;;) {
 		listener = join_existing(engine, &meeting, kind, shared_config, mode, deadline);
-		if (listener == -ENOENT && mode == RENDEZVOUS_JOIN_OR_CREATE)
+		if (listener == -ENOENT && mode < RENDEZVOUS_JOIN)
 			listener = create_new(engine, &meeting, kind, shared_config);
 		if (listener != -EAGAIN && listener != -ECONNRESET)
 			break;

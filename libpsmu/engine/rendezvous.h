@@ -34,6 +34,7 @@ struct shared_config {
 
 /* The last two make no member. With RENDEZVOUS_WRITE the caller can write the heap all the same. */
 enum rendezvous_mode {
+	RENDEZVOUS_CREATE,
 	RENDEZVOUS_JOIN_OR_CREATE,
 	RENDEZVOUS_JOIN,
 	RENDEZVOUS_OBSERVE,

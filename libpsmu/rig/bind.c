@@ -40,7 +40,8 @@ static int book_output(struct psmu_port *port)
 	port->lends_buffer = is_signal && (port->var->object.combine || port->is_fed_back);
 	if ((port->lends_buffer || layout_has_padding(port->spec.layout)) && port_add_buffer(port))
 		return -ENOMEM;
-	return psmu_predict(port->member->thread, port->var, port->write_method, 1);
+	return psmu_predict(port->member->thread, port->var, port->write_method,
+			    port->stands_in ? PSMU_MANY : 1);
 }
 
 /* What an input asks for here holds from the next tick on. */

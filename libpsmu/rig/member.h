@@ -87,6 +87,7 @@ enum port_borrow {
  * @has_blank: @blank has been worked out
  * @is_field: it is an input that reads one field of its variable; @size and @exported are the field's
  * @crosses: it is an output that a gateway sends to other nodes
+ * @stands_in: it is a gateway's, for a member on another node; several may write one variable
  * @offset: with @is_field, where the field begins; otherwise 0
  * @spec: what was declared, with the writer's layout once that is known; it owns @spec.initial
  * @usable_from: once it has @var, the first tick in which that can be read
@@ -115,6 +116,7 @@ struct psmu_port {
 	bool has_blank;
 	bool is_field;
 	bool crosses;
+	bool stands_in;
 	size_t offset;
 
 	struct port_spec spec;

@@ -22,14 +22,12 @@ struct parameter {
  * @engine: a connection that can write the heap
  * @parameters: sorted by name
  * @items: the change so far
- * @size: the bytes in @items
  */
 struct setter {
 	struct engine engine;
 
 	VECTOR(struct parameter) parameters;
-	char *items;
-	size_t size;
+	struct change_items items;
 };
 
 static int add_parameters(struct setter *setter, const struct manifest *manifest)
@@ -145,13 +143,35 @@ static int copy_part(const struct layout *layout, const struct layout_part *part
 	return 0;
 }
 
+/* Returns zeroed room for the item's value; or NULL, with the last error set. */
+void *change_items_add(struct change_items *items, const char *name, u64 offset, u64 size)
+{
+	size_t end = items->size + change_item_size(size);
+	struct change_item *item;
+
+	if (end > items->capacity) {
+		char *bytes = realloc(items->bytes, end + items->size);
+
+		if (!bytes) {
+			set_memory_error();
+			return NULL;
+		}
+		items->bytes = bytes;
+		items->capacity = end + items->size;
+	}
+	item = memset(items->bytes + items->size, 0, end - items->size);
+	items->size = end;
+	snprintf(item->name, sizeof(item->name), "%s", name);
+	item->offset = offset;
+	item->size = size;
+	return item + 1;
+}
+
 static int add_item(struct setter *setter, const struct psmu_setting *setting)
 {
 	struct parameter *parameter;
-	struct change_item *item;
 	struct layout_part part;
-	size_t size;
-	char *items;
+	void *value;
 	int ret;
 
 	if (!setting->name)
@@ -159,20 +179,13 @@ static int add_item(struct setter *setter, const struct psmu_setting *setting)
 	ret = resolve(setter, setting->name, &parameter, &part);
 	if (ret)
 		return ret;
-	size = change_item_size(part.size);
-	items = realloc(setter->items, setter->size + size);
-	if (!items)
-		return set_memory_error();
-	setter->items = items;
-	item = memset(items + setter->size, 0, size);
-	setter->size += size;
-	memcpy(item->name, parameter->name, sizeof(item->name));
-	item->offset = part.offset;
-	item->size = part.size;
+	value = change_items_add(&setter->items, parameter->name, part.offset, part.size);
+	if (!value)
+		return -ENOMEM;
 	if (setting->text)
-		ret = layout_parse(parameter->layout, &part, setting->text, item + 1);
+		ret = layout_parse(parameter->layout, &part, setting->text, value);
 	else
-		ret = copy_part(parameter->layout, &part, setting, item + 1);
+		ret = copy_part(parameter->layout, &part, setting, value);
 	if (ret == -EINVAL)
 		set_error(ret, "'%.200s': %s", setting->name, psmu_last_error());
 	return ret;
@@ -218,6 +231,7 @@ static int post(struct engine *engine, const void *items, size_t size, bool may_
 	return offset ? 0 : -ENOMEM;
 }
 
+/* Posts @size bytes of items, to take effect as this node's next tick begins. Returns 0 or -ENOMEM. */
 int change_post(struct engine *engine, const void *items, size_t size)
 {
 	return post(engine, items, size, false);
@@ -236,7 +250,7 @@ static int set_all(struct setter *setter, const struct psmu_setting *settings, s
 	if (((struct rig_shared *)heap_at(heap, find_shared(heap)))->is_replay)
 		return set_error(-EPERM,
 				 "the run is a replay, whose parameters follow the recording");
-	return post(&setter->engine, setter->items, setter->size, true);
+	return post(&setter->engine, setter->items.bytes, setter->items.size, true);
 }
 
 /* Returns 0 if the domain still runs, or an error. */
@@ -311,6 +325,6 @@ int psmu_control_set(struct psmu_control *control, const struct psmu_setting *se
 		free(setter.parameters.at[i].layout);
 	}
 	free(setter.parameters.at);
-	free(setter.items);
+	free(setter.items.bytes);
 	return ret;
 }

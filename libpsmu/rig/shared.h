@@ -93,6 +93,13 @@ static inline u64 change_item_size(u64 size)
 	return sizeof(struct change_item) + align_up(size, sizeof(u64));
 }
 
+/* Items one after another, in @size @bytes that are to be passed to free(). All zeros is none. */
+struct change_items {
+	char *bytes;
+	size_t size;
+	size_t capacity;
+};
+
 /* One psmu_control_set(): @size bytes of items, which take effect together in tick @due. */
 struct change {
 	u64 due;
@@ -114,7 +121,8 @@ int manifest_publish(struct psmu_member *member, bool is_wired);
 void manifest_withdraw(struct psmu_member *member);
 int manifests_tidy(struct psmu_member *member);
 
-/* set.c. Posts @size bytes of items, to take effect as the next tick begins. Returns 0 or -ENOMEM. */
+/* set.c */
+void *change_items_add(struct change_items *items, const char *name, u64 offset, u64 size);
 int change_post(struct engine *engine, const void *items, size_t size);
 
 #endif /* PSMU_RIG_SHARED_H */

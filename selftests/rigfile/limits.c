@@ -119,7 +119,7 @@ TEST(the_report_ends_after_20_mistakes)
 	add(20, "k?: 1\n");
 	EXPECT_EQ(NULL, strstr(finish(), "more mistakes"));
 	add(50000, "k?: 1\n");
-	CONTAINS("or exit_timeout\nf: there are more mistakes than these 20", finish());
+	CONTAINS("or node_timeout\nf: there are more mistakes than these 20", finish());
 }
 
 TEST(a_message_has_only_the_start_of_a_long_text)

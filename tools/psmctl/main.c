@@ -9,7 +9,7 @@
 #include "psmctl/psmctl.h"
 
 static const struct command *const commands[] = {
-	&list_command,	 &show_command,	  &why_command,	 &graph_command,  &top_command,
+	&run_command, &list_command,	 &show_command,	  &why_command,	 &graph_command,  &top_command,
 	&watch_command,	 &trace_command,  &hold_command, &step_command,	  &resume_command,
 	&speed_command,	 &set_command,	  &kill_command, &record_command, &replay_command,
 	&verify_command, &doctor_command, NULL,
@@ -20,7 +20,7 @@ static void print_overview(FILE *stream)
 	fputs("usage: psmctl COMMAND [ARGUMENT...]\n"
 	      "       psmctl --help | --version\n"
 	      "\n"
-	      "Shows and controls the PSM domains on this machine, of both engines.\n"
+	      "Runs rigs, and shows and controls the PSM domains on this machine, of both engines.\n"
 	      "\n"
 	      "Commands:\n",
 	      stream);

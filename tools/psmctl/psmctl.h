@@ -2,6 +2,8 @@
 /*
  * What every command of psmctl shares. The folders hold:
  *
+ *	run/		run, which starts a rig and sees it to its end
+ *	rigfile/	the reader of rig files
  *	snapshot/	list, show, why and graph, which look at a domain at one instant
  *	log/		top, watch and trace, which read the engine's log as the domain runs
  *	control/	hold, step, resume, speed and kill, which act on a domain's clock; and set
@@ -54,6 +56,7 @@ struct command {
 	enum status (*run)(const struct command *command, int argc, char **argv);
 };
 
+extern const struct command run_command;
 extern const struct command list_command;
 extern const struct command show_command;
 extern const struct command why_command;

@@ -82,7 +82,8 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 	domain->period_ns = shared_config.config.period_ns;
 	domain->periodic = shared_config.config.clock == PSM_CLOCK_PERIODIC;
 	domain->carries_on = shared_config.config.flags & PSM_CREATE_CARRY_ON;
-	domain->may_die = domain->carries_on;
+	domain->may_die = domain->carries_on && domain->on_death != ON_DEATH_FAIL;
+	domain->keeps_whole = launched_has(domain->launched, LAUNCH_KEEPS_WHOLE);
 	domain->seed = shared_config.seed;
 	domain->max_value_bytes = shared_config.config.limits.value_bytes;
 	domain->output = opts->output;

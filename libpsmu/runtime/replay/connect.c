@@ -23,7 +23,7 @@ bool rr_replays(void)
 	return *session() == RR_REPLAY || *session() == RR_REPLAY_IN_TIME;
 }
 
-static bool records_or_replays(void)
+bool rr_records_or_replays(void)
 {
 	return *session() == RR_RECORD || rr_replays();
 }
@@ -31,7 +31,7 @@ static bool records_or_replays(void)
 /* A recording needs every member, so all must agree on the session. A replay changes the clock. */
 void rr_amend_config(struct shared_config *shared_config)
 {
-	if (records_or_replays())
+	if (rr_records_or_replays())
 		shared_config->rr = hash_bytes(HASH_START, session(), strlen(session()));
 	if (*session() == RR_REPLAY && shared_config->config.clock == PSM_CLOCK_PERIODIC)
 		shared_config->config.clock = PSM_CLOCK_FREE;
@@ -108,7 +108,7 @@ int rr_open(struct engine *engine, struct rr_hook **rr)
 	struct rr_page *page;
 	int ret, fds[2];
 
-	if (!records_or_replays()) {
+	if (!rr_records_or_replays()) {
 		/* The program does not depend on a psmctl that only observes. */
 		if (*session())
 			connect_briefly(engine, RR_MEMBER);
@@ -154,6 +154,6 @@ void rr_close(struct rr_hook *rr)
  */
 int rr_announce(const struct engine *engine, enum rr_role role)
 {
-	return records_or_replays() && connect_briefly(engine, role) && rr_replays() &&
+	return rr_records_or_replays() && connect_briefly(engine, role) && rr_replays() &&
 	       role == RR_KILLER;
 }

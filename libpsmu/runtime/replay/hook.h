@@ -83,6 +83,7 @@ struct rr_access {
 
 /* connect.c */
 bool rr_replays(void);
+bool rr_records_or_replays(void);
 void rr_amend_config(struct shared_config *shared_config);
 int rr_open(struct engine *engine, struct rr_hook **rr);
 void rr_close(struct rr_hook *rr);

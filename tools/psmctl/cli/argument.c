@@ -66,6 +66,22 @@ uint64_t argument_seconds(const struct command *command, const char *word)
 	return seconds * NSEC_PER_SEC;
 }
 
+const char *argument_pair(const struct command *command, const char *word, const char *form,
+			  char **name)
+{
+	const char *equals = strchr(word, '=');
+	char *untrimmed;
+
+	if (!equals)
+		usage_error(command, "'%s' is not %s", word, form);
+	untrimmed = need(strndup(word, equals - word));
+	*name = argument_trim(untrimmed);
+	free(untrimmed);
+	if (!**name)
+		usage_error(command, "'%s' has no name before the '='", word);
+	return equals + 1;
+}
+
 const char *argument_domain(const struct command *command, int argc, char **argv)
 {
 	if (optind + 1 < argc)

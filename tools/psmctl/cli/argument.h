@@ -15,6 +15,9 @@ uint64_t argument_count(const struct command *command, const char *word, const c
 double argument_factor(const struct command *command, const char *word);
 /* Seconds, perhaps with a fraction, as nanoseconds. */
 uint64_t argument_seconds(const struct command *command, const char *word);
+/* Splits a word of the @form NAME=VALUE. *@name is to be passed to free(). Returns the rest. */
+const char *argument_pair(const struct command *command, const char *word, const char *form,
+			  char **name);
 /* What is left after the options: a DOMAIN, or NULL. */
 const char *argument_domain(const struct command *command, int argc, char **argv);
 

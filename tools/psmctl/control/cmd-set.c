@@ -12,17 +12,10 @@
 /* The name is to be passed to free(). The value is left as it is, since it may be a text. */
 static struct psmu_setting parse_setting(const struct command *command, const char *word)
 {
-	const char *equals = strchr(word, '=');
-	char *name, *trimmed;
+	char *name;
+	const char *text = argument_pair(command, word, "NAME=VALUE", &name);
 
-	if (!equals)
-		usage_error(command, "'%s' is not NAME=VALUE", word);
-	name = need(strndup(word, equals - word));
-	trimmed = argument_trim(name);
-	free(name);
-	if (!*trimmed)
-		usage_error(command, "'%s' has no name before the '='", word);
-	return (struct psmu_setting){ .name = trimmed, .text = equals + 1 };
+	return (struct psmu_setting){ .name = name, .text = text };
 }
 
 static enum status explain_refusal(struct address address, int error)

@@ -23,26 +23,12 @@ static bool can_run(const char *name)
 	return found;
 }
 
-static enum status run_record(const struct command *command, int argc, char **argv)
+enum status record_to_file(const char *path, char *const *argv)
 {
-	static const struct option options[] = {
-		{ "output", required_argument, NULL, 'o' },
-		{ OPTION_HELP },
-		{ 0 },
-	};
-	struct session session = { 0 };
-	const char *path = NULL;
+	struct session session = { .argv = argv };
 	struct run_summary summary = { 0 };
 	enum status status;
 	FILE *file;
-
-	while (next_option(command, argc, argv, options) != -1)
-		path = optarg;
-	if (!path)
-		usage_error(command, "-o FILE is missing");
-	session.argv = session_command(command, argc, argv);
-	if (!can_run(session.argv[0]))
-		return STATUS_TROUBLE;
 
 	file = fopen(path, "we");
 	if (!file) {
@@ -58,6 +44,24 @@ static enum status run_record(const struct command *command, int argc, char **ar
 		complain("the command has made no domain, so there is nothing to replay");
 	mistakes_release(&summary.mistakes);
 	return status ?: (enum status)session_status(&session);
+}
+
+static enum status run_record(const struct command *command, int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "output", required_argument, NULL, 'o' },
+		{ OPTION_HELP },
+		{ 0 },
+	};
+	const char *path = NULL;
+	char *const *words;
+
+	while (next_option(command, argc, argv, options) != -1)
+		path = optarg;
+	if (!path)
+		usage_error(command, "-o FILE is missing");
+	words = session_command(command, argc, argv);
+	return can_run(words[0]) ? record_to_file(path, words) : STATUS_TROUBLE;
 }
 
 const struct command record_command = {

@@ -29,4 +29,7 @@ struct run_summary {
 enum status record(struct session *session, FILE *file, const char *name, u64 deadline,
 		   struct run_summary *summary);
 
+/* All of 'psmctl record'. Returns the command's exit status, unless the recording has failed. */
+enum status record_to_file(const char *path, char *const *argv);
+
 #endif /* PSMCTL_REPLAY_RECORDER_H */

@@ -274,6 +274,11 @@ static void read_exit_timeout(struct reader *reader, const struct doc_entry *ent
 	read_time(reader, entry, rigfile_parse_timeout, &reader->rig->exit_timeout_ns);
 }
 
+static void read_node_timeout(struct reader *reader, const struct doc_entry *entry)
+{
+	read_time(reader, entry, rigfile_parse_timeout, &reader->rig->node_timeout_ns);
+}
+
 static void read_members(struct reader *reader, const struct doc_entry *entry);
 
 static const struct key rig_keys[] = {
@@ -286,6 +291,7 @@ static const struct key rig_keys[] = {
 	{ "members", read_members },
 	{ "join_timeout", read_join_timeout },
 	{ "exit_timeout", read_exit_timeout },
+	{ "node_timeout", read_node_timeout },
 	{},
 };
 
@@ -422,6 +428,7 @@ void rigfile_read_keys(struct rigfile_report *report, const struct doc_node *roo
 	}
 	rig->join_timeout_ns = DEFAULT_TIMEOUT_NS;
 	rig->exit_timeout_ns = DEFAULT_TIMEOUT_NS;
+	rig->node_timeout_ns = DEFAULT_TIMEOUT_NS;
 	if (!read_keys(&reader, rig_keys, root, "members"))
 		rigfile_refuse(report, root->place, "the file has no 'members'");
 

@@ -100,6 +100,7 @@ struct rig_member {
  * @overrun_place: where that stands
  * @join_timeout_ns: how long a member may take to join; it has a default
  * @exit_timeout_ns: how long a member may take to exit once the run is over; it has a default
+ * @node_timeout_ns: how long another node may be silent; it has a default
  * @parameters: rig-wide parameters, or parts of them, and their values
  * @members: at least one, sorted by strcmp() of their names, which is program order
  */
@@ -115,6 +116,7 @@ struct rig {
 	struct place overrun_place;
 	u64 join_timeout_ns;
 	u64 exit_timeout_ns;
+	u64 node_timeout_ns;
 	struct rig_pairs parameters;
 
 	VECTOR(struct rig_member) members;

@@ -1,0 +1,319 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The values that cross. In each tick, each stream sends each node that reads it one message: its
+ * value, or that it has none. A node begins a tick only after all have finished the one before, so
+ * at most one message of a stream is ever early, and none needs the tick's number.
+ */
+#include <stdlib.h>
+
+#include "gateway/gateway.h"
+#include "runtime/var/meta.h"
+
+/* An output of this node. @was_gone is what the other nodes have been told of its writer. */
+struct export {
+	const struct gateway_port *plan;
+	struct psmu_port *port;
+	struct gone_cache gone;
+	bool was_gone;
+};
+
+/**
+ * struct import - an output that this node reads through the gateway
+ * @plan: from the launcher
+ * @net: the position of its struct import_net
+ * @has_come: its message for this tick is here, and has to wait
+ * @value: with @has_come, its value, or NULL for none
+ * @is_gone: its writer is
+ */
+struct import {
+	const struct gateway_port *plan;
+	size_t net;
+	bool has_come;
+	void *value;
+	bool is_gone;
+};
+
+/* A variable that the imports from @first up to @end write, in order. @next is the one it awaits. */
+struct import_net {
+	struct psmu_port *port;
+	size_t first;
+	size_t next;
+	size_t end;
+};
+
+/**
+ * struct streams - all that cross here
+ * @exports: those before @nr_unsent have yet to be sent in this tick
+ * @nr_unsent: see there
+ * @imports: in the launcher's order
+ * @nets: likewise
+ * @nr_awaited: how many of @nets are not yet written in this tick
+ * @positions: by a stream's number, 1 plus its position in @imports, or 0
+ * @nr_streams: the length of @positions
+ */
+struct streams {
+	VECTOR(struct export) exports;
+	size_t nr_unsent;
+
+	VECTOR(struct import) imports;
+	VECTOR(struct import_net) nets;
+	size_t nr_awaited;
+	u32 *positions;
+	u32 nr_streams;
+};
+
+void streams_open(struct gateway *gateway, u32 nr_streams)
+{
+	gateway->streams = need(calloc(1, sizeof(*gateway->streams)));
+	gateway->streams->positions = need(calloc(nr_streams + 1UL, sizeof(u32)));
+	gateway->streams->nr_streams = nr_streams;
+}
+
+void streams_add(struct gateway *gateway, const struct gateway_port *plan, struct psmu_port *port)
+{
+	struct streams *streams = gateway->streams;
+	size_t position = streams->imports.count;
+
+	if (plan->role == GATEWAY_EXPORTS) {
+		*need_append(&streams->exports) = (struct export){ .plan = plan, .port = port };
+		return;
+	}
+	/* It is there for the wiring's check alone, and the gateway's pause ends its booking. */
+	if (plan->stream >= streams->nr_streams)
+		return;
+	if (!position || strcmp(vector_last(&streams->imports)->plan->name, plan->name))
+		*need_append(&streams->nets) = (struct import_net){ port, position, position, 0 };
+	*need_append(&streams->imports) =
+		(struct import){ .plan = plan, .net = streams->nets.count - 1 };
+	vector_last(&streams->nets)->end = position + 1;
+	streams->positions[plan->stream] = position + 1;
+}
+
+static struct import *import_of(const struct streams *streams, u64 stream)
+{
+	u32 position = stream < streams->nr_streams ? streams->positions[stream] : 0;
+
+	return position ? &streams->imports.at[position - 1] : NULL;
+}
+
+static void note_move(struct gateway *gateway)
+{
+	gateway->moved_ns = now_ns();
+	gateway->active_ns = gateway->moved_ns;
+}
+
+/* ---- Exports ---- */
+
+static bool is_signal(const struct psmu_port *port)
+{
+	return port->var->policy->type == PSMU_SIGNAL;
+}
+
+/* Whether the writer has written, has skipped, has ended its tick, sleeps through it or is gone. */
+static bool is_settled(const struct psmu_port *port)
+{
+	int index = port->var ? var_method(port->var, is_signal(port) ? PSMU_EMIT : PSMU_WRITE) : 0;
+
+	/* Pairs with the release in psm_booking_hold(). */
+	return !port->var || !smp_load_acquire(&port->var->counters->holders[index]);
+}
+
+/* For a settled export. Returns 1, 0 or an error. */
+static int was_written(struct psmu_port *port)
+{
+	if (!port->var)
+		return 0;
+	if (is_signal(port))
+		return psmu_port_present(port);
+	return READ_ONCE(var_meta_of(port->var)->written_in) == port->member->tick + 1;
+}
+
+static int send_export(struct gateway *gateway, const struct export *export)
+{
+	const struct gateway_port *plan = export->plan;
+	int written = was_written(export->port);
+	size_t size = written > 0 ? export->port->size : 0;
+	const void *value = NULL;
+	int ret = written > 0 ? psmu_port_borrow_read(export->port, &value) : written;
+
+	if (ret)
+		return ret;
+	for (u32 i = 0; i < plan->nr_readers; i++) {
+		u64 *body = transport_begin(gateway, written ? PEER_VALUE : PEER_NO_VALUE,
+					    plan->rest[i], sizeof(u64) + size);
+
+		body[0] = plan->stream;
+		if (written)
+			memcpy(body + 1, value, size);
+	}
+	gateway->nr_sent += plan->nr_readers;
+	note_move(gateway);
+	return written ? psmu_port_release(export->port) : 0;
+}
+
+/* In a tick: sends the outputs whose writers are done with them. */
+int streams_export(struct gateway *gateway)
+{
+	struct streams *streams = gateway->streams;
+	int ret = 0;
+
+	for (size_t i = streams->nr_unsent; !ret && i--;) {
+		struct export export = streams->exports.at[i];
+
+		if (!is_settled(export.port))
+			continue;
+		streams->exports.at[i] = streams->exports.at[--streams->nr_unsent];
+		streams->exports.at[streams->nr_unsent] = export;
+		ret = send_export(gateway, &export);
+	}
+	return ret;
+}
+
+/* ---- Imports ---- */
+
+/* Writes the value of the import that @net awaits; or with NULL passes that over. */
+static int write_next(struct gateway *gateway, struct import_net *net, const void *value)
+{
+	struct psmu_thread *thread = gateway->member->thread;
+	struct psmu_port *port = net->port;
+	int ret = 0;
+
+	if (value)
+		ret = psmu_call(thread, port->var, port->write_method, value, port->size, NULL, 0);
+	if (ret || ++net->next < net->end)
+		return ret;
+	gateway->streams->nr_awaited--;
+	return psmu_withdraw(thread, port->var, port->write_method);
+}
+
+static int write_early_ones(struct gateway *gateway, struct import_net *net)
+{
+	int ret = 0;
+
+	while (!ret && net->next < net->end && gateway->streams->imports.at[net->next].has_come) {
+		struct import *import = &gateway->streams->imports.at[net->next];
+
+		ret = write_next(gateway, net, import->value);
+		free(import->value);
+		import->value = NULL;
+		import->has_come = false;
+	}
+	return ret;
+}
+
+/* PEER_VALUE or PEER_NO_VALUE. */
+int streams_receive(struct gateway *gateway, const struct message *message)
+{
+	struct streams *streams = gateway->streams;
+	struct import *import = message->size ? import_of(streams, message->body[0]) : NULL;
+	const void *value = message->kind == PEER_VALUE ? message->body + 1 : NULL;
+	struct import_net *net = import ? &streams->nets.at[import->net] : NULL;
+
+	if (!net || import->has_come || (value && message->size != sizeof(u64) + net->port->size))
+		return psmu_member_fail(gateway->member, "node %u has sent a value that does not fit",
+					message->node);
+	gateway->nr_received++;
+	note_move(gateway);
+	if (gateway->state == GATEWAY_EXCHANGING && import == &streams->imports.at[net->next])
+		return write_next(gateway, net, value) ?: write_early_ones(gateway, net);
+	import->has_come = true;
+	if (value)
+		import->value = memcpy(need(malloc(net->port->size)), value, net->port->size);
+	return 0;
+}
+
+int streams_begin_tick(struct gateway *gateway)
+{
+	struct streams *streams = gateway->streams;
+	int ret = 0;
+
+	streams->nr_unsent = streams->exports.count;
+	streams->nr_awaited = streams->nets.count;
+	for (size_t i = 0; !ret && i < streams->nets.count; i++) {
+		streams->nets.at[i].next = streams->nets.at[i].first;
+		ret = write_early_ones(gateway, &streams->nets.at[i]);
+	}
+	note_move(gateway);
+	return ret;
+}
+
+bool streams_are_done(const struct gateway *gateway)
+{
+	return !gateway->streams->nr_unsent && !gateway->streams->nr_awaited;
+}
+
+/* The output for which the gateway holds the variable @name back; or NULL. */
+const struct gateway_port *streams_awaited(const struct gateway *gateway, const char *name)
+{
+	const struct streams *streams = gateway->streams;
+
+	for (size_t i = 0; i < streams->nets.count; i++) {
+		const struct import_net *net = &streams->nets.at[i];
+
+		if (net->next < net->end && !strcmp(net->port->name, name))
+			return streams->imports.at[net->next].plan;
+	}
+	return NULL;
+}
+
+/* ---- Writers that are gone ---- */
+
+/*
+ * Tells of each export whose writer has gone or come back. The first node does so as its tick begins,
+ * which is before the others' does; they do so when theirs has ended, which is before its has.
+ */
+int streams_tell_gone(struct gateway *gateway)
+{
+	struct psmu_thread *thread = gateway->member->thread;
+	bool is_first = gateway->node == FIRST_NODE;
+
+	for (size_t i = 0; i < gateway->streams->exports.count; i++) {
+		struct export *export = &gateway->streams->exports.at[i];
+		const struct psmu_var *var = export->port->var;
+		int is_gone = 1;
+
+		if (var)
+			is_gone = is_first ? writers_are_gone(thread, var, &export->gone) :
+					     writers_are_gone_next(thread, var, &export->gone);
+		if (is_gone < 0)
+			return is_gone;
+		if (is_gone != export->was_gone)
+			transport_send(gateway, PEER_GONE, is_first ? ALL_OTHER_NODES : FIRST_NODE,
+				       &(struct peer_gone){ export->plan->stream, is_gone },
+				       sizeof(struct peer_gone));
+		export->was_gone = is_gone;
+	}
+	return 0;
+}
+
+/* PEER_GONE. A combined output is gone when all its terms are. */
+int streams_take_gone(struct gateway *gateway, const struct message *message)
+{
+	const struct peer_gone *news = message_body(message, sizeof(*news));
+	struct import *import = news ? import_of(gateway->streams, news->stream) : NULL;
+	const struct import_net *net;
+	bool all = true;
+
+	if (gateway->node == FIRST_NODE)
+		transport_send(gateway, PEER_GONE, ALL_OTHER_NODES, message->body, message->size);
+	if (!import)
+		return 0;
+	import->is_gone = news->is_gone;
+	net = &gateway->streams->nets.at[import->net];
+	for (size_t i = net->first; i < net->end; i++)
+		all &= gateway->streams->imports.at[i].is_gone;
+	return writers_set_gone(gateway->member->thread, net->port->var, all);
+}
+
+void streams_close(struct gateway *gateway)
+{
+	struct streams *streams = gateway->streams;
+
+	for (size_t i = 0; i < streams->imports.count; i++)
+		free(streams->imports.at[i].value);
+	free(streams->exports.at);
+	free(streams->imports.at);
+	free(streams->nets.at);
+	free(streams->positions);
+	free(streams);
+}
