@@ -47,13 +47,13 @@ enum psm_carrier_state psm_carrier_state(const struct psm_domain *dom, u64 seria
 	carrier = psm_table_find(&dom->tables.carriers, serial & (PSM_CARRIER_IDS - 1));
 	if (!carrier || carrier->serial != serial)
 		return PSM_CARRIER_GONE;
-	return carrier->gone ? PSM_CARRIER_DEAD : PSM_CARRIER_PRESENT;
+	return carrier->gone || carrier->has_died ? PSM_CARRIER_DEAD : PSM_CARRIER_PRESENT;
 }
 
-/* For a carrier that has left. Its number is free once no thread refers to it. */
+/* A carrier's number is free once it has left, and no thread refers to it. */
 void psm_carrier_forget(struct psm_domain *dom, struct psm_carrier *carrier)
 {
-	if (carrier->nr_threads || carrier->nr_dead)
+	if (!carrier->gone || carrier->nr_threads || carrier->nr_dead)
 		return;
 	psm_table_remove(&dom->tables.carriers, carrier->id);
 	psm_host_release(dom, carrier);
@@ -178,6 +178,14 @@ static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carr
 	}
 }
 
+void psm_carrier_take_epitaph(struct psm_carrier *carrier)
+{
+	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
+
+	carrier->epitaph[0] = READ_ONCE(queue->epitaph[0]);
+	carrier->epitaph[1] = max(READ_ONCE(queue->epitaph[1]), carrier->paired_step);
+}
+
 /**
  * psm_carrier_leave() - a carrier has ended, by choice or not
  * @dom: the domain
@@ -188,13 +196,10 @@ static void psm_drain_for_leave(struct psm_domain *dom, struct psm_carrier *carr
  */
 void psm_carrier_leave(struct psm_domain *dom, struct psm_carrier *carrier)
 {
-	const struct psm_queue *queue = psm_ref_get(&carrier->queue);
-
-	carrier->epitaph[0] = READ_ONCE(queue->epitaph[0]);
-	carrier->epitaph[1] = max(READ_ONCE(queue->epitaph[1]), carrier->paired_step);
+	psm_carrier_take_epitaph(carrier);
 	if (!psm_failed(dom)) {
 		psm_drain_for_leave(dom, carrier);
-		if (carrier->nr_threads && !psm_failed(dom))
+		if ((carrier->nr_threads || carrier->has_died) && !psm_failed(dom))
 			psm_carrier_died(dom, carrier);
 		/* An observer may exit in the middle of a call, and die before it has unlocked. */
 		else if (carrier->has_observed && !psm_failed(dom))

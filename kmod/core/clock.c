@@ -7,6 +7,9 @@
  */
 #include "steps.h"
 
+/* How long after an overrun the death of an expendable thread may still come to light. */
+#define PSM_DEATH_GRACE_NS 250000000ULL
+
 static bool psm_is_periodic(const struct psm_domain *dom)
 {
 	return dom->config.clock == PSM_CLOCK_PERIODIC;
@@ -128,6 +131,19 @@ static bool psm_clock_excuse(struct psm_domain *dom)
 	return dom->clock.excused;
 }
 
+/* Whether an expendable thread is overdue. It may be dead, and the host not know it yet. */
+static bool psm_may_await_death(struct psm_domain *dom)
+{
+	struct psm_thread *thread = psm_top(dom);
+
+	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
+		if (psm_is_expendable(thread) && (psm_is_overdue(thread) || thread->failing ||
+						  psm_ref_get(&dom->hooks.active) == thread))
+			return true;
+	}
+	return false;
+}
+
 static bool psm_overrun_fails(const struct psm_domain *dom)
 {
 	return dom->config.flags & PSM_CREATE_OVERRUN_FAIL && !dom->clock.excused;
@@ -168,6 +184,8 @@ void psm_clock_enforce(struct psm_domain *dom)
 		dom->clock.alarm_ns = dom->clock.overrun_ns + 1;
 	else if (dom->clock.excused || psm_clock_excuse(dom))
 		dom->clock.alarm_ns = 0;
+	else if (now - dom->clock.overrun_ns < PSM_DEATH_GRACE_NS && psm_may_await_death(dom))
+		dom->clock.alarm_ns = dom->clock.overrun_ns + PSM_DEATH_GRACE_NS;
 	else
 		psm_fail_overrun(dom, psm_overdue_thread(dom), now - dom->clock.overrun_ns);
 }

@@ -68,6 +68,7 @@ static inline void *psm_table_find(const struct psm_table *table, u32 id)
  * @wants_notice: it is asleep, and has asked to be woken early; see notice.c
  * @noticed: it has been woken early; the host may read this without the lock
  * @has_observed: it has carried an observer
+ * @has_died: it has sent PSM_OP_DIE
  * @gone: it has left, and its queue with it; a failed domain still names it
  *
  * The host embeds this in its own structure. The domain's lock guards it.
@@ -94,6 +95,7 @@ struct psm_carrier {
 	bool wants_notice;
 	bool noticed;
 	bool has_observed;
+	bool has_died;
 	bool gone;
 };
 
@@ -124,8 +126,8 @@ struct psm_log {
  * @nr_late: unlinked threads that must link before the next tick
  * @nr_founders: founders that have been named; tick 0 waits until all have been
  * @retimed: the interval has changed in this tick, which keeps the time that it was given
- * @excused: an observer may be why the clock is late; until the next tick begins,
- *	PSM_CREATE_OVERRUN_FAIL acts as PSM_CREATE_OVERRUN_SLIP
+ * @excused: an observer, or an expendable thread's death, may be why the clock is late; until the
+ *	next tick begins, PSM_CREATE_OVERRUN_FAIL acts as PSM_CREATE_OVERRUN_SLIP
  * @stop_before: the first tick that a hold keeps from beginning, or PSM_NEVER
  * @fence: the first tick that PSM_CONTROL_FENCE keeps from beginning, or PSM_NEVER
  * @alarm_ns: when the host must call the core again, or 0 if the clock waits for no time
@@ -164,7 +166,8 @@ struct psm_domain_turns {
 /**
  * struct psm_domain_deaths - what is left to do for carriers that have died; see death.c
  * @zombies: dead threads that have been woken, for which the core must act
- * @deferred: carriers that have left, and whose death takes effect in a later tick
+ * @deferred: carriers that have left or sent PSM_OP_DIE, and whose death has yet to take effect
+ * @nr_failing: the members whose death this tick waits for, after PSM_OP_FAIL_MEMBER
  * @has_orphans: a thread has died whose children may not have been aborted yet
  * @losses: the struct psm_loss of all variables, oldest first; see loss.c
  * @ring: the last PSM_MAX_DEATHS struct psm_death; NULL before the first death
@@ -172,6 +175,7 @@ struct psm_domain_turns {
 struct psm_domain_deaths {
 	struct psm_list zombies;
 	struct psm_list deferred;
+	u32 nr_failing;
 	bool has_orphans;
 	struct psm_list losses;
 	struct psm_ref ring;

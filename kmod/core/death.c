@@ -7,6 +7,7 @@
  * are aborted when the tick ends, and it finishes as the next begins.
  *
  * An observer becomes a zombie in any domain. It has changed nothing, and so leaves no damage.
+ * A vital member, or a descendant of one, becomes a zombie in none.
  */
 #include "steps.h"
 
@@ -85,6 +86,8 @@ static void psm_zombie_make(struct psm_domain *dom, struct psm_thread *thread)
 	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
 
 	psm_wait_group_leave(dom, thread);
+	/* While it has its carrier, which still gets events after PSM_OP_DIE. */
+	psm_hook_forget(dom, thread);
 	if (carrier) {
 		carrier->nr_threads--;
 		carrier->nr_dead++;
@@ -93,8 +96,8 @@ static void psm_zombie_make(struct psm_domain *dom, struct psm_thread *thread)
 	thread->life.dead = true;
 	thread->handle.lost_carrier = carrier ? carrier->id : 0;
 	dom->deaths.has_orphans |= !thread->life.observer;
-	dom->clock.excused |= thread->life.observer;
-	psm_hook_forget(dom, thread);
+	dom->clock.excused |= thread->life.observer || psm_is_expendable(thread);
+	psm_set_failing(dom, thread, false);
 	if (thread->state == PSM_THREAD_FORKING)
 		psm_fork_cancel(dom, thread);
 	psm_zombie_clear(dom, thread);
@@ -172,6 +175,13 @@ void psm_zombies_abort_children(struct psm_domain *dom)
 	}
 }
 
+static int psm_fail_death(struct psm_domain *dom, const struct psm_thread *thread)
+{
+	return psm_fail(dom, (struct psm_failure){ .error = EOWNERDEAD,
+						   .cause = PSM_CAUSE_DEATH,
+						   .thread = thread->id });
+}
+
 /* PSM_OP_DISOWN: the process that was to adopt @child has died. NULL if it was adopted in time. */
 int psm_disown(struct psm_domain *dom, struct psm_thread *child)
 {
@@ -184,6 +194,8 @@ int psm_disown(struct psm_domain *dom, struct psm_thread *child)
 	death = psm_death_note(dom, child);
 	if (!death)
 		return -ENOMEM;
+	if (child->on_death & PSM_MEMBER_VITAL)
+		return psm_fail_death(dom, child);
 	psm_losses_note(dom, child, death);
 	psm_zombie_make(dom, child);
 	return 0;
@@ -265,7 +277,8 @@ static bool psm_death_is_survivable(struct psm_domain *dom, const struct psm_car
 	if (!psm_carries_on(dom))
 		return false;
 	while ((thread = psm_next_carried(dom, thread, carrier))) {
-		if (thread->life.critical || (thread->wait.queued && !psm_recovers(dom)))
+		if (thread->life.critical || thread->on_death & PSM_MEMBER_VITAL ||
+		    (thread->wait.queued && !psm_recovers(dom)))
 			return false;
 	}
 	return true;
@@ -277,10 +290,12 @@ static void psm_zombies_make(struct psm_domain *dom, const struct psm_carrier *c
 {
 	struct psm_thread *thread = psm_top(dom);
 
-	while ((thread = psm_thread_next(thread, psm_top(dom)))) {
+	while (!psm_failed(dom) && (thread = psm_thread_next(thread, psm_top(dom)))) {
 		if (psm_ref_get(&thread->carrier) == carrier) {
 			psm_mark_borrowed(thread, death);
 			psm_zombie_make(dom, thread);
+			if (thread->depth == 1)
+				psm_place_keep(dom, psm_ref_get(&thread->name), thread->on_death);
 		} else if (thread->state == PSM_THREAD_NEW && psm_parent(thread)->life.dead) {
 			psm_zombie_make(dom, thread);
 		}
@@ -316,6 +331,21 @@ static void psm_call_on_all(struct psm_domain *dom)
 		psm_call_on(dom, thread->id);
 }
 
+/* No tick has counted on a newcomer, so it just leaves. Returns whether it has. */
+static bool psm_newcomer_dies(struct psm_domain *dom, struct psm_thread *thread)
+{
+	u32 on_death = thread->on_death;
+	char name[PSM_NAME_SIZE];
+
+	if (!thread->life.newcomer)
+		return false;
+	memcpy(name, psm_ref_get(&thread->name), sizeof(name));
+	if (psm_exit(dom, thread, PSM_CODE_FINISH))
+		return false;
+	psm_place_keep(dom, name, on_death);
+	return true;
+}
+
 /* Afterwards the carrier has no threads, or the domain has failed. */
 static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *carrier)
 {
@@ -325,10 +355,11 @@ static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *ca
 	struct psm_death *death;
 
 	psm_count_departure(dom);
-	/* No tick has counted on a newcomer. */
-	while (carries_on && first && first->life.newcomer &&
-	       !psm_exit(dom, first, PSM_CODE_FINISH))
+	while (carries_on && first && psm_newcomer_dies(dom, first)) {
+		if (psm_failed(dom))
+			return;
 		first = psm_next_carried(dom, psm_top(dom), carrier);
+	}
 	if (!first) {
 		psm_break_locks(dom, carrier, NULL);
 		return;
@@ -336,9 +367,7 @@ static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *ca
 
 	death = psm_death_note(dom, first);
 	if (!carries_on || !death) {
-		psm_fail(dom, (struct psm_failure){ .error = EOWNERDEAD,
-						    .cause = PSM_CAUSE_DEATH,
-						    .thread = first->id });
+		psm_fail_death(dom, first);
 		return;
 	}
 	psm_note_losses(dom, carrier, death);
@@ -346,7 +375,7 @@ static void psm_death_take_effect(struct psm_domain *dom, struct psm_carrier *ca
 		return;
 	psm_break_locks(dom, carrier, harmless ? NULL : death);
 	psm_zombies_make(dom, carrier, death);
-	if (psm_recovers(dom) && !harmless)
+	if (psm_recovers(dom) && !harmless && !psm_failed(dom))
 		psm_call_on_all(dom);
 }
 
@@ -361,13 +390,60 @@ static bool psm_death_is_due(struct psm_domain *dom, const struct psm_carrier *c
 	       thread->state != PSM_THREAD_UNLINKED || thread->abort || thread->wait.late;
 }
 
-/* The carrier is leaving, and still has threads. */
+/* The carrier is leaving, and still has threads or has sent PSM_OP_DIE. */
 void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier)
 {
+	psm_list_del(&carrier->deferred_link);
 	if (psm_death_is_due(dom, carrier))
 		psm_death_take_effect(dom, carrier);
 	else
 		psm_list_add_tail(&carrier->deferred_link, &dom->deaths.deferred);
+}
+
+/* PSM_OP_DIE. The death takes effect in psm_settle(), once the queues have been taken. */
+int psm_die(struct psm_domain *dom, const struct psm_thread *thread)
+{
+	struct psm_carrier *carrier = psm_ref_get(&thread->carrier);
+
+	if (!psm_is_expendable(thread))
+		return -EPROTO;
+	carrier->has_died = true;
+	psm_carrier_take_epitaph(carrier);
+	psm_list_add_once(&carrier->deferred_link, &dom->deaths.deferred);
+	return 0;
+}
+
+void psm_set_failing(struct psm_domain *dom, struct psm_thread *member, bool failing)
+{
+	dom->deaths.nr_failing += failing - member->failing;
+	member->failing = failing;
+}
+
+/*
+ * PSM_OP_FAIL_MEMBER. If the tick did not wait, how soon the member's outermost thread hears of it
+ * would decide in which tick that dies. One that is unlinked may not hear for a long time.
+ */
+int psm_fail_member(struct psm_domain *dom, struct psm_thread *thread)
+{
+	struct psm_thread *member = thread, *other;
+
+	if (!psm_is_expendable(thread))
+		return -EPROTO;
+	while (member->depth > 1)
+		member = psm_parent(member);
+	for (other = member; other && psm_resched_point(dom);
+	     other = psm_thread_next(other, member)) {
+		struct psm_carrier *carrier = psm_ref_get(&other->carrier);
+
+		if (!carrier || carrier->gone || carrier == psm_ref_get(&thread->carrier))
+			continue;
+		carrier->interrupted = true;
+		psm_need_delivery(dom, carrier);
+	}
+	if (member != thread && dom->phase == PSM_PHASE_RUNNING && !member->life.dead &&
+	    member->state != PSM_THREAD_UNLINKED)
+		psm_set_failing(dom, member, true);
+	return 0;
 }
 
 /* Lets one deferred death take effect, if one is due. Returns whether so. */

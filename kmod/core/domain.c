@@ -235,7 +235,7 @@ static bool psm_settle_step(struct psm_domain *dom)
 	}
 	if (unlikely(!psm_list_empty(&dom->deaths.deferred)) && psm_deferred_next(dom))
 		return true;
-	if (dom->census.running)
+	if (dom->census.running || unlikely(dom->deaths.nr_failing))
 		return false;
 	if (dom->census.blocked && dom->has_guesses) {
 		psm_guesses_end(dom);

@@ -48,11 +48,15 @@ static inline bool psm_resched_point(struct psm_domain *dom)
 void psm_deliver(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_drain_all(struct psm_domain *dom);
 void psm_carrier_forget(struct psm_domain *dom, struct psm_carrier *carrier);
+void psm_carrier_take_epitaph(struct psm_carrier *carrier);
 
 /* death.c */
 void psm_carrier_died(struct psm_domain *dom, struct psm_carrier *carrier);
 void psm_break_locks(struct psm_domain *dom, const struct psm_carrier *carrier,
 		     struct psm_death *death);
+int psm_die(struct psm_domain *dom, const struct psm_thread *thread);
+int psm_fail_member(struct psm_domain *dom, struct psm_thread *thread);
+void psm_set_failing(struct psm_domain *dom, struct psm_thread *member, bool failing);
 bool psm_deferred_next(struct psm_domain *dom);
 void psm_zombie_gone(struct psm_domain *dom, const struct psm_thread *thread);
 int psm_disown(struct psm_domain *dom, struct psm_thread *child);
@@ -154,6 +158,7 @@ void psm_link(struct psm_domain *dom, struct psm_thread *thread);
 void psm_observer_leave(struct psm_domain *dom, struct psm_thread *observer);
 bool psm_only_observers_are_linked(struct psm_domain *dom);
 bool psm_member_vacate(struct psm_domain *dom, struct psm_thread *member);
+void psm_place_keep(struct psm_domain *dom, const char *name, u32 on_death);
 
 /* park.c */
 void psm_sleepers_destroy(struct psm_domain *dom);

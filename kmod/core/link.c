@@ -89,14 +89,72 @@ static struct psm_thread *psm_member_new(struct psm_domain *dom, const char *nam
 	return member;
 }
 
+static bool psm_has_name(const struct psm_thread *member, const char *name)
+{
+	return member && !strncmp(psm_ref_get(&member->name), name, PSM_NAME_SIZE);
+}
+
+/*
+ * The member @name has just died. Leaves a vacant place, if its flag @on_death asks for one and it
+ * has not left a founder's. The place counts against the limits, beside the zombie.
+ */
+void psm_place_keep(struct psm_domain *dom, const char *name, u32 on_death)
+{
+	struct psm_thread *place;
+
+	if (!(on_death & PSM_PLACE_FLAGS) || psm_has_ended(dom))
+		return;
+	place = psm_member_from(dom, name);
+	place = psm_has_name(place, name) ? NULL : psm_member_new(dom, name, place);
+	if (!place)
+		return;
+	place->life.kept = true;
+	if (on_death != PSM_MEMBER_AWAIT)
+		return;
+	dom->clock.excused = true;
+	place->wait.until.tick = psm_clock_arrival(dom);
+	if (place->wait.until.tick)
+		psm_park(dom, place);
+	else
+		psm_set_late(dom, place, true);
+}
+
+/* PSM_MEMBER_GIVE_UP, for the living or vacant @member of that name. Returns 0 or -EBUSY. */
+static int psm_place_give_up(struct psm_domain *dom, struct psm_thread *member)
+{
+	/* Until all founders are named, to name this one again would count it twice. */
+	if (psm_ref_get(&member->carrier) ||
+	    (member->life.founder && dom->clock.nr_founders < dom->config.nr_founders))
+		return -EBUSY;
+	psm_exit_release(dom, member);
+	psm_thread_free(dom, member);
+	psm_settle(dom);
+	return 0;
+}
+
+static bool psm_member_flags_ok(struct psm_domain *dom, const struct psm_add_member *request)
+{
+	switch (request->flags) {
+	case PSM_MEMBER_FOUNDER:
+	case PSM_MEMBER_GIVE_UP:
+		return !request->carrier;
+	case PSM_MEMBER_EXPENDABLE:
+	case PSM_MEMBER_KEEP_PLACE:
+	case PSM_MEMBER_AWAIT:
+		return psm_carries_on(dom) && psm_carrier_find(dom, request->carrier);
+	case 0:
+	case PSM_MEMBER_OBSERVER:
+	case PSM_MEMBER_VITAL:
+		return psm_carrier_find(dom, request->carrier);
+	default:
+		return false;
+	}
+}
+
 static int psm_member_check(struct psm_domain *dom, const struct psm_add_member *request)
 {
 	if (!(dom->config.flags & PSM_CREATE_OPEN) || !request->name[0] ||
-	    !psm_name_ok(request->name, sizeof(request->name)))
-		return -EINVAL;
-	if (request->flags == PSM_MEMBER_FOUNDER ? request->carrier :
-						   request->flags & ~PSM_MEMBER_OBSERVER ||
-							   !psm_carrier_find(dom, request->carrier))
+	    !psm_name_ok(request->name, sizeof(request->name)) || !psm_member_flags_ok(dom, request))
 		return -EINVAL;
 	if (psm_failed(dom))
 		return psm_error(dom);
@@ -111,8 +169,12 @@ static int psm_member_bind(struct psm_domain *dom, struct psm_thread *member,
 	struct psm_carrier *carrier = psm_carrier_find(dom, request->carrier);
 
 	if (present)
-		return present->gone ? -EBUSY : -EEXIST;
+		return present->gone || present->has_died ? -EBUSY : -EEXIST;
+	/* The domain goes on for a kept place, and would not for an observer. */
+	if (member->life.kept && request->flags & PSM_MEMBER_OBSERVER)
+		return -EEXIST;
 	psm_thread_bind(member, carrier, 0);
+	member->on_death = request->flags & PSM_ON_DEATH_FLAGS;
 	if (request->flags & PSM_MEMBER_OBSERVER) {
 		member->life.observer = true;
 		carrier->has_observed = true;
@@ -127,10 +189,10 @@ static int psm_member_bind(struct psm_domain *dom, struct psm_thread *member,
  * @request: a private copy of what user space sent
  *
  * A founder is a place that is kept for a member of that name. Once all have been
- * named, to name one does nothing.
+ * named, to name one does nothing. Nor does it to give up a place that is not there.
  *
- * Return: the thread's number, or 0 for a founder; -EINVAL; -EEXIST; -EBUSY if the
- * death of one with that name is deferred; -EUSERS at a limit;
+ * Return: the thread's number, or 0 for a place; -EINVAL; -EEXIST; -EBUSY if the
+ * death of one with that name is deferred, or the place cannot go yet; -EUSERS at a limit;
  * -ESHUTDOWN if the domain has ended; or the error that it has failed with.
  */
 int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
@@ -143,7 +205,9 @@ int psm_member_add(struct psm_domain *dom, const struct psm_add_member *request)
 		return ret;
 
 	member = psm_member_from(dom, request->name);
-	if (!member || strncmp(psm_ref_get(&member->name), request->name, PSM_NAME_SIZE)) {
+	if (request->flags == PSM_MEMBER_GIVE_UP)
+		return psm_has_name(member, request->name) ? psm_place_give_up(dom, member) : 0;
+	if (!psm_has_name(member, request->name)) {
 		/* Those who are in already should not suffer for a latecomer. */
 		if (psm_usage_is_full(dom, PSM_LIMIT_THREADS) ||
 		    psm_usage_is_full(dom, PSM_LIMIT_CARRIERS))

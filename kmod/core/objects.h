@@ -11,6 +11,11 @@
 /* A spawned thread can finish, pause or kill the domain, which is its only trap. */
 #define PSM_SPAWNED_CODES (PSM_CODE_EXIT + 1)
 
+/* A member's flags that leave a place at its death; that make it expendable; and its policies. */
+#define PSM_PLACE_FLAGS (PSM_MEMBER_KEEP_PLACE | PSM_MEMBER_AWAIT)
+#define PSM_EXPENDABLE_FLAGS (PSM_MEMBER_EXPENDABLE | PSM_PLACE_FLAGS)
+#define PSM_ON_DEATH_FLAGS (PSM_MEMBER_VITAL | PSM_EXPENDABLE_FLAGS)
+
 /* The limits that threads use up, which come first in enum psm_limit. */
 #define PSM_NR_RESOURCES (PSM_LIMIT_VALUE_BYTES + 1)
 
@@ -85,6 +90,7 @@ struct psm_thread_wait {
  * @founder: it is a member that tick 0 waits for
  * @observer: it is a member with PSM_MEMBER_OBSERVER, and so has no children
  * @newcomer: it is a member that has not been in a tick yet
+ * @kept: it began as the vacant place that a dead member has left
  * @replaces: it has the name of a dead thread, and has not begun a tick since it got that
  * @critical: by PSM_OP_BUSY, its death fails even a domain that carries on
  * @dead: it is a zombie: its carrier is gone, and the core acts for it
@@ -94,6 +100,7 @@ struct psm_thread_life {
 	bool founder : 1;
 	bool observer : 1;
 	bool newcomer : 1;
+	bool kept : 1;
 	bool replaces : 1;
 	bool critical : 1;
 	bool dead : 1;
@@ -129,6 +136,8 @@ struct psm_thread_tree {
  * @counted: its @codes are in the counts of its parent's fork, since bookings depend on them
  * @hook_always: it stays among the domain's hooks after each tick
  * @life: its membership and its death
+ * @on_death: 0, or which of PSM_ON_DEATH_FLAGS its member has
+ * @failing: it is a member whose death the tick waits for; counted in the domain's nr_failing
  * @nr_suspended: how many of itself and its ancestors are @suspended
  * @depth: its number of ancestors; 1 for an outermost thread
  * @bookings: its struct psm_booking
@@ -164,6 +173,8 @@ struct psm_thread {
 	bool counted : 1;
 	bool hook_always : 1;
 	struct psm_thread_life life;
+	u8 on_death : 7;
+	bool failing : 1;
 	u16 nr_suspended;
 	u16 depth;
 
@@ -366,6 +377,11 @@ static inline struct psm_spawned_set *psm_spawned_set_of(const struct psm_thread
 static inline bool psm_has_spawned(const struct psm_thread *thread)
 {
 	return psm_spawned_set_of(thread) && !psm_list_empty(&psm_spawned_set_of(thread)->children);
+}
+
+static inline bool psm_is_expendable(const struct psm_thread *thread)
+{
+	return thread->on_death & PSM_EXPENDABLE_FLAGS;
 }
 
 /* The outermost threads, by their @tree.sibling. */

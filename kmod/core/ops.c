@@ -61,6 +61,8 @@ static const struct psm_op_rule {
 	[PSM_OP_MISTAKE] = { 0, S_ANY, 0 },
 	[PSM_OP_DEFER_DEATH] = { F_COOKIE, S_RUNNING | S_UNLINKED, 0 },
 	[PSM_OP_DROP_GUESS] = { 0, S_ANY, 0 },
+	[PSM_OP_FAIL_MEMBER] = { 0, S_ANY, 0 },
+	[PSM_OP_DIE] = { 0, S_ANY, 0 },
 };
 
 static __always_inline bool psm_is_one_method(u16 methods)
@@ -234,7 +236,8 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 	case PSM_OP_LINK:
 		if (op->cookie > PSM_MAX_TICK)
 			return -EPROTO;
-		if (op->cookie && !thread->wait.until.tick)
+		/* A newcomer is due only because its place is, and has promised no tick itself. */
+		if (op->cookie && (!thread->wait.until.tick || thread->life.newcomer))
 			thread->wait.until.tick = max(op->cookie, psm_clock_arrival(dom));
 		psm_link(dom, thread);
 		return 0;
@@ -259,6 +262,10 @@ static int psm_op_on_thread(struct psm_domain *dom, struct psm_thread *thread,
 	case PSM_OP_DROP_GUESS:
 		psm_guess_drop(dom, thread);
 		return 0;
+	case PSM_OP_FAIL_MEMBER:
+		return psm_fail_member(dom, thread);
+	case PSM_OP_DIE:
+		return psm_die(dom, thread);
 	case PSM_OP_SPAWN:
 		return psm_spawn(dom, thread, op);
 	case PSM_OP_ORDER:

@@ -79,6 +79,7 @@ static void psm_describe_thread(struct psm_domain *dom, const struct psm_thread 
 		      (wait->queued ? PSM_THREAD_F_QUEUED : 0) |
 		      (thread->life.dead ? PSM_THREAD_F_DEAD : 0) |
 		      (thread->life.observer ? PSM_THREAD_F_OBSERVER : 0) |
+		      (thread->life.kept && thread->life.newcomer ? PSM_THREAD_F_KEPT : 0) |
 		      (carrier || thread->life.dead ? 0 : PSM_THREAD_F_VACANT);
 	if (info->state == PSM_THREAD_PAUSED)
 		info->wake_tick = wait->reaping ? PSM_NEVER : max(wait->until.tick, dom->next_tick);

@@ -28,6 +28,7 @@ struct psm_thread *psm_thread_new(struct psm_domain *dom, struct psm_thread *par
 	thread->id = id;
 	thread->depth = parent->depth + 1;
 	thread->nr_suspended = parent->nr_suspended;
+	thread->on_death = parent->on_death;
 	thread->tree.index = index;
 	psm_ref_set(&thread->tree.parent, parent);
 	psm_list_add_tail(&thread->tree.sibling, siblings);
@@ -123,6 +124,7 @@ void psm_thread_free(struct psm_domain *dom, struct psm_thread *thread)
 
 	psm_unlist(dom, thread);
 	psm_set_late(dom, thread, false);
+	psm_set_failing(dom, thread, false);
 	if (dom->last_thread == thread->id)
 		dom->last_thread = 0;
 	if (thread->id != PSM_THREAD_TOP) {

@@ -244,6 +244,9 @@ struct psm_tally {
  * @PSM_OP_DEFER_DEATH: for a replay: if its carrier leaves while the thread is unlinked, and
  *	has no other, that takes effect no earlier than in tick @cookie
  * @PSM_OP_DROP_GUESS: a pause with PSM_OP_F_GUESS that is not over goes on without its call
+ * @PSM_OP_FAIL_MEMBER: the thread's expendable member is about to die: interrupt its other
+ *	carriers and, if the thread is a descendant, let the tick wait for that death
+ * @PSM_OP_DIE: the carrier's threads die as if it had left; the thread must be expendable
  */
 enum psm_opcode {
 	PSM_OP_ADOPT = 1,
@@ -281,6 +284,8 @@ enum psm_opcode {
 	PSM_OP_MISTAKE,
 	PSM_OP_DEFER_DEATH,
 	PSM_OP_DROP_GUESS,
+	PSM_OP_FAIL_MEMBER,
+	PSM_OP_DIE,
 };
 
 /* PSM_OP_WAIT: wait also until the cell's version differs from @arg. */
@@ -630,12 +635,25 @@ struct psm_add_var {
 #define PSM_MEMBER_FOUNDER (1U << 0)
 /* The member only reads, so the domain outlasts its death, and does not go on for its sake. */
 #define PSM_MEMBER_OBSERVER (1U << 1)
+/* A death of the member or of a descendant fails even a domain that carries on. */
+#define PSM_MEMBER_VITAL (1U << 2)
+/*
+ * With PSM_CREATE_CARRY_ON: the member may end itself by PSM_OP_FAIL_MEMBER and PSM_OP_DIE, and its
+ * death is no overrun.
+ */
+#define PSM_MEMBER_EXPENDABLE (1U << 3)
+/* As PSM_MEMBER_EXPENDABLE, and its death leaves a vacant place under its name. */
+#define PSM_MEMBER_KEEP_PLACE (1U << 4)
+/* As PSM_MEMBER_KEEP_PLACE, and the next tick waits until a member has linked in that place. */
+#define PSM_MEMBER_AWAIT (1U << 5)
+/* Add no member, but remove the vacant place of this name. */
+#define PSM_MEMBER_GIVE_UP (1U << 6)
 
 /**
  * struct psm_add_member - argument of PSM_IOC_ADD_MEMBER
  * @name: gives its place in program order
- * @carrier: runs it, under cookie 0; zero for a founder
- * @flags: PSM_MEMBER_FOUNDER, PSM_MEMBER_OBSERVER or 0
+ * @carrier: runs it, under cookie 0; zero with PSM_MEMBER_FOUNDER or PSM_MEMBER_GIVE_UP
+ * @flags: one of PSM_MEMBER_*, or 0
  */
 struct psm_add_member {
 	char name[PSM_NAME_SIZE];
@@ -708,7 +726,8 @@ struct psm_carrier_ref {
  * enum psm_carrier_state - the result of PSM_IOC_CARRIER_STATE
  * @PSM_CARRIER_GONE: it has left, and all its threads have finished; or it never was
  * @PSM_CARRIER_PRESENT: it has not left
- * @PSM_CARRIER_DEAD: it has left, and a thread of its has yet to finish
+ * @PSM_CARRIER_DEAD: it has left, and a thread of its has yet to finish; or it has sent PSM_OP_DIE,
+ *	and has yet to leave
  */
 enum psm_carrier_state {
 	PSM_CARRIER_GONE,
@@ -965,6 +984,8 @@ struct psm_death {
 #define PSM_THREAD_F_DEAD (1U << 6)
 /* It is a member with PSM_MEMBER_OBSERVER. */
 #define PSM_THREAD_F_OBSERVER (1U << 7)
+/* It is the place that a dead member has left, and no replacement has begun a tick in it. */
+#define PSM_THREAD_F_KEPT (1U << 8)
 
 /**
  * struct psm_thread_info - a thread in a snapshot

@@ -195,4 +195,193 @@ TEST(a_snapshot_has_the_last_deaths_when_their_ring_has_wrapped)
 	host_stop();
 }
 
+/* In an open domain, the first carrier runs the member 'a', and the victim 'b'. */
+static int add_member(char name, u32 carrier, u32 flags)
+{
+	return psm_member_add(dom, &(struct psm_add_member){ { name }, carrier, flags });
+}
+
+static void join_with_victim(struct psm_create config, u32 flags)
+{
+	config.flags |= PSM_CREATE_OPEN | PSM_CREATE_CARRY_ON | PSM_CREATE_RECOVER;
+	host_start(config);
+	MUST(add_member('a', 1, 0) == ROOT && add_member('b', VICTIM->id, flags) == CHILD);
+	if (config.nr_founders)
+		MUST(!add_member('a', 0, PSM_MEMBER_FOUNDER) &&
+		     !add_member('b', 0, PSM_MEMBER_FOUNDER));
+}
+
+static void start_with_member(struct psm_create config, u32 flags)
+{
+	config.nr_founders = 2;
+	join_with_victim(config, flags);
+	victim_sends(OP(LINK));
+	SEND(ROOT, LINK);
+	MUST(hears(ROOT, PSM_EVENT_TICK));
+}
+
+static bool next_tick_begins(void)
+{
+	return !SEND(ROOT, PAUSE, .codes = ANY) && hears(ROOT, PSM_EVENT_TICK);
+}
+
+TEST(a_vital_members_death_fails_the_domain_even_before_tick_0)
+{
+	join_with_victim(host_config(), PSM_MEMBER_VITAL);
+	victim_dies();
+	EXPECT_EQ(PSM_CAUSE_DEATH, dom->failure.cause);
+	EXPECT_EQ(CHILD, dom->failure.thread);
+	host_stop();
+}
+
+TEST(a_vital_members_child_that_dies_as_it_starts_fails_the_domain)
+{
+	start_with_member(host_config(), PSM_MEMBER_VITAL);
+	victim_sends(OP(SPAWN));
+	EXPECT_EQ(-EOWNERDEAD, victim_sends(OP(DISOWN, .flags = PSM_OP_F_SPAWNED)));
+	EXPECT_EQ(GRANDCHILD, dom->failure.thread);
+	host_stop();
+}
+
+TEST(only_a_domain_that_carries_on_takes_expendable_members)
+{
+	struct psm_create config = host_config();
+
+	config.flags = PSM_CREATE_OPEN;
+	host_start(config);
+	EXPECT_EQ(-EINVAL, add_member('a', 1, PSM_MEMBER_EXPENDABLE));
+	EXPECT_EQ(-EINVAL, add_member('a', 1, PSM_MEMBER_AWAIT));
+	EXPECT_EQ(-EINVAL, add_member('a', 1, PSM_MEMBER_VITAL | PSM_MEMBER_OBSERVER));
+	EXPECT_EQ(-EINVAL, add_member('a', 1, PSM_MEMBER_GIVE_UP));
+	EXPECT_EQ(ROOT, add_member('a', 1, PSM_MEMBER_VITAL));
+	host_stop();
+}
+
+TEST(a_kept_place_lets_ticks_go_on_and_keeps_the_domain_until_it_is_given_up)
+{
+	start_with_member(host_config(), PSM_MEMBER_KEEP_PLACE);
+	EXPECT_EQ(-EBUSY, add_member('b', 0, PSM_MEMBER_GIVE_UP));
+	victim_dies();
+	EXPECT_TRUE(next_tick_begins() && next_tick_begins());
+	SEND(ROOT, EXIT);
+	EXPECT_EQ(PSM_WAITS_NOTHING, dom->clock.waits_for);
+	EXPECT_EQ(0, add_member('c', 0, PSM_MEMBER_GIVE_UP));
+	EXPECT_EQ(PSM_PHASE_BOUNDARY, dom->phase);
+	EXPECT_EQ(0, add_member('b', 0, PSM_MEMBER_GIVE_UP));
+	EXPECT_EQ(PSM_PHASE_DONE, dom->phase);
+	host_stop();
+}
+
+TEST(the_tick_after_a_death_awaits_a_replacement_that_lives_to_link)
+{
+	int replacement;
+
+	start_with_member(host_config(), PSM_MEMBER_AWAIT);
+	victim_dies();
+	EXPECT_FALSE(next_tick_begins());
+	EXPECT_EQ(PSM_WAITS_LINK, dom->clock.waits_for);
+
+	ASSERT_LT(0, add_member('b', 3, PSM_MEMBER_AWAIT));
+	psm_carrier_leave(dom, &host.carriers[2]);
+	check_invariants();
+	EXPECT_EQ(PSM_WAITS_LINK, dom->clock.waits_for);
+
+	replacement = add_member('b', 1, PSM_MEMBER_AWAIT);
+	EXPECT_TRUE(quiet());
+	SEND(replacement, LINK);
+	EXPECT_TRUE(hears(ROOT, PSM_EVENT_TICK) && hears(replacement, PSM_EVENT_TICK));
+	EXPECT_EQ(1, dom->tick);
+	host_stop();
+}
+
+TEST(tick_0_awaits_a_dead_founder_until_its_place_is_given_up)
+{
+	struct psm_create config = host_config();
+
+	config.nr_founders = 2;
+	join_with_victim(config, PSM_MEMBER_EXPENDABLE);
+	victim_dies();
+	SEND(ROOT, LINK);
+	EXPECT_TRUE(quiet());
+	EXPECT_EQ(0, add_member('b', 0, PSM_MEMBER_GIVE_UP));
+	EXPECT_TRUE(hears(ROOT, PSM_EVENT_TICK));
+	host_stop();
+}
+
+TEST(a_carrier_that_says_it_dies_is_not_gone_until_it_leaves)
+{
+	u64 serial;
+	u32 departures;
+
+	start_with_member(host_config(), PSM_MEMBER_EXPENDABLE);
+	serial = VICTIM->serial;
+	victim_sends(OP(DIE));
+	EXPECT_TRUE(next_tick_begins());
+	EXPECT_EQ(1, dom->census.threads);
+	EXPECT_EQ(PSM_CARRIER_DEAD, psm_carrier_state(dom, serial));
+	departures = board.departures;
+	victim_dies();
+	EXPECT_EQ(PSM_CARRIER_GONE, psm_carrier_state(dom, serial));
+	EXPECT_NE(departures, board.departures);
+	EXPECT_EQ(1, dom->totals.deaths);
+	host_stop();
+}
+
+TEST(a_descendants_failure_interrupts_its_member_and_the_tick_waits_for_that_to_die)
+{
+	struct psm_queue *queue = &host.queues[1];
+
+	start_with_member(host_config(), PSM_MEMBER_EXPENDABLE);
+	victim_sends(OP(SPAWN, .arg = 3));
+	victim_sends(OP(PAUSE, .codes = ANY));
+	queue->event_head = queue->event_tail;
+	host_post(&host.carriers[2], OP(FAIL_MEMBER, .thread = GRANDCHILD));
+	psm_carrier_leave(dom, &host.carriers[2]);
+	ASSERT_TRUE(psm_queue_has_event(queue));
+	EXPECT_EQ(PSM_EVENT_INTERRUPT, queue->events[queue->event_head % PSM_QUEUE_EVENTS].kind);
+	EXPECT_FALSE(next_tick_begins());
+	victim_dies();
+	EXPECT_TRUE(hears(ROOT, PSM_EVENT_TICK));
+	host_stop();
+}
+
+/* Tick 1 is long over its time, and waits for the victim alone. */
+static void overrun_by_expendable_member(void)
+{
+	struct psm_create config = host_config();
+
+	config.clock = PSM_CLOCK_PERIODIC;
+	config.period_ns = PERIOD;
+	config.flags = PSM_CREATE_OVERRUN_FAIL;
+	start_with_member(config, PSM_MEMBER_EXPENDABLE);
+	victim_sends(OP(PAUSE, .codes = ANY));
+	SEND(ROOT, PAUSE, .codes = ANY);
+	host.now += PERIOD;
+	psm_domain_alarm(dom);
+	MUST(hears(ROOT, PSM_EVENT_TICK));
+	SEND(ROOT, PAUSE, .codes = ANY);
+	host.now += 10 * PERIOD;
+	psm_domain_alarm(dom);
+	MUST(!psm_failed(dom));
+}
+
+TEST(an_expendable_members_overrun_fails_the_domain_unless_it_turns_out_to_be_dead)
+{
+	overrun_by_expendable_member();
+	victim_dies();
+	EXPECT_TRUE(hears(ROOT, PSM_EVENT_TICK));
+	host_stop();
+
+	overrun_by_expendable_member();
+	EXPECT_EQ(-ETIME, victim_sends(OP(PAUSE, .codes = ANY)));
+	host_stop();
+
+	overrun_by_expendable_member();
+	host.now = dom->clock.alarm_ns;
+	psm_domain_alarm(dom);
+	EXPECT_EQ(PSM_CAUSE_OVERRUN, dom->failure.cause);
+	EXPECT_EQ(CHILD, dom->failure.thread);
+	host_stop();
+}
+
 TEST_HARNESS_MAIN

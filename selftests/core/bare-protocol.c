@@ -117,6 +117,8 @@ TEST(wrong_guesses_fail_the_domain)
 	ONLY_LAST_IS_WRONG(SPAWN_ONE, by_child);
 	ONLY_LAST_IS_WRONG(BY_ROOT(PAUSE, .codes = ANY, .flags = PSM_OP_F_GUESS));
 	ONLY_LAST_IS_WRONG(BY_ROOT(DROP_GUESS), BY_ROOT(DROP_GUESS, .var = SIGNAL));
+	ONLY_LAST_IS_WRONG(BY_ROOT(FAIL_MEMBER));
+	ONLY_LAST_IS_WRONG(BY_ROOT(DIE));
 }
 
 TEST(wrong_exits_fail_the_domain)

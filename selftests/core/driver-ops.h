@@ -260,6 +260,8 @@ static struct psm_op for_any_member(const struct psm_thread *thread)
 		return OP(DROP_GUESS);
 	if (thread->state == PSM_THREAD_RUNNING && one_in(30))
 		return OP(DEFER_DEATH, .cookie = some_tick());
+	if (psm_is_expendable(thread) && one_in(thread->failing ? 3 : 60))
+		return thread->failing || one_in(2) ? OP(DIE) : OP(FAIL_MEMBER);
 	if (psm_carries_on(dom) && one_in(20))
 		return OP(DISOWN, .arg = below(3), .flags = one_in(2) ? PSM_OP_F_SPAWNED : 0);
 	if (thread->state == PSM_THREAD_RUNNING)

@@ -118,11 +118,15 @@ static void add_member(void)
 	struct psm_add_member request = { .name = { (char)('a' + below(4)) } };
 
 	if (one_in(2))
-		request.flags = PSM_MEMBER_FOUNDER;
+		request.flags = one_in(4) ? PSM_MEMBER_GIVE_UP : PSM_MEMBER_FOUNDER;
 	else
 		request.carrier = 1 + below(NR_CARRIERS);
 	if (request.carrier && one_in(3))
 		request.flags = PSM_MEMBER_OBSERVER;
+	else if (request.carrier && psm_carries_on(dom) && !one_in(4))
+		request.flags = one_in(12) ? PSM_MEMBER_VITAL : PSM_MEMBER_EXPENDABLE << below(3);
+	if (one_in(50))
+		request.flags = odd_number();
 	psm_member_add(dom, &request);
 }
 
@@ -185,7 +189,7 @@ static void disturb_carrier(u32 index)
 	/* Memory may run out, or another carrier's death be due. */
 	bool had_trouble = host.fail_in || !psm_list_empty(&dom->deaths.deferred);
 
-	MUST((psm_carrier_state(dom, carrier->serial) == PSM_CARRIER_PRESENT) == !carrier->gone ||
+	MUST((psm_carrier_state(dom, carrier->serial) == PSM_CARRIER_PRESENT) == (!carrier->gone && !carrier->has_died) ||
 	     !carrier->serial);
 	if (!carrier->gone && carries_only_observers(carrier) && one_in(2)) {
 		psm_carrier_leave(dom, carrier);

@@ -13,6 +13,7 @@ struct recount {
 	u32 late;
 	u32 sleepers;
 	u32 observers;
+	u32 failing;
 };
 
 static inline bool is_on(const struct psm_thread *thread, const struct psm_list *list)
@@ -240,10 +241,24 @@ static inline void check_dead(const struct psm_thread *thread)
 {
 	MUST((psm_carries_on(dom) || thread->life.observer) && !psm_ref_get(&thread->carrier));
 	MUST(psm_ref_get(&dom->hooks.active) != thread);
+	MUST(!(thread->on_death & PSM_MEMBER_VITAL) && !thread->failing);
 	MUST(thread->state == PSM_THREAD_PAUSED || thread->state == PSM_THREAD_JOINING ||
 	     thread->state == PSM_THREAD_ENDING ||
 	     (thread->state == PSM_THREAD_NEW && !thread->spawned &&
 	      psm_parent(thread)->state == PSM_THREAD_FORKING));
+}
+
+static inline void check_on_death(const struct psm_thread *thread)
+{
+	MUST(thread->depth == 1 || thread->on_death == psm_parent(thread)->on_death);
+	MUST(!psm_is_expendable(thread) || psm_carries_on(dom));
+	MUST(!thread->life.observer || !thread->on_death);
+	MUST(!thread->failing || (thread->depth == 1 && psm_is_expendable(thread) &&
+				  dom->phase == PSM_PHASE_RUNNING));
+	/* A vacant place holds nothing. */
+	if (thread->life.newcomer && !thread->life.dead && !psm_ref_get(&thread->carrier))
+		MUST((thread->life.kept || thread->life.founder) &&
+		     thread->state == PSM_THREAD_UNLINKED && psm_list_empty(&thread->bookings));
 }
 
 static inline void check_thread(const struct psm_thread *thread, struct recount *recount)
@@ -256,6 +271,7 @@ static inline void check_thread(const struct psm_thread *thread, struct recount 
 	MUST(thread->heap_place <= dom->sleepers.count);
 	MUST(!thread->life.observer || (thread->depth == 1 && !psm_thread_first_child(thread) &&
 					!thread->wait.queued && (carrier || thread->life.dead)));
+	check_on_death(thread);
 	if (thread->life.dead)
 		check_dead(thread);
 	if (carrier)
@@ -271,6 +287,7 @@ static inline void check_thread(const struct psm_thread *thread, struct recount 
 	count_bookings(thread, recount);
 	recount->census.threads++;
 	recount->observers += thread->life.observer;
+	recount->failing += thread->failing;
 	recount->late += thread->wait.late;
 	recount->sleepers += !!thread->heap_place;
 }
@@ -280,7 +297,7 @@ static inline void check_progress(void)
 {
 	MUST(!dom->clock.alarm_ns || !dom->census.running ||
 	     dom->config.flags & PSM_CREATE_OVERRUN_FAIL);
-	if (dom->census.running || psm_ref_get(&dom->hooks.active))
+	if (dom->census.running || dom->deaths.nr_failing || psm_ref_get(&dom->hooks.active))
 		return;
 	MUST(!dom->census.blocked && psm_list_empty(&dom->ending));
 	MUST(dom->clock.waits_for != PSM_WAITS_THREADS);
@@ -386,6 +403,7 @@ static inline void check_invariants(void)
 	}
 	MUST(recount.bookings == dom->bookings.count && recount.late == dom->clock.nr_late);
 	MUST(recount.sleepers == dom->sleepers.count && recount.observers == dom->nr_observers);
+	MUST(recount.failing == dom->deaths.nr_failing);
 	MUST(psm_has_ended(dom) || top->usage[PSM_LIMIT_THREADS].live == dom->census.threads);
 	MUST(top->usage[PSM_LIMIT_THREADS].bound >= top->usage[PSM_LIMIT_THREADS].live);
 	for (int i = 0; i < NR_CARRIERS; i++) {

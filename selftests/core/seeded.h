@@ -7,7 +7,7 @@
 
 #define OP(opcode_, ...) ((struct psm_op){ .opcode = PSM_OP_##opcode_, __VA_ARGS__ })
 
-#define LAST_OPCODE PSM_OP_DROP_GUESS
+#define LAST_OPCODE PSM_OP_DIE
 
 #define EMIT (1U << 0)
 #define PRESENT (1U << 1)

@@ -58,7 +58,7 @@ TEST(refusals)
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", 0, 0));
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", 99, 0));
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", carrier, PSM_MEMBER_FOUNDER));
-	EXPECT_EQ(-EINVAL, add_member(fd, "a", carrier, PSM_MEMBER_OBSERVER << 1));
+	EXPECT_EQ(-EINVAL, add_member(fd, "a", carrier, PSM_MEMBER_GIVE_UP << 1));
 	EXPECT_EQ(-EINVAL, add_member(fd, "a", 0, PSM_MEMBER_FOUNDER | PSM_MEMBER_OBSERVER));
 
 	EXPECT_EQ(1, add_member(fd, "a", carrier, 0));

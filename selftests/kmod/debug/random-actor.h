@@ -27,6 +27,7 @@ struct tally {
 struct own_thread {
 	struct carrier *carrier;
 	bool aborted;
+	bool expendable;
 };
 
 /**

@@ -274,6 +274,8 @@ static void run_thread(const struct psm_thread_info *self)
 	}
 	for (uint32_t left = below(4); left; left--)
 		potter(self);
+	if (!self->depth && me.threads[self->id].expendable && one_in(2))
+		POST(self, FAIL_MEMBER);
 	if (choice == 0 && self->codes & FINISH && (self->depth || one_in(10))) {
 		end(self);
 	} else if (choice <= 2 && has_room(self)) {
@@ -367,15 +369,17 @@ static void add_member(void)
 	int id;
 
 	if (one_in(3))
-		args.flags = PSM_MEMBER_FOUNDER;
+		args.flags = one_in(4) ? PSM_MEMBER_GIVE_UP : PSM_MEMBER_FOUNDER;
 	else
 		args.carrier = carrier->id;
 	if (args.carrier && one_in(4))
 		args.flags = PSM_MEMBER_OBSERVER;
+	else if (args.carrier && me.config.flags & PSM_CREATE_CARRY_ON && !one_in(4))
+		args.flags = PSM_MEMBER_EXPENDABLE << below(3);
 	id = try_request(me.fd, PSM_IOC_ADD_MEMBER, &args);
 	MUST(id <= MAX_THREADS);
 	if (id > 0)
-		me.threads[id] = (struct own_thread){ .carrier = carrier };
+		me.threads[id] = (struct own_thread){ .carrier = carrier, .expendable = args.flags >= PSM_MEMBER_EXPENDABLE };
 }
 
 #endif /* SELFTESTS_KMOD_RANDOM_THREADS_H */

@@ -19,7 +19,8 @@
 #define STEPS_PER_KILL 1000
 
 #define BITS(first, last) ((2ULL << (last)) - (1ULL << (first)))
-#define ALL_OPCODES BITS(PSM_OP_ADOPT, PSM_OP_DROP_GUESS)
+/* PSM_OP_DIE would end threads that the driver has yet to act for; core/bare-random sends it. */
+#define ALL_OPCODES BITS(PSM_OP_ADOPT, PSM_OP_FAIL_MEMBER)
 /* PSM_EVENT_REFUSED takes too much luck, and has a test of its own. */
 #define ALL_EVENTS BITS(PSM_EVENT_START, PSM_EVENT_TURN)
 
