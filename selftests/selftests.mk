@@ -25,7 +25,8 @@ tests_in = $(filter $(1:%=$(BUILD)/selftests/%/%),$(TEST_PROGRAMS))
 
 includes += $(if $(filter $(TEST_SOURCES),$1),-Iselftests -isystem $(KERNEL_TOOLS))
 includes += $(if $(filter selftests/kmod/%,$1),-Ikmod/uapi)
-includes += $(if $(filter selftests/core/% selftests/layout/% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
+includes += $(if $(filter selftests/core/% selftests/layout/% selftests/on-death/% \
+	selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
 includes += $(if $(filter selftests/rigfile/%,$1),$(LIBRARY_CPPFLAGS) -Itools)
 
 $(KERNEL_TOOLS):
@@ -50,7 +51,7 @@ $(BARE_TESTS): $(call objects,$(wildcard kmod/core/*.c))
 $(filter-out $(BARE_TESTS),$(call tests_in,core)): $(LIBRARY_OBJECTS)
 $(BUILD)/selftests/conformance/fixtures/everywhere: \
 	$(call objects,$(filter-out %/main.c,$(RUN_CASE_SOURCES)))
-$(filter-out $(call tests_in,kmod core layout libpsmu mpi rig rigfile shortage),$(TEST_PROGRAMS)): \
+$(filter-out $(call tests_in,kmod core layout libpsmu mpi on-death rig rigfile shortage),$(TEST_PROGRAMS)): \
 	$(BUILD)/libpsmu.a
 $(call tests_in,rigfile): $(RIGFILE_OBJECTS)
 $(call tests_in,rigfile): private LIBS += $(YAML)
@@ -65,6 +66,10 @@ WRAPPED := accept4 eventfd fopen64 fork ftruncate64 heap_take memfd_create mmap6
 	$(if $(SANITIZING),aligned_alloc calloc free malloc realloc)
 $(call tests_in,shortage): $(LIBRARY_OBJECTS)
 $(call tests_in,shortage): private LIBS += $(WRAPPED:%=-Wl,--wrap=%)
+
+# These give their members a fault policy, as the launcher would: see on-death/launcher.h.
+$(call tests_in,on-death): $(LIBRARY_OBJECTS)
+$(call tests_in,on-death): private LIBS += -Wl,--wrap=expendable_open
 
 # The shared library, so that a function it fails to export is noticed.
 SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,layout libpsmu mpi rig))

@@ -7,6 +7,7 @@
 #include "direct/direct.h"
 #include "runtime/fault/writers.h"
 #include "runtime/io/output.h"
+#include "runtime/thread/expendable.h"
 
 /* Call this once the thread has its carrier. */
 void direct_begin(struct direct *self)
@@ -98,8 +99,10 @@ __attribute__((noinline)) int direct_admit_slowly(struct psmu_thread *thread,
 	if (!ret && thread->flags & THREAD_SLEPT && !self->awaited)
 		carrier_reset_timeout(thread->carrier);
 	ret = ret ?: thread_check(thread);
-	if (ret)
+	if (ret) {
+		expendable_die_if_safe(thread);
 		return ret;
+	}
 	if (thread->flags & (THREAD_PENDING | THREAD_FORKED) && !is_repeat(&self->pending, intent))
 		return refuse_while_pending(self);
 	if (thread->flags & THREAD_UNLINKED && admit_unlinked(thread, intent))

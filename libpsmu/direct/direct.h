@@ -189,10 +189,13 @@ void stall_watch_close(struct stall_watch *watch);
 /* The intent of a call that prepares later ticks, which an unlinked thread may make too. */
 #define INTENT_PREPARE (&(const struct pending){ .kind = PENDING_PREPARE })
 
-/* Whether the thread may make any call, with no further check. */
+/*
+ * Whether the thread may make any call, with no further check. It learns of the failure of another
+ * thread of an expendable member only when it next waits.
+ */
 static inline bool direct_is_unrestricted(const struct psmu_thread *thread)
 {
-	return likely(!thread->flags) && likely(!engine_error(&thread->domain->engine));
+	return likely(!thread->flags) && likely(!board_error(thread->domain->engine.board));
 }
 
 /* Returns 0 if the thread may now do @intent. NULL stands for a call that never blocks. */

@@ -72,12 +72,17 @@ static int name_founders(struct psmu_domain *domain, const struct psmu_domain_op
 	return ret;
 }
 
+static u32 member_flags(const struct psmu_domain *domain)
+{
+	return domain->observes ? PSM_MEMBER_OBSERVER : on_death_member_flags(domain->on_death);
+}
+
 /* Returns -EAGAIN if the domain has just ended, and its name is about to be free. */
 static int add_member(struct root *root, const struct psmu_domain_opts *opts)
 {
 	struct psmu_thread *thread = &root->direct.thread;
 	struct engine *engine = &root->domain.engine;
-	struct psm_add_member member = { .flags = root->domain.observes ? PSM_MEMBER_OBSERVER : 0 };
+	struct psm_add_member member = { .flags = member_flags(&root->domain) };
 	int ret = name_founders(&root->domain, opts) ?:
 			  carrier_attach(&root->carrier, &root->domain, root->name);
 

@@ -43,6 +43,8 @@ struct cell_chunk {
  *	it before its first snapshot
  * @tally: for delegation; NULL in an observer, and on an engine that is cheap to enter
  * @asked: if not NULL, a word that is not 0 while the engine has work that waits for @ops' serve
+ * @member_error: NULL; or for an expendable member, a word that all its processes share: 0, or the
+ *	positive errno that it has failed with
  * @may_spin: there is another CPU for whoever holds a lock
  * @wakes_apart: to wake another carrier and go to sleep takes two system calls
  * @observer: this process is no member, and may be killed or stopped at any time
@@ -59,6 +61,7 @@ struct engine {
 	const struct psm_board *board;
 	struct psm_tally *tally;
 	const u32 *asked;
+	const u32 *member_error;
 	bool may_spin;
 	bool wakes_apart;
 	bool observer;
@@ -66,7 +69,7 @@ struct engine {
 	struct held_fd file;
 	u32 max_variables;
 	const char *failure_note;
-	u64 own[52];
+	u64 own[54];
 	struct cell_chunk chunks[NR_CELL_CHUNKS];
 	struct heap values;
 };
@@ -102,6 +105,7 @@ struct engine_link {
  * @attach: make the calling OS thread a carrier, with a label for reports
  * @detach: undo @attach, from the same OS thread
  * @submit: have the engine take the queued operations
+ * @flush: optional, where @submit may return early: wait until the operations are taken
  * @serve: optional: have the engine take the operations of the link's @client, and do what it is
  *	@asked
  * @wait: submit, then block until there is an event or, if asked for, notice of one
@@ -136,6 +140,7 @@ struct engine_ops {
 	int (*attach)(struct engine *engine, struct engine_link *link, const char *label);
 	void (*detach)(struct engine *engine, struct engine_link *link);
 	int (*submit)(struct engine *engine, struct engine_link *link);
+	void (*flush)(struct engine *engine, struct engine_link *link);
 	void (*serve)(struct engine *engine, struct engine_link *link);
 	int (*wait)(struct engine *engine, struct engine_link *link, u64 deadline, bool notice);
 	int (*interrupt)(struct engine *engine, struct engine_link *link);
@@ -175,9 +180,17 @@ static inline int board_error(const struct psm_board *board)
 	return -(int)smp_load_acquire(&board->error);
 }
 
+/* Returns 0, or the negative errno that this expendable member alone has failed with. */
+static inline int engine_member_error(const struct engine *engine)
+{
+	/* Pairs with the release in expendable_fail(). */
+	return unlikely(engine->member_error) ? -(int)smp_load_acquire(engine->member_error) : 0;
+}
+
+/* To an expendable member, its own failure looks like the domain's. */
 static inline int engine_error(const struct engine *engine)
 {
-	return board_error(engine->board);
+	return engine_member_error(engine) ?: board_error(engine->board);
 }
 
 static inline unsigned int chunk_of(u32 var)

@@ -10,7 +10,7 @@
 #include "engine/user.h"
 
 /* Change the middle number whenever a structure in the arena does. */
-#define MAGIC (0x50534dULL << 40 | 14ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
+#define MAGIC (0x50534dULL << 40 | 15ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
 
 #define CELL_BYTES (sizeof(struct psm_counters) + sizeof(struct psm_cell))
 
@@ -79,7 +79,8 @@ int user_create(struct engine *engine, const struct psm_create *config)
 		      file_extend(&engine->file, ARENA_FIRST_SIZE)	       ?:
 		      map_first_view(engine)				       ?:
 		      robust_mutex_init(&user_of(engine)->header->lock)	       ?:
-		      robust_mutex_init(&user_of(engine)->header->joiner.lock) ?:
+		      robust_mutex_init(&user_of(engine)->header->mailbox.lock) ?:
+		      robust_mutex_init(&user_of(engine)->header->server.life) ?:
 		      heap_create(&engine->values, engine_max_counted(config));
 	if (ret)
 		return ret;
@@ -186,7 +187,7 @@ void user_make_room(struct engine *engine, u64 extra)
  * With the lock held, before the core may give out number @var. All pointers for the core must be
  * found anew afterwards.
  */
-void user_add_chunk(struct engine *engine, u32 var)
+static void add_chunk(struct engine *engine, u32 var)
 {
 	unsigned int index = chunk_of(var);
 	char *chunk;
@@ -203,7 +204,14 @@ void user_add_chunk(struct engine *engine, u32 var)
 	user_make_room(engine, 0);
 }
 
-/* The counters come first. Returns NULL if user_add_chunk() has found no room. */
+/* With the lock held. As psm_var_add(). */
+int user_add_var_locked(struct engine *engine, const struct psm_add_var *request)
+{
+	add_chunk(engine, core_of(engine)->tables.vars.last + 1);
+	return psm_var_add(core_of(engine), request);
+}
+
+/* The counters come first. Returns NULL if add_chunk() has found no room. */
 static struct psm_counters *chunk_at(struct psm_domain *dom, u32 var)
 {
 	struct user_domain *domain = user_domain_around(dom);

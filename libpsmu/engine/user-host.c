@@ -28,7 +28,7 @@ void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline)
 	const struct user_carrier *carrier = user_link_of(link)->shared;
 	u32 seen;
 
-	/* Pairs with the barrier in ask_members(), which goes by @nr_asleep. */
+	/* Pairs with the barrier in lockless_ask(), which goes by @nr_asleep or the server's @spins. */
 	smp_mb();
 	do {
 		/* Pairs with the release in bump_futex(). */
@@ -133,9 +133,9 @@ void user_wake_any(struct user_domain *domain)
 }
 
 /* Needs no lock. If the carrier is asleep, it looks again at what may end its wait. */
-void user_wake_futex(struct engine *engine, const struct engine_link *link)
+void user_wake_id(struct user_domain *domain, u32 carrier)
 {
-	futex_wake_bits(bump_futex(user_of(engine)->header, link->id), futex_bit(link->id));
+	futex_wake_bits(bump_futex(domain, carrier), futex_bit(carrier));
 }
 
 /* A signal handler may have caught the lock's holder, so the carrier itself does the rest. */
@@ -145,7 +145,7 @@ int user_interrupt(struct engine *engine, struct engine_link *link)
 
 	/* Pairs with the exchange in user_take_interrupt(). */
 	smp_store_release(&carrier->interrupt, 1);
-	user_wake_futex(engine, link);
+	user_wake_id(user_of(engine)->header, link->id);
 	return 0;
 }
 

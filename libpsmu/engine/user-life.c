@@ -76,13 +76,25 @@ static int try_mutex(pthread_mutex_t *mutex)
 	return ret;
 }
 
-/* Whether its holder has died. This tries a copy, and so leaves the kernel's mark. */
-bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex)
+/* As try_mutex(), but leaves the kernel's mark of a dead holder. */
+static int try_copy(const pthread_mutex_t *mutex)
 {
 	pthread_mutex_t copy;
 
 	memcpy(&copy, mutex, sizeof(copy));
-	return try_mutex(&copy) == EOWNERDEAD;
+	return try_mutex(&copy);
+}
+
+/* Whether its holder has died. */
+bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex)
+{
+	return try_copy(mutex) == EOWNERDEAD;
+}
+
+/* Needs no lock. Whether a server is alive, though it may be stopped. */
+bool user_has_server(const struct user_domain *domain)
+{
+	return READ_ONCE(domain->server.carrier) && try_copy(&domain->server.life) == EBUSY;
 }
 
 /* Whether it has died or, if it is lockless, has left by choice. */
@@ -122,8 +134,12 @@ void user_carrier_leave(struct engine *engine, u32 id)
 	}
 	carrier = psm_carrier_find(core_of(engine), id);
 	psm_host_wake(core_of(engine), carrier);
-	if (user_carrier_of(carrier)->lockless)
+	if (user_carrier_of(carrier)->lockless) {
 		user_count_lockless(user_of(engine)->header, id, false);
+		user_cancel_call(user_of(engine)->header, id);
+	}
+	if (user_of(engine)->header->server.carrier == id)
+		WRITE_ONCE(user_of(engine)->header->server.carrier, 0);
 	psm_carrier_leave(core_of(engine), carrier);
 	user_finish_changes(engine);
 }

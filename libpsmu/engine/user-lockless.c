@@ -3,24 +3,28 @@
  * Being a member of the user engine without its lock, since a death with that fails the domain.
  *
  * A lockless carrier marks its queue as posted, and the next member to take the lock drains it; see
- * user-proxy.c. If members are asleep, it wakes one for that. It joins through such a member too,
- * and leaves by unlocking its life mutex, which a liveness scan sees. It is never the alarm owner.
+ * user-proxy.c. For that it wakes the server (user-server.c), or without one a sleeping member. Its
+ * other calls of the core go through user-mailbox.c. It leaves by unlocking its life mutex, which a
+ * liveness scan sees. It is never the alarm owner.
  *
- * The other members may all be unlinked, busy, stopped or dead. So if nobody has been inside for
- * DESERTED_NS, a lockless process does take the lock, but only once in that time. That keeps the
- * chance that a death catches it there tiny, at the price of crawling while it is alone.
+ * While a server lives, that is all. Without one, the other members may all be unlinked, busy,
+ * stopped or dead. So if nobody has been inside for DESERTED_NS, a lockless process does take the
+ * lock, but only once in that time. That keeps the chance that a death catches it there tiny, at
+ * the price of crawling while it is alone.
+ *
+ * These files go by the board's error. An expendable member's own failure must not cut a call short.
  */
 #include <unistd.h>
 
-#include "base/error.h"
-#include "engine/rendezvous.h"
 #include "engine/user.h"
 
 /* Well above the time between two liveness scans of the sleepers. */
 #define DESERTED_NS (100 * NSEC_PER_MSEC)
 /* The sleeper that we have woken may have got an event just then, and so not taken the lock. */
 #define REMIND_NS (5 * NSEC_PER_MSEC)
-#define NAP_USEC 50
+#define NAP_NS (50 * NSEC_PER_USEC)
+/* A member that spins takes a request within this many turns, which cost less than a wake-up. */
+#define ASK_SPINS 32
 
 /* Whether to take the lock although the members have not been away for long, or we just have. */
 enum urgency {
@@ -29,21 +33,52 @@ enum urgency {
 	ALONE,
 };
 
+/* Before a process first uses its struct lockless_state, while no other pthread of it does. */
+void lockless_adopt_state(struct engine *engine)
+{
+	struct lockless_state *state = &user_of(engine)->lockless;
+
+	if (state->pid == getpid())
+		return;
+	state->pid = getpid();
+	inheriting_mutex_init(&state->mutex);
+}
+
 void user_avoid_lock(struct engine *engine)
 {
-	inheriting_mutex_init(&user_of(engine)->lockless.mutex);
+	lockless_adopt_state(engine);
 	engine->asked = NULL;
 	engine->ops = &user_lockless_engine;
 }
 
-/* Safe in a signal handler. */
-static void ask_members(struct user_domain *domain, u32 what)
+/* Whether a member that is awake, and perhaps spinning, has taken the request at once. */
+static bool is_taken_at_once(const struct engine *engine, u32 what)
 {
+	const struct user_domain *domain = user_of(engine)->header;
+	u32 nr_absent = READ_ONCE(domain->nr_lockless) + READ_ONCE(domain->nr_asleep);
+	int spins = ASK_SPINS;
+
+	if (!engine->may_spin || READ_ONCE(domain->core.census.carriers) <= nr_absent)
+		return false;
+	while (READ_ONCE(domain->asked) & what && --spins)
+		cpu_relax();
+	return spins;
+}
+
+/* Has a holder of the lock do @what, a USER_ASKED_*. Safe in a signal handler. */
+void lockless_ask(struct engine *engine, u32 what)
+{
+	struct user_domain *domain = user_of(engine)->header;
+	u32 server;
+
 	__atomic_fetch_or(&domain->asked, what, __ATOMIC_SEQ_CST);
 	/* Pairs with the barrier in user_sleep(): we see the sleeper, or it sees what we ask. */
 	smp_mb();
-	if (READ_ONCE(domain->nr_asleep))
+	server = READ_ONCE(domain->server.carrier);
+	if (!server && READ_ONCE(domain->nr_asleep))
 		user_wake_any(domain);
+	else if (server && !READ_ONCE(domain->server.spins) && !is_taken_at_once(engine, what))
+		user_wake_id(domain, server);
 }
 
 static bool is_deserted(struct user_connection *own, u64 now, enum urgency urgency)
@@ -66,6 +101,8 @@ static void enter_if_deserted(struct engine *engine, u32 holder, enum urgency ur
 	u64 now;
 	int ret;
 
+	if (user_has_server(own->header))
+		return;
 	pthread_mutex_lock(&own->lockless.mutex);
 	now = now_ns();
 	ret = is_deserted(own, now, urgency) ? user_trylock(engine, holder) : -EBUSY;
@@ -87,13 +124,19 @@ void lockless_scan_liveness(struct engine *engine)
 	enter_if_deserted(engine, USER_HOLDER_UNKNOWN, PATIENT);
 }
 
-/* One step of a rare wait for the members to do @what. Returns the domain's error. */
-static int nap_for_members(struct engine *engine, u32 what)
+/*
+ * One step of a rare wait for the members to do @what. If they wake the futex @word once it has
+ * changed from @seen, pass that; otherwise NULL. Returns the domain's error.
+ */
+int lockless_await(struct engine *engine, u32 what, u32 *word, u32 seen)
 {
-	ask_members(user_of(engine)->header, what);
-	usleep(NAP_USEC);
+	lockless_ask(engine, what);
+	if (word)
+		futex_wait(word, seen, now_ns() + REMIND_NS);
+	else
+		usleep(NAP_NS / NSEC_PER_USEC);
 	enter_if_deserted(engine, USER_HOLDER_UNKNOWN, SETTING_UP);
-	return engine_error(engine);
+	return board_error(engine->board);
 }
 
 /* ---- Ticking ---- */
@@ -103,9 +146,20 @@ static u32 nr_queued(const struct engine_link *link)
 	return READ_ONCE(link->queue->op_tail) - READ_ONCE(link->queue->op_head);
 }
 
+/*
+ * Whether the core may have events that did not fit in the ring. It set these fields before the
+ * last event that did. A look while it is changing them costs one needless request.
+ */
+static __attribute__((no_sanitize("thread"))) bool has_backlog(const struct psm_carrier *carrier)
+{
+	return !psm_list_empty(&carrier->ready) || carrier->hook_due || carrier->interrupted;
+}
+
 static bool needs_serving(const struct engine_link *link)
 {
-	return nr_queued(link) || READ_ONCE(user_link_of(link)->shared->interrupt);
+	const struct user_carrier *carrier = user_link_of(link)->shared;
+
+	return nr_queued(link) || READ_ONCE(carrier->interrupt) || has_backlog(&carrier->core);
 }
 
 static void post(struct engine *engine, const struct engine_link *link)
@@ -115,7 +169,7 @@ static void post(struct engine *engine, const struct engine_link *link)
 	/* Pairs with the exchange in user_take_posted(). */
 	__atomic_fetch_or(&domain->posted[link->id / CARRIERS_PER_FUTEX], futex_bit(link->id),
 			  __ATOMIC_RELEASE);
-	ask_members(domain, USER_ASKED_POSTED);
+	lockless_ask(engine, USER_ASKED_POSTED);
 }
 
 /* Returns before the operations are taken, unless the caller needs room for more. */
@@ -126,9 +180,18 @@ int lockless_submit(struct engine *engine, struct engine_link *link)
 	post(engine, link);
 	if (READ_ONCE(domain->core.census.carriers) == READ_ONCE(domain->nr_lockless))
 		enter_if_deserted(engine, user_link_of(link)->shared_offset, ALONE);
-	while (nr_queued(link) == PSM_QUEUE_OPS && !nap_for_members(engine, USER_ASKED_POSTED))
+	while (nr_queued(link) == PSM_QUEUE_OPS && !lockless_await(engine, USER_ASKED_POSTED, NULL, 0))
 		continue;
-	return engine_error(engine);
+	return board_error(engine->board);
+}
+
+void lockless_flush(struct engine *engine, struct engine_link *link)
+{
+	lockless_submit(engine, link);
+	/* Pairs with the release in psm_drain(): a failure that they cause is on the board. */
+	while (smp_load_acquire(&link->queue->op_head) != link->queue->op_tail &&
+	       !lockless_await(engine, USER_ASKED_POSTED, NULL, 0))
+		continue;
 }
 
 int lockless_interrupt(struct engine *engine, struct engine_link *link)
@@ -142,8 +205,8 @@ int lockless_interrupt(struct engine *engine, struct engine_link *link)
 /* Returns how the wait ends, or -EAGAIN. */
 static int wait_result(struct engine *engine, const struct engine_link *link, const bool *stop)
 {
-	if (engine_error(engine) || psm_queue_has_event(link->queue))
-		return engine_error(engine);
+	if (board_error(engine->board) || psm_queue_has_event(link->queue))
+		return board_error(engine->board);
 	return stop && READ_ONCE(*stop) ? -EINTR : -EAGAIN;
 }
 
@@ -173,7 +236,7 @@ int lockless_wait_unless(struct engine *engine, struct engine_link *link, u64 de
 
 	for (;;) {
 		bool posts = needs_serving(link);
-		u64 now, period;
+		u64 now, period = DESERTED_NS;
 		int ret;
 
 		if (posts)
@@ -185,12 +248,13 @@ int lockless_wait_unless(struct engine *engine, struct engine_link *link, u64 de
 		now = now_ns();
 		if (now >= deadline)
 			return -ETIMEDOUT;
-		period = posts && READ_ONCE(domain->nr_asleep) ? REMIND_NS : DESERTED_NS;
+		if (posts && !READ_ONCE(domain->server.carrier) && READ_ONCE(domain->nr_asleep))
+			period = REMIND_NS;
 		sleep_until(engine, link, stop, min_u64(deadline, now + period));
 	}
 }
 
-/* ---- Joining and leaving ---- */
+/* ---- Mapping and leaving ---- */
 
 int lockless_map_chunk(struct engine *engine, unsigned int index)
 {
@@ -202,110 +266,10 @@ int lockless_map_chunk(struct engine *engine, unsigned int index)
 	return ret;
 }
 
-/* The address of @offset in a view of the whole arena; or NULL, with the last error set. */
-static void *address_of(struct engine *engine, u32 offset)
-{
-	char *address = NULL;
-
-	pthread_mutex_lock(&user_of(engine)->lockless.mutex);
-	if (!user_update_view(engine))
-		address = user_of(engine)->arena.base + offset;
-	pthread_mutex_unlock(&user_of(engine)->lockless.mutex);
-	return address;
-}
-
-/* Returns 0 once the members have no step of joining left to do, or the domain's error. */
-static int await_answer(struct engine *engine)
-{
-	int ret = 0;
-
-	/* Pairs with the release in user_serve_joiner(). */
-	while (!ret && smp_load_acquire(&user_of(engine)->header->joiner.step))
-		ret = nap_for_members(engine, USER_ASKED_JOIN);
-	return ret;
-}
-
-/* With the joiner's lock held. Returns the step's result, or the domain's error. */
-static int ask_for_step(struct engine *engine, enum join_step step)
-{
-	struct user_joiner *joiner = &user_of(engine)->header->joiner;
-
-	/* Pairs with the acquire in user_serve_joiner(). */
-	smp_store_release(&joiner->step, step);
-	return await_answer(engine) ?: joiner->result;
-}
-
-/* Returns 0 with the joiner's lock held, or an error without it. */
-static int lock_joiner(struct engine *engine)
-{
-	pthread_mutex_t *lock = &user_of(engine)->header->joiner.lock;
-	int ret = mutex_lock_until(lock, now_ns() + RENDEZVOUS_TIMEOUT);
-
-	if (ret == EOWNERDEAD)
-		pthread_mutex_consistent(lock);
-	else if (ret)
-		return -ETIMEDOUT;
-	/* Its last holder may have died while it waited. */
-	ret = await_answer(engine);
-	if (ret)
-		pthread_mutex_unlock(lock);
-	return ret;
-}
-
-/* With the joiner's lock held. The life mutex is locked before any scan can try it. */
-static int attach_as_joiner(struct engine *engine, struct engine_link *link, const char *label)
-{
-	int offset = ask_for_step(engine, JOIN_RESERVE), id;
-	struct user_carrier *carrier = offset < 0 ? NULL : address_of(engine, offset);
-
-	if (!carrier)
-		return offset < 0 ? offset : -ENOMEM;
-	memset(carrier, 0, sizeof(*carrier));
-	user_carrier_begin(carrier, label, namespace_id("pid"));
-	id = ask_for_step(engine, JOIN_ATTACH);
-	/* The arena may have grown meanwhile, so the queue may lie beyond @carrier's view. */
-	link->queue = id < 0 ? NULL : address_of(engine, user_of(engine)->header->joiner.queue);
-	if (!link->queue) {
-		user_life_end(carrier);
-		return id < 0 ? id : -ENOMEM;
-	}
-	link->id = id;
-	user_of(engine)->lockless.serial = carrier->core.serial;
-	user_link_of(link)->shared = carrier;
-	user_link_of(link)->shared_offset = offset;
-	return 0;
-}
-
-int lockless_attach(struct engine *engine, struct engine_link *link, const char *label)
-{
-	int ret = lock_joiner(engine);
-
-	if (!ret) {
-		ret = attach_as_joiner(engine, link, label);
-		pthread_mutex_unlock(&user_of(engine)->header->joiner.lock);
-	}
-	return user_explain_attach(engine, ret);
-}
-
-int lockless_add_member(struct engine *engine, const struct psm_add_member *request)
-{
-	struct user_joiner *joiner = &user_of(engine)->header->joiner;
-	int ret = lock_joiner(engine);
-
-	if (!ret) {
-		joiner->member = *request;
-		joiner->serial = user_of(engine)->lockless.serial;
-		ret = ask_for_step(engine, JOIN_ADD_MEMBER);
-		pthread_mutex_unlock(&joiner->lock);
-	}
-	errno = -ret;
-	return ret < 0 ? set_system_error("cannot join the domain") : ret;
-}
-
 /* The scan takes the last operations, and frees the carrier. */
 void lockless_detach(struct engine *engine, struct engine_link *link)
 {
 	bridge_close(link);
 	user_life_end(user_link_of(link)->shared);
-	ask_members(user_of(engine)->header, USER_ASKED_SCAN);
+	lockless_ask(engine, USER_ASKED_SCAN);
 }

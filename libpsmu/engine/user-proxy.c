@@ -10,7 +10,9 @@ static void take_along(struct psm_domain *dom, u32 id)
 	if (!carrier)
 		return;
 	user_take_interrupt(dom, carrier);
-	psm_carrier_take_along(dom, carrier);
+	/* Without operations, it may still have made room for events that did not fit. */
+	if (!psm_carrier_take_along(dom, carrier))
+		psm_list_add_once(&carrier->deliver_link, &dom->to_deliver);
 }
 
 /* Takes the operations and interrupts of the lockless carriers that have posted. */
@@ -43,23 +45,23 @@ void user_count_lockless(struct user_domain *domain, u32 id, bool present)
 	WRITE_ONCE(domain->nr_lockless, domain->nr_lockless + (present ? 1 : -1));
 }
 
-/* A joiner that has died after this step leaves the memory to the next. */
-static int reserve(struct engine *engine, struct user_joiner *joiner)
+/* A process that has died after this call leaves the memory to the next. */
+static int reserve(struct engine *engine, struct user_mailbox *mailbox)
 {
 	char *carrier;
 
-	if (joiner->reserved)
-		return (int)joiner->reserved;
+	if (mailbox->reserved)
+		return (int)mailbox->reserved;
 	carrier = psm_host_alloc(core_of(engine), sizeof(struct user_carrier));
 	if (!carrier)
 		return -ENOMEM;
-	joiner->reserved = carrier - user_of(engine)->arena.base;
-	return (int)joiner->reserved;
+	mailbox->reserved = carrier - user_of(engine)->arena.base;
+	return (int)mailbox->reserved;
 }
 
-static int attach(struct engine *engine, struct user_joiner *joiner)
+static int attach(struct engine *engine, struct user_mailbox *mailbox)
 {
-	struct user_carrier *carrier = user_carrier_at(engine, joiner->reserved);
+	struct user_carrier *carrier = user_carrier_at(engine, mailbox->reserved);
 	int id = user_carrier_add(core_of(engine), carrier);
 
 	if (id < 0)
@@ -67,37 +69,59 @@ static int attach(struct engine *engine, struct user_joiner *joiner)
 	carrier->lockless = true;
 	carrier->asleep = 1;
 	user_count_lockless(user_of(engine)->header, id, true);
-	joiner->reserved = 0;
-	joiner->queue = (char *)psm_ref_get(&carrier->core.queue) - user_of(engine)->arena.base;
+	mailbox->reserved = 0;
+	mailbox->queue = (char *)psm_ref_get(&carrier->core.queue) - user_of(engine)->arena.base;
 	return id;
 }
 
-static int add_member(struct engine *engine, const struct user_joiner *joiner)
+static int carry_out(struct engine *engine, struct user_mailbox *mailbox, enum mailbox_call call)
 {
-	/* The member may come to replace one whose death has not been noticed yet. */
-	user_scan_liveness_locked(engine);
-	/* The joiner may have died too, and its carrier's number have gone to another. */
-	if (psm_carrier_state(core_of(engine), joiner->serial) != PSM_CARRIER_PRESENT)
-		return -EINVAL;
-	return psm_member_add(core_of(engine), &joiner->member);
+	switch (call) {
+	case CALL_RESERVE:
+		return reserve(engine, mailbox);
+	case CALL_ATTACH:
+		return attach(engine, mailbox);
+	case CALL_ADD_MEMBER:
+		/* The member may come to replace one whose death has not been noticed yet. */
+		user_scan_liveness_locked(engine);
+		return psm_member_add(core_of(engine), &mailbox->argument.member);
+	case CALL_ADD_POLICY:
+		return psm_policy_add(core_of(engine), &mailbox->argument.policy);
+	case CALL_ADD_VAR:
+		return user_add_var_locked(engine, &mailbox->argument.var);
+	default:
+		return psm_carrier_state(core_of(engine), mailbox->argument.serial);
+	}
 }
 
-/* Does the step of joining that a lockless process has asked for, if there is one. */
-void user_serve_joiner(struct engine *engine)
+/* Makes the call that a lockless process has asked for, if there is one. */
+void user_serve_mailbox(struct engine *engine)
 {
-	struct user_joiner *joiner = &user_of(engine)->header->joiner;
-	/* Pairs with the release in ask_for_step(). */
-	u32 step = smp_load_acquire(&joiner->step);
+	struct user_mailbox *mailbox = &user_of(engine)->header->mailbox;
+	/* Pairs with the release in make_call(). */
+	u32 call = smp_load_acquire(&mailbox->call);
 
-	if (!step)
+	if (!call)
 		return;
-	if (step == JOIN_RESERVE)
-		joiner->result = reserve(engine, joiner);
-	else if (step == JOIN_ATTACH)
-		joiner->result = attach(engine, joiner);
-	else
-		joiner->result = add_member(engine, joiner);
+	mailbox->result = carry_out(engine, mailbox, call);
 	user_finish_changes(engine);
 	/* Pairs with the acquire in await_answer(). */
-	smp_store_release(&joiner->step, JOIN_NONE);
+	smp_store_release(&mailbox->call, CALL_NONE);
+	futex_wake(&mailbox->call, 1);
+}
+
+/*
+ * @carrier is leaving, and its number may go to another. If it has died with a call in the mailbox,
+ * this makes that name no carrier, so that the core refuses it.
+ */
+void user_cancel_call(struct user_domain *domain, u32 carrier)
+{
+	struct user_mailbox *mailbox = &domain->mailbox;
+	/* Pairs with the release in make_call(). */
+	u32 call = smp_load_acquire(&mailbox->call);
+
+	if (call == CALL_ADD_MEMBER && mailbox->argument.member.carrier == carrier)
+		mailbox->argument.member.carrier = 0;
+	if (call == CALL_ADD_VAR && mailbox->argument.var.carrier == carrier)
+		mailbox->argument.var.carrier = 0;
 }

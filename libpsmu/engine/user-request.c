@@ -121,8 +121,8 @@ void user_serve_observers(struct engine *engine)
 		user_scan_liveness_locked(engine);
 	if (asked & USER_ASKED_POSTED)
 		user_take_posted(engine);
-	if (asked & USER_ASKED_JOIN)
-		user_serve_joiner(engine);
+	if (asked & USER_ASKED_CALL)
+		user_serve_mailbox(engine);
 	if (asked)
 		user_serve_requests(engine);
 }
@@ -255,6 +255,13 @@ static int ask(struct engine *engine, const struct psm_control *request)
 	if (!user_stays_outside(engine)) {
 		user_lock(engine, USER_HOLDER_UNKNOWN);
 		user_unlock(engine);
+		return 0;
+	}
+
+	/* A member's request must take effect before its next operation, so in this tick. */
+	if (user_is_lockless(engine)) {
+		while (!is_done(domain, number) && !lockless_await(engine, USER_ASKED_REQUEST, NULL, 0))
+			continue;
 		return 0;
 	}
 

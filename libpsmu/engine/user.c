@@ -213,6 +213,34 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 	return -EAGAIN;
 }
 
+/* Enters. Returns how the wait ends; or -EAGAIN if it must sleep, and then lowers *@until. */
+int user_prepare_sleep(struct engine *engine, struct engine_link *link, u64 *until,
+		       const bool *stop, bool notice)
+{
+	int ret = user_lock(engine, user_link_of(link)->shared_offset);
+	struct psm_carrier *next = NULL;
+
+	if (!ret)
+		ret = stop && READ_ONCE(*stop) ? -EINTR : wait_locked(engine, link, until);
+	if (ret == -EAGAIN)
+		next = psm_carrier_will_sleep(core_of(engine), core_carrier(engine, link), notice);
+	if (next)
+		psm_host_wake(core_of(engine), next);
+	user_unlock(engine);
+	return engine_error(engine) ?: ret;
+}
+
+void user_sleep_prepared(struct engine *engine, struct engine_link *link, u64 until)
+{
+	user_sleep(engine, link, until);
+	if (unlikely(READ_ONCE(user_of(engine)->header->waking)) &&
+	    READ_ONCE(user_link_of(link)->shared->priority)) {
+		/* We may have preempted the waker; see wake_under_lock(). */
+		user_lock(engine, user_link_of(link)->shared_offset);
+		user_unlock(engine);
+	}
+}
+
 /* Another pthread can end this wait: it must set *@stop and call user_wake_carrier(). */
 int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
 		     const bool *stop, bool notice)
@@ -222,28 +250,12 @@ int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadli
 	if (unlikely(user_is_lockless(engine)))
 		return lockless_wait_unless(engine, link, deadline, stop);
 	for (;;) {
-		int ret = user_lock(engine, user_link_of(link)->shared_offset);
-		struct psm_carrier *next = NULL;
 		u64 until = deadline;
+		int ret = user_prepare_sleep(engine, link, &until, stop, notice);
 
-		if (!ret)
-			ret = stop && READ_ONCE(*stop) ? -EINTR : wait_locked(engine, link, &until);
-		if (ret == -EAGAIN)
-			next = psm_carrier_will_sleep(core_of(engine), core_carrier(engine, link),
-						      notice);
-		if (next)
-			psm_host_wake(core_of(engine), next);
-		user_unlock(engine);
-		if (ret != -EAGAIN || engine_error(engine))
-			return engine_error(engine) ?: ret;
-
-		user_sleep(engine, link, until);
-		if (unlikely(READ_ONCE(user_of(engine)->header->waking)) &&
-		    READ_ONCE(carrier->priority)) {
-			/* We may have preempted the waker; see wake_under_lock(). */
-			user_lock(engine, user_link_of(link)->shared_offset);
-			user_unlock(engine);
-		}
+		if (ret != -EAGAIN)
+			return ret;
+		user_sleep_prepared(engine, link, until);
 		if (psm_queue_has_event(link->queue) || READ_ONCE(carrier->core.noticed))
 			return 0;
 	}
@@ -259,7 +271,7 @@ void user_wake_carrier(struct engine *engine, struct engine_link *link)
 	struct user_carrier *carrier = user_link_of(link)->shared;
 
 	if (user_is_lockless(engine)) {
-		user_wake_futex(engine, link);
+		user_wake_id(user_of(engine)->header, link->id);
 		return;
 	}
 	/* This much works in a broken domain too, and through any view. */
@@ -278,24 +290,33 @@ static int user_carrier_state(struct engine *engine, u64 serial)
 	return ret;
 }
 
+/* Sets the last error if the core's @result for @call needs one. Returns @result. */
+int user_explain_call(enum mailbox_call call, int result)
+{
+	if (call == CALL_ADD_MEMBER && result < 0) {
+		errno = -result;
+		return set_system_error("cannot join the domain");
+	}
+	if (result != -EINVAL)
+		return result;
+	return set_error(result, "the engine refuses the %s",
+			 call == CALL_ADD_POLICY ? "policy" : "variable");
+}
+
 static int user_add_policy(struct engine *engine, const struct psm_policy *policy)
 {
 	int ret = user_lock(engine, USER_HOLDER_UNKNOWN) ?: psm_policy_add(core_of(engine), policy);
 
 	user_unlock(engine);
-	return ret == -EINVAL ? set_error(ret, "the engine refuses the policy") : ret;
+	return user_explain_call(CALL_ADD_POLICY, ret);
 }
 
 static int user_add_var(struct engine *engine, const struct psm_add_var *request)
 {
-	int ret = user_lock(engine, USER_HOLDER_UNKNOWN);
+	int ret = user_lock(engine, USER_HOLDER_UNKNOWN) ?: user_add_var_locked(engine, request);
 
-	if (!ret) {
-		user_add_chunk(engine, core_of(engine)->tables.vars.last + 1);
-		ret = psm_var_add(core_of(engine), request);
-	}
 	user_unlock(engine);
-	return ret == -EINVAL ? set_error(ret, "the engine refuses the variable") : ret;
+	return user_explain_call(CALL_ADD_VAR, ret);
 }
 
 static int user_add_member(struct engine *engine, const struct psm_add_member *request)
@@ -308,8 +329,7 @@ static int user_add_member(struct engine *engine, const struct psm_add_member *r
 		ret = psm_member_add(core_of(engine), request);
 	}
 	user_unlock(engine);
-	errno = -ret;
-	return ret < 0 ? set_system_error("cannot join the domain") : ret;
+	return user_explain_call(CALL_ADD_MEMBER, ret);
 }
 
 static int user_prep_wait(struct engine *engine, struct engine_link *link, u64 deadline,
@@ -359,19 +379,23 @@ const struct engine_ops user_engine = {
 	.scan_liveness = user_scan_liveness,
 };
 
-/* A member that only reads makes no variable and frees no account, so it lacks those operations. */
 const struct engine_ops user_lockless_engine = {
 	.kind = PSMU_ENGINE_USER,
 	.close = user_close,
 	.attach = lockless_attach,
 	.detach = lockless_detach,
 	.submit = lockless_submit,
+	.flush = lockless_flush,
 	.wait = user_wait,
 	.interrupt = lockless_interrupt,
 	.map_chunk = lockless_map_chunk,
+	.carrier_state = lockless_carrier_state,
+	.add_policy = lockless_add_policy,
+	.add_var = lockless_add_var,
 	.add_member = lockless_add_member,
 	.control = user_control,
 	.inspect = user_inspect,
+	.peek_config = user_peek_config,
 	.open_poll = bridge_open,
 	.watch = bridge_watch,
 	.prep_wait = user_prep_wait,

@@ -22,7 +22,7 @@
 #define USER_VALUES_NAME "psm-values"
 
 #define ARENA_HEADER 4096
-#define ARENA_FIRST_BLOCK 16384
+#define ARENA_FIRST_BLOCK 20480
 #define ARENA_FIRST_SIZE (256U << 10)
 /* A struct psm_ref reaches no further. */
 #define ARENA_MAX_SIZE (sizeof(long) == 8 ? 1U << 31 : 1U << 28)
@@ -96,43 +96,69 @@ struct user_wake {
 #define USER_HOLDER_UNKNOWN 0
 /* In @asked, beside the PSM_LOG_* of a log that is to start. */
 #define USER_ASKED_REQUEST (1U << 31)
-/* From lockless members: one has set its bit in @posted; has a step of joining; has left. */
+/* From lockless members: one has set its bit in @posted; has a call in the mailbox; has left. */
 #define USER_ASKED_POSTED (1U << 30)
-#define USER_ASKED_JOIN (1U << 29)
+#define USER_ASKED_CALL (1U << 29)
 #define USER_ASKED_SCAN (1U << 28)
 
 /**
- * enum join_step - what a lockless process asks a member to do, and the result
- * @JOIN_NONE: nothing, or it is done
- * @JOIN_RESERVE: find memory for a struct user_carrier; its offset
- * @JOIN_ATTACH: add that carrier, which the process has filled in; its number
- * @JOIN_ADD_MEMBER: psm_member_add(); the thread's number
+ * enum mailbox_call - what a lockless process asks a member to do, and the result
+ * @CALL_NONE: nothing, or it is done
+ * @CALL_RESERVE: find memory for a struct user_carrier; its offset
+ * @CALL_ATTACH: add that carrier, which the process has filled in; its number
+ * @CALL_ADD_MEMBER: psm_member_add(); the thread's number
+ * @CALL_ADD_POLICY: psm_policy_add(); the policy's number
+ * @CALL_ADD_VAR: psm_var_add(); the variable's number
+ * @CALL_CARRIER_STATE: psm_carrier_state(); that state
  */
-enum join_step {
-	JOIN_NONE,
-	JOIN_RESERVE,
-	JOIN_ATTACH,
-	JOIN_ADD_MEMBER,
+enum mailbox_call {
+	CALL_NONE,
+	CALL_RESERVE,
+	CALL_ATTACH,
+	CALL_ADD_MEMBER,
+	CALL_ADD_POLICY,
+	CALL_ADD_VAR,
+	CALL_CARRIER_STATE,
 };
 
 /**
- * struct user_joiner - where one lockless process at a time asks for the steps of joining
+ * struct user_mailbox - where one lockless process at a time asks for a call of the core
  * @lock: robust; held by that process, whose death with it does no harm
- * @step: an enum join_step. While it is set, the other fields are under the domain's lock.
- * @result: of the last step, or a negative errno
- * @reserved: the offset of the memory from JOIN_RESERVE, until JOIN_ATTACH has used it; or 0
- * @queue: after JOIN_ATTACH, the offset of the carrier's queue
- * @serial: for JOIN_ADD_MEMBER, that of @member's carrier
- * @member: for JOIN_ADD_MEMBER, the request
+ * @call: a futex word: an enum mailbox_call. While it is set, the fields below are under the
+ *	domain's lock.
+ * @result: of the last call, or a negative errno
+ * @reserved: the offset of the memory from CALL_RESERVE, until CALL_ATTACH has used it; or 0
+ * @queue: after CALL_ATTACH, the offset of the carrier's queue
+ * @argument: selected by @call
+ * @argument.member: for CALL_ADD_MEMBER
+ * @argument.policy: for CALL_ADD_POLICY
+ * @argument.var: for CALL_ADD_VAR
+ * @argument.serial: for CALL_CARRIER_STATE
  */
-struct user_joiner {
+struct user_mailbox {
 	pthread_mutex_t lock;
-	u32 step;
+	u32 call;
 	s32 result;
 	u32 reserved;
 	u32 queue;
-	u64 serial;
-	struct psm_add_member member;
+	union {
+		struct psm_add_member member;
+		struct psm_policy policy;
+		struct psm_add_var var;
+		u64 serial;
+	} argument;
+};
+
+/**
+ * struct user_server - the domain's server (server.h); all of it is read without a lock
+ * @life: robust, and held by the server's pthread
+ * @carrier: its carrier's number, or 0 if there is no server; cleared when that carrier leaves
+ * @spins: it watches the domain's @asked, and so need not be woken
+ */
+struct user_server {
+	pthread_mutex_t life;
+	u32 carrier;
+	bool spins;
 };
 
 /**
@@ -172,7 +198,8 @@ struct user_joiner {
  * @asked: what observers and lockless members want of the next holder; they set bits without the
  *	lock. Spinning carriers watch it, so it has a cache line that no holder writes to otherwise.
  * @nr_lockless: how many carriers are lockless; they read this without the lock
- * @joiner: see above; it has its own lock
+ * @server: see above
+ * @mailbox: see above; it has its own lock
  * @posted: by carrier, a bit that a lockless one sets without the lock to have its queue drained
  * @lockless: by carrier, whether it is lockless; read without the lock
  * @boosts: for all of the domain's locks; here, since observers too can write to the arena
@@ -222,7 +249,8 @@ struct user_domain {
 	_Alignas(64) u32 asked;
 	u32 nr_lockless;
 
-	_Alignas(64) struct user_joiner joiner;
+	_Alignas(64) struct user_server server;
+	_Alignas(64) struct user_mailbox mailbox;
 	u32 posted[USER_NR_FUTEXES];
 	u32 lockless[USER_NR_FUTEXES];
 
@@ -250,14 +278,14 @@ struct arena_view {
  * @sequence: the domain's, at the last look
  * @seen_ns: since when nobody else has changed that; 0 before the first look
  * @entered_ns: when this process last took the lock
- * @serial: that of its latest carrier; under the joiner's lock
+ * @pid: the process that has set up @mutex, which a fork() may have copied while it was locked
  */
 struct lockless_state {
 	pthread_mutex_t mutex;
 	u32 sequence;
 	u64 seen_ns;
 	u64 entered_ns;
-	u64 serial;
+	pid_t pid;
 };
 
 /**
@@ -381,7 +409,7 @@ int user_adopt(struct engine *engine, const struct psm_create *config);
 void user_close(struct engine *engine);
 int user_map_arena(struct engine *engine, u32 size);
 void user_make_room(struct engine *engine, u64 extra);
-void user_add_chunk(struct engine *engine, u32 var);
+int user_add_var_locked(struct engine *engine, const struct psm_add_var *request);
 int user_update_view(struct engine *engine);
 int user_map_chunk_unlocked(struct engine *engine, unsigned int index);
 int user_map_chunk(struct engine *engine, unsigned int index);
@@ -405,7 +433,7 @@ void user_end_changes(struct user_domain *domain);
 void user_sleep(struct engine *engine, struct engine_link *link, u64 deadline);
 void user_wake_all(struct user_domain *domain);
 void user_wake_any(struct user_domain *domain);
-void user_wake_futex(struct engine *engine, const struct engine_link *link);
+void user_wake_id(struct user_domain *domain, u32 carrier);
 int user_interrupt(struct engine *engine, struct engine_link *link);
 
 /* user-life.c */
@@ -413,6 +441,7 @@ int user_carrier_add(struct psm_domain *dom, struct user_carrier *carrier);
 void user_carrier_begin(struct user_carrier *carrier, const char *label, u64 pid_namespace);
 void user_life_end(struct user_carrier *carrier);
 bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex);
+bool user_has_server(const struct user_domain *domain);
 void user_catch_up(struct engine *engine);
 void user_carrier_leave(struct engine *engine, u32 id);
 void user_scan_liveness_locked(struct engine *engine);
@@ -421,15 +450,21 @@ void user_scan_liveness_if_due(struct engine *engine, u64 now);
 
 /* user.c */
 int user_explain_attach(const struct engine *engine, int error);
+int user_explain_call(enum mailbox_call call, int result);
+int user_prepare_sleep(struct engine *engine, struct engine_link *link, u64 *until,
+		       const bool *stop, bool notice);
+void user_sleep_prepared(struct engine *engine, struct engine_link *link, u64 until);
 int user_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
 		     const bool *stop, bool notice);
 void user_wake_carrier(struct engine *engine, struct engine_link *link);
 
 /* user-lockless.c */
 void user_avoid_lock(struct engine *engine);
-int lockless_attach(struct engine *engine, struct engine_link *link, const char *label);
+void lockless_adopt_state(struct engine *engine);
+void lockless_ask(struct engine *engine, u32 what);
+int lockless_await(struct engine *engine, u32 what, u32 *word, u32 seen);
 void lockless_detach(struct engine *engine, struct engine_link *link);
-int lockless_add_member(struct engine *engine, const struct psm_add_member *request);
+void lockless_flush(struct engine *engine, struct engine_link *link);
 int lockless_map_chunk(struct engine *engine, unsigned int index);
 int lockless_submit(struct engine *engine, struct engine_link *link);
 int lockless_wait_unless(struct engine *engine, struct engine_link *link, u64 deadline,
@@ -437,10 +472,18 @@ int lockless_wait_unless(struct engine *engine, struct engine_link *link, u64 de
 int lockless_interrupt(struct engine *engine, struct engine_link *link);
 void lockless_scan_liveness(struct engine *engine);
 
+/* user-mailbox.c */
+int lockless_attach(struct engine *engine, struct engine_link *link, const char *label);
+int lockless_add_member(struct engine *engine, const struct psm_add_member *request);
+int lockless_add_policy(struct engine *engine, const struct psm_policy *policy);
+int lockless_add_var(struct engine *engine, const struct psm_add_var *request);
+int lockless_carrier_state(struct engine *engine, u64 serial);
+
 /* user-proxy.c */
 void user_take_posted(struct engine *engine);
 void user_count_lockless(struct user_domain *domain, u32 id, bool present);
-void user_serve_joiner(struct engine *engine);
+void user_serve_mailbox(struct engine *engine);
+void user_cancel_call(struct user_domain *domain, u32 carrier);
 
 /* user-request.c */
 void user_serve_observers(struct engine *engine);

@@ -5,11 +5,16 @@
 
 #include "base/error.h"
 #include "rig/shared.h"
+#include "runtime/thread/expendable.h"
 
-/* Whether the run can do without the member: no tick has counted on its outputs. */
+/*
+ * Whether the member can just leave: no tick has counted on its outputs. An expendable one dies
+ * instead, so that its place is kept.
+ */
 static bool is_dispensable(const struct psmu_member *member)
 {
-	return member_observes(member) || (!member->is_founder && !member->has_ticked);
+	return member_observes(member) || (!member->is_founder && !member->has_ticked &&
+					   !is_expendable(member->domain->on_death));
 }
 
 /* Takes a member out at once, so that its process may exit without closing it. */
@@ -40,6 +45,7 @@ static int keep(struct psmu_member *member, int error)
 	member->error = error;
 	member->error_text = strdup(psmu_last_error());
 	member->state = MEMBER_ENDED;
+	expendable_die_if_safe(member->thread);
 	return error;
 }
 

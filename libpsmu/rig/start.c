@@ -116,7 +116,8 @@ void member_await_audience(struct psmu_member *member)
 {
 	struct carrier *carrier = member->thread->carrier;
 	struct psmu_snapshot *snapshot;
-	bool lacks_one = member->state == MEMBER_DECLARING && member->is_founder;
+	bool lacks_one = member->state == MEMBER_DECLARING && member->is_founder &&
+			 !is_expendable(member->domain->on_death);
 
 	while (lacks_one && !has_begun(member) && now_ns() - member->waiting_since < PATIENCE_NS &&
 	       !READ_ONCE(carrier->interrupted) &&

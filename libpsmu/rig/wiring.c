@@ -217,7 +217,7 @@ static int fail_domain(struct psmu_thread *thread, const char *report)
 		shared->wiring_report_size = size;
 		shared->wiring_report = offset;
 		thread_post(thread, PSM_OP_FAIL, .arg = ECONNABORTED, .cookie = offset);
-		carrier_submit(thread->carrier);
+		carrier_flush(thread->carrier);
 	}
 	return thread_fail(thread, -ECONNABORTED);
 }

@@ -57,7 +57,7 @@ static int add_worker(struct pool *pool)
 	int ret;
 
 	runner_init(&worker->runner, pool->main_runner->program, &worker->carrier,
-		    pool->main_runner->board, NULL);
+		    pool->main_runner->engine, NULL);
 	worker->runner.pool = pool;
 	worker->runner.index = pool->nr_workers + 1;
 	ret = start_pthread(&worker->pthread, worker_main, worker);

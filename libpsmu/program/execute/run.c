@@ -152,7 +152,7 @@ static struct root_run *root_new(const struct psmu_program *program, struct dire
 	root->task.predicted = NULL;
 	root->task.codes = CODES_ANY;
 	root->task.reports_codes = self->thread.parent;
-	runner_init(&root->runner, program, self->thread.carrier, self->thread.domain->engine.board,
+	runner_init(&root->runner, program, self->thread.carrier, &self->thread.domain->engine,
 		    &root->task);
 	return root;
 }

@@ -6,14 +6,14 @@
 
 /* @carrier need not be attached yet. */
 void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
-		 const struct psm_board *board, struct task *main_task)
+		 const struct engine *engine, struct task *main_task)
 {
 	*runner = (struct runner){
 		.program = program,
 		.code = &program->code,
 		.instrs = program->code.instrs.at,
 		.carrier = carrier,
-		.board = board,
+		.engine = engine,
 		.main_task = main_task,
 	};
 }
@@ -239,6 +239,9 @@ static void release(struct runner *runner, bool has_died)
 
 	/* A cancellation would lead to runner_forget(), with half of this done. */
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+	/* An expendable member's workers die as they stop, and others then free their variables. */
+	has_died |= !!engine_member_error(runner->engine);
+	carrier_shut_if_failed(runner->carrier);
 	free(runner->timers.at);
 	runner->timers.at = NULL;
 	if (runner->main_task) {

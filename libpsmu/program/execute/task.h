@@ -101,7 +101,7 @@ struct timer {
  * @code: that program's code
  * @instrs: the instructions of @code, which saves a load at each step
  * @carrier: the OS thread's link to the engine
- * @board: the engine's board, where a failure shows
+ * @engine: where a failure shows
  * @main_task: gets the events without a cookie; NULL in a worker
  * @pool: the pool that it is a worker of, or has started; or NULL
  * @index: its place in @pool
@@ -120,7 +120,7 @@ struct runner {
 	const struct code *code;
 	const struct instr *instrs;
 	struct carrier *carrier;
-	const struct psm_board *board;
+	const struct engine *engine;
 	struct task *main_task;
 	struct pool *pool;
 	u32 index;
@@ -184,7 +184,7 @@ struct task *fork_set_teardown_next(struct task *task, const struct task *done);
 
 /* runner.c */
 void runner_init(struct runner *runner, const struct psmu_program *program, struct carrier *carrier,
-		 const struct psm_board *board, struct task *main_task);
+		 const struct engine *engine, struct task *main_task);
 int runner_serve(struct runner *runner, u64 deadline);
 void runner_finish(struct runner *runner);
 void runner_forget(struct runner *runner);
@@ -221,7 +221,7 @@ static __always_inline void task_look_ahead(const struct task *task, uintptr_t p
 
 static inline bool runner_is_over(const struct runner *runner)
 {
-	return unlikely(runner->done || board_error(runner->board));
+	return unlikely(runner->done || engine_error(runner->engine));
 }
 
 static inline void task_enqueue(struct task_queue *queue, struct task *task)

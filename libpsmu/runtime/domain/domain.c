@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "inspect/snapshot.h"
 #include "runtime/launch/launch.h"
+#include "runtime/thread/expendable.h"
 #include "runtime/thread/observer.h"
 
 static int connect_engine(struct psmu_domain *domain, struct shared_config *shared_config,
@@ -90,6 +91,7 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 	domain->output_context = opts->output_context;
 	if (domain->observes)
 		ret = observer_open(domain, engine_max_counted(&shared_config.config));
+	ret = ret ?: expendable_open(domain);
 	ret = ret ?: rr_open(&domain->engine, &domain->rr);
 	/* A replay needs no watchdog: what one did is in the recording. */
 	if (!ret && !rr_replays())
@@ -126,6 +128,7 @@ void domain_close(struct psmu_domain *domain)
 	rr_close(domain->rr);
 	domain->engine.ops->close(&domain->engine);
 	observer_close(domain->observer);
+	expendable_close(domain);
 	policy_cache_destroy(&domain->policies);
 	psmu_snapshot_destroy(domain->seen_deaths.snapshot);
 	free(domain->mapped.at);
@@ -162,6 +165,8 @@ int domain_explain(struct psmu_domain *domain, int error)
 					 "the domain has ended, as only observers were left");
 		return set_error(error, "the domain was killed");
 	}
+	if (error == engine_member_error(&domain->engine))
+		return expendable_explain(domain);
 	failure = domain_failure(domain);
 	if (failure)
 		return set_error_text(error, failure);

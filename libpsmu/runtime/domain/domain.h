@@ -47,6 +47,7 @@ struct seen_deaths {
  * @report_failure: NULL, or set with @on_death: called once, by the thread and in the process in
  *	which an expendable member first fails, before the engine sees its death
  * @is_latecomer: what @root declares while unlinked counts from its first tick, even before tick 0
+ * @has_died: @root has failed, and has sent PSM_OP_DIE
  * @has_invisible_vars: @root has declared variables while unlinked, which no tick can open yet
  * @has_unlinked_writes: @root has become a variable's writer while unlinked, and has yet to link
  * @seen_deaths: what @root knows of the deaths of writers (runtime/fault/writers.c)
@@ -88,6 +89,7 @@ struct psmu_domain {
 	enum on_death on_death;
 	void (*report_failure)(struct psmu_domain *domain, const char *reason);
 	bool is_latecomer;
+	bool has_died;
 	bool has_invisible_vars;
 	bool has_unlinked_writes;
 

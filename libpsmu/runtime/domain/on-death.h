@@ -15,7 +15,8 @@
  *
  * The last three make the member expendable: what would fail the domain ends only the member, as a
  * death. On the user engine it is lockless, and so needs engine_server_start() in another process.
- * A founder that dies before tick 0 stays awaited under all three.
+ * A founder that dies before tick 0 stays awaited under all three. An observer stays one, whatever
+ * its policy: it leaves no place.
  */
 enum on_death {
 	ON_DEATH_AS_DOMAIN,
@@ -30,10 +31,12 @@ static inline bool is_expendable(enum on_death on_death)
 	return on_death >= ON_DEATH_CARRY_ON;
 }
 
+u32 on_death_member_flags(enum on_death on_death);
+
 /*
  * Removes the vacant place of @name, so that nothing waits for it. Returns 0, also if there is
- * none or the domain has ended; -EBUSY while the member is alive or has yet to finish dying; or
- * the domain's error.
+ * none or the domain has ended; -EBUSY while the engine takes the member for alive, or not all
+ * founders are named; or the domain's error.
  */
 int domain_give_up_place(struct engine *engine, const char *name);
 

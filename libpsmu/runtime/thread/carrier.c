@@ -127,6 +127,14 @@ void carrier_shut(struct carrier *carrier)
 	carrier->op_limit = carrier->op_tail;
 }
 
+/* carrier_submit(), for operations that the engine must have taken before the caller goes on. */
+void carrier_flush(struct carrier *carrier)
+{
+	carrier_submit(carrier);
+	if (carrier->link.queue && carrier->engine->ops->flush)
+		carrier->engine->ops->flush(carrier->engine, &carrier->link);
+}
+
 /* Waits until a detached carrier's threads and their descendants are gone, or the domain fails. */
 void carrier_await_gone(const struct carrier *carrier)
 {
@@ -137,13 +145,23 @@ void carrier_await_gone(const struct carrier *carrier)
 		usleep(GONE_POLL_USEC);
 }
 
+/* An expendable member's failure ends the wait by PSM_EVENT_INTERRUPT, which stays in the ring. */
+static int wait_carrying_on(struct carrier *carrier, const struct wait *wait)
+{
+	int ret;
+
+	accounts_reclaim_if_due(carrier->engine);
+	ret = engine_member_error(carrier->engine) ?: carrier_wait(carrier, wait);
+	return engine_member_error(carrier->engine) ?: ret;
+}
+
 /* Returns 0 when there is an event; -ETIMEDOUT; or the error of the domain or the engine. */
 int carrier_await_event(struct carrier *carrier, u64 deadline)
 {
-	if (unlikely(carrier->reclaims))
-		accounts_reclaim_if_due(carrier->engine);
-	return carrier_wait(carrier,
-			    &(struct wait){ .goal = WAIT_FOR_EVENT, .deadline = deadline });
+	const struct wait wait = { .goal = WAIT_FOR_EVENT, .deadline = deadline };
+
+	return unlikely(carrier->reclaims) ? wait_carrying_on(carrier, &wait) :
+					     carrier_wait(carrier, &wait);
 }
 
 static bool has_room(struct carrier *carrier)

@@ -44,7 +44,8 @@ struct timeout {
  * @event_answered: @event_head when it last entered the engine or counted the tally down
  * @urgent: a queued operation may let another thread go on, so it must be submitted soon
  * @reclaims: the domain carries on after deaths, so its waits first free what the dead have left
- * @is_shut: its thread has exited before its code knows, so further operations are dropped
+ * @is_shut: its thread has exited before its code knows, or its expendable member has failed; so
+ *	further operations are dropped
  * @waiter: which tactics of waiting have paid for it
  * @jitter: its random delays
  * @timeout: from psmu_set_timeout(); while it has an expiry, @thread has THREAD_SLEPT
@@ -90,6 +91,7 @@ struct carrier {
 int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const char *label);
 void carrier_detach(struct carrier *carrier);
 void carrier_shut(struct carrier *carrier);
+void carrier_flush(struct carrier *carrier);
 void carrier_await_gone(const struct carrier *carrier);
 bool carrier_may_detach(const struct carrier *carrier);
 bool carrier_make_room(struct carrier *carrier);
@@ -134,6 +136,13 @@ static __always_inline void carrier_post(struct carrier *carrier, struct psm_op 
 	tsan_release(carrier->engine->board);
 	/* Pairs with the acquire in psm_drain(). */
 	smp_store_release(&queue->op_tail, tail + 1);
+}
+
+/* Once its expendable member has failed, a carrier tells the engine no more; see expendable.c. */
+static inline void carrier_shut_if_failed(struct carrier *carrier)
+{
+	if (engine_member_error(carrier->engine) && !carrier->is_shut)
+		carrier_shut(carrier);
 }
 
 static inline void carrier_submit_urgent(struct carrier *carrier)

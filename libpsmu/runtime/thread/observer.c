@@ -54,6 +54,8 @@ int observer_fail(struct psmu_thread *thread, int error)
 	if (!observer->error) {
 		observer->error = error;
 		snprintf(observer->reason, sizeof(observer->reason), "%s", psmu_last_error());
+		if (is_expendable(thread->domain->on_death) && thread->domain->report_failure)
+			thread->domain->report_failure(thread->domain, observer->reason);
 	}
 	if (thread->carrier->link.queue) {
 		thread_post(thread, PSM_OP_EXIT);

@@ -284,7 +284,7 @@ int os_children_start(struct os_child *first, size_t count, size_t stride)
 	size_t i;
 	int ret;
 
-	carrier_submit(first->parent->carrier);
+	carrier_flush(first->parent->carrier);
 	ret = thread_check(first->parent);
 	/* In two passes, so that the children start in parallel. */
 	for (i = 0; !ret && i < count; i++)

@@ -10,6 +10,7 @@
 #include "inspect/snapshot.h"
 #include "runtime/io/output.h"
 #include "runtime/launch/launch.h"
+#include "runtime/thread/expendable.h"
 #include "runtime/thread/observer.h"
 #include "runtime/var/var.h"
 
@@ -225,6 +226,7 @@ void thread_exit(struct psmu_thread *thread, u32 code)
 	vars_release(thread);
 	if (thread->end_mark)
 		WRITE_ONCE(*thread->end_mark, thread->tick + 1);
+	carrier_shut_if_failed(thread->carrier);
 	if (thread->carrier->link.queue)
 		thread_post(thread, PSM_OP_EXIT, .arg = code);
 }
@@ -232,6 +234,7 @@ void thread_exit(struct psmu_thread *thread, u32 code)
 /* The first @error stays, and later calls only report it again. */
 int thread_end(struct psmu_thread *thread, int error)
 {
+	carrier_shut_if_failed(thread->carrier);
 	if (!thread->ended) {
 		thread->ended = error;
 		thread->flags |= THREAD_ENDED;
@@ -278,7 +281,10 @@ static u64 share_reason(struct psmu_domain *domain)
 	return reason;
 }
 
-/* Fails the domain, giving the last error as the reason. An observer fails only itself. */
+/*
+ * Fails the domain, giving the last error as the reason. An observer or an expendable member fails
+ * only itself.
+ */
 int thread_fail(struct psmu_thread *thread, int error)
 {
 	struct engine *engine = &thread->domain->engine;
@@ -288,6 +294,8 @@ int thread_fail(struct psmu_thread *thread, int error)
 		error = -ECONNABORTED;
 	if (thread->flags & THREAD_OBSERVES && !engine_error(engine))
 		return observer_fail(thread, error);
+	if (engine->member_error && !engine_error(engine))
+		return expendable_fail(thread, error);
 
 	if (!engine_error(engine) && thread->carrier->link.queue) {
 		thread_post(thread, PSM_OP_FAIL, .arg = -error,
@@ -307,6 +315,7 @@ int psmu_fail(struct psmu_thread *self, const char *fmt, ...)
 {
 	char text[REASON_SIZE];
 	va_list args;
+	int ret;
 
 	if (self->ended)
 		return thread_check(self);
@@ -317,7 +326,9 @@ int psmu_fail(struct psmu_thread *self, const char *fmt, ...)
 	va_start(args, fmt);
 	vsnprintf(text, sizeof(text), fmt, args);
 	va_end(args);
-	return thread_fail(self, set_error(-ECONNABORTED, "%s", text));
+	ret = thread_fail(self, set_error(-ECONNABORTED, "%s", text));
+	expendable_die_if_safe(self);
+	return ret;
 }
 
 uint64_t psmu_tick(const struct psmu_thread *self)

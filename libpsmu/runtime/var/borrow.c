@@ -96,7 +96,7 @@ int var_settle(struct psmu_thread *thread, struct psmu_var *var, unsigned int in
 	const u64 *deadline;
 
 	if (ret && locked)
-		var_unlock(var);
+		var_unlock_unfinished(var);
 	/* The borrower's reads precede the look at the damage; pairs with var_reset()'s lock. */
 	smp_rmb();
 	if (ret || (only_reads && likely(!READ_ONCE(var->cell->damage))))

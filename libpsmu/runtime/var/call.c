@@ -23,11 +23,22 @@ int var_run_tick_hook(const struct psmu_var *var, u64 ticks)
 	return collections_advance(var, ticks);
 }
 
+/*
+ * Drops the lock of a thread that has ended half way through a change. An expendable member that has
+ * failed keeps it instead, so that its death marks the variable as damaged.
+ */
+void var_unlock_unfinished(struct psmu_var *var)
+{
+	if (!engine_member_error(var->engine))
+		var_unlock(var);
+}
+
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error)
 {
 	/* Fail first, so that no thread goes on with what the type's code has left. */
 	error = thread_fail(thread, error);
-	var_unlock(var);
+	var_set_writing(var, true);
+	var_unlock_unfinished(var);
 	return error;
 }
 

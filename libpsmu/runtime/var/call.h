@@ -93,9 +93,9 @@ static inline void var_spend(struct psmu_thread *thread, const struct psmu_var *
 		    .methods = method);
 	/*
 	 * Pairs with the acquire in look_at_counters(). If we die before this, calls that poll see
-	 * one booking too many, and ask the engine.
+	 * one booking too many, and ask the engine. A shut carrier has dropped the operation.
 	 */
-	__atomic_add_fetch(&var->cell->spent, 1, __ATOMIC_RELEASE);
+	__atomic_add_fetch(&var->cell->spent, !thread->carrier->is_shut, __ATOMIC_RELEASE);
 	var_announce(thread, var, 0, changed);
 }
 

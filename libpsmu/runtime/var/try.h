@@ -14,6 +14,7 @@
 
 /* call.c: the rare cases. Each is called with the lock held. */
 int var_catch_up(struct psmu_thread *thread, struct psmu_var *var);
+void var_unlock_unfinished(struct psmu_var *var);
 int var_unlock_and_fail(struct psmu_thread *thread, struct psmu_var *var, int error);
 int var_method_refused(struct psmu_thread *thread, struct psmu_var *var, unsigned int index,
 		       int error);

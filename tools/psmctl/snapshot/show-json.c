@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* psmctl show as JSON. Names need not be unique, so threads and variables go by position. */
+#include "inspect/snapshot.h"
 #include "psmctl/format/describe.h"
 #include "psmctl/format/value.h"
 #include "psmctl/snapshot/show.h"
@@ -43,6 +44,7 @@ static void put_thread(struct json *json, const struct psmu_snapshot *snapshot,
 	json_bool(json, "syncing", thread->syncing);
 	json_bool(json, "dead", thread->dead);
 	json_bool(json, "observer", thread->observer);
+	json_bool(json, "kept", snapshot->threads[thread->position].raw->flags & PSM_THREAD_F_KEPT);
 	json_end_object(json);
 }
 

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/util.h"
+#include "inspect/snapshot.h"
 #include "psmctl/format/describe.h"
 #include "psmctl/format/table.h"
 #include "psmctl/format/text.h"
@@ -101,6 +101,8 @@ static void add_notes(struct table *table, const struct psmu_snapshot *snapshot,
 		add_note(table, &count, "observer");
 	if (thread->dead)
 		add_note(table, &count, "dead");
+	if (snapshot->threads[thread->position].raw->flags & PSM_THREAD_F_KEPT)
+		add_note(table, &count, "kept for a replacement");
 	if (thread->syncing && thread->state == PSMU_THREAD_PAUSED)
 		add_note(table, &count, "syncs");
 	if (thread->suspended)

@@ -36,6 +36,14 @@ static void say_hold(const struct psmu_domain_info *domain)
 	       address.text);
 }
 
+static bool awaits_only_replacements(const struct why *why)
+{
+	for (size_t i = 0; i < why->nr_culprits; i++)
+		if (!(why->culprits[i].thread->raw->flags & PSM_THREAD_F_KEPT))
+			return false;
+	return why->nr_culprits;
+}
+
 static void say_reason(const struct why *why)
 {
 	const struct psmu_domain_info *domain = &why->snapshot->info;
@@ -52,7 +60,8 @@ static void say_reason(const struct why *why)
 		break;
 	case REASON_LINK:
 		say_waiting(domain, domain->tick + 1);
-		say("%zu thread%s to link", why->nr_culprits, plural);
+		say(awaits_only_replacements(why) ? "%zu replacement%s" : "%zu thread%s to link",
+		    why->nr_culprits, plural);
 		break;
 	case REASON_MEMBERS:
 		say_waiting(domain, 0);
@@ -135,6 +144,10 @@ static void say_process(const struct process *process)
 
 static const char *fault_of(const struct why *why, const struct snapshot_thread *thread)
 {
+	if (thread->raw->flags & PSM_THREAD_F_KEPT && why->reason != REASON_FAILED)
+		return thread->raw->flags & PSM_THREAD_F_VACANT ?
+			       "has died, and its replacement has not joined" :
+			       "replaces a dead member, and has not linked";
 	if (thread->raw->flags & PSM_THREAD_F_VACANT)
 		return thread->info.parent ? "has not been started" : "has not joined";
 	switch (why->reason) {
