@@ -133,11 +133,11 @@ endif
 
 include libpsmu/bindings/cxx/cxx.mk
 include libpsmu/bindings/python/python.mk
+include tools/psmctl/psmctl.mk
 include libpsmu/examples/examples.mk
 include Documentation/samples/samples.mk
 include libpsmu/mpi/mpi.mk
 include tools/bench/bench.mk
-include tools/psmctl/psmctl.mk
 include tools/gateway/gateway.mk
 include selftests/selftests.mk
 include selftests/fuzz/fuzz.mk

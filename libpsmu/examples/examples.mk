@@ -37,14 +37,19 @@ $(MEMBERS): $(BUILD)/libexec/multirate/%: $(BUILD)/obj/libpsmu/examples/multirat
 
 SPRING := $(addprefix $(BUILD)/examples/spring/,plant controller-c $(if $(HAVE_CXX),controller-cxx))
 
-examples: $(SPRING)
+examples: $(SPRING) $(BUILD)/examples/spring/rig.yaml $(BUILD)/examples/spring/controller.py
 $(BUILD)/examples/spring/plant: $(call objects,libpsmu/examples/spring/plant.c)
 $(BUILD)/examples/spring/controller-c: $(call objects,libpsmu/examples/spring/controller.c)
 $(BUILD)/examples/spring/controller-cxx: $(call objects,libpsmu/examples/spring/controller.cpp)
 
+$(BUILD)/examples/spring/rig.yaml $(BUILD)/examples/spring/controller.py: $(BUILD)/%: libpsmu/%
+	@mkdir -p $(@D)
+	$(Q)cp $< $@
+
 CARTPOLE := $(BUILD)/libexec/cartpole
+CARTPOLE_FILES := $(addprefix $(CARTPOLE)/,cartpole.yaml contained.yaml cartpole.xml policy.py)
 CARTPOLE_LACKS := $(if $(call have_header,mujoco/mujoco.h),,MuJoCo) $(if $(HAVE_CXX),,C++) \
-	$(if $(HAVE_PYTHON),,Python)
+	$(if $(HAVE_PYTHON),,Python) $(if $(YAML),,libyaml)
 
 examples: cartpole
 
@@ -56,11 +61,11 @@ cartpole:
 endif
 
 $(BUILD)/examples/cartpole: libpsmu/examples/cartpole/start \
-		$(addprefix $(CARTPOLE)/,plant controller camera policy.py cartpole.xml) | python
+		$(addprefix $(CARTPOLE)/,plant controller camera) $(CARTPOLE_FILES) | python $(BUILD)/psmctl
 	@mkdir -p $(@D)
 	$(Q)cp $< $@
 
-$(CARTPOLE)/policy.py $(CARTPOLE)/cartpole.xml: $(CARTPOLE)/%: libpsmu/examples/cartpole/%
+$(CARTPOLE_FILES): $(CARTPOLE)/%: libpsmu/examples/cartpole/%
 	@mkdir -p $(@D)
 	$(Q)cp $< $@
 

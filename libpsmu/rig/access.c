@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "rig/member.h"
+#include "runtime/var/meta.h"
 
 static inline bool is_in_tick(const struct psmu_port *port)
 {

@@ -60,16 +60,12 @@ static void draw(struct frame *frame, const struct state *state, double goal)
 
 int main(void)
 {
-	static const char *const founders[] = { CARTPOLE_FOUNDERS, NULL };
 	struct psmu_port *state, *goal, *frame;
 	struct psmu_member *member;
 	struct state now;
 	void *pixels;
 
-	if (psmu_member_open(NULL, "camera",
-			     PSMU_OPTS(psmu_domain_opts, .founders = founders,
-				       .ticks = CARTPOLE_TICKS, .period_ns = CARTPOLE_PERIOD_NS),
-			     &member))
+	if (psmu_member_open(NULL, "camera", NULL, &member))
 		errx(1, "%s", psmu_last_error());
 	state = psmu_member_input(member, "state", &state_layout, NULL);
 	goal = psmu_member_parameter(member, "goal", PSMU_SCALAR(double),

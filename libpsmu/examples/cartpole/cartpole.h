@@ -1,13 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* What the members in C and C++ have in common. policy.py repeats the options and the scale. */
+/* What the members in C and C++ have in common. */
 #ifndef CARTPOLE_H
 #define CARTPOLE_H
 
 #include <psmu/rig.h>
-
-#define CARTPOLE_FOUNDERS "plant", "controller", "camera", "policy"
-#define CARTPOLE_TICKS 6000
-#define CARTPOLE_PERIOD_NS 1000000
 
 struct state {
 	double x;

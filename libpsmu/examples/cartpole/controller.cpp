@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Keeps the pole upright, and the cart at the policy's target, by state feedback at 1 kHz.
 #include <algorithm>
-#include <chrono>
 #include <iostream>
 
 #include <psmu.hpp>
@@ -20,10 +19,7 @@ constexpr double max_force = 20;
 
 void control()
 {
-    psmu::Member m("controller", psmu::Options()
-                                     .founders({CARTPOLE_FOUNDERS})
-                                     .ticks(CARTPOLE_TICKS)
-                                     .period(std::chrono::nanoseconds(CARTPOLE_PERIOD_NS)));
+    psmu::Member m("controller");
     auto measured = m.input<state>("state");
     // Delayed, so that the force never waits for the camera and the policy.
     auto target = m.input<double>("target", psmu::delayed, psmu::unit("m"));

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* The cart and its pole, simulated by MuJoCo at 1 kHz. Its arguments are the model and a speed. */
+/* The cart and its pole, simulated by MuJoCo at 1 kHz. Its argument is the model. */
 #include <err.h>
 #include <inttypes.h>
 #include <mujoco/mujoco.h>
-#include <stdlib.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "cartpole.h"
@@ -21,7 +21,8 @@ static uint64_t add_to_checksum(uint64_t sum, const struct state *state)
 	return sum;
 }
 
-static void simulate(struct psmu_member *member, const mjModel *model, mjData *data)
+/* Returns the checksum. */
+static uint64_t simulate(struct psmu_member *member, const mjModel *model, mjData *data)
 {
 	struct psmu_port *out = psmu_member_output(member, "state", &state_layout, NULL);
 	struct psmu_port *force = psmu_member_input(member, "force", PSMU_SCALAR(double),
@@ -43,37 +44,32 @@ static void simulate(struct psmu_member *member, const mjModel *model, mjData *d
 			psmu_printf(self, "%.1f s: x %+.3f m, theta %+.3f rad, force %+7.3f N\n",
 				    (double)psmu_time(self) / 1e9, state.x, state.theta,
 				    data->ctrl[0]);
-		if (psmu_tick(self) == CARTPOLE_TICKS - 1)
-			psmu_printf(self, "checksum %016" PRIx64 "\n", checksum);
 		mj_step(model, data);
 	}
+	return checksum;
 }
 
 int main(int argc, char **argv)
 {
-	static const char *const founders[] = { CARTPOLE_FOUNDERS, NULL };
 	struct psmu_member *member;
 	char problem[256] = "there is no memory";
+	uint64_t checksum = 0;
 	mjModel *model;
 	mjData *data;
 
-	if (argc != 3)
-		errx(2, "give a model and a speed");
-	if (psmu_member_open(NULL, "plant",
-			     PSMU_OPTS(psmu_domain_opts, .founders = founders,
-				       .ticks = CARTPOLE_TICKS, .period_ns = CARTPOLE_PERIOD_NS),
-			     &member))
+	if (argc != 2)
+		errx(2, "give a model");
+	if (psmu_member_open(NULL, "plant", NULL, &member))
 		errx(1, "%s", psmu_last_error());
 	model = mj_loadXML(argv[1], NULL, problem, sizeof(problem));
 	data = model ? mj_makeData(model) : NULL;
 	if (!data)
 		psmu_member_fail(member, "cannot load %s: %s", argv[1], problem);
-	else if (psmu_domain_set_speed(psmu_member_domain(member), strtod(argv[2], NULL)))
-		psmu_member_fail(member, "%s", psmu_last_error());
 	else
-		simulate(member, model, data);
+		checksum = simulate(member, model, data);
 	mj_deleteData(data);
 	mj_deleteModel(model);
 	if (psmu_member_close(member))
 		errx(1, "%s", psmu_last_error());
+	printf("checksum %016" PRIx64 "\n", checksum);
 }

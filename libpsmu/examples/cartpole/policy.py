@@ -4,7 +4,6 @@
 import numpy as np
 import psmu
 
-FOUNDERS = ["plant", "controller", "camera", "policy"]
 HZ = 100
 PIXELS_PER_METRE = 200
 METRES_PER_SECOND = 0.4
@@ -13,7 +12,7 @@ ROW_STEP = 16
 
 
 def main() -> None:
-    with psmu.Member("policy", founders=FOUNDERS, ticks=6000, period=0.001) as member:
+    with psmu.Member("policy") as member:
         frame = member.input("frame")
         target = member.output("target", "f8", unit="m")
         position = 0.0

@@ -10,13 +10,11 @@ PSMU_LAYOUT(state_layout, struct state, x, v);
 
 int main(void)
 {
-	static const char *const founders[] = { "plant", "controller", NULL };
 	struct psmu_port *state, *force;
 	struct psmu_member *m;
 	struct state now;
 
-	if (psmu_member_open(NULL, "controller", PSMU_OPTS(psmu_domain_opts, .founders = founders),
-			     &m))
+	if (psmu_member_open(NULL, "controller", NULL, &m))
 		errx(1, "%s", psmu_last_error());
 	state = psmu_member_input(m, "state", &state_layout, NULL);
 	force = psmu_member_output(m, "force", PSMU_SCALAR(double), NULL);

@@ -9,7 +9,7 @@ PSMU_FIELDS(State, x, v);
 
 int main()
 {
-    psmu::Member m("controller", psmu::Options().founders({"plant", "controller"}));
+    psmu::Member m("controller");
     auto state = m.input<State>("state");
     auto force = m.output<double>("force");
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 import psmu
 
-with psmu.Member("controller", founders=["plant", "controller"]) as m:
+with psmu.Member("controller") as m:
     state = m.input("state")
     force = m.output("force", "f8")
     for _ in m.ticks():

@@ -14,12 +14,11 @@ PSMU_LAYOUT(state_layout, struct state, (x, "m"), (v, "m/s"));
 
 int main(void)
 {
-	static const char *const founders[] = { "plant", "controller", NULL };
 	struct psmu_port *state, *force;
 	struct state now = { .x = 1 };
 	struct psmu_member *m;
 
-	if (psmu_member_open(NULL, "plant", PSMU_OPTS(psmu_domain_opts, .founders = founders), &m))
+	if (psmu_member_open(NULL, "plant", NULL, &m))
 		errx(1, "%s", psmu_last_error());
 	state = psmu_member_output(m, "state", &state_layout, NULL);
 	force = psmu_member_input(m, "force", PSMU_SCALAR(double),
@@ -33,8 +32,6 @@ int main(void)
 		if (tick % 10 == 0)
 			psmu_printf(psmu_member_thread(m), "tick %" PRIu64 ": x = %.4f\n", tick,
 				    now.x);
-		if (tick == 30)
-			psmu_member_stop(m);
 	}
 	if (psmu_member_close(m))
 		errx(1, "%s", psmu_last_error());

@@ -26,7 +26,7 @@ static void send_with_head(struct launcher *launcher, enum node_kind kind, u32 n
 
 	*sent = head;
 	if (size)
-		memcpy(sent->rest, rest, size);
+		memcpy(sent + 1, rest, size);
 	nodes_flush(launcher);
 }
 
@@ -228,10 +228,10 @@ static void take_news(struct launcher *launcher, const struct message *message,
 	}
 	if (message->kind == NODE_OPTIONS && size == sizeof(member->options)) {
 		member->has_options = true;
-		memcpy(&member->options, head->rest, size);
+		memcpy(&member->options, head + 1, size);
 	} else if (message->kind == NODE_PORTS && !member->is_ready) {
 		member->is_ready = true;
-		member->ports = manifest_copy(head->rest, size);
+		member->ports = manifest_copy(head + 1, size);
 		member->ports_size = size;
 	} else if (message->kind == NODE_ABSENCE) {
 		member->is_absent = true;
@@ -242,7 +242,7 @@ static void take_news(struct launcher *launcher, const struct message *message,
 static void take_with_head(struct launcher *launcher, const struct message *message,
 			   const struct node_member *head)
 {
-	char *text = need(strndup((const char *)head->rest, message->size - sizeof(*head)));
+	char *text = need(strndup((const char *)(head + 1), message->size - sizeof(*head)));
 	struct nodes *nodes = launcher->nodes;
 
 	if (message->kind == NODE_FAILING) {

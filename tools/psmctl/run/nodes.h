@@ -43,7 +43,6 @@ enum node_kind {
 struct node_member {
 	u32 index;
 	u32 detail;
-	__aligned_u64 rest[];
 };
 
 struct node_text {
