@@ -51,7 +51,7 @@ $(BARE_TESTS): $(call objects,$(wildcard kmod/core/*.c))
 $(filter-out $(BARE_TESTS),$(call tests_in,core)): $(LIBRARY_OBJECTS)
 $(BUILD)/selftests/conformance/fixtures/everywhere: \
 	$(call objects,$(filter-out %/main.c,$(RUN_CASE_SOURCES)))
-$(filter-out $(call tests_in,kmod core layout libpsmu mpi on-death rig rigfile shortage),$(TEST_PROGRAMS)): \
+$(filter-out $(call tests_in,kmod core launch layout libpsmu mpi on-death rig rigfile shortage),$(TEST_PROGRAMS)): \
 	$(BUILD)/libpsmu.a
 $(call tests_in,rigfile): $(RIGFILE_OBJECTS)
 $(call tests_in,rigfile): private LIBS += $(YAML)
@@ -72,7 +72,7 @@ $(call tests_in,on-death): $(LIBRARY_OBJECTS)
 $(call tests_in,on-death): private LIBS += -Wl,--wrap=expendable_open
 
 # The shared library, so that a function it fails to export is noticed.
-SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,layout libpsmu mpi rig))
+SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,launch layout libpsmu mpi rig))
 $(SHARED_TESTS): $(BUILD)/libpsmu.so
 $(SHARED_TESTS): private LIBS += -Wl,-rpath,'$$ORIGIN/../..:$$ORIGIN/../../..'
 $(call tests_in,mpi): $(BUILD)/libpsmu-mpi.so

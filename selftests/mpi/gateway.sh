@@ -3,16 +3,8 @@
 # The MPI gateway under mpirun, against one plain domain with the same workers.
 # shellcheck disable=SC2317
 
-# mpirun listens on every address, whatever it is told, so it gets a network of loopback alone.
-[[ ${1:-} == --confined ]] || exec unshare --map-root-user --net --uts "$0" --confined
-PATH=$PATH:/usr/sbin:/sbin ip link set lo up || exit
-# It rejects a guest's name, which is "(none)".
-hostname localhost || exit
-# Or hwloc would look for X servers.
-export HWLOC_COMPONENTS=-gl
-# Open MPI leaks from plug-ins that it has unloaded, where no suppression can name them.
-export ASAN_OPTIONS="${ASAN_OPTIONS:-} detect_leaks=0"
-
+# shellcheck source=selftests/mpi/confine.sh
+. "$(dirname "$0")/confine.sh"
 # shellcheck source=selftests/tap.sh
 . "$(dirname "$0")/../tap.sh"
 
@@ -21,9 +13,7 @@ ranks=$build/selftests/mpi/fixtures/ranks
 # on_ranks COUNT COMMAND...: on this machine alone, over shared memory.
 on_ranks()
 {
-	run timeout -k 5 120 mpirun --allow-run-as-root --oversubscribe --bind-to none \
-		--host "localhost:$1" --mca plm isolated --mca pml ob1 --mca btl self,vader \
-		--mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1 -n "$@"
+	run timeout -k 5 120 "${mpirun[@]}" --host "localhost:$1" --mca btl self,vader -n "$@"
 }
 
 # launch COUNT SCENARIO: rank N writes the file rank.N.

@@ -28,7 +28,7 @@ struct launcher_call {
  * @output: the launcher's standard output
  * @welcome: a copy of the launcher's
  * @pid: the process that has joined, and not a child of it
- * @last_tick: once it is leaving, the tick that it was last in; PSM_NEVER if it has been in none
+ * @leave: what it is to say when it has left
  * @is_ready: it has sent LAUNCH_PORTS or LAUNCH_READY
  * @has_sent_text: it has sent a LAUNCH_TEXT
  */
@@ -37,7 +37,7 @@ struct launched {
 	struct held_fd output;
 	struct launch_welcome *welcome;
 	pid_t pid;
-	u64 last_tick;
+	struct launch_leave leave;
 	bool is_ready;
 	bool has_sent_text;
 };

@@ -162,9 +162,10 @@ struct launch_text {
 	char text[];
 };
 
-/* The tick that the member was last in, or PSM_NEVER. */
+/* The @tick that the member was last in, or PSM_NEVER; and whether the domain was still running. */
 struct launch_leave {
 	__aligned_u64 tick;
+	__aligned_u64 is_early;
 };
 
 #endif /* PSMU_RUNTIME_LAUNCH_PROTOCOL_H */

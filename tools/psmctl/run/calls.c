@@ -237,7 +237,7 @@ static void take_leave(struct caller *caller, const struct message *message)
 	member->process.caller = NULL;
 	member->process.has_left = true;
 	member->process.left_in = leave->tick;
-	member->leaves_early = leave->tick != PSM_NEVER && !member->process.reason;
+	member->leaves_early = leave->is_early && leave->tick != PSM_NEVER && !member->process.reason;
 }
 
 static void take_message(struct launcher *launcher, struct caller *caller,

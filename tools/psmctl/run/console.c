@@ -198,6 +198,14 @@ void console_show_progress(struct launcher *launcher)
 	free(text);
 }
 
+/* The terminal has echoed a Ctrl-C, which goes with the progress. */
+void console_note_echo(struct launcher *launcher)
+{
+	struct console *console = launcher->console;
+
+	console->is_drawn |= console->shows_progress && !console->is_within_line;
+}
+
 void console_suspend(struct launcher *launcher, bool is_suspended)
 {
 	/* The shell has moved on from that line by now. */

@@ -19,6 +19,7 @@ int console_print(struct launcher *launcher, const char *bytes, size_t size);
 void console_say(struct launcher *launcher, const char *text);
 
 void console_show_progress(struct launcher *launcher);
+void console_note_echo(struct launcher *launcher);
 /* Keeps off the terminal, while the shell has it. */
 void console_suspend(struct launcher *launcher, bool is_suspended);
 

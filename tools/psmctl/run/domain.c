@@ -92,13 +92,17 @@ static int set_clock(struct launcher *launcher)
 	return ret || !launcher->nodes ? ret : control(launcher, PSM_CONTROL_FENCE, 0);
 }
 
-/* Members that may fail alone wait for the server in each tick, so it must not be less urgent. */
+/*
+ * The server also sees an overrun while no member waits. Members that may fail alone wait for it in
+ * each tick, so it must not be less urgent than any.
+ */
 static int start_server(struct launcher *launcher)
 {
 	const struct run_member *member;
 	int priority = 0;
 
-	if (!(launcher->domain.flags & LAUNCH_KEEPS_WHOLE))
+	if (!(launcher->domain.flags & LAUNCH_KEEPS_WHOLE) &&
+	    !(launcher->domain.config.config.flags & PSM_CREATE_OVERRUN_FAIL))
 		return 0;
 	for_each_member(member, launcher)
 		if (member->is_local && member->spec->priority > priority)

@@ -61,17 +61,22 @@ void guard_kill_descendants(void)
 	}
 }
 
+void guard_clean_up(void)
+{
+	guard_kill_descendants();
+	remove_folder();
+}
+
 /* A pthread, since the event loop may be blocked on its output when the guard dies. */
 static void *await_guards_death(void *unused)
 {
 	while (poll(&(struct pollfd){ .fd = lifeline }, 1, -1) < 1)
 		continue;
+	/* The event loop must neither report what follows, nor start a member again. */
+	flockfile(stderr);
 	if (gateway_socket >= 0 && !shutdown(gateway_socket, SHUT_RDWR))
 		usleep(GOODBYE_USEC);
-	/* The event loop must neither report these deaths, nor start a member again. */
-	flockfile(stderr);
-	guard_kill_descendants();
-	remove_folder();
+	guard_clean_up();
 	_exit(STATUS_TROUBLE);
 }
 
@@ -179,8 +184,7 @@ void guard_start(const char *private_folder, bool has_debugger)
 	if (launcher < 0)
 		complain("cannot start the launcher: %s", strerror(errno));
 	status = launcher < 0 ? STATUS_TROUBLE : watch_over(launcher, &signals, has_debugger);
-	guard_kill_descendants();
-	remove_folder();
+	guard_clean_up();
 	/* The launcher has freed its copy of our memory, and has flushed our output. */
 	_exit(status);
 }

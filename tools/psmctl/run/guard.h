@@ -28,7 +28,9 @@ void guard_signals(sigset_t *signals);
 void guard_set_gateway(int socket);
 /* The process group that has the terminal. */
 pid_t guard_group(void);
-/* In the launcher, when all is over: ends whatever the members have left running. */
+/* Ends whatever the members have left running. */
 void guard_kill_descendants(void);
+/* Does that, and removes the private folder. */
+void guard_clean_up(void);
 
 #endif /* PSMCTL_RUN_GUARD_H */

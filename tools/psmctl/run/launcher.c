@@ -138,6 +138,8 @@ static void take_signals(struct launcher *launcher, struct watch *watch)
 	while (read(watch->fd, &info, sizeof(info)) == sizeof(info)) {
 		int number = (int)info.ssi_signo;
 
+		if (number == SIGNAL_STOP || number == SIGNAL_STOP_AT_ONCE)
+			console_note_echo(launcher);
 		if (number == SIGCHLD)
 			reap_children(launcher);
 		else if (number == SIGNAL_SUSPEND || number == SIGCONT)
@@ -297,7 +299,7 @@ enum status launcher_run(struct launcher *launcher)
 	if (!launcher->nodes || nodes_speaks_for_all(launcher))
 		summary_print(launcher);
 	status = launcher->nodes ? nodes_finish(launcher) : summary_status(launcher);
-	guard_kill_descendants();
 	release(launcher);
+	guard_clean_up();
 	return status;
 }

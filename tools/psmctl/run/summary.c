@@ -97,7 +97,9 @@ static void print_ticks(FILE *out, struct launcher *launcher)
 	const struct psm_create *config = &launcher->domain.config.config;
 	const struct run_outcome *outcome = &launcher->outcome;
 	u64 ticks = domain_next_tick(launcher), ns = outcome->ended_ns - outcome->began_ns;
-	double rate = (double)ticks * NSEC_PER_SEC / (double)max_u64(ns, 1);
+	/* A periodic clock does not wait after its last tick. */
+	u64 periods = ticks - (launcher->domain.keeps_time && ticks > 1);
+	double rate = (double)periods * NSEC_PER_SEC / (double)max_u64(ns, 1);
 
 	fprintf(out, "%s %llu tick%s in %s", outcome->was_stopped ? "was stopped after" : "ran",
 		ticks, ticks == 1 ? "" : "s", duration_of(ns).text);
