@@ -117,6 +117,12 @@ static s64 view_data(const struct snapshot_var *var, const struct var_meta *meta
 	return (s64)var->info.bytes;
 }
 
+static bool shows_damage(u8 damage, const struct var_meta *meta)
+{
+	return damage == PSM_DAMAGE_DONE ||
+	       (damage == DAMAGE_ROLLED_BACK && !meta->is_wanted_whole);
+}
+
 /*
  * Shows a damaged variable as its readers will find it, if they roll it back: @known gets data and
  * collected values of its own. Returns that data, to be passed to free(); or NULL.
@@ -167,7 +173,7 @@ static s64 view(struct viewer *viewer, const struct snapshot_var *var, u64 tick,
 	if (shared) {
 		meta = *shared;
 		barrier();
-		value->info.damaged = READ_ONCE(cell->damage) == PSM_DAMAGE_DONE;
+		value->info.damaged = shows_damage(READ_ONCE(cell->damage), &meta);
 		data = find_data(engine, var, &meta, cell);
 	}
 	if (!data) {

@@ -92,8 +92,8 @@ struct psmu_domain {
 	bool has_died;
 	bool has_invisible_vars;
 	bool has_unlinked_writes;
-
 	struct seen_deaths seen_deaths;
+
 	VECTOR(struct psmu_var *) mapped;
 	u64 printed;
 	struct printing printing;

@@ -74,36 +74,44 @@ struct locked {
 	struct writers *writers;
 };
 
-#define for_each_writer(at, locked)                                                    \
-	for ((at) = heap_list_first((locked)->heap, block_children((locked)->offset)); \
-	     (at); (at) = heap_block((locked)->heap, at)->next)
+/* The offset of the entry after that @at, or of the first if that is 0; or 0. */
+static u64 next_entry(const struct locked *locked, u64 at)
+{
+	return at ? heap_block(locked->heap, at)->next :
+		    heap_list_first(locked->heap, block_children(locked->offset));
+}
 
-/* Takes the heap's lock, and makes the variable's struct writers if it has none. */
-static int lock_writers(struct psmu_thread *thread, const struct psmu_var *var,
-			struct locked *locked)
+/*
+ * Takes the heap's lock, and makes the variable's struct writers if it has none. Returns false if
+ * the thread has ended.
+ */
+static bool lock_writers(struct psmu_thread *thread, const struct psmu_var *var,
+			 struct locked *locked)
 {
 	const struct block_request request = { .size = sizeof(struct writers),
 					       .list = block_children(var->meta) };
 	struct var_meta *meta = var_meta_of(var);
 	struct heap *heap = var->heap;
-	u64 offset;
+	u64 offset = 0;
 
-	if (heap_lock(heap))
-		return thread_fail(thread, -ENOMEM);
-	offset = meta->writers ?: heap_take_locked(heap, &request);
+	if (!heap_lock(heap)) {
+		offset = meta->writers ?: heap_take_locked(heap, &request);
+		if (!offset)
+			heap_unlock(heap);
+	}
 	if (!offset) {
-		heap_unlock(heap);
-		return thread_fail(thread, -ENOMEM);
+		thread_fail(thread, -ENOMEM);
+		return false;
 	}
 	*locked = (struct locked){ heap, offset, heap_at(heap, offset) };
 	if (meta->writers)
-		return 0;
+		return true;
 	locked->writers->nr_deaths = READ_ONCE(var->board->deaths);
 	locked->writers->departures = READ_ONCE(var->board->departures);
 	locked->writers->room = SPARE_ENTRIES;
 	barrier();
 	WRITE_ONCE(meta->writers, offset);
-	return 0;
+	return true;
 }
 
 /* Call it first, so that no reader's cache outlasts a change whose maker dies. */
@@ -113,23 +121,31 @@ static void begin_change(const struct locked *locked)
 	barrier();
 }
 
+/* The tick that has begun last, or 0 before the first. */
+static u64 latest_tick(const struct psmu_var *var)
+{
+	return max_u64(READ_ONCE(var->board->next_tick), 1) - 1;
+}
+
 /* ---- Deaths ---- */
 
-/* Makes @seen at least as new as the board's count of departures is now. */
-static int look_at_deaths(struct psmu_thread *thread, struct seen_deaths *seen)
+/* Makes @seen at least as new as the board's count of departures is now, or ends the thread. */
+static bool look_at_deaths(struct psmu_thread *thread, struct seen_deaths *seen)
 {
 	struct engine *engine = &thread->domain->engine;
 	u32 departures = READ_ONCE(engine->board->departures);
 	int ret;
 
 	if (seen->snapshot && seen->departures == departures)
-		return 0;
+		return true;
 	psmu_snapshot_destroy(seen->snapshot);
 	*seen = (struct seen_deaths){ .departures = departures };
 	do
 		ret = thread_check(thread) ?: snapshot_take(engine, &seen->snapshot);
 	while (ret == -EBUSY);
-	return ret && !thread->ended ? thread_fail(thread, ret) : ret;
+	if (ret && !thread->ended)
+		thread_fail(thread, ret);
+	return !ret;
 }
 
 static bool is_called(const struct writer *writer, u32 thread, const char *name)
@@ -191,13 +207,13 @@ static void note_if_dead(const struct writers *writers, const struct seen_deaths
 /* Drops the entries that no answer for @tick or a later one depends on. */
 static void tidy(const struct locked *locked, u64 tick)
 {
-	u64 at = heap_list_first(locked->heap, block_children(locked->offset)), next;
+	u64 at = next_entry(locked, 0), next;
 	u32 nr_kept = 0;
 
 	for (; at; at = next) {
 		const struct writer *writer = heap_at(locked->heap, at);
 
-		next = heap_block(locked->heap, at)->next;
+		next = next_entry(locked, at);
 		if (writer->serial && writer->last >= tick && writer->last >= writer->first) {
 			nr_kept++;
 			continue;
@@ -209,32 +225,37 @@ static void tidy(const struct locked *locked, u64 tick)
 	locked->writers->room = nr_kept + SPARE_ENTRIES;
 }
 
+static void note_deaths(const struct locked *locked, const struct seen_deaths *seen, u64 tick)
+{
+	struct writers *writers = locked->writers;
+	u64 at;
+
+	begin_change(locked);
+	for (at = next_entry(locked, 0); at; at = next_entry(locked, at)) {
+		struct writer *writer = heap_at(locked->heap, at);
+
+		if (writer->serial && writer->last == PSM_NEVER)
+			note_if_dead(writers, seen, writer);
+	}
+	tidy(locked, tick);
+	writers->nr_deaths = max_u64(writers->nr_deaths, seen->snapshot->info.total_deaths);
+	barrier();
+	writers->departures = seen->departures;
+}
+
 /* Brings the entries up to date with the deaths so far. Call it without the lock. */
 static int catch_up(struct psmu_thread *thread, const struct psmu_var *var)
 {
 	struct seen_deaths own = {}, *seen = thread->parent ? &own : &thread->domain->seen_deaths;
 	struct locked locked;
-	int ret = look_at_deaths(thread, seen) ?: lock_writers(thread, var, &locked);
-	u64 at;
+	bool is_locked = look_at_deaths(thread, seen) && lock_writers(thread, var, &locked);
 
-	if (!ret) {
-		struct writers *writers = locked.writers;
-
-		begin_change(&locked);
-		for_each_writer(at, &locked) {
-			struct writer *writer = heap_at(locked.heap, at);
-
-			if (writer->serial && writer->last == PSM_NEVER)
-				note_if_dead(writers, seen, writer);
-		}
-		tidy(&locked, max_u64(READ_ONCE(var->board->next_tick), 1) - 1);
-		writers->nr_deaths = max_u64(writers->nr_deaths, seen->snapshot->info.total_deaths);
-		barrier();
-		writers->departures = seen->departures;
+	if (is_locked) {
+		note_deaths(&locked, seen, latest_tick(var));
 		heap_unlock(locked.heap);
 	}
 	psmu_snapshot_destroy(own.snapshot);
-	return ret;
+	return is_locked ? 0 : thread->ended;
 }
 
 /* ---- Coming and going ---- */
@@ -244,7 +265,7 @@ static struct writer *find_owner(const struct locked *locked, const struct psmu_
 {
 	u64 at;
 
-	for_each_writer(at, locked) {
+	for (at = next_entry(locked, 0); at; at = next_entry(locked, at)) {
 		struct writer *writer = heap_at(locked->heap, at);
 
 		if (writer->serial == var->owner->carrier->serial)
@@ -288,10 +309,9 @@ int writers_add(struct psmu_thread *thread, struct psmu_var *var)
 {
 	struct locked locked;
 	bool is_added, is_full;
-	int ret = lock_writers(thread, var, &locked);
 
-	if (ret)
-		return ret;
+	if (!lock_writers(thread, var, &locked))
+		return thread->ended;
 	is_added = find_owner(&locked, var) || add_owner(&locked, thread, var);
 	is_full = !locked.writers->room;
 	heap_unlock(locked.heap);
@@ -315,7 +335,7 @@ void writers_link(struct psmu_thread *thread)
 	for (var = thread->vars; var; var = var->older) {
 		if (var->form == FORM_OTHER || READ_ONCE(var->is_unwritten))
 			continue;
-		if (lock_writers(thread, var, &locked))
+		if (!lock_writers(thread, var, &locked))
 			return;
 		writer = find_owner(&locked, var);
 		begin_change(&locked);
@@ -334,13 +354,13 @@ void writers_leave(struct psmu_thread *owner, const struct psmu_var *var)
 	/* Without a queue the engine takes the thread for dead, and knows since when. */
 	if (!READ_ONCE(var_meta_of(var)->writers) || engine_error(var->engine) ||
 	    owner->flags & THREAD_OBSERVES || !owner->carrier->link.queue ||
-	    lock_writers(owner, var, &locked))
+	    !lock_writers(owner, var, &locked))
 		return;
 	writer = find_owner(&locked, var);
 	if (writer && writer->last == PSM_NEVER) {
 		begin_change(&locked);
 		/* Under the lock, as no reader may have been answered for a later tick yet. */
-		writer->last = max_u64(READ_ONCE(var->board->next_tick), 1) - 1;
+		writer->last = latest_tick(var);
 	}
 	heap_unlock(locked.heap);
 }
@@ -364,7 +384,7 @@ static void judge(const struct locked *locked, u64 tick, struct gone_cache *cach
 
 	cache->version = writers->version;
 	cache->is_valid = override == override_in(writers, PSM_NEVER);
-	for_each_writer(at, locked) {
+	for (at = next_entry(locked, 0); at; at = next_entry(locked, at)) {
 		const struct writer *writer = heap_at(locked->heap, at);
 
 		if (!writer->serial || writer->first == PSM_NEVER || writer->first > writer->last)
@@ -384,7 +404,6 @@ static int are_gone_in(struct psmu_thread *thread, const struct psmu_var *var, u
 	u32 departures = READ_ONCE(var->board->departures);
 	const struct writers *writers;
 	struct locked locked;
-	int ret;
 
 	if (!offset)
 		return false;
@@ -394,21 +413,21 @@ static int are_gone_in(struct psmu_thread *thread, const struct psmu_var *var, u
 		if (cache->version == READ_ONCE(writers->version))
 			return cache->is_gone;
 	}
-	ret = lock_writers(thread, var, &locked);
-	/* Only an observer's death is outlasted by any other domain. */
-	if (!ret && var->outlives_writers && locked.writers->departures != departures) {
+	if (!lock_writers(thread, var, &locked))
+		return thread->ended;
+	/* Any other domain outlasts only an observer's death. */
+	if (var->outlives_writers && locked.writers->departures != departures) {
 		heap_unlock(locked.heap);
-		ret = catch_up(thread, var) ?: lock_writers(thread, var, &locked);
+		if (catch_up(thread, var) || !lock_writers(thread, var, &locked))
+			return thread->ended;
 	}
-	if (ret)
-		return ret;
 	cache->departures = departures;
 	judge(&locked, tick, cache);
 	heap_unlock(locked.heap);
 	return cache->is_gone;
 }
 
-/* For a thread in a tick: whether, as the last ended, @var had had a writer and had none any more. */
+/* For a thread in a tick: whether all of @var's writers, at least one, were gone before it. */
 int writers_are_gone(struct psmu_thread *thread, const struct psmu_var *var,
 		     struct gone_cache *cache)
 {
@@ -432,11 +451,10 @@ int writers_are_gone_next(struct psmu_thread *thread, const struct psmu_var *var
 int writers_set_gone(struct psmu_thread *thread, const struct psmu_var *var, bool is_gone)
 {
 	struct locked locked;
-	int ret = lock_writers(thread, var, &locked);
 	u64 next, before;
 
-	if (ret)
-		return ret;
+	if (!lock_writers(thread, var, &locked))
+		return thread->ended;
 	next = READ_ONCE(var->board->next_tick);
 	before = next ? override_in(locked.writers, next - 1) : OVERRIDE_NONE;
 	begin_change(&locked);
