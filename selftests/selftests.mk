@@ -26,7 +26,7 @@ tests_in = $(filter $(1:%=$(BUILD)/selftests/%/%),$(TEST_PROGRAMS))
 includes += $(if $(filter $(TEST_SOURCES),$1),-Iselftests -isystem $(KERNEL_TOOLS))
 includes += $(if $(filter selftests/kmod/%,$1),-Ikmod/uapi)
 includes += $(if $(filter selftests/core/% selftests/layout/% selftests/on-death/% \
-	selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
+	selftests/rig/internal-% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
 includes += $(if $(filter selftests/rigfile/%,$1),$(LIBRARY_CPPFLAGS) -Itools)
 
 $(KERNEL_TOOLS):
@@ -56,9 +56,9 @@ $(filter-out $(call tests_in,kmod core launch layout libpsmu mpi on-death rig ri
 $(call tests_in,rigfile): $(RIGFILE_OBJECTS)
 $(call tests_in,rigfile): private LIBS += $(YAML)
 
-INTERNAL_LAYOUT_TESTS := $(call tests_in,layout/fixtures) \
-	$(filter $(BUILD)/selftests/layout/internal-%,$(TEST_PROGRAMS))
-$(INTERNAL_LAYOUT_TESTS): $(LIBRARY_OBJECTS)
+INTERNAL_TESTS := $(call tests_in,layout/fixtures) \
+	$(filter $(BUILD)/selftests/layout/internal-% $(BUILD)/selftests/rig/internal-%,$(TEST_PROGRAMS))
+$(INTERNAL_TESTS): $(LIBRARY_OBJECTS)
 
 # These come between the library and its resources: see shortage/inject.h.
 WRAPPED := accept4 eventfd fopen64 fork ftruncate64 heap_take memfd_create mmap64 munmap open64 \
@@ -72,7 +72,7 @@ $(call tests_in,on-death): $(LIBRARY_OBJECTS)
 $(call tests_in,on-death): private LIBS += -Wl,--wrap=expendable_open
 
 # The shared library, so that a function it fails to export is noticed.
-SHARED_TESTS := $(filter-out $(INTERNAL_LAYOUT_TESTS),$(call tests_in,launch layout libpsmu mpi rig))
+SHARED_TESTS := $(filter-out $(INTERNAL_TESTS),$(call tests_in,launch layout libpsmu mpi rig))
 $(SHARED_TESTS): $(BUILD)/libpsmu.so
 $(SHARED_TESTS): private LIBS += -Wl,-rpath,'$$ORIGIN/../..:$$ORIGIN/../../..'
 $(call tests_in,mpi): $(BUILD)/libpsmu-mpi.so

@@ -158,6 +158,33 @@ TEST(combined_outputs_take_each_op)
     run("reader", 6);
 }
 
+TEST(reader_gets_a_dead_writers_last_whole_value_and_learns_that_it_is_gone)
+{
+    const auto options = psmu::Options().founders({"writer", "reader"}).ticks(4).carry_on();
+    Child writer([&] {
+        psmu::Member m("writer", options);
+        auto state = m.output<State>("state");
+
+        EXPECT(m.next());
+        state.write({1, 2});
+        EXPECT(m.next());
+
+        auto torn = state.borrow();
+
+        torn->x = 9;
+        raise(SIGKILL);
+    });
+    psmu::Member m("reader", options);
+    auto state = m.input<State>("state");
+
+    for (std::uint64_t tick : m.ticks()) {
+        EXPECT(state.read().x == 1 && state.view()->theta == 2);
+        EXPECT(state.gone() == (tick > 1));
+    }
+    EXPECT(writer.wait() == 128 + SIGKILL);
+    m.close();
+}
+
 TEST(parameter_has_its_default_before_and_in_the_ticks)
 {
     psmu::Member m("alone");

@@ -225,19 +225,15 @@ static void live_briefly(struct psmu_member *m)
 	raise(SIGKILL);
 }
 
-/* Tells the last value that it has read, or the error. */
+/* Tells the last value that it has read. */
 static void report_level(struct psmu_member *m)
 {
 	struct psmu_port *level = input(m, "level");
-	int64_t value;
 
 	parameter(m, "gain", 1);
 	while (next(m) && !news->done) {
-		int ret = psmu_port_read(level, &value, sizeof(value));
-
-		MUST(!ret || ret == -ENOTRECOVERABLE);
-		MUST(ret || value < 1000);
-		news->count = ret ?: value;
+		news->count = get(level);
+		MUST(news->count < 1000);
 		news->tick = tick_of(m);
 	}
 }
@@ -268,16 +264,16 @@ TEST(a_dead_writers_output_stands_and_its_restart_goes_on_from_there)
 	EXPECT_TRUE(ends_well(reader));
 }
 
-TEST(a_write_that_a_death_has_cut_short_is_an_error_until_a_restart_repairs_it)
+TEST(a_write_that_a_death_has_cut_short_counts_as_not_made)
 {
 	struct actor *reader;
 
 	new_rig(FOUNDERS("writer", "reader"), .flags = PSMU_DOMAIN_CARRIES_ON);
 	reader = start_member("reader", report_level);
 	news->step = 1;
-	EXPECT_EQ(-ENOTRECOVERABLE, after_a_life("writer", live_briefly));
-	news->step = 0;
 	EXPECT_EQ(13, after_a_life("writer", live_briefly));
+	news->step = 0;
+	EXPECT_EQ(16, after_a_life("writer", live_briefly));
 	news->done = true;
 	EXPECT_TRUE(ends_well(reader));
 }
@@ -295,7 +291,7 @@ static void die_adding(struct psmu_thread *self)
 	raise(SIGKILL);
 }
 
-TEST(a_sum_that_a_death_has_cut_short_starts_afresh)
+TEST(a_sum_that_a_death_has_cut_short_takes_further_parts)
 {
 	struct psmu_port *out, *in;
 	struct psmu_member *m;
@@ -308,7 +304,8 @@ TEST(a_sum_that_a_death_has_cut_short_starts_afresh)
 	in = input(m, "sum");
 	ASSERT_TRUE(next(m));
 	ASSERT_EQ(-SIGKILL, reap(old->pid));
-	REFUSED(-ENOTRECOVERABLE, "half written", psmu_port_write(out, &(int64_t){ 1 }, 8));
+	put(out, 1);
+	EXPECT_EQ(1, get(in));
 	ASSERT_TRUE(next(m));
 	put(out, 5);
 	EXPECT_EQ(5, get(in));

@@ -3,13 +3,15 @@
 
 import errno
 import json
+import os
 import pickle
+import signal
 import sys
 
 import numpy as np
 import psmu
 import pytest
-from helpers import STATE, fails
+from helpers import FRAME, STATE, fails
 
 
 class Unprintable(Exception):
@@ -178,3 +180,22 @@ def test_errors_survive_pickling(error):
     copy = pickle.loads(pickle.dumps(error))
     assert isinstance(copy, OSError)
     assert (type(copy), copy.errno, copy.strerror) == (type(error), error.errno, error.strerror)
+
+
+def test_a_reader_gets_a_dead_writers_last_whole_value_and_learns_that_it_is_gone(rig):
+    def die_in_a_view():
+        with rig.member("writer") as m:
+            frame = m.output("frame", "u1", shape=FRAME)
+            for tick in m.ticks():
+                with frame.view() as pixels:
+                    pixels[:240] = tick + 1
+                    if tick == 1:
+                        os.kill(os.getpid(), signal.SIGKILL)
+                    pixels[240:] = tick + 1
+
+    rig.set("writer", "reader", ticks=4, carries_on=True)
+    rig.fork(die_in_a_view)
+    with rig.member("reader") as m:
+        frame = m.input("frame")
+        seen = [(frame.gone(), bool((frame.read() == 1).all())) for _ in m.ticks()]
+    assert seen == [(False, True), (False, True), (True, True), (True, True)]

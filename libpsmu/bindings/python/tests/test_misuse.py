@@ -28,7 +28,7 @@ def uses_of(m):
     ticks = m.ticks()
     next(ticks)
     return [
-        *(number.read, number.skip, echo.read, echo.present, gain.read, signal.read),
+        *(number.read, number.skip, echo.read, echo.present, echo.gone, gain.read, signal.read),
         *(m.ticks, m.stop, m.random, m.print, m.__enter__, ticks.__next__),
         *(frame.view().__enter__, signal.view().__enter__),
         lambda: number.write(1.0),
