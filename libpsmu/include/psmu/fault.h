@@ -61,7 +61,8 @@ int psmu_death_get(struct psmu_thread *self, uint64_t number, struct psmu_death_
  *
  * From the death until the end of the tick of the reset, calls on the variable are refused with
  * -ENOTRECOVERABLE, unless one overwrites the whole value. A variable that no death has marked as
- * damaged is left alone. A channel, a console or an input port keeps its place in its stream.
+ * damaged is left alone. A channel, a console or an input port keeps its place in its stream. A
+ * variable that a port of <psmu/rig.h> uses gets its last whole value, and not the initial one.
  *
  * Return: 1 if it is or was marked in this tick, and 0 if not. It can fail with the state errors,
  * and with:
