@@ -372,6 +372,14 @@ void rr_link(struct psmu_thread *thread)
 	rr_send(rr, &message, NULL, 0);
 }
 
+/* Lets psmctl tell of a member that dies in its first tick, before rr_arrived(), that it has come. */
+void rr_set_arriving(struct psmu_thread *thread, bool arriving)
+{
+	u64 *steps = &thread->carrier->link.queue->epitaph[1];
+
+	WRITE_ONCE(*steps, arriving ? *steps | RR_EPITAPH_ARRIVING : *steps & ~RR_EPITAPH_ARRIVING);
+}
+
 /* Records the tick in which such a thread has linked. */
 void rr_arrived(struct psmu_thread *thread)
 {

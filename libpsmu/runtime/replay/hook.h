@@ -116,6 +116,7 @@ bool rr_sync_data(const struct psmu_var *var);
 void rr_mistake(struct psmu_thread *thread, const char *text);
 void rr_unlink(struct psmu_thread *thread);
 void rr_link(struct psmu_thread *thread);
+void rr_set_arriving(struct psmu_thread *thread, bool arriving);
 void rr_arrived(struct psmu_thread *thread);
 
 /* values.c. Likewise. */

@@ -25,6 +25,12 @@
 /* No recording has more deaths in a tick. */
 #define RR_MAX_DEATHS PSM_MAX_DEATHS
 
+/*
+ * In the second word of a recorded carrier's epitaph, from a member's first link until it has sent
+ * RR_ARRIVED. The engine notes only the deaths of members that have arrived.
+ */
+#define RR_EPITAPH_ARRIVING (1ULL << 63)
+
 /* The names of steps that are on no variable. */
 #define RR_OUTPUT "(printed text)"
 #define RR_THREADS "(forks and exits)"

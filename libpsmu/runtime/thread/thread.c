@@ -182,14 +182,20 @@ int thread_unlink(struct psmu_thread *thread, u64 ticks, u64 next_codes)
 
 void thread_link(struct psmu_thread *thread)
 {
+	const struct rr_hook *rr = thread->domain->rr;
+
 	if (!thread->parent && thread->domain->launched && launched_get_ready(thread->domain)) {
 		thread_fail(thread, -ECONNABORTED);
 		return;
 	}
-	if (thread->free_to_link && thread->domain->rr && thread->domain->rr->replays)
+	if (thread->free_to_link && rr && rr->replays) {
 		rr_link(thread);
-	else
-		thread_post(thread, PSM_OP_LINK);
+		return;
+	}
+	/* Only a new member links before it has had an event. */
+	if (rr && !thread->step)
+		rr_set_arriving(thread, true);
+	thread_post(thread, PSM_OP_LINK);
 }
 
 void thread_relinked(struct psmu_thread *thread, const struct psm_event *event)
@@ -197,6 +203,8 @@ void thread_relinked(struct psmu_thread *thread, const struct psm_event *event)
 	thread->flags &= ~THREAD_UNLINKED;
 	if (thread->free_to_link && thread->domain->rr && event->kind == PSM_EVENT_TICK)
 		rr_arrived(thread);
+	if (thread->domain->rr)
+		rr_set_arriving(thread, false);
 	if (thread->rr_declared && event->kind != PSM_EVENT_ABORT)
 		rr_note_layouts_at_link(thread);
 }

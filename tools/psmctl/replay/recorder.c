@@ -28,6 +28,7 @@ struct partial {
  * @deaths: the latest snapshot that was taken for its deaths, or NULL
  * @racy: a death or a failure has cut the present tick short, so a replay must not compare it
  * @partials: the inputs whose last piece has not come
+ * @arrivals: the threads whose arrival in the present tick has been written
  */
 struct domain_state {
 	u32 number;
@@ -36,6 +37,7 @@ struct domain_state {
 	bool racy;
 
 	VECTOR(struct partial) partials;
+	VECTOR(u64) arrivals;
 };
 
 static struct recorder *recorder_of(struct supervisor *supervisor)
@@ -97,11 +99,42 @@ static void record_open(struct supervisor *supervisor, struct supervised *domain
 		    .kind = FRAME_DOMAIN, .bytes = domain->label, .size = strlen(domain->label) });
 }
 
+static bool has_arrived(const struct supervised *domain, const struct psm_death *death)
+{
+	const struct domain_state *state = domain->data;
+
+	for (size_t i = 0; death->tick == domain->tick && i < state->arrivals.count; i++)
+		if (state->arrivals.at[i] == death->epitaph[0])
+			return true;
+	return false;
+}
+
+/*
+ * Writes the arrivals of the members that have died in @tick before they could tell of them. They
+ * come first, since a replay takes a tick's deaths together.
+ */
+static void put_untold_arrivals(struct supervisor *supervisor, struct supervised *domain,
+				const struct psmu_snapshot *snapshot, u64 tick)
+{
+	const struct domain_state *state = domain->data;
+	const struct psm_death *death;
+
+	for (u64 number = state->nr_written;
+	     (death = snapshot_raw_death(snapshot, number)) && death->tick == tick; number++) {
+		if (death->epitaph[1] & RR_EPITAPH_ARRIVING && !has_arrived(domain, death))
+			put(supervisor, domain,
+			    (struct frame){ .kind = FRAME_ARRIVAL,
+					    .tick = tick,
+					    .words = { death->epitaph[0] } });
+	}
+}
+
 /* Writes the deaths before tick @end that are not yet written. */
 static void put_deaths(struct supervisor *supervisor, struct supervised *domain,
 		       const struct psmu_snapshot *snapshot, u64 end)
 {
 	struct domain_state *state = domain->data;
+	u64 tick = PSM_NEVER;
 
 	for (; snapshot && state->nr_written < snapshot->info.total_deaths; state->nr_written++) {
 		const struct psm_death *death = snapshot_raw_death(snapshot, state->nr_written);
@@ -113,12 +146,15 @@ static void put_deaths(struct supervisor *supervisor, struct supervised *domain,
 		}
 		if (death->tick >= end)
 			return;
+		if (death->tick != tick)
+			put_untold_arrivals(supervisor, domain, snapshot, death->tick);
+		tick = death->tick;
 		state->racy |= death->tick <= domain->tick;
 		put(supervisor, domain,
 		    (struct frame){ .kind = FRAME_DEATH,
 				    .flags = DEATH_EXACT | (death->damaging ? FRAME_FLAG : 0),
 				    .tick = death->tick,
-				    .words = { death->epitaph[0], death->epitaph[1] },
+				    .words = { death->epitaph[0], death->epitaph[1] & ~RR_EPITAPH_ARRIVING },
 				    .bytes = death->name,
 				    .size = strnlen(death->name, sizeof(death->name) - 1) });
 	}
@@ -159,6 +195,7 @@ static void record_advance(struct supervisor *supervisor, struct supervised *dom
 	put_deaths(supervisor, domain, state->deaths, domain->tick + 1);
 	put_tick(supervisor, domain);
 	put_deaths(supervisor, domain, state->deaths, tick);
+	state->arrivals.count = 0;
 }
 
 static void record_input(struct supervisor *supervisor, struct supervised *domain,
@@ -196,7 +233,7 @@ static void record_input(struct supervisor *supervisor, struct supervised *domai
 static void record_receive(struct supervisor *supervisor, struct supervised *domain,
 			   const struct received *received)
 {
-	const struct domain_state *state = domain->data;
+	struct domain_state *state = domain->data;
 
 	if (supervisor->wants_values)
 		first_values_receive(recorder_of(supervisor)->summary.values, state->number,
@@ -205,9 +242,11 @@ static void record_receive(struct supervisor *supervisor, struct supervised *dom
 		record_input(supervisor, domain, received);
 	if (received->message.kind == RR_MISTAKE)
 		mistakes_add(&recorder_of(supervisor)->summary.mistakes, domain, received);
-	if (received->message.kind == RR_ARRIVED)
+	if (received->message.kind == RR_ARRIVED) {
+		*need_append(&state->arrivals) = received->message.who;
 		put(supervisor, domain,
 		    (struct frame){ .kind = FRAME_ARRIVAL, .words = { received->message.who } });
+	}
 }
 
 static void record_control(struct supervisor *supervisor, struct supervised *domain,
@@ -262,6 +301,7 @@ static void record_close(struct supervisor *supervisor, struct supervised *domai
 	for (size_t i = 0; i < state->partials.count; i++)
 		free(state->partials.at[i].bytes);
 	free(state->partials.at);
+	free(state->arrivals.at);
 	psmu_snapshot_destroy(state->deaths);
 	free(state);
 }
