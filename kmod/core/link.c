@@ -154,7 +154,8 @@ static bool psm_member_flags_ok(struct psm_domain *dom, const struct psm_add_mem
 static int psm_member_check(struct psm_domain *dom, const struct psm_add_member *request)
 {
 	if (!(dom->config.flags & PSM_CREATE_OPEN) || !request->name[0] ||
-	    !psm_name_ok(request->name, sizeof(request->name)) || !psm_member_flags_ok(dom, request))
+	    !psm_name_ok(request->name, sizeof(request->name)) ||
+	    !psm_member_flags_ok(dom, request))
 		return -EINVAL;
 	if (psm_failed(dom))
 		return psm_error(dom);

@@ -92,7 +92,7 @@ bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex)
 }
 
 /* Needs no lock. Whether a server is alive, though it may be stopped. */
-bool user_has_server(const struct user_domain *domain)
+bool user_server_lives(const struct user_domain *domain)
 {
 	return READ_ONCE(domain->server.carrier) && try_copy(&domain->server.life) == EBUSY;
 }

@@ -101,7 +101,7 @@ static void enter_if_deserted(struct engine *engine, u32 holder, enum urgency ur
 	u64 now;
 	int ret;
 
-	if (user_has_server(own->header))
+	if (user_server_lives(own->header))
 		return;
 	pthread_mutex_lock(&own->lockless.mutex);
 	now = now_ns();
@@ -180,7 +180,8 @@ int lockless_submit(struct engine *engine, struct engine_link *link)
 	post(engine, link);
 	if (READ_ONCE(domain->core.census.carriers) == READ_ONCE(domain->nr_lockless))
 		enter_if_deserted(engine, user_link_of(link)->shared_offset, ALONE);
-	while (nr_queued(link) == PSM_QUEUE_OPS && !lockless_await(engine, USER_ASKED_POSTED, NULL, 0))
+	while (nr_queued(link) == PSM_QUEUE_OPS &&
+	       !lockless_await(engine, USER_ASKED_POSTED, NULL, 0))
 		continue;
 	return board_error(engine->board);
 }

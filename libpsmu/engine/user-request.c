@@ -258,9 +258,10 @@ static int ask(struct engine *engine, const struct psm_control *request)
 		return 0;
 	}
 
-	/* A member's request must take effect before its next operation, so in this tick. */
-	if (user_is_lockless(engine)) {
-		while (!is_done(domain, number) && !lockless_await(engine, USER_ASKED_REQUEST, NULL, 0))
+	/* An expendable member's request must come before its next operation, so in this tick. */
+	if (engine->member_error) {
+		while (!is_done(domain, number) &&
+		       !lockless_await(engine, USER_ASKED_REQUEST, NULL, 0))
 			continue;
 		return 0;
 	}

@@ -441,7 +441,7 @@ int user_carrier_add(struct psm_domain *dom, struct user_carrier *carrier);
 void user_carrier_begin(struct user_carrier *carrier, const char *label, u64 pid_namespace);
 void user_life_end(struct user_carrier *carrier);
 bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex);
-bool user_has_server(const struct user_domain *domain);
+bool user_server_lives(const struct user_domain *domain);
 void user_catch_up(struct engine *engine);
 void user_carrier_leave(struct engine *engine, u32 id);
 void user_scan_liveness_locked(struct engine *engine);

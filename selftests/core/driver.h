@@ -189,7 +189,8 @@ static void disturb_carrier(u32 index)
 	/* Memory may run out, or another carrier's death be due. */
 	bool had_trouble = host.fail_in || !psm_list_empty(&dom->deaths.deferred);
 
-	MUST((psm_carrier_state(dom, carrier->serial) == PSM_CARRIER_PRESENT) == (!carrier->gone && !carrier->has_died) ||
+	MUST((psm_carrier_state(dom, carrier->serial) == PSM_CARRIER_PRESENT) ==
+		     (!carrier->gone && !carrier->has_died) ||
 	     !carrier->serial);
 	if (!carrier->gone && carries_only_observers(carrier) && one_in(2)) {
 		psm_carrier_leave(dom, carrier);

@@ -253,8 +253,8 @@ static inline void check_on_death(const struct psm_thread *thread)
 	MUST(thread->depth == 1 || thread->on_death == psm_parent(thread)->on_death);
 	MUST(!psm_is_expendable(thread) || psm_carries_on(dom));
 	MUST(!thread->life.observer || !thread->on_death);
-	MUST(!thread->failing || (thread->depth == 1 && psm_is_expendable(thread) &&
-				  dom->phase == PSM_PHASE_RUNNING));
+	MUST(!thread->failing ||
+	     (thread->depth == 1 && psm_is_expendable(thread) && dom->phase == PSM_PHASE_RUNNING));
 	/* A vacant place holds nothing. */
 	if (thread->life.newcomer && !thread->life.dead && !psm_ref_get(&thread->carrier))
 		MUST((thread->life.kept || thread->life.founder) &&

@@ -64,6 +64,9 @@ static inline void launch_with(const struct psmu_domain_opts *opts)
 		snprintf(founder.name, sizeof(founder.name), "%s", *name);
 		OK(engine->ops->add_member(engine, &founder));
 	}
+	domain_shared(&launcher.domain)->founders_named = true;
+	/* A replacement that comes as the run ends must not make a new domain. */
+	rig_opts.flags |= PSMU_DOMAIN_EXISTING;
 	OK(engine_server_start(engine, 0, &launcher.server));
 }
 

@@ -59,8 +59,7 @@ static int run_branch(const struct os_task *os_task, struct psmu_thread *thread,
 
 	task_init(&task, code, os_task->branch, thread, state, os_task->frame);
 	task.reports_codes = os_task->reports_codes;
-	runner_init(&runner, os_task->program, thread->carrier, &thread->domain->engine,
-		    &task);
+	runner_init(&runner, os_task->program, thread->carrier, &thread->domain->engine, &task);
 	serve(&runner);
 	runner_finish(&runner);
 

@@ -114,8 +114,8 @@ int expendable_explain(const struct psmu_domain *domain)
  */
 void expendable_die_if_safe(struct psmu_thread *thread)
 {
-	const unsigned int busy =
-		THREAD_BORROWS | THREAD_FORKED | THREAD_IN_PROGRAM | THREAD_COPIED;
+	const unsigned int busy = THREAD_BORROWS | THREAD_FORKED | THREAD_IN_PROGRAM |
+				  THREAD_COPIED;
 	struct carrier *carrier = thread->carrier;
 
 	if (!engine_member_error(&thread->domain->engine) || thread->domain->has_died ||

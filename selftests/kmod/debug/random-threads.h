@@ -379,7 +379,9 @@ static void add_member(void)
 	id = try_request(me.fd, PSM_IOC_ADD_MEMBER, &args);
 	MUST(id <= MAX_THREADS);
 	if (id > 0)
-		me.threads[id] = (struct own_thread){ .carrier = carrier, .expendable = args.flags >= PSM_MEMBER_EXPENDABLE };
+		me.threads[id] =
+			(struct own_thread){ .carrier = carrier,
+					     .expendable = args.flags >= PSM_MEMBER_EXPENDABLE };
 }
 
 #endif /* SELFTESTS_KMOD_RANDOM_THREADS_H */

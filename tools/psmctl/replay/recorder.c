@@ -154,7 +154,8 @@ static void put_deaths(struct supervisor *supervisor, struct supervised *domain,
 		    (struct frame){ .kind = FRAME_DEATH,
 				    .flags = DEATH_EXACT | (death->damaging ? FRAME_FLAG : 0),
 				    .tick = death->tick,
-				    .words = { death->epitaph[0], death->epitaph[1] & ~RR_EPITAPH_ARRIVING },
+				    .words = { death->epitaph[0],
+					       death->epitaph[1] & ~RR_EPITAPH_ARRIVING },
 				    .bytes = death->name,
 				    .size = strnlen(death->name, sizeof(death->name) - 1) });
 	}
