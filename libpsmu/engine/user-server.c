@@ -36,12 +36,13 @@ struct engine_server {
 	bool stopping;
 };
 
-static bool may_spin(const struct engine_server *server)
+/* A guess, since it counts the carriers without the lock. */
+static __attribute__((no_sanitize("thread"))) bool may_spin(const struct engine_server *server)
 {
 	const struct user_domain *domain = user_of(server->engine)->header;
 
 	return domain->core.config.clock != PSM_CLOCK_PERIODIC &&
-	       READ_ONCE(domain->core.census.carriers) <= server->cpus;
+	       domain->core.census.carriers <= server->cpus;
 }
 
 /* Returns when user_sleep() would not sleep, or it has spun for long enough. */
@@ -84,7 +85,7 @@ static void serve(struct engine_server *server)
 }
 
 /* Returns 0 with @life locked, or -EEXIST. */
-static int take_post(struct user_server *shared)
+static int lock_life(struct user_server *shared)
 {
 	int ret = pthread_mutex_trylock(&shared->life);
 
@@ -98,7 +99,7 @@ static void *server_main(void *arg)
 	struct engine_server *server = arg;
 	struct engine *engine = server->engine;
 	struct user_server *shared = &user_of(engine)->header->server;
-	int ret = take_post(shared);
+	int ret = lock_life(shared);
 
 	if (!ret) {
 		ret = engine->ops->attach(engine, &server->link, "the server");
@@ -164,11 +165,15 @@ int engine_server_start(struct engine *engine, int priority, struct engine_serve
 
 void engine_server_stop(struct engine_server *server)
 {
+	struct user_domain *domain;
+
 	if (!server)
 		return;
+	domain = user_of(server->engine)->header;
 	WRITE_ONCE(server->stopping, true);
 	/* If a member takes this request first, the server wakes for its next scan. */
-	lockless_ask(server->engine, USER_ASKED_SCAN);
+	__atomic_fetch_or(&domain->asked, USER_ASKED_SCAN, __ATOMIC_SEQ_CST);
+	user_wake_id(domain, server->link.id);
 	pthread_join(server->pthread, NULL);
 	sem_destroy(&server->attached);
 	free(server);

@@ -3,7 +3,9 @@
 #include <poll.h>
 #include <psmu/borrow.h>
 #include <psmu/fault.h>
+#include <psmu/member.h>
 #include <psmu/spawn.h>
+#include <psmu/type.h>
 
 #include "launcher.h"
 #include "libpsmu/programs.h"
@@ -82,7 +84,7 @@ TEST(a_rig_members_mistakes_and_failures_end_only_itself)
 	FAILS_ALONE(keep_borrow, -EINVAL, "'out'");
 }
 
-static void read_unbooked_strictly(struct psmu_member *m)
+static void unlink_for_no_tick(struct psmu_member *m)
 {
 	MUST(next(m));
 	psmu_unlink(psmu_member_thread(m), 0);
@@ -107,7 +109,7 @@ static void end_while_borrowing(struct psmu_thread *self)
 
 TEST(strict_mode_and_ending_half_way_end_only_the_member)
 {
-	struct role strict = MEMBER("victim", read_unbooked_strictly);
+	struct role strict = MEMBER("victim", unlink_for_no_tick);
 
 	strict.flags = PSMU_DOMAIN_STRICT;
 	EXPECT_TRUE(fails_alone(strict, -ECONNABORTED, "in strict mode"));
@@ -115,6 +117,64 @@ TEST(strict_mode_and_ending_half_way_end_only_the_member)
 				"must first repeat its pause"));
 	EXPECT_TRUE(fails_alone(BY_HAND("victim", end_while_borrowing), -ECONNABORTED,
 				"must first release its borrow"));
+}
+
+static int scribble_and_fail(const struct psmu_object *object, const struct psmu_args *args)
+{
+	*(int64_t *)object->data = 1;
+	return psmu_object_fail(object, "has got half way");
+}
+
+static int read_nothing(const struct psmu_object *object, const struct psmu_args *args)
+{
+	return 0;
+}
+
+static struct psmu_var *declare_fragile(struct psmu_thread *self)
+{
+	static const struct psmu_method methods[] = {
+		{ .id = PSMU_UPDATE, .name = "update", .call = scribble_and_fail },
+		{ .id = PSMU_READ, .name = "read", .call = read_nothing },
+	};
+	static const struct psmu_type fragile = {
+		.size = sizeof(fragile),
+		.name = "fragile",
+		.policy = "update: update. read: update",
+		.data_size = sizeof(int64_t),
+		PSMU_METHODS(methods),
+	};
+	struct psmu_var *var;
+
+	OK(psmu_var_declare(self, "v", &fragile, NULL, &var));
+	return var;
+}
+
+static void update_fragile(struct psmu_thread *self)
+{
+	struct psmu_var *var = declare_fragile(self);
+
+	OK(psmu_predict(self, var, PSMU_UPDATE, 1));
+	MUST(link_by_hand(self));
+	psmu_call(self, var, PSMU_UPDATE, NULL, 0, NULL, 0);
+}
+
+static void read_fragile(struct psmu_thread *self)
+{
+	struct psmu_var *var = declare_fragile(self);
+
+	MUST(link_by_hand(self));
+	REFUSED(-ENOTRECOVERABLE, "'v'", psmu_call(self, var, PSMU_READ, NULL, 0, NULL, 0));
+}
+
+TEST(a_method_that_fails_half_way_leaves_its_variable_damaged)
+{
+	struct actor *reader, *victim;
+
+	launch(FOUNDERS("reader", "victim"));
+	reader = start_with_policy(ON_DEATH_FAIL, BY_HAND("reader", read_fragile));
+	victim = start_with_policy(ON_DEATH_CARRY_ON, BY_HAND("victim", update_fragile));
+	EXPECT_TRUE(ends_with(victim, -ECONNABORTED, "has got half way") && ends_well(reader));
+	EXPECT_EQ(0, end_launch());
 }
 
 static void fail_and_linger(struct psmu_member *m)
@@ -302,7 +362,7 @@ TEST(an_expendable_member_stops_the_run_in_the_tick_in_which_it_asks)
 	struct actor *counter, *victim = launch_beside(MEMBER("victim", stop_in_tick_5), &counter);
 
 	EXPECT_TRUE(ends_well(victim) && ends_well(counter));
-	EXPECT_EQ(5, news->tick);
+	EXPECT_EQ(5, (int)news->tick);
 	EXPECT_EQ(0, end_launch());
 }
 
@@ -327,14 +387,14 @@ TEST(the_founders_wiring_and_a_causality_error_still_fail_the_domain)
 
 	EXPECT_TRUE(ends_with(first, -ECONNABORTED, "the wiring has 1 mistake"));
 	EXPECT_TRUE(ends_with(second, -ECONNABORTED, "the wiring has 1 mistake"));
-	EXPECT_EQ(0, launcher.reports->count);
+	EXPECT_EQ(0, (int)launcher.reports->count);
 	EXPECT_EQ(-ECONNABORTED, end_launch());
 
 	launch(FOUNDERS("a", "b"));
 	first = start_with_policy(ON_DEATH_AWAIT, MEMBER("a", read_other_before_writing));
 	second = start_with_policy(ON_DEATH_CARRY_ON, MEMBER("b", read_other_before_writing));
 	EXPECT_TRUE(ends_with(first, -EDEADLK, "'b'") && ends_with(second, -EDEADLK, "'a'"));
-	EXPECT_EQ(0, launcher.reports->count);
+	EXPECT_EQ(0, (int)launcher.reports->count);
 	EXPECT_EQ(-EDEADLK, end_launch());
 }
 
@@ -345,7 +405,7 @@ TEST(a_replacement_whose_ports_do_not_fit_reports_that_and_leaves_the_place)
 	EXPECT_TRUE(ends_with(victim, -ECONNABORTED, "100% lost"));
 	victim = start_with_policy(ON_DEATH_KEEP_PLACE, MEMBER("victim", misspell_count));
 	EXPECT_TRUE(ends_with(victim, -EPROTOTYPE, "'cuont'"));
-	EXPECT_EQ(2, launcher.reports->count);
+	EXPECT_EQ(2, (int)launcher.reports->count);
 	give_up_place("nobody");
 	EXPECT_EQ(1, census(&launcher.domain).nr_unlinked);
 	EXPECT_TRUE(run_ends_well(counter));

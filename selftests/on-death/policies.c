@@ -55,7 +55,7 @@ TEST(a_vital_members_death_fails_a_domain_that_carries_on)
 	await_progress();
 	EXPECT_TRUE(kill_actor(reader));
 	EXPECT_TRUE(ends_with(counter, -EOWNERDEAD, "was killed, or exited without finishing"));
-	EXPECT_EQ(0, launcher.reports->count);
+	EXPECT_EQ(0, (int)launcher.reports->count);
 	EXPECT_EQ(-EOWNERDEAD, end_launch());
 }
 
@@ -186,10 +186,10 @@ TEST(an_awaited_place_that_is_given_up_lets_ticks_go_on)
 	reader = start_reader();
 	reap(start_with_policy(ON_DEATH_AWAIT, MEMBER("counter", count_ten_and_exit))->pid);
 	EVENTUALLY(waits_for(PSMU_WAITS_LINK));
-	EXPECT_EQ(9, news->count);
+	EXPECT_EQ(9, (int)news->count);
 	give_up_place("counter");
 	EXPECT_TRUE(ends_well(reader));
-	EXPECT_EQ(34, news->count);
+	EXPECT_EQ(34, (int)news->count);
 	EXPECT_EQ(0, end_launch());
 }
 

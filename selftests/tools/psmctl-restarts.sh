@@ -17,10 +17,12 @@ replays()
 	ended 0 err "as recorded" && cmp -s out first
 }
 
+number=0
 for policy in ignore keep await; do
 	lives=2
 	[[ $policy != ignore ]] || lives=1
 	for scene in killed fails child; do
+		[[ $scene == killed ]] || in_share $((++number)) 6 || continue
 		check "$policy: the scene \"$scene\" replays" replays $policy $scene $lives
 	done
 done
