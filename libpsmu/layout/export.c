@@ -92,7 +92,8 @@ static struct psmu_layout *export_part(const struct layout *layout, const struct
 
 struct psmu_layout *layout_export(const struct layout *layout)
 {
-	return export_part(layout, &(struct layout_part){ layout->nodes, 0, 0, layout->value_size });
+	return export_part(layout,
+			   &(struct layout_part){ layout->nodes, 0, 0, layout->value_size });
 }
 
 /* Makes the layout that @part would have as a value of its own. */

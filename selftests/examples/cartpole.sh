@@ -1,21 +1,21 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# cartpole balances its pole, and gives one result to the last bit in every start order.
+# cartpole balances its pole, and gives one result to the last bit at any speed, in namespaces
+# and on two ranks.
 # shellcheck disable=SC2317 # "check" calls the functions
 
+# shellcheck source=selftests/mpi/confine.sh
+. "$(dirname "$0")/../mpi/confine.sh"
 # shellcheck source=selftests/tap.sh
 . "$(dirname "$0")/../tap.sh"
 
-cartpole()
-{
-	run timeout -k 10 240 "$build/examples/cartpole" --speed 1000 "$@"
-}
+cartpole=("$build/examples/cartpole" --join-timeout 2min)
 
 # The pole starts at 0.2 rad, and the marker stands at -0.5 m. MuJoCo's last bits may differ between
 # its versions and machines, so there is no expected trace.
 balances()
 {
-	cartpole
+	run timeout -k 10 240 "${cartpole[@]}" --speed max
 	cp out first
 	((status == 0)) && awk '
 		function abs(x) { return x < 0 ? -x : x }
@@ -24,36 +24,17 @@ balances()
 		grep -q '^checksum [0-9a-f]\{16\}$' out
 }
 
+# same_result COMMAND...
 same_result()
 {
-	cartpole "$@"
+	run timeout -k 10 240 "$@" </dev/null
 	((status == 0)) && diff first out >>err
 }
 
-refused()
-{
-	cartpole "$@"
-	((status == 2))
-}
-
-# orders CHOSEN REST...: prints a line for each order of the REST, after the CHOSEN.
-orders()
-{
-	local chosen=$1 i
-
-	shift
-	(($#)) || echo "$chosen"
-	for ((i = 1; i <= $#; i++)); do
-		orders "$chosen ${!i}" "${@:1:i-1}" "${@:i+1}"
-	done
-}
-
 check "the pole stands, and the cart reaches the marker" balances
-mapfile -t all < <(orders "" policy camera controller plant)
-effort ${#all[@]}
-for order in "${all[@]:first-1:last-first+1}"; do
-	read -ra members <<<"$order"
-	check "in the order$order" same_result "${members[@]}"
-done
-check "one of them twice" refused plant plant camera policy
+check "in real time" same_result "${cartpole[@]}"
+check "in namespaces" same_result "$build/psmctl" run "$build/libexec/cartpole/contained.yaml" \
+	--speed max --join-timeout 2min
+check "on two ranks" same_result "${mpirun[@]}" --host localhost:2 --mca btl self,vader -n 2 \
+	"${cartpole[@]}" --speed max
 finish

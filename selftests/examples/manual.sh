@@ -66,7 +66,7 @@ readme_has_the_program()
 
 readme_has_the_output()
 {
-	readme_blocks console | awk '/^\$ / { inside = $0 == "$ /tmp/controller & /tmp/plant"; next } inside' >shown
+	readme_blocks console | awk '/^\$ / { inside = $0 == "$ psmctl run rig.yaml"; next } inside' >shown
 	run diff "$top/selftests/examples/spring.out" shown
 	((status == 0))
 }
@@ -87,6 +87,7 @@ for source in "$top"/Documentation/samples/*.c; do
 done
 check "inline C is noticed" finds_inline_c
 check "no page has inline C" has_no_inline_c
+check "README.md shows the rig file" readme_has_the_program yaml rig.yaml
 check "README.md shows the controller in Python" readme_has_the_program python controller.py
 check "README.md shows the controller in C++" readme_has_the_program cpp controller.cpp
 check "README.md shows the controller in C" readme_has_the_program c controller.c

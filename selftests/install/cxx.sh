@@ -7,11 +7,9 @@ spring=$top/libpsmu/examples/spring
 # springs FOLDER: its plant and controller print what they should.
 springs()
 {
-	local user=("${as_nobody[@]}" env PSM_ENGINE=user PSM_DOMAIN="install-$$" timeout 60)
-
-	"${user[@]}" "$1/controller" &
-	succeeds "${user[@]}" "$1/plant"
-	wait $! && ((status == 0)) && cmp -s out "$top/selftests/examples/spring.out"
+	sed 's|python3 controller.py|./controller|' "$spring/rig.yaml" >"$1/rig.yaml"
+	succeeds "${as_nobody[@]}" env PSM_ENGINE=user timeout 60 psmctl run "$1/rig.yaml" --speed max &&
+		cmp -s out "$top/selftests/examples/spring.out"
 }
 
 # configures FOLDER LANGUAGES FIND-ARGUMENTS TARGET [CMAKE-OPTION...]

@@ -139,7 +139,7 @@ rig 'ticks: 1' <<<'a: {run: ./part say}'
 launch : -n 1 "$psmctl" run rig.yaml --ticks 2
 check "nodes with different rigs" refuses 2 "node 2 has another rig file"
 
-# begin_two: a run that goes on for ever. Sets $gateway and $guard to those of node 1.
+# begin_two: a run that goes on for ever. Sets $gateway and $front to those of node 1.
 begin_two()
 {
 	local parent
@@ -152,7 +152,7 @@ begin_two()
 	launch_aside
 	await test -s out
 	parent=$(cut -d ' ' -f 4 "/proc/$(processes PSM_MEMBER=b)/stat")
-	guard=$(cut -d ' ' -f 4 "/proc/$parent/stat")
+	front=$(cut -d ' ' -f 4 "/proc/$parent/stat")
 	gateway=$(grep -l "(psm-gateway) . $parent " /proc/[0-9]*/stat 2>/dev/null | cut -d / -f 3)
 }
 
@@ -164,11 +164,11 @@ lost()
 }
 
 begin_two
-kill -INT "$guard"
+kill -INT "$front"
 collect
 check "Ctrl-C on any node stops all at a tick's end" says 0 "rig was stopped after"
 begin_two
-kill -KILL "$guard"
+kill -KILL "$front"
 check "a node whose psmctl is killed" lost "its psmctl was killed"
 begin_two
 kill -KILL "$gateway"

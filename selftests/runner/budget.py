@@ -21,6 +21,7 @@ NO_MODULE = (
     "core/bare-*",
     "core/heap",
     "core/user-*",
+    "launch/terminal.sh",
     "layout/coherence",
     "layout/internal-image",
     "layout/internal-parse",

@@ -20,6 +20,8 @@ CANNOT_RUN = {
         "examples/demo.sh",
         "examples/spring.sh",
         "examples/valgrind.sh",
+        "launch/nodes.sh",
+        "launch/terminal.sh",
         "mpi/*",
         "python/*",
     ),

@@ -93,7 +93,8 @@ static struct blocked_call *add_call(const struct gateway *gateway, struct block
 	snprintf(call->member, sizeof(call->member), "%s", member_of(thread));
 	snprintf(call->thread, sizeof(call->thread), "%s", thread->name);
 	if (thread->state == PSMU_THREAD_BLOCKED)
-		snprintf(call->call, sizeof(call->call), "%s.%s", thread->var->name, thread->method);
+		snprintf(call->call, sizeof(call->call), "%s.%s", thread->var->name,
+			 thread->method);
 	call->node = gateway->node;
 	return call;
 }
@@ -102,7 +103,7 @@ static void add_holders(const struct gateway *gateway, const struct psmu_snapsho
 			size_t waiter, struct blocked_calls *calls)
 {
 	const struct psmu_thread_info *thread = &snapshot->threads[waiter].info;
-	const struct gateway_port *remote = streams_awaited(gateway, thread->var->name);
+	const struct gateway_port *remote = crossings_awaited(gateway, thread->var->name);
 	size_t before = calls->all.count;
 
 	for (size_t i = snapshot->vars[thread->var->position].first_booking;
@@ -116,7 +117,8 @@ static void add_holders(const struct gateway *gateway, const struct psmu_snapsho
 		call = add_call(gateway, calls, thread);
 		snprintf(call->holder, sizeof(call->holder), "%s",
 			 is_remote ? remote->member : member_of(booking->thread));
-		snprintf(call->held, sizeof(call->held), "%s.%s", thread->var->name, booking->method);
+		snprintf(call->held, sizeof(call->held), "%s.%s", thread->var->name,
+			 booking->method);
 		call->holder_node = is_remote ? remote->node : gateway->node;
 	}
 	if (calls->all.count == before)
@@ -181,7 +183,7 @@ static int compare_calls(const void *a, const void *b)
 {
 	const struct blocked_call *first = a, *second = b;
 
-	return strcmp(first->member, second->member) ?:
+	return strcmp(first->member, second->member)	     ?:
 		       strcmp(first->thread, second->thread) ?:
 							       strcmp(first->holder, second->holder);
 }
@@ -275,13 +277,15 @@ static void judge(struct gateway *gateway)
 	struct probe *probe = gateway->probe;
 	struct round round = probe->round, before = probe->before;
 
-	round.are_stuck &= round.nr_sent == round.nr_received && gateway->moved_ns < probe->asked_ns &&
+	round.are_stuck &= round.nr_sent == round.nr_received &&
+			   gateway->moved_ns < probe->asked_ns &&
 			   gateway->state == GATEWAY_EXCHANGING && !ticks_wait_for_output(gateway);
 	round.moved_ns = gateway->moved_ns;
 	probe->before = round;
 	if (!round.are_stuck)
 		return;
-	if (before.are_stuck && before.nr_sent == round.nr_sent && before.moved_ns == round.moved_ns)
+	if (before.are_stuck && before.nr_sent == round.nr_sent &&
+	    before.moved_ns == round.moved_ns)
 		report(gateway, &probe->calls);
 	else
 		ask(gateway);

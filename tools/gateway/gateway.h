@@ -18,8 +18,8 @@
 
 /**
  * enum peer_kind - a message between gateways
- * @PEER_VALUE: a stream's number in 8 bytes, and the value that it has got in this tick
- * @PEER_NO_VALUE: a stream's number: it has got none in this tick
+ * @PEER_VALUE: a crossing's number in 8 bytes, and the value that it has got in this tick
+ * @PEER_NO_VALUE: a crossing's number: it has got none in this tick
  * @PEER_GONE: a struct peer_gone, for the next tick; the first node passes it on to all
  * @PEER_CHANGE: struct change_item for the next tick: asked of the first node, or made there
  * @PEER_DONE: to the first node: a struct peer_done
@@ -44,9 +44,9 @@ enum peer_kind {
 	PEER_GOODBYE,
 };
 
-/* Whether the stream's writer has died or left, as psmu_port_gone() says. */
+/* Whether the crossing's writer has died or left, as psmu_port_gone() says. */
 struct peer_gone {
-	u32 stream;
+	u32 crossing;
 	u32 is_gone;
 };
 
@@ -91,7 +91,7 @@ enum gateway_state {
  * @nr_sent: how many PEER_VALUE and PEER_NO_VALUE it has sent
  * @nr_received: and received
  * @transport: transport.c's
- * @streams: streams.c's
+ * @crossings: crossings.c's
  * @parameters: parameters.c's
  * @ticks: ticks.c's
  * @probe: cycle.c's
@@ -111,7 +111,7 @@ struct gateway {
 	u64 nr_received;
 
 	struct transport *transport;
-	struct streams *streams;
+	struct crossings *crossings;
 	struct parameters *parameters;
 	struct ticks *ticks;
 	struct probe *probe;
@@ -142,17 +142,18 @@ void transport_close(struct gateway *gateway, bool all_take_part);
 /* port.c */
 struct psmu_port *port_declare(struct gateway *gateway, const struct gateway_port *plan);
 
-/* streams.c. Those that return an int give 0, or the member has failed. */
-void streams_open(struct gateway *gateway, u32 nr_streams);
-void streams_add(struct gateway *gateway, const struct gateway_port *plan, struct psmu_port *port);
-int streams_begin_tick(struct gateway *gateway);
-int streams_export(struct gateway *gateway);
-int streams_receive(struct gateway *gateway, const struct message *message);
-bool streams_are_done(const struct gateway *gateway);
-int streams_tell_gone(struct gateway *gateway);
-int streams_take_gone(struct gateway *gateway, const struct message *message);
-const struct gateway_port *streams_awaited(const struct gateway *gateway, const char *name);
-void streams_close(struct gateway *gateway);
+/* crossings.c. Those that return an int give 0, or the member has failed. */
+void crossings_open(struct gateway *gateway, u32 nr_crossings);
+void crossings_add(struct gateway *gateway, const struct gateway_port *plan,
+		   struct psmu_port *port);
+int crossings_begin_tick(struct gateway *gateway);
+int crossings_export(struct gateway *gateway);
+int crossings_receive(struct gateway *gateway, const struct message *message);
+bool crossings_are_done(const struct gateway *gateway);
+int crossings_tell_gone(struct gateway *gateway);
+int crossings_take_gone(struct gateway *gateway, const struct message *message);
+const struct gateway_port *crossings_awaited(const struct gateway *gateway, const char *name);
+void crossings_close(struct gateway *gateway);
 
 /* parameters.c; likewise. */
 void parameters_open(struct gateway *gateway);

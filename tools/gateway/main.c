@@ -146,7 +146,8 @@ int main(int argc, char **argv)
 	enum ending ending;
 
 	if (argc != 4 || strtol(argv[1], NULL, 10) != GATEWAY_VERSION)
-		errx(2, "this is a part of 'psmctl run' " PSMU_VERSION ", which starts it under mpirun");
+		errx(2, "this is a part of 'psmctl run' " PSMU_VERSION
+			", which starts it under mpirun");
 	gateway.socket = (int)strtol(argv[2], NULL, 10);
 	if (fcntl(gateway.socket, F_SETFD, FD_CLOEXEC))
 		err(2, "descriptor %d", gateway.socket);

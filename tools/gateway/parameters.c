@@ -72,7 +72,8 @@ int parameters_forward(struct gateway *gateway)
 		const struct change *change = heap_at(heap, outbox->first);
 
 		if (heap_block(heap, outbox->first)->tag == BLOCK_FINISHED)
-			transport_send(gateway, PEER_CHANGE, FIRST_NODE, change->items, change->size);
+			transport_send(gateway, PEER_CHANGE, FIRST_NODE, change->items,
+				       change->size);
 		heap_free_locked(heap, outbox->first);
 	}
 	heap_unlock(heap);

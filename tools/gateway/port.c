@@ -15,9 +15,10 @@ static struct psmu_port *stand_in(struct psmu_member *member, const struct gatew
 		.flags = plan->flags,
 		.op = plan->op,
 	};
-	struct psmu_port *port = plan->role == GATEWAY_SHARES ?
-					 psmu_member_parameter(member, plan->name, exported, &opts) :
-					 psmu_member_output(member, plan->name, exported, &opts);
+	struct psmu_port *port =
+		plan->role == GATEWAY_SHARES ?
+			psmu_member_parameter(member, plan->name, exported, &opts) :
+			psmu_member_output(member, plan->name, exported, &opts);
 
 	free(exported);
 	if (port) {

@@ -19,7 +19,7 @@
 /* The node that has the clock, and prints the ordered text and the summary. */
 #define FIRST_NODE 0
 #define ALL_OTHER_NODES UINT32_MAX
-#define NO_STREAM UINT32_MAX
+#define NO_CROSSING UINT32_MAX
 /* MPI counts in ints. */
 #define MAX_CROSSING_BYTES (1U << 30)
 
@@ -70,7 +70,7 @@ enum gateway_role {
  * @flags: PSMU_PORT_*
  * @op: an enum psmu_op
  * @node: where @member runs
- * @stream: the number by which all nodes know its values; NO_STREAM if none come here
+ * @crossing: the number by which all nodes know its values; NO_CROSSING if none come here
  * @nr_readers: for an export, how many nodes get its values
  * @image_size: the bytes in the image of its layout
  * @initial_size: the bytes in its initial value, or 0 if none is stated
@@ -83,17 +83,17 @@ struct gateway_port {
 	u32 flags;
 	u32 op;
 	u32 node;
-	u32 stream;
+	u32 crossing;
 	u32 nr_readers;
 	__aligned_u64 image_size;
 	__aligned_u64 initial_size;
 	__aligned_u64 rest[];
 };
 
-/* The name of the node's domain, and how many streams the rig has. */
+/* The name of the node's domain, and how many crossings the rig has. */
 struct gateway_start {
 	char domain[PSM_NAME_SIZE];
-	u32 nr_streams;
+	u32 nr_crossings;
 };
 
 #endif /* GATEWAY_PROTOCOL_H */

@@ -96,7 +96,7 @@ void ticks_start(struct gateway *gateway, const struct gateway_start *start)
 	}
 	/* Its death ends the run, so its writes need no backup. */
 	gateway->member->domain->may_die = false;
-	streams_open(gateway, start->nr_streams);
+	crossings_open(gateway, start->nr_crossings);
 	parameters_open(gateway);
 	while ((message = message_take(&gateway->plan))) {
 		const struct gateway_port *plan = (const void *)message->body;
@@ -105,7 +105,7 @@ void ticks_start(struct gateway *gateway, const struct gateway_start *start)
 		if (port && plan->role == GATEWAY_SHARES)
 			parameters_add(gateway, port);
 		else if (port)
-			streams_add(gateway, plan, port);
+			crossings_add(gateway, plan, port);
 	}
 	set_state(gateway, GATEWAY_STARTING);
 }
@@ -144,7 +144,8 @@ static void report_done(struct gateway *gateway)
 
 	if (!goes_on(gateway, engine_error(gateway_engine(gateway))))
 		return;
-	if (!has_ended && gateway->member->has_ticked && !goes_on(gateway, streams_tell_gone(gateway)))
+	if (!has_ended && gateway->member->has_ticked &&
+	    !goes_on(gateway, crossings_tell_gone(gateway)))
 		return;
 	if (!goes_on(gateway, parameters_forward(gateway)))
 		return;
@@ -156,13 +157,13 @@ static void begin_tick(struct gateway *gateway)
 {
 	psmu_set_timeout(gateway->member->thread, 0);
 	if (gateway->node == FIRST_NODE) {
-		if (!goes_on(gateway, streams_tell_gone(gateway)))
+		if (!goes_on(gateway, crossings_tell_gone(gateway)))
 			return;
 		parameters_tell_changes(gateway);
 		transport_send(gateway, PEER_BEGIN, ALL_OTHER_NODES, NULL, 0);
 	}
 	set_state(gateway, GATEWAY_EXCHANGING);
-	goes_on(gateway, streams_begin_tick(gateway));
+	goes_on(gateway, crossings_begin_tick(gateway));
 }
 
 /* The domain has ended between two ticks. */
@@ -238,11 +239,11 @@ static void finish_tick(struct gateway *gateway)
 
 static void exchange(struct gateway *gateway)
 {
-	if (!goes_on(gateway, engine_error(gateway_engine(gateway)) ?: streams_export(gateway)))
+	if (!goes_on(gateway, engine_error(gateway_engine(gateway)) ?: crossings_export(gateway)))
 		return;
 	/* Readers of what the gateway has written may be about to block. */
 	carrier_submit(gateway->member->thread->carrier);
-	if (!streams_are_done(gateway))
+	if (!crossings_are_done(gateway))
 		return;
 	if (gateway->node != FIRST_NODE) {
 		transport_flush(gateway);
@@ -358,13 +359,14 @@ void ticks_receive(struct gateway *gateway, const struct message *message)
 	switch (message->kind) {
 	case PEER_VALUE:
 	case PEER_NO_VALUE:
-		goes_on(gateway, streams_receive(gateway, message));
+		goes_on(gateway, crossings_receive(gateway, message));
 		break;
 	case PEER_GONE:
-		goes_on(gateway, streams_take_gone(gateway, message));
+		goes_on(gateway, crossings_take_gone(gateway, message));
 		break;
 	case PEER_CHANGE:
-		goes_on(gateway, change_post(gateway_engine(gateway), message->body, message->size));
+		goes_on(gateway,
+			change_post(gateway_engine(gateway), message->body, message->size));
 		break;
 	case PEER_BEGIN:
 		control(gateway, PSM_CONTROL_FENCE,
@@ -388,7 +390,7 @@ void ticks_fail(struct gateway *gateway, const char *reason)
 void ticks_close(struct gateway *gateway)
 {
 	if (gateway->member) {
-		streams_close(gateway);
+		crossings_close(gateway);
 		parameters_close(gateway);
 		psmu_member_close(gateway->member);
 	}

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A stream of messages to each node, over MPI; and noticing a node that has fallen silent. */
+/* Messages in order to each node, over MPI; and noticing a node that has fallen silent. */
 #include <err.h>
 #include <mpi.h>
 #include <stdlib.h>
@@ -142,11 +142,11 @@ static void send_parcel(struct gateway *gateway, u32 node)
 	peer->out = (struct message_queue){ 0 };
 	peer->spoken_ns = now_ns();
 	for (size_t at = 0; at < size && !peer->is_lost; at += CHUNK_SIZE)
-		parcel->nr_requests += check(
-			gateway, node,
-			MPI_Isend(parcel->bytes + at, (int)min_u64(size - at, CHUNK_SIZE), MPI_BYTE,
-				  (int)node, TAG, MPI_COMM_WORLD,
-				  &parcel->requests[parcel->nr_requests]));
+		parcel->nr_requests +=
+			check(gateway, node,
+			      MPI_Isend(parcel->bytes + at, (int)min_u64(size - at, CHUNK_SIZE),
+					MPI_BYTE, (int)node, TAG, MPI_COMM_WORLD,
+					&parcel->requests[parcel->nr_requests]));
 	*need_append(&gateway->transport->parcels) = parcel;
 }
 
@@ -222,8 +222,9 @@ static void watch_silence(struct gateway *gateway, u64 now)
 			transport_begin(gateway, PEER_ALIVE, node, 0);
 		if (now - peer->heard_ns <= transport->timeout_ns)
 			continue;
-		snprintf(reason, sizeof(reason), "node %u has heard nothing of it for %g s (node_timeout)",
-			 gateway->node, (double)transport->timeout_ns / NSEC_PER_SEC);
+		snprintf(reason, sizeof(reason),
+			 "node %u has heard nothing of it for %g s (node_timeout)", gateway->node,
+			 (double)transport->timeout_ns / NSEC_PER_SEC);
 		transport_lose(gateway, node, reason);
 	}
 }

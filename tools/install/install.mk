@@ -24,7 +24,7 @@ $(BUILD)/man/index: tools/install/man-pages $(HEADERS)
 $(foreach name,BUILD VERSION DESTDIR PREFIX BINDIR LIBDIR INCLUDEDIR DATADIR MANDIR UDEVDIR DKMSDIR, \
 	$(eval install uninstall install-dkms uninstall-dkms: export PSM_$(name) = $$($(name))))
 
-install: library $(BUILD)/psmctl man
+install: library $(BUILD)/psmctl $(if $(HAVE_MPI),$(GATEWAY)) man
 	$(Q)tools/install/files put user $(if $(HAVE_MPI),mpi)
 
 uninstall: man

@@ -9,10 +9,10 @@
 #include "psmctl/psmctl.h"
 
 static const struct command *const commands[] = {
-	&run_command, &list_command,	 &show_command,	  &why_command,	 &graph_command,  &top_command,
-	&watch_command,	 &trace_command,  &hold_command, &step_command,	  &resume_command,
-	&speed_command,	 &set_command,	  &kill_command, &record_command, &replay_command,
-	&verify_command, &doctor_command, NULL,
+	&run_command,	 &list_command,	  &show_command,   &why_command,  &graph_command,
+	&top_command,	 &watch_command,  &trace_command,  &hold_command, &step_command,
+	&resume_command, &speed_command,  &set_command,	   &kill_command, &record_command,
+	&replay_command, &verify_command, &doctor_command, NULL,
 };
 
 static void print_overview(FILE *stream)

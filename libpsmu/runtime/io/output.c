@@ -166,7 +166,9 @@ static int write_records(struct psmu_thread *root, struct printing *printing)
 		if (count > 0)
 			advance(printing, count);
 		else
-			ret = count == -EAGAIN ? await_room(&out, engine, root->carrier) : count ?: -EIO;
+			ret = count == -EAGAIN ? await_room(&out, engine, root->carrier) :
+			      count	       ?:
+						 -EIO;
 	}
 	return ret;
 }

@@ -26,7 +26,8 @@ static int explain_loss(int error)
 		return set_memory_error();
 	errno = -error;
 	if (error == -ECONNRESET || error == -EPIPE)
-		return set_error(-ECONNREFUSED, "the 'psmctl run' that started this program has gone");
+		return set_error(-ECONNREFUSED,
+				 "the 'psmctl run' that started this program has gone");
 	return set_system_error("cannot speak to the 'psmctl run' that started this program");
 }
 
@@ -43,7 +44,8 @@ static int connect_launcher(void)
 		return socket;
 	return set_error(
 		-ECONNREFUSED,
-		LAUNCH_RIG_VARIABLE " is set, but its 'psmctl run' does not answer: %s; in a container, mount the folder of " MEET_FOLDER_VARIABLE,
+		LAUNCH_RIG_VARIABLE
+		" is set, but its 'psmctl run' does not answer: %s; in a container, mount the folder of " MEET_FOLDER_VARIABLE,
 		psmu_last_error());
 }
 

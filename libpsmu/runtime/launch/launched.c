@@ -82,9 +82,8 @@ int launched_join(struct psmu_domain *domain, struct shared_config *shared_confi
 
 	if (!launched)
 		return set_memory_error();
-	*launched = (struct launched){ .output = NO_HELD_FD,
-				       .pid = getpid(),
-				       .leave.tick = PSM_NEVER };
+	*launched =
+		(struct launched){ .output = NO_HELD_FD, .pid = getpid(), .leave.tick = PSM_NEVER };
 	memcpy(join.member, shared_config->maker, sizeof(join.member));
 	ret = launcher_open(&launched->call, LAUNCH_JOIN, shared_config->config.name, &join,
 			    sizeof(join));
@@ -174,9 +173,9 @@ void launched_note_end(struct psmu_domain *domain)
 /* Before the member exits from the engine. */
 void launched_begin_leaving(struct psmu_domain *domain, u64 last_tick)
 {
-	domain->launched->leave = (struct launch_leave){
-		last_tick, READ_ONCE(domain->engine.board->phase) < PSM_PHASE_DONE
-	};
+	domain->launched->leave =
+		(struct launch_leave){ last_tick,
+				       READ_ONCE(domain->engine.board->phase) < PSM_PHASE_DONE };
 	__atomic_add_fetch(&domain_shared(domain)->nr_leavers, 1, __ATOMIC_RELAXED);
 }
 
@@ -190,8 +189,8 @@ void launched_close(struct launched *launched)
 		return;
 	last_error = strdup(psmu_last_error());
 	if (launched->pid == getpid() &&
-	    message_put(&launched->call.out, LAUNCH_LEAVE, 0,
-			&launched->leave, sizeof(launched->leave)) &&
+	    message_put(&launched->call.out, LAUNCH_LEAVE, 0, &launched->leave,
+			sizeof(launched->leave)) &&
 	    !launcher_flush(&launched->call) && launched->has_sent_text)
 		launcher_await(&launched->call, NULL, time_after(TEXT_PATIENCE_NS), &answer);
 	if (last_error)

@@ -132,8 +132,8 @@ static void take_call(struct launcher *launcher, struct caller *caller,
 	if (!caller->member || !caller->member->is_local) {
 		caller->member = NULL;
 		caller_refuse(launcher, caller, -EINVAL,
-			      LAUNCH_MEMBER_VARIABLE " is '%s', and '%s' has no such member here", key,
-			      launcher->label);
+			      LAUNCH_MEMBER_VARIABLE " is '%s', and '%s' has no such member here",
+			      key, launcher->label);
 	} else if (message->kind != LAUNCH_JOIN) {
 		text = need(strndup((const char *)call->rest, size));
 		take_notice(launcher, caller, message->kind, name, text);
@@ -237,7 +237,8 @@ static void take_leave(struct caller *caller, const struct message *message)
 	member->process.caller = NULL;
 	member->process.has_left = true;
 	member->process.left_in = leave->tick;
-	member->leaves_early = leave->is_early && leave->tick != PSM_NEVER && !member->process.reason;
+	member->leaves_early = leave->is_early && leave->tick != PSM_NEVER &&
+			       !member->process.reason;
 }
 
 static void take_message(struct launcher *launcher, struct caller *caller,

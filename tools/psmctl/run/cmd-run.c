@@ -9,7 +9,7 @@
 #include "base/nearest.h"
 #include "psmctl/cli/argument.h"
 #include "psmctl/replay/recorder.h"
-#include "psmctl/run/guard.h"
+#include "psmctl/run/front.h"
 #include "psmctl/run/nodes.h"
 #include "runtime/launch/launch.h"
 
@@ -109,8 +109,8 @@ static void parse_request(const struct command *command, int argc, char **argv,
 		while (known->val != option)
 			known++;
 		if (option != 'r')
-			lines_add(&request->again, "--%s%s%s", known->name, known->has_arg ? "=" : "",
-				  known->has_arg ? optarg : "");
+			lines_add(&request->again, "--%s%s%s", known->name,
+				  known->has_arg ? "=" : "", known->has_arg ? optarg : "");
 	}
 	if (optind == argc)
 		usage_error(command, "a rig file is missing");
@@ -185,7 +185,8 @@ static void make_label(struct launcher *launcher)
 {
 	const char *path = launcher->rig.path, *slash = strrchr(path, '/');
 	const char *name = slash ? slash + 1 : path, *dot = strrchr(name, '.');
-	int length = (int)min_u64(dot && dot > name ? (size_t)(dot - name) : strlen(name), MAX_LABEL);
+	int length =
+		(int)min_u64(dot && dot > name ? (size_t)(dot - name) : strlen(name), MAX_LABEL);
 
 	/* Not in the middle of a character. */
 	while (length > 1 && (name[length] & 0xc0) == 0x80)
@@ -237,7 +238,8 @@ static enum status enter_rigs_folder(const struct launcher *launcher)
 	bool is_there = folder && !chdir(folder);
 
 	if (!is_there)
-		complain("cannot enter the folder of '%s': %s", launcher->rig.path, strerror(errno));
+		complain("cannot enter the folder of '%s': %s", launcher->rig.path,
+			 strerror(errno));
 	else if (setenv("PWD", folder, true) ||
 		 (sockets && setenv(MEET_FOLDER_VARIABLE, sockets, true)))
 		need(NULL);
@@ -265,7 +267,7 @@ static enum status launch(const struct request *request, struct launcher *launch
 	if (!launcher->folder)
 		return STATUS_TROUBLE;
 	launcher->is_in_foreground = tcgetpgrp(STDERR_FILENO) == getpgrp();
-	guard_start(is_private ? launcher->folder : NULL, request->debugged);
+	front_start(is_private ? launcher->folder : NULL, request->debugged);
 	/* From here on we are this rig's launcher, and no member of one around it. */
 	unsetenv(LAUNCH_RIG_VARIABLE);
 	return enter_rigs_folder(launcher) ?: launcher_run(launcher);
@@ -283,8 +285,9 @@ static enum status run_run(const struct command *command, int argc, char **argv)
 	if (!status)
 		take_wrappers(command, &request, &launcher);
 	if (!status && launcher.nr_nodes > 1 && (request.record || rr_records_or_replays()))
-		usage_error(command,
-			    "a run on several nodes cannot be recorded; without mpirun it has the same result");
+		usage_error(
+			command,
+			"a run on several nodes cannot be recorded; without mpirun it has the same result");
 	if (!status && request.record)
 		status = record_to_file(request.record, request.again.all.at);
 	else if (!status)

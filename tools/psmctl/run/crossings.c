@@ -2,7 +2,7 @@
 /*
  * What crosses between nodes, as ports for this node's gateway.
  *
- * Each output whose net has ports on several nodes is a *stream*, numbered alike everywhere. Where
+ * Each output whose net has ports on several nodes is a *crossing*, numbered alike everywhere. Where
  * the net has any port, the gateway declares the other nodes' outputs in their members' names, so
  * that the wiring is checked as on one machine. A combined output is a *term*: it goes to a variable
  * of its own, and each node that reads the result combines the terms in program order.
@@ -63,9 +63,9 @@ static void send_port(struct launcher *launcher, struct gateway_port head,
 	free(layout);
 }
 
-static struct gateway_port head_of(enum gateway_role role, const char *name, u32 stream)
+static struct gateway_port head_of(enum gateway_role role, const char *name, u32 crossing)
 {
-	struct gateway_port head = { .role = role, .stream = stream };
+	struct gateway_port head = { .role = role, .crossing = crossing };
 
 	memcpy(head.name, name, sizeof(head.name));
 	return head;
@@ -83,24 +83,25 @@ static void check_size(const struct run_member *member, u32 port, const char *na
 }
 
 static void plan_output(struct launcher *launcher, const struct net_nodes *net,
-			const struct net_port *output, u32 stream)
+			const struct net_port *output, u32 crossing)
 {
 	bool is_term = net->crosses && net_port_entry(output)->op != PSMU_OP_NONE;
 	struct binding *binding = &output->member->bindings[output->port];
 	const struct run_member *member = output->member;
 
 	if (member->is_local && is_term) {
-		snprintf(binding->name, sizeof(binding->name), "~%u.%.30s", stream, output->name);
+		snprintf(binding->name, sizeof(binding->name), "~%u.%.30s", crossing, output->name);
 		binding->flags |= BINDING_IS_TERM;
 	}
 	if (member->is_local && net->readers.count > (size_t)(net->is_read_here && !is_term)) {
 		binding->flags |= BINDING_CROSSES;
-		send_port(launcher, head_of(GATEWAY_EXPORTS, binding->name, stream), member,
+		send_port(launcher, head_of(GATEWAY_EXPORTS, binding->name, crossing), member,
 			  output->port, net, is_term ? ALL_OTHER_NODES : launcher->node);
 	}
 	if (!member->is_local || is_term)
 		send_port(launcher,
-			  head_of(GATEWAY_IMPORTS, output->name, net->is_read_here ? stream : NO_STREAM),
+			  head_of(GATEWAY_IMPORTS, output->name,
+				  net->is_read_here ? crossing : NO_CROSSING),
 			  member, output->port, NULL, 0);
 }
 
@@ -142,7 +143,8 @@ static bool has_unwritten_input(const struct nets *nets)
 		const struct net_port *input = &nets->inputs.at[i];
 		size_t at = net_ports_find(nets->outputs.at, nets->outputs.count, input->name);
 
-		if (input->member->is_local && !(net_port_entry(input)->flags & PSMU_PORT_OPTIONAL) &&
+		if (input->member->is_local &&
+		    !(net_port_entry(input)->flags & PSMU_PORT_OPTIONAL) &&
 		    (at == nets->outputs.count || strcmp(nets->outputs.at[at].name, input->name)))
 			return true;
 	}
@@ -178,7 +180,7 @@ static void plan_parameters(struct launcher *launcher, const struct run_member *
 		if (entry->role != PORT_PARAMETER || entry->flags & PSMU_PORT_OPTIONAL)
 			continue;
 		check_size(member, i, name, problems);
-		send_port(launcher, head_of(GATEWAY_SHARES, name, NO_STREAM), member, i, NULL, 0);
+		send_port(launcher, head_of(GATEWAY_SHARES, name, NO_CROSSING), member, i, NULL, 0);
 	}
 }
 
@@ -199,6 +201,6 @@ void crossings_plan(struct launcher *launcher, struct lines *problems)
 		return;
 	start = nodes_begin_message(launcher, GATEWAY_START, 0, sizeof(*start));
 	memcpy(start->domain, launcher->label, sizeof(start->domain));
-	start->nr_streams = launcher->nets->outputs.count;
+	start->nr_crossings = launcher->nets->outputs.count;
 	nodes_flush(launcher);
 }

@@ -51,8 +51,8 @@ static void take_flags(struct launcher *launcher, struct psmu_domain_opts *opts)
 	/* The gateway must not take a place that the programs have counted on. */
 	if (launcher->nodes) {
 		opts->max_threads += opts->max_threads && opts->max_threads < PSM_MAX_THREADS;
-		opts->max_os_threads +=
-			opts->max_os_threads && opts->max_os_threads < PSM_MAX_CARRIERS;
+		opts->max_os_threads += opts->max_os_threads &&
+					opts->max_os_threads < PSM_MAX_CARRIERS;
 	}
 }
 
@@ -76,7 +76,8 @@ static int control(struct launcher *launcher, enum psm_control_command command, 
 {
 	struct engine *engine = &launcher->domain.engine;
 
-	return engine->ops->control(engine, &(struct psm_control){ .command = command, .arg = arg });
+	return engine->ops->control(engine,
+				    &(struct psm_control){ .command = command, .arg = arg });
 }
 
 static int set_clock(struct launcher *launcher)

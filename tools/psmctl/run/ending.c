@@ -177,19 +177,21 @@ static void blame_slow_ending(struct launcher *launcher)
 	const struct run_member *member;
 
 	if (launcher->phase != RUN_ENDING)
-		run_fail(launcher, status, "it had not stopped after %s (exit_timeout)%s", limit.text,
-			 holder);
+		run_fail(launcher, status, "it had not stopped after %s (exit_timeout)%s",
+			 limit.text, holder);
 	free(holder);
 	for_each_member(member, launcher) {
 		if (!member->process.pid || launcher->outcome.is_failing)
 			continue;
 		if (member_policy(launcher, member) == ON_FAILURE_IGNORE)
-			run_note(launcher, "member '%s' had not exited after the run, and was ended",
+			run_note(launcher,
+				 "member '%s' had not exited after the run, and was ended",
 				 member->spec->name);
 		else
-			run_fail(launcher, status,
-				 "member '%s' had not exited after the run, and was ended; it gets %s (exit_timeout)",
-				 member->spec->name, limit.text);
+			run_fail(
+				launcher, status,
+				"member '%s' had not exited after the run, and was ended; it gets %s (exit_timeout)",
+				member->spec->name, limit.text);
 	}
 }
 

@@ -7,7 +7,7 @@
 
 #include "psmctl/format/describe.h"
 #include "psmctl/run/console.h"
-#include "psmctl/run/guard.h"
+#include "psmctl/run/front.h"
 #include "psmctl/run/nodes.h"
 #include "psmctl/run/spawn.h"
 
@@ -25,7 +25,8 @@ static void undo_default_binding(void)
 {
 	cpu_set_t all[8];
 
-	if (!getenv("OMPI_MCA_orte_bound_at_launch") || getenv("OMPI_MCA_hwloc_base_binding_policy") ||
+	if (!getenv("OMPI_MCA_orte_bound_at_launch") ||
+	    getenv("OMPI_MCA_hwloc_base_binding_policy") ||
 	    getenv("OMPI_MCA_hwloc_base_cpu_list") || getenv("OMPI_MCA_hwloc_base_cpu_set"))
 		return;
 	memset(all, 0xff, sizeof(all));
@@ -50,9 +51,10 @@ enum status nodes_detect(struct launcher *launcher)
 		member->node = size > 1 ? member->spec->node : FIRST_NODE;
 		member->is_local = member->node == launcher->node;
 		if (member->node >= launcher->nr_nodes)
-			problem_add(launcher, &problems, member->spec->node_place,
-				    "member '%s' is for node %u, and mpirun has started only nodes 0 to %u",
-				    member->spec->name, member->node, size - 1);
+			problem_add(
+				launcher, &problems, member->spec->node_place,
+				"member '%s' is for node %u, and mpirun has started only nodes 0 to %u",
+				member->spec->name, member->node, size - 1);
 	}
 	/* Every node says so, since mpirun ends all when the first has exited. */
 	for (size_t i = 0; i < problems.all.count; i++)
@@ -103,7 +105,7 @@ static void serve(struct launcher *launcher, struct watch *watch)
 	while ((message = message_take(&stream->in)))
 		take_message(launcher, message);
 	if (!is_open) {
-		guard_set_gateway(-1);
+		front_set_gateway(-1);
 		stream_close(launcher, stream);
 	}
 }
@@ -165,7 +167,7 @@ void nodes_start(struct launcher *launcher)
 	} else if (path) {
 		nodes->stream.watch.fd = ends[0];
 		watch_add(launcher, &nodes->stream.watch);
-		guard_set_gateway(ends[0]);
+		front_set_gateway(ends[0]);
 		pid = start_process(launcher, path, ends[1]);
 		close(ends[1]);
 	}
@@ -176,7 +178,7 @@ void nodes_start(struct launcher *launcher)
 		reason = need_format(
 			"cannot start " GATEWAY_PROGRAM ": %s",
 			path ? strerror(-pid) :
-			       "it is not installed; it is built if Open MPI is found, and comes with libpsmu-mpi");
+			       "it is not installed; make builds it if it finds Open MPI, and the package psm-mpi has it");
 		nodes_lose(launcher, launcher->node, reason);
 		free(reason);
 	}
@@ -237,7 +239,7 @@ enum status nodes_finish(struct launcher *launcher)
 		watches_serve(launcher, LOOK_MS);
 
 	status = nodes->status;
-	guard_set_gateway(-1);
+	front_set_gateway(-1);
 	stream_close(launcher, &nodes->stream);
 	error_pipe_close(launcher, &nodes->errors);
 	free(nodes->peers);

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "psmctl/run/console.h"
-#include "psmctl/run/guard.h"
+#include "psmctl/run/front.h"
 #include "psmctl/run/nets.h"
 #include "psmctl/run/nodes.h"
 #include "psmctl/run/spawn.h"
@@ -194,7 +194,7 @@ static enum status open_sockets(struct launcher *launcher)
 {
 	sigset_t signals;
 
-	guard_signals(&signals);
+	front_signals(&signals);
 	launcher->epoll = epoll_create1(EPOLL_CLOEXEC);
 	launcher->signals =
 		(struct watch){ signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK), take_signals };
@@ -269,7 +269,7 @@ static void release(struct launcher *launcher)
 	lines_release(&launcher->outcome.notes);
 }
 
-/* In the process that guard_start() has returned in. */
+/* In the process that front_start() has returned in. */
 enum status launcher_run(struct launcher *launcher)
 {
 	enum status status;
@@ -294,12 +294,12 @@ enum status launcher_run(struct launcher *launcher)
 		take_turn(launcher);
 	texts_close(launcher);
 	if (!launcher->nodes)
-		guard_kill_descendants();
+		front_kill_descendants();
 	close_error_pipes(launcher);
 	if (!launcher->nodes || nodes_speaks_for_all(launcher))
 		summary_print(launcher);
 	status = launcher->nodes ? nodes_finish(launcher) : summary_status(launcher);
 	release(launcher);
-	guard_clean_up();
+	front_clean_up();
 	return status;
 }

@@ -86,7 +86,8 @@ size_t maps_list_renames(const struct run_member *member, struct launch_rename *
 		/* As in maps_note_use(), an output goes first. A longer name is that of a field. */
 		if (strlen(map->value) > PSMU_NAME_MAX ||
 		    (i < spec->inputs.all.count && outputs->all.count &&
-		     bsearch(map, outputs->all.at, outputs->all.count, sizeof(*map), compare_pairs)))
+		     bsearch(map, outputs->all.at, outputs->all.count, sizeof(*map),
+			     compare_pairs)))
 			continue;
 		if (renames) {
 			snprintf(renames[count].own, PSM_NAME_SIZE, "%s", map->key);

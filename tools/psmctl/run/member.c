@@ -9,7 +9,7 @@
 #include "inspect/snapshot.h"
 #include "psmctl/format/describe.h"
 #include "psmctl/run/console.h"
-#include "psmctl/run/guard.h"
+#include "psmctl/run/front.h"
 #include "psmctl/run/nodes.h"
 #include "psmctl/run/spawn.h"
 
@@ -82,8 +82,9 @@ static void explain_start(const struct launcher *launcher, const struct run_memb
 			launcher, problems, spec->cpus_place,
 			"member '%s' cannot have its cpus: %s; this machine has %ld, numbered from 0",
 			spec->name,
-			error == -EINVAL ? "one does not exist, is offline, or is outside our cpuset" :
-					   strerror(-error),
+			error == -EINVAL ?
+				"one does not exist, is offline, or is outside our cpuset" :
+				strerror(-error),
 			sysconf(_SC_NPROCESSORS_CONF));
 	else if (program->failed_step == SPAWN_PRIORITY)
 		problem_add(
@@ -123,10 +124,10 @@ static pid_t start_process(struct launcher *launcher, struct run_member *member,
 	pid_t pid;
 
 	if (member->is_debugged)
-		program->group = guard_group();
+		program->group = front_group();
 	else
-		streams[STDERR_FILENO] = error_pipe_open(launcher, &member->errors,
-							 member->spec->name);
+		streams[STDERR_FILENO] =
+			error_pipe_open(launcher, &member->errors, member->spec->name);
 	if (streams[STDERR_FILENO] < 0)
 		return streams[STDERR_FILENO];
 	if (launcher->has_wrapper && !member->is_debugged && has_debugger(launcher) &&
@@ -232,8 +233,8 @@ static char *describe_moment(struct launcher *launcher, const struct run_member 
 	if (!process->is_ready || !domain_next_tick(launcher) ||
 	    (process->has_left && process->left_in == PSM_NEVER))
 		return need(strdup("before its first tick"));
-	return need_format("in tick %llu", process->has_left ? process->left_in :
-							       tick_of_death(launcher, member));
+	return need_format("in tick %llu",
+			   process->has_left ? process->left_in : tick_of_death(launcher, member));
 }
 
 /* To be passed to free(). */
@@ -360,8 +361,9 @@ static void time_out(struct launcher *launcher, struct run_member *member)
 	const char *advice = process->has_called ? "" : ", and its libpsmu must be 0.2 or later";
 
 	if (member_policy(launcher, member) == ON_FAILURE_STOP) {
-		run_fail(launcher, STATUS_TIMEOUT, "member '%s' %s within %s; join_timeout allows more%s",
-			 member->spec->name, what, limit.text, advice);
+		run_fail(launcher, STATUS_TIMEOUT,
+			 "member '%s' %s within %s; join_timeout allows more%s", member->spec->name,
+			 what, limit.text, advice);
 		return;
 	}
 	free(process->reason);
@@ -375,7 +377,8 @@ static void check_arrivals(struct launcher *launcher)
 	VECTOR(struct run_member *) late = { 0 };
 	struct run_member *member;
 
-	if (launcher->has_wrapper || now_ns() - launcher->progress_ns < launcher->rig.join_timeout_ns)
+	if (launcher->has_wrapper ||
+	    now_ns() - launcher->progress_ns < launcher->rig.join_timeout_ns)
 		return;
 	for_each_member(member, launcher)
 		if (member_is_awaited(launcher, member))
@@ -405,8 +408,8 @@ static void check_member(struct launcher *launcher, struct run_member *member, u
 		member_launch(launcher, member);
 	}
 	if (member->holds_place)
-		member->holds_place =
-			domain_give_up_place(&launcher->domain.engine, member->spec->name) == -EBUSY;
+		member->holds_place = domain_give_up_place(&launcher->domain.engine,
+							   member->spec->name) == -EBUSY;
 }
 
 /* Does what is due. */

@@ -57,9 +57,9 @@ static int compare_net_ports(const void *a, const void *b)
 {
 	const struct net_port *first = a, *second = b;
 
-	return strcmp(first->name, second->name) ?:
+	return strcmp(first->name, second->name)					?:
 		       compare_u64((uintptr_t)first->member, (uintptr_t)second->member) ?:
-										    compare_u64(first->port, second->port);
+		       compare_u64(first->port, second->port);
 }
 
 static void sort_net_ports(struct net_port *ports, size_t count)
@@ -151,7 +151,8 @@ static const char *find_start(struct resolver *resolver, const struct run_member
 
 	for (size_t length = strnlen(path, PSMU_NAME_MAX); length; length--)
 		if (split_at(path, length, name) &&
-		    (member ? find_own_source(resolver, member, name) : find_source(resolver, name)))
+		    (member ? find_own_source(resolver, member, name) :
+			      find_source(resolver, name)))
 			return path + length;
 	return NULL;
 }
@@ -269,7 +270,8 @@ static void bind_ports(struct resolver *resolver, struct run_member *member,
 			bind_parameter(resolver, member, manifest, i, &bindings[i]);
 		} else {
 			map = maps_find(member, PORT_OUTPUT, entry->name);
-			snprintf(bindings[i].name, PSM_NAME_SIZE, "%s", map ? map->value : entry->name);
+			snprintf(bindings[i].name, PSM_NAME_SIZE, "%s",
+				 map ? map->value : entry->name);
 		}
 	}
 }
@@ -304,7 +306,8 @@ static void list_outputs(struct resolver *resolver)
 	for_each_member(member, resolver->launcher) {
 		if (!member->ports)
 			continue;
-		member->bindings = need(calloc(member->ports->nr_ports + 1, sizeof(struct binding)));
+		member->bindings =
+			need(calloc(member->ports->nr_ports + 1, sizeof(struct binding)));
 		bind_ports(resolver, member, member->ports, member->bindings, false);
 		list_ports(nets, member, PORT_OUTPUT);
 	}
@@ -355,7 +358,8 @@ static void send_bindings(struct launcher *launcher, struct caller *caller,
 	char *at;
 
 	for (u32 i = 0; i < count; i++)
-		size += bindings[i].field ? align_up(bindings[i].field->image_size, sizeof(u64)) : 0;
+		size += bindings[i].field ? align_up(bindings[i].field->image_size, sizeof(u64)) :
+					    0;
 	at = caller_begin_answer(caller, size);
 	for (u32 i = 0; i < count; i++) {
 		const struct layout *field = bindings[i].field;
@@ -389,8 +393,9 @@ static void answer_alone(struct launcher *launcher, struct caller *caller)
 	bind_ports(&resolver, caller->member, caller->ports, bindings, false);
 	bind_ports(&resolver, caller->member, caller->ports, bindings, true);
 	if (launcher->nodes)
-		lines_add(&problems,
-			  "on several nodes, a program can have only the ports that it first declared");
+		lines_add(
+			&problems,
+			"on several nodes, a program can have only the ports that it first declared");
 	if (problems.all.count)
 		caller_refuse(launcher, caller, -EPROTOTYPE, "%s", problems.all.at[0]);
 	else

@@ -62,7 +62,8 @@ static u64 hash_rig(const struct launcher *launcher)
 	for_each_member(member, launcher) {
 		const struct rig_member *spec = member->spec;
 
-		hash = hash_u64(hash_u64(hash_text(hash, spec->name), spec->node), spec->on_failure);
+		hash = hash_u64(hash_u64(hash_text(hash, spec->name), spec->node),
+				spec->on_failure);
 		hash = hash_pairs(hash_pairs(hash, &spec->inputs), &spec->outputs);
 		hash = hash_pairs(hash, &spec->parameters);
 	}
@@ -71,7 +72,8 @@ static u64 hash_rig(const struct launcher *launcher)
 
 void nodes_send_hello(struct launcher *launcher)
 {
-	send_bytes(launcher, NODE_HELLO, ALL_OTHER_NODES, &(u64){ hash_rig(launcher) }, sizeof(u64));
+	send_bytes(launcher, NODE_HELLO, ALL_OTHER_NODES, &(u64){ hash_rig(launcher) },
+		   sizeof(u64));
 }
 
 void nodes_send_options(struct launcher *launcher, const struct run_member *member)
@@ -207,9 +209,10 @@ static void take_hello(struct launcher *launcher, const struct message *message)
 
 	launcher->nodes->peers[message->node].has_same_rig = hash && *hash == hash_rig(launcher);
 	if (!launcher->nodes->peers[message->node].has_same_rig && launcher->node == FIRST_NODE)
-		run_fail(launcher, STATUS_USAGE,
-			 "node %u has another rig file, other options or another psmctl than node %u",
-			 message->node, launcher->node);
+		run_fail(
+			launcher, STATUS_USAGE,
+			"node %u has another rig file, other options or another psmctl than node %u",
+			message->node, launcher->node);
 }
 
 static void take_news(struct launcher *launcher, const struct message *message,

@@ -23,7 +23,10 @@ struct option_rule {
 	const char *key;
 };
 
-#define RULE(field, key) { #field, offsetof(struct launch_options, field), UINT64_MAX, key }
+#define RULE(field, key)                                                        \
+	{                                                                       \
+#field, offsetof(struct launch_options, field), UINT64_MAX, key \
+	}
 
 static const struct option_rule rules[] = {
 	RULE(ticks, "ticks"),
@@ -77,11 +80,12 @@ static void merge_one(const struct launcher *launcher, const struct option_rule 
 		if (!own || own == value)
 			continue;
 		if (first) {
-			lines_add(problems,
-				  "members '%s' and '%s' ask for different %s: %llu and %llu; %s%s%s",
-				  first->spec->name, member->spec->name, rule->what, value, own,
-				  rule->key ? "state '" : "make them agree", rule->key ?: "",
-				  rule->key ? "' in the rig file" : "");
+			lines_add(
+				problems,
+				"members '%s' and '%s' ask for different %s: %llu and %llu; %s%s%s",
+				first->spec->name, member->spec->name, rule->what, value, own,
+				rule->key ? "state '" : "make them agree", rule->key ?: "",
+				rule->key ? "' in the rig file" : "");
 			return;
 		}
 		first = member;

@@ -120,7 +120,8 @@ static void match(struct settings *settings, const struct run_member *owner, con
 
 		/* With the NUL, if nothing follows the name. */
 		for (size_t at = find_first(settings, start);
-		     at < settings->all.count && !strncmp(settings->all.at[at].path, start, length + 1);
+		     at < settings->all.count &&
+		     !strncmp(settings->all.at[at].path, start, length + 1);
 		     at++) {
 			struct match found = { &settings->all.at[at], { 0 } };
 
@@ -166,7 +167,8 @@ static void parse_into(const struct launcher *launcher, const struct layout *lay
 
 /* A parameter's value in this run, to be passed to free(); or NULL if nothing sets it. */
 void *settings_value(struct launcher *launcher, const struct run_member *member,
-		     const struct manifest *manifest, u32 port, size_t *size, struct lines *problems)
+		     const struct manifest *manifest, u32 port, size_t *size,
+		     struct lines *problems)
 {
 	const struct manifest_port *entry = &manifest->ports[port];
 	struct layout *layout = entry->role == PORT_PARAMETER ? manifest_layout(manifest, port) :
@@ -200,7 +202,8 @@ static void offer(struct nearest *nearest, struct lines *names, const struct run
 		  own);
 	name = *vector_last(&names->all);
 	nearest_offer(nearest, name);
-	if (strncmp(nearest->word, name, strlen(name)) || !strchr(".[", nearest->word[strlen(name)]))
+	if (strncmp(nearest->word, name, strlen(name)) ||
+	    !strchr(".[", nearest->word[strlen(name)]))
 		return;
 	layout = need(manifest_layout(member->ports, port));
 	*need_append(&names->all) = need(nearest_part(layout, name, nearest->word));
@@ -229,8 +232,9 @@ static void report_unused(const struct launcher *launcher, const struct setting 
 	}
 	subject = owner ? need_format("member '%s' has no", owner->spec->name) :
 			  need(strdup("no member has a"));
-	problem_add(launcher, problems, setting->pair->key_place, "%s parameter '%s'%s%s%s", subject,
-		    nearest.word, nearest.best ? "; the nearest name is '" : ", nor any other",
+	problem_add(launcher, problems, setting->pair->key_place, "%s parameter '%s'%s%s%s",
+		    subject, nearest.word,
+		    nearest.best ? "; the nearest name is '" : ", nor any other",
 		    nearest.best ?: "", nearest.best ? "'" : "");
 	free(subject);
 	lines_release(&names);
@@ -267,11 +271,13 @@ void settings_apply(struct launcher *launcher, struct lines *problems)
 	for_each_member(member, launcher) {
 		for (u32 i = 0; member->ports && i < member->ports->nr_ports; i++) {
 			size_t size;
-			void *value = settings_value(launcher, member, member->ports, i, &size,
-						     problems);
+			void *value =
+				settings_value(launcher, member, member->ports, i, &size, problems);
 
 			if (value)
-				memcpy(need(change_items_add(&items, member->bindings[i].name, 0, size)), value, size);
+				memcpy(need(change_items_add(&items, member->bindings[i].name, 0,
+							     size)),
+				       value, size);
 			free(value);
 		}
 	}

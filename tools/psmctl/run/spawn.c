@@ -145,7 +145,7 @@ static pid_t fork_and_exec(struct spawn *program, const char *path)
 
 	if (pipe2(ends, O_CLOEXEC))
 		return -errno;
-	/* Once the guard is dead its watcher keeps this lock, so that no process comes after its kills. */
+	/* Once the front is dead its watcher keeps this lock, so that no process comes after its kills. */
 	flockfile(stderr);
 	pid = fork();
 	if (!pid) {

@@ -94,9 +94,9 @@ static int compare_texts(const void *a, const void *b)
 	const struct held_text *first = *(struct held_text *const *)a;
 	const struct held_text *second = *(struct held_text *const *)b;
 
-	return compare_u64(first->tick, second->tick)	  ?:
+	return compare_u64(first->tick, second->tick)	     ?:
 		       strcmp(first->member, second->member) ?:
-							       compare_u64(first->serial, second->serial);
+		       compare_u64(first->serial, second->serial);
 }
 
 /* Prints the first @count, which are in order, with one write. */
@@ -125,7 +125,8 @@ static void print_first(struct launcher *launcher, size_t count)
 	if (error)
 		run_fail(launcher, STATUS_TROUBLE, "cannot write the output: %s", strerror(error));
 	if (!launcher->nodes) {
-		struct domain_shared *anchor = heap_at(&launcher->domain.engine.values, HEAP_ANCHOR);
+		struct domain_shared *anchor =
+			heap_at(&launcher->domain.engine.values, HEAP_ANCHOR);
 
 		/* Once this is 0, members print by themselves again. */
 		__atomic_sub_fetch(&anchor->held_texts, count, __ATOMIC_RELAXED);

@@ -11,7 +11,7 @@
 
 #include "base/os.h"
 #include "psmctl/cli/children.h"
-#include "psmctl/run/guard.h"
+#include "psmctl/run/front.h"
 
 /* A supervisor may signal both a process and its group. That is one request, and not two. */
 #define SAME_REQUEST_NS (100 * NSEC_PER_MSEC)
@@ -21,11 +21,11 @@
 
 static const char *folder;
 static pid_t group;
-/* The launcher's end of a pipe that only the guard can write to. */
+/* The launcher's end of a pipe that only the front can write to. */
 static int lifeline;
 static atomic_int gateway_socket = -1;
 
-void guard_signals(sigset_t *signals)
+void front_signals(sigset_t *signals)
 {
 	static const int numbers[] = { SIGCHLD, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGCONT };
 	struct sigaction hangup;
@@ -52,7 +52,7 @@ static void remove_folder(void)
 	rmdir(folder);
 }
 
-void guard_kill_descendants(void)
+void front_kill_descendants(void)
 {
 	while (children_kill()) {
 		while (waitpid(-1, NULL, WNOHANG) > 0)
@@ -61,14 +61,14 @@ void guard_kill_descendants(void)
 	}
 }
 
-void guard_clean_up(void)
+void front_clean_up(void)
 {
-	guard_kill_descendants();
+	front_kill_descendants();
 	remove_folder();
 }
 
-/* A pthread, since the event loop may be blocked on its output when the guard dies. */
-static void *await_guards_death(void *unused)
+/* A pthread, since the event loop may be blocked on its output when the front dies. */
+static void *await_fronts_death(void *unused)
 {
 	while (poll(&(struct pollfd){ .fd = lifeline }, 1, -1) < 1)
 		continue;
@@ -76,16 +76,16 @@ static void *await_guards_death(void *unused)
 	flockfile(stderr);
 	if (gateway_socket >= 0 && !shutdown(gateway_socket, SHUT_RDWR))
 		usleep(GOODBYE_USEC);
-	guard_clean_up();
+	front_clean_up();
 	_exit(STATUS_TROUBLE);
 }
 
-void guard_set_gateway(int socket)
+void front_set_gateway(int socket)
 {
 	gateway_socket = socket;
 }
 
-pid_t guard_group(void)
+pid_t front_group(void)
 {
 	return group;
 }
@@ -101,11 +101,11 @@ static void become_launcher(bool has_debugger)
 	/* So that 'killall psmctl' leaves one of the two. */
 	prctl(PR_SET_NAME, "psm-launcher");
 	children_adopt_orphans();
-	if (start_quiet_pthread(&pthread, CALLBACK_STACK_SIZE, await_guards_death, NULL))
+	if (start_quiet_pthread(&pthread, CALLBACK_STACK_SIZE, await_fronts_death, NULL))
 		need(NULL);
 }
 
-/* Stops the guard as the signal would have, so that the shell gets the terminal back. */
+/* Stops the front as the signal would have, so that the shell gets the terminal back. */
 static void suspend(pid_t launcher)
 {
 	sigset_t set;
@@ -160,7 +160,7 @@ static int watch_over(pid_t launcher, sigset_t *signals, bool has_debugger)
 	return STATUS_TROUBLE;
 }
 
-void guard_start(const char *private_folder, bool has_debugger)
+void front_start(const char *private_folder, bool has_debugger)
 {
 	sigset_t signals;
 	int ends[2], status;
@@ -170,7 +170,7 @@ void guard_start(const char *private_folder, bool has_debugger)
 	group = getpgrp();
 	signal(SIGCHLD, SIG_DFL);
 	/* A signal that is blocked is kept even if it is ignored, as in a script's background job. */
-	guard_signals(&signals);
+	front_signals(&signals);
 	sigprocmask(SIG_BLOCK, &signals, NULL);
 	children_adopt_orphans();
 	fflush(NULL);
@@ -184,7 +184,7 @@ void guard_start(const char *private_folder, bool has_debugger)
 	if (launcher < 0)
 		complain("cannot start the launcher: %s", strerror(errno));
 	status = launcher < 0 ? STATUS_TROUBLE : watch_over(launcher, &signals, has_debugger);
-	guard_clean_up();
+	front_clean_up();
 	/* The launcher has freed its copy of our memory, and has flushed our output. */
 	_exit(status);
 }

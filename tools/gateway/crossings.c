@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The values that cross. In each tick, each stream sends each node that reads it one message: its
+ * The values that cross. In each tick, each crossing sends each node that reads it one message: its
  * value, or that it has none. A node begins a tick only after all have finished the one before, so
- * at most one message of a stream is ever early, and none needs the tick's number.
+ * at most one message of a crossing is ever early, and none needs the tick's number.
  */
 #include <stdlib.h>
 
@@ -10,7 +10,8 @@
 #include "runtime/var/meta.h"
 
 /* An output of this node. @was_gone is what the other nodes have been told of its writer. */
-struct export {
+struct export
+{
 	const struct gateway_port *plan;
 	struct psmu_port *port;
 	struct gone_cache gone;
@@ -42,16 +43,16 @@ struct import_net {
 };
 
 /**
- * struct streams - all that cross here
+ * struct crossings - all that cross here
  * @exports: those before @nr_unsent have yet to be sent in this tick
  * @nr_unsent: see there
  * @imports: in the launcher's order
  * @nets: likewise
  * @nr_awaited: how many of @nets are not yet written in this tick
- * @positions: by a stream's number, 1 plus its position in @imports, or 0
- * @nr_streams: the length of @positions
+ * @positions: by a crossing's number, 1 plus its position in @imports, or 0
+ * @nr_crossings: the length of @positions
  */
-struct streams {
+struct crossings {
 	VECTOR(struct export) exports;
 	size_t nr_unsent;
 
@@ -59,41 +60,41 @@ struct streams {
 	VECTOR(struct import_net) nets;
 	size_t nr_awaited;
 	u32 *positions;
-	u32 nr_streams;
+	u32 nr_crossings;
 };
 
-void streams_open(struct gateway *gateway, u32 nr_streams)
+void crossings_open(struct gateway *gateway, u32 nr_crossings)
 {
-	gateway->streams = need(calloc(1, sizeof(*gateway->streams)));
-	gateway->streams->positions = need(calloc(nr_streams + 1UL, sizeof(u32)));
-	gateway->streams->nr_streams = nr_streams;
+	gateway->crossings = need(calloc(1, sizeof(*gateway->crossings)));
+	gateway->crossings->positions = need(calloc(nr_crossings + 1UL, sizeof(u32)));
+	gateway->crossings->nr_crossings = nr_crossings;
 }
 
-void streams_add(struct gateway *gateway, const struct gateway_port *plan, struct psmu_port *port)
+void crossings_add(struct gateway *gateway, const struct gateway_port *plan, struct psmu_port *port)
 {
-	struct streams *streams = gateway->streams;
-	size_t position = streams->imports.count;
+	struct crossings *crossings = gateway->crossings;
+	size_t position = crossings->imports.count;
 
 	if (plan->role == GATEWAY_EXPORTS) {
-		*need_append(&streams->exports) = (struct export){ .plan = plan, .port = port };
+		*need_append(&crossings->exports) = (struct export){ .plan = plan, .port = port };
 		return;
 	}
 	/* It is there for the wiring's check alone, and the gateway's pause ends its booking. */
-	if (plan->stream >= streams->nr_streams)
+	if (plan->crossing >= crossings->nr_crossings)
 		return;
-	if (!position || strcmp(vector_last(&streams->imports)->plan->name, plan->name))
-		*need_append(&streams->nets) = (struct import_net){ port, position, position, 0 };
-	*need_append(&streams->imports) =
-		(struct import){ .plan = plan, .net = streams->nets.count - 1 };
-	vector_last(&streams->nets)->end = position + 1;
-	streams->positions[plan->stream] = position + 1;
+	if (!position || strcmp(vector_last(&crossings->imports)->plan->name, plan->name))
+		*need_append(&crossings->nets) = (struct import_net){ port, position, position, 0 };
+	*need_append(&crossings->imports) =
+		(struct import){ .plan = plan, .net = crossings->nets.count - 1 };
+	vector_last(&crossings->nets)->end = position + 1;
+	crossings->positions[plan->crossing] = position + 1;
 }
 
-static struct import *import_of(const struct streams *streams, u64 stream)
+static struct import *import_of(const struct crossings *crossings, u64 crossing)
 {
-	u32 position = stream < streams->nr_streams ? streams->positions[stream] : 0;
+	u32 position = crossing < crossings->nr_crossings ? crossings->positions[crossing] : 0;
 
-	return position ? &streams->imports.at[position - 1] : NULL;
+	return position ? &crossings->imports.at[position - 1] : NULL;
 }
 
 static void note_move(struct gateway *gateway)
@@ -142,7 +143,7 @@ static int send_export(struct gateway *gateway, const struct export *export)
 		u64 *body = transport_begin(gateway, written ? PEER_VALUE : PEER_NO_VALUE,
 					    plan->rest[i], sizeof(u64) + size);
 
-		body[0] = plan->stream;
+		body[0] = plan->crossing;
 		if (written)
 			memcpy(body + 1, value, size);
 	}
@@ -152,18 +153,18 @@ static int send_export(struct gateway *gateway, const struct export *export)
 }
 
 /* In a tick: sends the outputs whose writers are done with them. */
-int streams_export(struct gateway *gateway)
+int crossings_export(struct gateway *gateway)
 {
-	struct streams *streams = gateway->streams;
+	struct crossings *crossings = gateway->crossings;
 	int ret = 0;
 
-	for (size_t i = streams->nr_unsent; !ret && i--;) {
-		struct export export = streams->exports.at[i];
+	for (size_t i = crossings->nr_unsent; !ret && i--;) {
+		struct export export = crossings->exports.at[i];
 
 		if (!is_settled(export.port))
 			continue;
-		streams->exports.at[i] = streams->exports.at[--streams->nr_unsent];
-		streams->exports.at[streams->nr_unsent] = export;
+		crossings->exports.at[i] = crossings->exports.at[--crossings->nr_unsent];
+		crossings->exports.at[crossings->nr_unsent] = export;
 		ret = send_export(gateway, &export);
 	}
 	return ret;
@@ -182,7 +183,7 @@ static int write_next(struct gateway *gateway, struct import_net *net, const voi
 		ret = psmu_call(thread, port->var, port->write_method, value, port->size, NULL, 0);
 	if (ret || ++net->next < net->end)
 		return ret;
-	gateway->streams->nr_awaited--;
+	gateway->crossings->nr_awaited--;
 	return psmu_withdraw(thread, port->var, port->write_method);
 }
 
@@ -190,8 +191,8 @@ static int write_early_ones(struct gateway *gateway, struct import_net *net)
 {
 	int ret = 0;
 
-	while (!ret && net->next < net->end && gateway->streams->imports.at[net->next].has_come) {
-		struct import *import = &gateway->streams->imports.at[net->next];
+	while (!ret && net->next < net->end && gateway->crossings->imports.at[net->next].has_come) {
+		struct import *import = &gateway->crossings->imports.at[net->next];
 
 		ret = write_next(gateway, net, import->value);
 		free(import->value);
@@ -202,19 +203,20 @@ static int write_early_ones(struct gateway *gateway, struct import_net *net)
 }
 
 /* PEER_VALUE or PEER_NO_VALUE. */
-int streams_receive(struct gateway *gateway, const struct message *message)
+int crossings_receive(struct gateway *gateway, const struct message *message)
 {
-	struct streams *streams = gateway->streams;
-	struct import *import = message->size ? import_of(streams, message->body[0]) : NULL;
+	struct crossings *crossings = gateway->crossings;
+	struct import *import = message->size ? import_of(crossings, message->body[0]) : NULL;
 	const void *value = message->kind == PEER_VALUE ? message->body + 1 : NULL;
-	struct import_net *net = import ? &streams->nets.at[import->net] : NULL;
+	struct import_net *net = import ? &crossings->nets.at[import->net] : NULL;
 
 	if (!net || import->has_come || (value && message->size != sizeof(u64) + net->port->size))
-		return psmu_member_fail(gateway->member, "node %u has sent a value that does not fit",
+		return psmu_member_fail(gateway->member,
+					"node %u has sent a value that does not fit",
 					message->node);
 	gateway->nr_received++;
 	note_move(gateway);
-	if (gateway->state == GATEWAY_EXCHANGING && import == &streams->imports.at[net->next])
+	if (gateway->state == GATEWAY_EXCHANGING && import == &crossings->imports.at[net->next])
 		return write_next(gateway, net, value) ?: write_early_ones(gateway, net);
 	import->has_come = true;
 	if (value)
@@ -222,36 +224,36 @@ int streams_receive(struct gateway *gateway, const struct message *message)
 	return 0;
 }
 
-int streams_begin_tick(struct gateway *gateway)
+int crossings_begin_tick(struct gateway *gateway)
 {
-	struct streams *streams = gateway->streams;
+	struct crossings *crossings = gateway->crossings;
 	int ret = 0;
 
-	streams->nr_unsent = streams->exports.count;
-	streams->nr_awaited = streams->nets.count;
-	for (size_t i = 0; !ret && i < streams->nets.count; i++) {
-		streams->nets.at[i].next = streams->nets.at[i].first;
-		ret = write_early_ones(gateway, &streams->nets.at[i]);
+	crossings->nr_unsent = crossings->exports.count;
+	crossings->nr_awaited = crossings->nets.count;
+	for (size_t i = 0; !ret && i < crossings->nets.count; i++) {
+		crossings->nets.at[i].next = crossings->nets.at[i].first;
+		ret = write_early_ones(gateway, &crossings->nets.at[i]);
 	}
 	note_move(gateway);
 	return ret;
 }
 
-bool streams_are_done(const struct gateway *gateway)
+bool crossings_are_done(const struct gateway *gateway)
 {
-	return !gateway->streams->nr_unsent && !gateway->streams->nr_awaited;
+	return !gateway->crossings->nr_unsent && !gateway->crossings->nr_awaited;
 }
 
 /* The output for which the gateway holds the variable @name back; or NULL. */
-const struct gateway_port *streams_awaited(const struct gateway *gateway, const char *name)
+const struct gateway_port *crossings_awaited(const struct gateway *gateway, const char *name)
 {
-	const struct streams *streams = gateway->streams;
+	const struct crossings *crossings = gateway->crossings;
 
-	for (size_t i = 0; i < streams->nets.count; i++) {
-		const struct import_net *net = &streams->nets.at[i];
+	for (size_t i = 0; i < crossings->nets.count; i++) {
+		const struct import_net *net = &crossings->nets.at[i];
 
 		if (net->next < net->end && !strcmp(net->port->name, name))
-			return streams->imports.at[net->next].plan;
+			return crossings->imports.at[net->next].plan;
 	}
 	return NULL;
 }
@@ -262,13 +264,13 @@ const struct gateway_port *streams_awaited(const struct gateway *gateway, const 
  * Tells of each export whose writer has gone or come back. The first node does so as its tick begins,
  * which is before the others' does; they do so when theirs has ended, which is before its has.
  */
-int streams_tell_gone(struct gateway *gateway)
+int crossings_tell_gone(struct gateway *gateway)
 {
 	struct psmu_thread *thread = gateway->member->thread;
 	bool is_first = gateway->node == FIRST_NODE;
 
-	for (size_t i = 0; i < gateway->streams->exports.count; i++) {
-		struct export *export = &gateway->streams->exports.at[i];
+	for (size_t i = 0; i < gateway->crossings->exports.count; i++) {
+		struct export *export = &gateway->crossings->exports.at[i];
 		const struct psmu_var *var = export->port->var;
 		int is_gone = 1;
 
@@ -279,7 +281,7 @@ int streams_tell_gone(struct gateway *gateway)
 			return is_gone;
 		if (is_gone != export->was_gone)
 			transport_send(gateway, PEER_GONE, is_first ? ALL_OTHER_NODES : FIRST_NODE,
-				       &(struct peer_gone){ export->plan->stream, is_gone },
+				       &(struct peer_gone){ export->plan->crossing, is_gone },
 				       sizeof(struct peer_gone));
 		export->was_gone = is_gone;
 	}
@@ -287,10 +289,10 @@ int streams_tell_gone(struct gateway *gateway)
 }
 
 /* PEER_GONE. A combined output is gone when all its terms are. */
-int streams_take_gone(struct gateway *gateway, const struct message *message)
+int crossings_take_gone(struct gateway *gateway, const struct message *message)
 {
 	const struct peer_gone *news = message_body(message, sizeof(*news));
-	struct import *import = news ? import_of(gateway->streams, news->stream) : NULL;
+	struct import *import = news ? import_of(gateway->crossings, news->crossing) : NULL;
 	const struct import_net *net;
 	bool all = true;
 
@@ -299,21 +301,21 @@ int streams_take_gone(struct gateway *gateway, const struct message *message)
 	if (!import)
 		return 0;
 	import->is_gone = news->is_gone;
-	net = &gateway->streams->nets.at[import->net];
+	net = &gateway->crossings->nets.at[import->net];
 	for (size_t i = net->first; i < net->end; i++)
-		all &= gateway->streams->imports.at[i].is_gone;
+		all &= gateway->crossings->imports.at[i].is_gone;
 	return writers_set_gone(gateway->member->thread, net->port->var, all);
 }
 
-void streams_close(struct gateway *gateway)
+void crossings_close(struct gateway *gateway)
 {
-	struct streams *streams = gateway->streams;
+	struct crossings *crossings = gateway->crossings;
 
-	for (size_t i = 0; i < streams->imports.count; i++)
-		free(streams->imports.at[i].value);
-	free(streams->exports.at);
-	free(streams->imports.at);
-	free(streams->nets.at);
-	free(streams->positions);
-	free(streams);
+	for (size_t i = 0; i < crossings->imports.count; i++)
+		free(crossings->imports.at[i].value);
+	free(crossings->exports.at);
+	free(crossings->imports.at);
+	free(crossings->nets.at);
+	free(crossings->positions);
+	free(crossings);
 }
