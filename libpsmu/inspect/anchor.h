@@ -31,6 +31,7 @@
  * @ring_budget: and what it has put in the value ring; atomic
  * @first_tasks: by a carrier's number, its Linux task id, so that it can be boosted
  * @reclaimed: the engine's count of departures when @accounts were last looked through
+ * @has_launcher: 'psmctl run' has made the domain
  * @held_texts: the texts that members have sent to a launcher, and that it has yet to print; atomic
  * @nr_leavers: how often a launcher's members have begun to leave; atomic
  * @founders_named: the engine has been told of all the founders
@@ -55,6 +56,7 @@ struct domain_shared {
 	u64 ring_budget;
 	s32 first_tasks[NR_FIRST_TASKS];
 	u32 reclaimed;
+	u32 has_launcher;
 	u32 held_texts;
 	u32 nr_leavers;
 	u32 founders_named;

@@ -72,7 +72,7 @@ enter "$psmctl run rig.yaml --gdb a"
 await shows '^\(gdb\)'
 keys "break write_sum" Enter run Enter
 check "gdb stops a member, and the others wait" await shows 'Breakpoint 1, .*write_sum'
-keys delete Enter continue Enter
+keys 'delete 1' Enter continue Enter
 await shows 'exited normally'
 keys quit Enter
 check "the run then ends well" await shows '^psmctl: rig ran 3 ticks'

@@ -30,7 +30,8 @@ each_tool()
 	ctl trace -o trace.json -- "$psmctl" run rig.yaml
 	check "$1: trace" grep -q '"name": *"b' trace.json
 	ctl graph -o rig.dot -- "$psmctl" run rig.yaml
-	check "$1: graph" test "$status/$(grep -c 'label="[abx]' rig.dot)" = 0/3
+	check "$1: graph" test "$status: $(grep -o '^.[tv]. -> [tv].' rig.dot | sort | xargs)" = \
+		"0: t0 -> v1 v0 -> t0 v1 -> t1"
 }
 
 each_tool "as they are" ""

@@ -96,6 +96,30 @@ static enum status attach_to_domain(struct source *source)
 	return status;
 }
 
+static void control(struct source *source, enum psm_control_command command, u64 arg)
+{
+	source->engine.ops->control(&source->engine,
+				    &(struct psm_control){ .command = command, .arg = arg });
+}
+
+static void hold_if_rig(struct source *source)
+{
+	const struct domain_shared *anchor =
+		heap_range(&source->engine.values, HEAP_ANCHOR, sizeof(*anchor));
+
+	source->holds_rig &= anchor && READ_ONCE(anchor->has_launcher);
+	if (source->holds_rig)
+		control(source, PSM_CONTROL_HOLD, 0);
+}
+
+void source_let_rig_begin(struct source *source)
+{
+	if (source->snapshot->info.clock == PSMU_CLOCK_STEPPED)
+		control(source, PSM_CONTROL_STEP, 1);
+	else
+		control(source, PSM_CONTROL_RESUME, 0);
+}
+
 static enum status attach_to_program(struct source *source)
 {
 	const struct rr_hello *hello = &source->launch.first.hello;
@@ -110,6 +134,7 @@ static enum status attach_to_program(struct source *source)
 		session_close(&source->launch.session);
 		return status;
 	}
+	hold_if_rig(source);
 	launch_proceed(&source->launch);
 	return STATUS_OK;
 }

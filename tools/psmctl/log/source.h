@@ -32,6 +32,7 @@
  * @ticks: how many are wanted, or 0 for all
  * @filter: which values are wanted
  * @quiet: a failure of the domain is expected, and is not to be reported
+ * @holds_rig: if the domain is that of a 'psmctl run', hold it before tick 0; cleared if it is not
  * @log: the domain's log, after source_open()
  * @snapshot: from the start, or from the last source_take_snapshot()
  * @caught_up_ns: all entries from before this time have been returned
@@ -52,6 +53,7 @@ struct source {
 	u64 ticks;
 	struct filter filter;
 	bool quiet;
+	bool holds_rig;
 	struct log *log;
 	struct psmu_snapshot *snapshot;
 	u64 caught_up_ns;
@@ -89,6 +91,8 @@ void source_count_tick(struct source *source);
 /* Whether more ticks should be written: not enough are counted, and nothing has stopped psmctl. */
 bool source_wants_ticks(const struct source *source);
 /* Takes a new snapshot, or keeps the old one if that cannot be done. */
+/* Ends the hold of @holds_rig. */
+void source_let_rig_begin(struct source *source);
 void source_take_snapshot(struct source *source);
 
 #endif /* PSMCTL_LOG_SOURCE_H */

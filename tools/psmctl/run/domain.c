@@ -67,6 +67,7 @@ static int name_founders(struct engine *engine, const char *const *names)
 		snprintf(founder.name, sizeof(founder.name), "%s", *names);
 		ret = engine->ops->add_member(engine, &founder);
 	}
+	anchor->has_launcher = true;
 	/* Pairs with the acquire in await_named_founders(). */
 	smp_store_release(&anchor->founders_named, true);
 	return ret;

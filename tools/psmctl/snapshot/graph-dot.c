@@ -88,6 +88,7 @@ static void put_edge(const struct edge *edge)
 	static const char *const styles[] = {
 		[EDGE_HOLDS] = "style=solid",
 		[EDGE_PREDICTS] = "style=dashed",
+		[EDGE_READS] = "style=dashed, color=gray50",
 		[EDGE_WAITS] = "style=bold",
 		[EDGE_AWAITS] = "style=dashed",
 		[EDGE_FORKED] = "style=dotted, arrowhead=empty",

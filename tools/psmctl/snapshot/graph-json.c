@@ -20,6 +20,7 @@ static void put_edge(struct json *json, const struct edge *edge)
 	static const char *const kinds[] = {
 		[EDGE_HOLDS] = "holds",	  [EDGE_PREDICTS] = "predicts", [EDGE_WAITS] = "waits",
 		[EDGE_AWAITS] = "awaits", [EDGE_FORKED] = "forked",	[EDGE_SPAWNED] = "spawned",
+		[EDGE_READS] = "reads",
 	};
 
 	json_begin_object(json, NULL);

@@ -10,6 +10,8 @@ enum edge_kind {
 	/* From a thread to a variable, for a method that it holds now or only in later ticks. */
 	EDGE_HOLDS,
 	EDGE_PREDICTS,
+	/* From a variable to a member that has it as an input or a parameter. */
+	EDGE_READS,
 	/* From a variable to a thread that is blocked on it, or paused until it is present. */
 	EDGE_WAITS,
 	EDGE_AWAITS,
@@ -44,6 +46,7 @@ struct node_id thread_node(const struct psmu_thread_info *thread);
 struct node_id var_node(const struct psmu_var_info *var);
 
 void graph_build(struct graph *graph, const struct psmu_snapshot *snapshot);
+void graph_add_inputs(struct graph *graph, struct heap *heap);
 void graph_release(struct graph *graph);
 
 void graph_dot(const struct graph *graph);
