@@ -13,9 +13,9 @@ struct engine_server;
 
 /*
  * @priority is for SCHED_FIFO, or 0 for the caller's own policy. Returns 0, or an error with the
- * last error set. The module needs no server, and there *@server becomes NULL.
+ * last error set. The module needs no server, and there *@result becomes NULL.
  */
-int engine_server_start(struct engine *engine, int priority, struct engine_server **server);
+int engine_server_start(struct engine *engine, int priority, struct engine_server **result);
 
 /* Takes NULL too. Call it before the engine is closed. */
 void engine_server_stop(struct engine_server *server);
