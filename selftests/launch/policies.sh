@@ -20,7 +20,7 @@ for ending in crash exit:3 fail:oops; do
 	check "ignore: after $ending the reader has the last value" \
 		prints "0 reader 0" "1 reader 1" "2 reader 1001" "3 reader 1001"
 done
-check "the failure is named" says 0 "member 'writer' failed in tick 1: " "oops; the run goes on without it"
+check "the failure is named" says 0 "member 'writer' failed in tick 1: " "oops; that is ignored"
 
 with_writer ignore "tick frame:x=2" 'ticks: 4'
 launch

@@ -4,6 +4,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
+#include "base/os.h"
 #include "psmctl/cli/children.h"
 #include "psmctl/psmctl.h"
 
@@ -11,7 +12,12 @@ struct pids {
 	VECTOR(pid_t) all;
 };
 
+/* A launcher whose parent has died ends its members and removes its folder. It gets this long. */
+#define LAUNCHER_PATIENCE_NS NSEC_PER_SEC
+
 static struct pids inherited;
+/* When children_kill() first found a launcher, since it last found no child; or 0. */
+static u64 launcher_seen_ns;
 
 static bool is_child(idtype_t type, pid_t pid)
 {
@@ -42,6 +48,20 @@ void children_adopt_orphans(void)
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
 }
 
+static bool is_tidying_up(pid_t pid)
+{
+	char *path = need_format("/proc/%d/comm", (int)pid), name[32] = "";
+	FILE *file = fopen(path, "re");
+	bool is_launcher = file && fgets(name, sizeof(name), file) && !strcmp(name, LAUNCHER_NAME "\n");
+
+	if (file)
+		fclose(file);
+	free(path);
+	if (is_launcher && !launcher_seen_ns)
+		launcher_seen_ns = now_ns();
+	return is_launcher && now_ns() - launcher_seen_ns < LAUNCHER_PATIENCE_NS;
+}
+
 /* A child's pid cannot be reused before we reap it. */
 size_t children_kill(void)
 {
@@ -53,8 +73,11 @@ size_t children_kill(void)
 
 		for (size_t j = 0; j < inherited.all.count; j++)
 			ours &= inherited.all.at[j] != children.all.at[i];
-		count += ours && !kill(children.all.at[i], SIGKILL);
+		count += ours && (is_tidying_up(children.all.at[i]) ||
+				  !kill(children.all.at[i], SIGKILL));
 	}
+	if (!count)
+		launcher_seen_ns = 0;
 	free(children.all.at);
 	return count;
 }

@@ -5,6 +5,9 @@
 
 #include <stddef.h>
 
+/* What the launcher of 'psmctl run' calls its process, so that 'killall psmctl' leaves it. */
+#define LAUNCHER_NAME "psm-launcher"
+
 /*
  * Makes us the parent of every descendant whose own parent dies. The children that we have by now,
  * such as a shell's >(tee log), are left alone from here on.

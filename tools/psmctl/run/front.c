@@ -98,8 +98,7 @@ static void become_launcher(bool has_debugger)
 		setpgid(0, 0);
 	else
 		setsid();
-	/* So that 'killall psmctl' leaves one of the two. */
-	prctl(PR_SET_NAME, "psm-launcher");
+	prctl(PR_SET_NAME, LAUNCHER_NAME);
 	children_adopt_orphans();
 	if (start_quiet_pthread(&pthread, CALLBACK_STACK_SIZE, await_fronts_death, NULL))
 		need(NULL);

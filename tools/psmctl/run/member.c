@@ -164,7 +164,7 @@ void member_launch(struct launcher *launcher, struct run_member *member)
 
 	if (pid < 0 && program.failed_step == SPAWN_EXEC &&
 	    member->spec->on_failure == ON_FAILURE_IGNORE) {
-		run_note(launcher, "%s; the run goes on without it", problems.all.at[0]);
+		run_note(launcher, "%s; that is ignored", problems.all.at[0]);
 		lines_release(&problems);
 		give_up(launcher, member);
 	}
@@ -265,11 +265,11 @@ static void apply_policy(struct launcher *launcher, struct run_member *member, c
 
 	if (policy == ON_FAILURE_STOP) {
 		run_fail(launcher, STATUS_ENDED, "%s", failure);
-	} else if (launcher->phase == RUN_ENDING) {
-		run_note(launcher, "%s", failure);
 	} else if (policy == ON_FAILURE_IGNORE) {
-		run_note(launcher, "%s; the run goes on without it", failure);
+		run_note(launcher, "%s; that is ignored", failure);
 		give_up(launcher, member);
+	} else if (launcher->phase == RUN_ENDING) {
+		run_note(launcher, "%s; the run was over before a restart", failure);
 	} else if (member->nr_restarts < limit) {
 		run_note(launcher, "%s; restart %u of %u", failure, ++member->nr_restarts, limit);
 		member->restart_by = time_after(FAILURE_GRACE_NS);
