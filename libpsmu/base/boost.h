@@ -32,7 +32,8 @@ struct boost_slot {
 /**
  * struct boosts - in shared memory, for all the locks of one domain
  * @pid_namespace: the namespace in which the ids hold
- * @off: a process that takes locks is in another namespace, so that no id can be trusted
+ * @off: a process that takes locks is in another namespace, so that no id can be trusted;
+ *	never cleared. Then the locks use their gates (shared-lock.h).
  * @nr_used: the slots from here on have never been used
  * @slots: taken atomically, from the first on
  */

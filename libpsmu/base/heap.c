@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
+#include <limits.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
 #include "base/error.h"
 #include "base/heap.h"
-#include "base/os.h"
+#include "base/shared-lock.h"
 
 #define HEAP_MAGIC 0x50534d4845415001ULL
 #define MIN_SEGMENT (256ULL << 10)
@@ -21,6 +22,7 @@
  * @max_counted: the limit on the pool's @counted
  * @nr_segments: how many segments there are; only rises
  * @ends: by segment, its end's distance from the start of the first
+ * @label: the offset of the text from heap_set_label(), or 0
  * @lock: robust; guards @pool, and the adding of segments
  * @boosts: priority inheritance for the domain's locks, unless the heap's user has its own
  */
@@ -30,9 +32,10 @@ struct heap_header {
 	u64 max_counted;
 	u64 nr_segments;
 	u64 ends[HEAP_MAX_SEGMENTS];
+	u64 label;
 
 	_Alignas(64) struct boosts boosts;
-	_Alignas(64) pthread_mutex_t lock;
+	_Alignas(64) struct shared_lock lock;
 };
 
 _Static_assert(sizeof(struct heap_header) <= HEAP_ANCHOR, "the header overlaps the anchor");
@@ -118,7 +121,7 @@ int heap_create(struct heap *heap, u64 max_counted)
 	if ((heap->extends_file && file_extend(&heap->file, MIN_SEGMENT)) || heap_open(heap))
 		return -ENOMEM;
 	header = header_of(heap);
-	if (robust_mutex_init(&header->lock))
+	if (robust_mutex_init(&header->lock.mutex))
 		return -ENOMEM;
 	/* A private heap has only one user. */
 	if (heap->file.fd >= 0)
@@ -185,18 +188,18 @@ static int grow(struct heap *heap, u64 size)
 
 int heap_lock(struct heap *heap)
 {
-	pthread_mutex_t *lock = &header_of(heap)->lock;
-	int ret = pthread_mutex_trylock(lock);
+	struct shared_lock *lock = &header_of(heap)->lock;
+	int ret = shared_trylock(lock, heap->boosts);
 
 	while (unlikely(ret == EBUSY || ret == ETIMEDOUT)) {
 		if (heap->failed && READ_ONCE(*heap->failed))
 			return set_error(-ENOMEM, "the domain has failed");
-		ret = mutex_lock_boosting(lock, heap->boosts, now_ns() + FAILURE_CHECK_NS);
+		ret = shared_lock_until(lock, heap->boosts, now_ns() + FAILURE_CHECK_NS);
 	}
 	if (unlikely(ret == EOWNERDEAD))
-		pthread_mutex_consistent(lock);
+		pthread_mutex_consistent(&lock->mutex);
 	if (unlikely(heap_sync(heap))) {
-		pthread_mutex_unlock(lock);
+		shared_unlock(lock);
 		boosts_end(heap->boosts);
 		return -ENOMEM;
 	}
@@ -208,7 +211,7 @@ int heap_lock(struct heap *heap)
 void heap_unlock(struct heap *heap)
 {
 	blocks_trim(heap->bases, &heap->refused);
-	pthread_mutex_unlock(&header_of(heap)->lock);
+	shared_unlock(&header_of(heap)->lock);
 	boosts_end(heap->boosts);
 }
 
@@ -311,4 +314,26 @@ void *heap_map_spare(const struct heap *heap, u64 offset, u64 size)
 	if (heap->extends_file && !heap->read_only && file_extend(&heap->file, start + size))
 		return NULL;
 	return file_reaches(heap, start + size) ? map_range(heap, start, size) : NULL;
+}
+
+/* Leaves a text of under PATH_MAX bytes for all who map the heap. Only its maker may call this. */
+int heap_set_label(struct heap *heap, const char *text)
+{
+	u64 offset = heap_alloc(heap, 0, PATH_MAX);
+
+	if (!offset)
+		return -ENOMEM;
+	memcpy(heap_at(heap, offset), text, strnlen(text, PATH_MAX - 1));
+	/* Pairs with the acquire in heap_label(). */
+	smp_store_release(&header_of(heap)->label, offset);
+	return 0;
+}
+
+/* That text, or NULL. Any member can overwrite it, so read at most PATH_MAX - 1 bytes. */
+const char *heap_label(struct heap *heap)
+{
+	/* Pairs with the release in heap_set_label(). */
+	u64 offset = heap->bases[0] ? smp_load_acquire(&header_of(heap)->label) : 0;
+
+	return offset ? heap_range(heap, offset, PATH_MAX) : NULL;
 }

@@ -76,6 +76,9 @@ void heap_free_locked(struct heap *heap, u64 offset);
 int heap_lock(struct heap *heap);
 void heap_unlock(struct heap *heap);
 
+int heap_set_label(struct heap *heap, const char *text);
+const char *heap_label(struct heap *heap);
+
 void *heap_range(struct heap *heap, u64 offset, u64 size);
 void *heap_map_spare(const struct heap *heap, u64 offset, u64 size);
 

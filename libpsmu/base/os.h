@@ -28,6 +28,21 @@ static inline u64 time_after(u64 ns)
 	return now + min_u64(ns, NO_DEADLINE - now);
 }
 
+/*
+ * clock.c. Times that processes share are on the host's clock, from which that of a time namespace
+ * differs by an offset. A process looks that up when it connects to a domain, and after a fork.
+ */
+extern s64 time_namespace_offset;
+void time_namespace_look_up(void);
+
+static inline u64 host_now_ns(void)
+{
+	return now_ns() - READ_ONCE(time_namespace_offset);
+}
+
+u64 deadline_to_host(u64 deadline);
+u64 deadline_from_host(u64 deadline);
+
 /* The word may be shared between processes. The wait may end for no reason. */
 void futex_wait(u32 *word, u32 expected, u64 deadline);
 int futex_wait_bits(u32 *word, u32 expected, u32 bits, u64 deadline);
@@ -45,6 +60,7 @@ unsigned int usable_cpus(void);
 u64 namespace_id(const char *kind);
 
 /* pid.c */
+bool proc_has_own_pids(void);
 pid_t pid_as_seen(pid_t pid, u64 namespace);
 bool pid_has_execed(pid_t pid);
 bool pid_is_stopped(pid_t pid);

@@ -30,20 +30,26 @@ static long innermost_pid(const char *process)
 	return pid;
 }
 
+/* If our own id differs there, /proc is that of some outer namespace. */
+bool proc_has_own_pids(void)
+{
+	char self[16] = "";
+
+	return readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
+	       strtol(self, NULL, 10) == getpid();
+}
+
 /* What the caller calls process @pid of namespace @namespace; 0 if it cannot see it. */
 pid_t pid_as_seen(pid_t pid, u64 namespace)
 {
 	struct dirent *entry;
 	struct stat status;
-	char self[16] = "";
 	pid_t seen = 0;
 	DIR *folder;
 
 	if (namespace == namespace_id("pid"))
 		return pid;
-	/* If our own id differs there, /proc is that of some outer namespace. */
-	if (readlink("/proc/self", self, sizeof(self) - 1) < 0 ||
-	    strtol(self, NULL, 10) != getpid())
+	if (!proc_has_own_pids())
 		return 0;
 	folder = opendir("/proc");
 	while (folder && !seen && (entry = readdir(folder))) {
@@ -77,7 +83,7 @@ static char *read_stat(pid_t pid, char *text, size_t size)
 bool pid_is_stopped(pid_t pid)
 {
 	char text[512];
-	const char *field = read_stat(pid, text, sizeof(text));
+	const char *field = proc_has_own_pids() ? read_stat(pid, text, sizeof(text)) : NULL;
 
 	return field && (!strncmp(field, ") T", 3) || !strncmp(field, ") t", 3));
 }

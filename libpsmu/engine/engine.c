@@ -43,6 +43,7 @@ static int engine_begin(struct engine *engine, enum psmu_engine kind, u64 id, bo
 				   .file = NO_HELD_FD,
 				   .values = { .file = NO_HELD_FD, .read_only = observer },
 				   .may_spin = usable_cpus() > 1 };
+	time_namespace_look_up();
 	return engine->ops ? 0 : -EINVAL;
 }
 

@@ -5,7 +5,7 @@
 
 #include <time.h>
 
-#include "base/util.h"
+#include "base/os.h"
 #include "uapi/psm.h"
 
 #define noinline __attribute__((__noinline__))
@@ -56,7 +56,7 @@ static inline u64 psm_host_coarse_now(void)
 	struct timespec now;
 
 	clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-	return now.tv_sec * 1000000000ULL + now.tv_nsec;
+	return now.tv_sec * 1000000000ULL + now.tv_nsec - READ_ONCE(time_namespace_offset);
 }
 
 /* Only the module has tracepoints. */

@@ -10,7 +10,7 @@
 #include "engine/user.h"
 
 /* Change the middle number whenever a structure in the arena does. */
-#define MAGIC (0x50534dULL << 40 | 15ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
+#define MAGIC (0x50534dULL << 40 | 16ULL << 32 | sizeof(struct user_domain) << 8 | sizeof(long))
 
 #define CELL_BYTES (sizeof(struct psm_counters) + sizeof(struct psm_cell))
 
@@ -78,8 +78,8 @@ int user_create(struct engine *engine, const struct psm_create *config)
 		      make_file(&engine->values.file, USER_VALUES_NAME)		?:
 		      file_extend(&engine->file, ARENA_FIRST_SIZE)		?:
 		      map_first_view(engine)					?:
-		      robust_mutex_init(&user_of(engine)->header->lock)		?:
-		      robust_mutex_init(&user_of(engine)->header->mailbox.lock) ?:
+		      robust_mutex_init(&user_of(engine)->header->lock.mutex)		?:
+		      robust_mutex_init(&user_of(engine)->header->mailbox.lock.mutex) ?:
 		      robust_mutex_init(&user_of(engine)->header->server.life)	?:
 		      heap_create(&engine->values, engine_max_counted(config));
 	if (ret)

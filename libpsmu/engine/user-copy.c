@@ -43,7 +43,7 @@ static int await_quiet(const struct engine *engine, u32 *sequence)
 			cpu_relax();
 			continue;
 		}
-		if (user_mutex_looks_abandoned(&domain->lock) &&
+		if (user_mutex_looks_abandoned(&domain->lock.mutex) &&
 		    READ_ONCE(domain->sequence) == *sequence)
 			return engine_error(engine) && !READ_ONCE(domain->broken) ? 0 : -EOWNERDEAD;
 		if (now_ns() > deadline)

@@ -102,7 +102,7 @@ bool psm_host_gives_up(struct psm_domain *dom)
 
 u64 psm_host_now(void)
 {
-	return now_ns();
+	return host_now_ns();
 }
 
 static u32 last_carrier(const struct user_domain *domain)
@@ -170,7 +170,7 @@ static void user_break(struct user_domain *domain, int error, const char *note)
 /* For a caller that has got the lock with EOWNERDEAD. */
 void user_holder_died(struct user_domain *domain)
 {
-	pthread_mutex_consistent(&domain->lock);
+	pthread_mutex_consistent(&domain->lock.mutex);
 	WRITE_ONCE(domain->waking, false);
 	if (domain->sequence % 2)
 		user_break(domain, EOWNERDEAD, "");
@@ -259,29 +259,31 @@ static inline int locked(struct engine *engine, int lock_result, u32 holder)
 
 static int await_lock(struct user_domain *domain)
 {
-	if (READ_ONCE(domain->boosts.nr_used) || realtime_priority())
-		return mutex_lock_boosting(&domain->lock, &domain->boosts, NO_DEADLINE);
-	return pthread_mutex_lock(&domain->lock);
+	if (READ_ONCE(domain->boosts.off) || READ_ONCE(domain->boosts.nr_used) ||
+	    realtime_priority())
+		return shared_lock_until(&domain->lock, &domain->boosts, NO_DEADLINE);
+	return pthread_mutex_lock(&domain->lock.mutex);
 }
 
 /* Always takes the lock. Returns the domain's error if the core must be left alone. */
 int user_lock(struct engine *engine, u32 holder)
 {
-	pthread_mutex_t *lock = &user_of(engine)->header->lock;
+	struct user_domain *domain = user_of(engine)->header;
 	int spins = engine->may_spin ? LOCK_SPINS : 0;
 	int ret;
 
-	while ((ret = pthread_mutex_trylock(lock)) == EBUSY && spins--)
+	while ((ret = shared_trylock(&domain->lock, &domain->boosts)) == EBUSY && spins--)
 		cpu_relax();
 	if (ret == EBUSY)
-		ret = await_lock(user_of(engine)->header);
+		ret = await_lock(domain);
 	return locked(engine, ret, holder);
 }
 
 /* user_lock(), but returns -EBUSY without the lock if another has it. */
 int user_trylock(struct engine *engine, u32 holder)
 {
-	int ret = pthread_mutex_trylock(&user_of(engine)->header->lock);
+	struct user_domain *domain = user_of(engine)->header;
+	int ret = shared_trylock(&domain->lock, &domain->boosts);
 
 	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, holder);
 }
@@ -289,8 +291,8 @@ int user_trylock(struct engine *engine, u32 holder)
 /* user_lock() with a deadline, after which it returns -EBUSY without the lock. */
 int user_lock_until(struct engine *engine, u64 deadline)
 {
-	int ret = mutex_lock_boosting(&user_of(engine)->header->lock,
-				      &user_of(engine)->header->boosts, deadline);
+	int ret = shared_lock_until(&user_of(engine)->header->lock,
+				    &user_of(engine)->header->boosts, deadline);
 
 	return ret && ret != EOWNERDEAD ? -EBUSY : locked(engine, ret, USER_HOLDER_UNKNOWN);
 }
@@ -384,7 +386,7 @@ void user_unlock(struct engine *engine)
 		wakes[i] = domain->wakes[i];
 	domain->nr_wakes = 0;
 	user_end_changes(domain);
-	pthread_mutex_unlock(&domain->lock);
+	shared_unlock(&domain->lock);
 
 	for (i = 0; i < nr_wakes; i++)
 		futex_wake_bits(&domain->futexes[wakes[i].futex], wakes[i].carriers);

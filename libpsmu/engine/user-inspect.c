@@ -112,14 +112,17 @@ int user_inspect(struct engine *engine, struct psm_snapshot **snapshot)
  */
 int user_exclude(struct engine *engine, void (*function)(void *arg), void *arg)
 {
-	int ret = mutex_lock_until(&user_of(engine)->header->lock, now_ns() + USER_LOCK_TIMEOUT);
+	struct user_domain *domain = user_of(engine)->header;
+	int ret;
 
+	boosts_admit(&domain->boosts);
+	ret = shared_lock_until(&domain->lock, &domain->boosts, now_ns() + USER_LOCK_TIMEOUT);
 	if (ret == EOWNERDEAD)
-		user_holder_died(user_of(engine)->header);
+		user_holder_died(domain);
 	else if (ret)
 		return user_busy_error(engine);
 	function(arg);
-	pthread_mutex_unlock(&user_of(engine)->header->lock);
-	boosts_end(&user_of(engine)->header->boosts);
+	shared_unlock(&domain->lock);
+	boosts_end(&domain->boosts);
 	return 0;
 }

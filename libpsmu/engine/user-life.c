@@ -14,6 +14,7 @@
 #define SCAN_GAP (10 * NSEC_PER_MSEC)
 /* Bytes for the record that a death may leave on each variable that the thread had booked. */
 #define LOSS_ROOM 160
+#define NO_SUCH_NAMESPACE UINT64_MAX
 
 /*
  * A pthread that calls exec() takes its process's id before the kernel looks for mutexes that
@@ -36,6 +37,15 @@ int user_carrier_add(struct psm_domain *dom, struct user_carrier *carrier)
 	if (id < 0 && queue)
 		psm_host_free(dom, queue, sizeof(*queue));
 	return id;
+}
+
+/*
+ * Without /proc the namespace is not known. Members that meet in a folder may well be in several,
+ * so then nobody may take the pid for one of its own, and kill that.
+ */
+u64 user_pid_namespace(struct engine *engine)
+{
+	return namespace_id("pid") ?: heap_label(&engine->values) ? NO_SUCH_NAMESPACE : 0;
 }
 
 /* By the carrier's OS thread, before any liveness scan can see it. */

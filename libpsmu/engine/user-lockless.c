@@ -104,7 +104,7 @@ static void enter_if_deserted(struct engine *engine, u32 holder, enum urgency ur
 	if (user_server_lives(own->header))
 		return;
 	pthread_mutex_lock(&own->lockless.mutex);
-	now = now_ns();
+	now = host_now_ns();
 	ret = is_deserted(own, now, urgency) ? user_trylock(engine, holder) : -EBUSY;
 	if (!ret) {
 		user_scan_liveness_if_due(engine, now);

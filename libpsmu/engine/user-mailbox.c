@@ -46,22 +46,29 @@ static int make_call(struct engine *engine, enum mailbox_call call)
 	return await_answer(engine) ?: mailbox_of(engine)->result;
 }
 
+static void unlock_mailbox(struct engine *engine)
+{
+	shared_unlock(&mailbox_of(engine)->lock);
+	boosts_end(&user_of(engine)->header->boosts);
+}
+
 /* Returns 0 with the mailbox's lock held; or without it -ETIMEDOUT or the domain's error. */
 static int lock_mailbox(struct engine *engine, u64 deadline)
 {
-	pthread_mutex_t *lock = &mailbox_of(engine)->lock;
+	struct boosts *boosts = &user_of(engine)->header->boosts;
+	struct shared_lock *lock = &mailbox_of(engine)->lock;
 	int ret;
 
-	while ((ret = mutex_lock_until(lock, now_ns() + FAILURE_CHECK_NS)) && ret != EOWNERDEAD) {
+	while ((ret = shared_lock_until(lock, boosts, now_ns() + FAILURE_CHECK_NS)) && ret != EOWNERDEAD) {
 		if (board_error(engine->board) || now_ns() > deadline)
 			return board_error(engine->board) ?: -ETIMEDOUT;
 	}
 	if (ret)
-		pthread_mutex_consistent(lock);
+		pthread_mutex_consistent(&lock->mutex);
 	/* Its last holder may have died while it waited. */
 	ret = await_answer(engine);
 	if (ret)
-		pthread_mutex_unlock(lock);
+		unlock_mailbox(engine);
 	return ret;
 }
 
@@ -74,7 +81,7 @@ static int call_with(struct engine *engine, enum mailbox_call call, const void *
 	if (!ret) {
 		memcpy(&mailbox_of(engine)->argument, argument, size);
 		ret = make_call(engine, call);
-		pthread_mutex_unlock(&mailbox_of(engine)->lock);
+		unlock_mailbox(engine);
 	}
 	return user_explain_call(call, ret);
 }
@@ -88,7 +95,7 @@ static int attach_locked(struct engine *engine, struct engine_link *link, const 
 	if (!carrier)
 		return offset < 0 ? offset : -ENOMEM;
 	memset(carrier, 0, sizeof(*carrier));
-	user_carrier_begin(carrier, label, namespace_id("pid"));
+	user_carrier_begin(carrier, label, user_pid_namespace(engine));
 	id = make_call(engine, CALL_ATTACH);
 	/* The arena may have grown meanwhile, so the queue may lie beyond @carrier's view. */
 	link->queue = id < 0 ? NULL : address_of(engine, mailbox_of(engine)->queue);
@@ -111,7 +118,7 @@ int lockless_attach(struct engine *engine, struct engine_link *link, const char 
 	ret = lock_mailbox(engine, now_ns() + RENDEZVOUS_TIMEOUT);
 	if (!ret) {
 		ret = attach_locked(engine, link, label);
-		pthread_mutex_unlock(&mailbox_of(engine)->lock);
+		unlock_mailbox(engine);
 	}
 	return user_explain_attach(engine, ret);
 }

@@ -201,7 +201,7 @@ static int simulate_hold(struct engine *engine)
 
 static bool scan_is_overdue(const struct engine *engine)
 {
-	return now_ns() - READ_ONCE(user_of(engine)->header->last_scan) > SCAN_OVERDUE_NS;
+	return host_now_ns() - READ_ONCE(user_of(engine)->header->last_scan) > SCAN_OVERDUE_NS;
 }
 
 static int await_hold(struct engine *engine, u64 deadline)

@@ -40,7 +40,7 @@ static __always_inline int enter(struct engine *engine, struct engine_link *link
 static void user_scan_liveness(struct engine *engine)
 {
 	if (!user_lock(engine, USER_HOLDER_UNKNOWN))
-		user_scan_liveness_if_due(engine, now_ns());
+		user_scan_liveness_if_due(engine, host_now_ns());
 	user_unlock(engine);
 }
 
@@ -89,7 +89,7 @@ int user_explain_attach(const struct engine *engine, int error)
 
 static int user_attach(struct engine *engine, struct engine_link *link, const char *label)
 {
-	u64 pid_namespace = namespace_id("pid");
+	u64 pid_namespace = user_pid_namespace(engine);
 	int ret = user_lock(engine, USER_HOLDER_UNKNOWN) ?:
 			  attach_locked(engine, link, label, pid_namespace);
 
@@ -171,7 +171,7 @@ static void note_priority(struct user_domain *domain, struct user_carrier *carri
 		WRITE_ONCE(domain->top_priority, carrier->priority);
 }
 
-/* With the lock held. Returns -EAGAIN if it must sleep, and sets until when. */
+/* With the lock held. Returns -EAGAIN if it must sleep, and sets until when, on the host's clock. */
 static int wait_locked(struct engine *engine, struct engine_link *link, u64 *until)
 {
 	struct user_domain *domain = user_of(engine)->header;
@@ -182,7 +182,7 @@ static int wait_locked(struct engine *engine, struct engine_link *link, u64 *unt
 	ret = enter(engine, link);
 	if (ret || psm_queue_has_event(link->queue))
 		return ret;
-	now = now_ns();
+	now = host_now_ns();
 	if (user_postpone_scan(engine, now))
 		scan = now + LIVENESS_SCAN_PERIOD;
 	else
@@ -220,8 +220,10 @@ int user_prepare_sleep(struct engine *engine, struct engine_link *link, u64 *unt
 	int ret = user_lock(engine, user_link_of(link)->shared_offset);
 	struct psm_carrier *next = NULL;
 
+	*until = deadline_to_host(*until);
 	if (!ret)
 		ret = stop && READ_ONCE(*stop) ? -EINTR : wait_locked(engine, link, until);
+	*until = deadline_from_host(*until);
 	if (ret == -EAGAIN)
 		next = psm_carrier_will_sleep(core_of(engine), core_carrier(engine, link), notice);
 	if (next)

@@ -15,6 +15,7 @@
 
 #include <sys/types.h>
 
+#include "base/shared-lock.h"
 #include "core/core.h"
 #include "engine/engine.h"
 
@@ -56,7 +57,7 @@
  * @interrupt: set without the lock by psmu_interrupt(), and cleared under it
  * @priority: from realtime_priority(), when it last went to sleep; set under the lock
  * @priority_ns: when that was read, or 0
- * @deadline: of the wait in which it is @asleep
+ * @deadline: of the wait in which it is @asleep; like all times in the arena, as host_now_ns()
  * @pid: its process
  * @pid_namespace: in which @pid holds
  * @seen_pid: @pid, in the PID namespace of whoever took the last snapshot
@@ -136,7 +137,7 @@ enum mailbox_call {
  * @argument.serial: for CALL_CARRIER_STATE
  */
 struct user_mailbox {
-	pthread_mutex_t lock;
+	struct shared_lock lock;
 	u32 call;
 	s32 result;
 	u32 reserved;
@@ -214,7 +215,7 @@ struct user_domain {
 	u64 ipc_namespace;
 	u64 values_inode;
 
-	_Alignas(64) pthread_mutex_t lock;
+	_Alignas(64) struct shared_lock lock;
 	/* Those who spin on the lock must not take this cache line from its holder. */
 	_Alignas(64) u32 holder;
 	u32 last_holder;
@@ -438,6 +439,7 @@ int user_interrupt(struct engine *engine, struct engine_link *link);
 
 /* user-life.c */
 int user_carrier_add(struct psm_domain *dom, struct user_carrier *carrier);
+u64 user_pid_namespace(struct engine *engine);
 void user_carrier_begin(struct user_carrier *carrier, const char *label, u64 pid_namespace);
 void user_life_end(struct user_carrier *carrier);
 bool user_mutex_looks_abandoned(const pthread_mutex_t *mutex);

@@ -27,9 +27,9 @@ static int start(struct log *log)
 	}
 	log->request.position = log->snapshot->raw->log_position;
 	log->tick = log->snapshot->info.tick;
-	log->time_ns = now_ns();
+	log->time_ns = host_now_ns();
 	log->ended = log->snapshot->info.outcome != PSMU_RUNNING;
-	log->read_ns = log->time_ns;
+	log->read_ns = now_ns();
 	log->nr_given = 0;
 	return log_add_snapshot_vars(log) ?: log_read_initial_values(log);
 }

@@ -26,7 +26,7 @@ int rig_shared_open(struct psmu_member *member)
 		member->shared = heap_at(heap, ours);
 		member->shared->is_replay = member->domain->rr && member->domain->rr->replays;
 		/* It cannot fail: the heap's lock is of the same kind. */
-		robust_mutex_init(&member->shared->lock);
+		robust_mutex_init(&member->shared->lock.mutex);
 		if (try_cmpxchg(anchor, &known, ours))
 			return 0;
 		member->shared = NULL;
@@ -42,7 +42,7 @@ int rig_shared_open(struct psmu_member *member)
 static int finish_locking(struct psmu_member *member, int result)
 {
 	if (result == EOWNERDEAD)
-		pthread_mutex_consistent(&member->shared->lock);
+		pthread_mutex_consistent(&member->shared->lock.mutex);
 	if (!heap_sync_and_recover(heap_of(member)))
 		return 0;
 	rig_unlock(member);
@@ -51,14 +51,13 @@ static int finish_locking(struct psmu_member *member, int result)
 
 int rig_lock(struct psmu_member *member)
 {
-	pthread_mutex_t *lock = &member->shared->lock;
-	int ret = pthread_mutex_trylock(lock);
+	struct shared_lock *lock = &member->shared->lock;
+	int ret = shared_trylock(lock, heap_of(member)->boosts);
 
 	while (ret == EBUSY || ret == ETIMEDOUT) {
 		if (thread_check(member->thread))
 			return member->thread->ended;
-		ret = mutex_lock_boosting(lock, heap_of(member)->boosts,
-					  now_ns() + FAILURE_CHECK_NS);
+		ret = shared_lock_until(lock, heap_of(member)->boosts, now_ns() + FAILURE_CHECK_NS);
 	}
 	return finish_locking(member, ret);
 }
@@ -66,14 +65,14 @@ int rig_lock(struct psmu_member *member)
 /* As rig_lock(), but returns -EBUSY if another member holds it. */
 int rig_try_lock(struct psmu_member *member)
 {
-	int ret = pthread_mutex_trylock(&member->shared->lock);
+	int ret = shared_trylock(&member->shared->lock, heap_of(member)->boosts);
 
 	return ret == EBUSY ? -EBUSY : finish_locking(member, ret);
 }
 
 void rig_unlock(struct psmu_member *member)
 {
-	pthread_mutex_unlock(&member->shared->lock);
+	shared_unlock(&member->shared->lock);
 	boosts_end(heap_of(member)->boosts);
 }
 

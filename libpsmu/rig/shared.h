@@ -3,6 +3,7 @@
 #ifndef PSMU_RIG_SHARED_H
 #define PSMU_RIG_SHARED_H
 
+#include "base/shared-lock.h"
 #include "rig/member.h"
 
 /* A manifest or change whose tag is not BLOCK_FINISHED, seen under its lock, is a dead one's. */
@@ -33,7 +34,7 @@ struct rig_shared {
 	u32 forwards;
 	struct block_list outbox;
 
-	_Alignas(BLOCK_UNIT) pthread_mutex_t lock;
+	_Alignas(BLOCK_UNIT) struct shared_lock lock;
 	u32 is_wired;
 	u32 nr_missing;
 	u64 next_look_ns;

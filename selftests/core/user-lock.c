@@ -92,7 +92,7 @@ TEST(stopped_holder_does_not_hang_an_observer)
 
 static void try_the_lock(void *result)
 {
-	*(int *)result = pthread_mutex_trylock(&user_domain_of(&run.domain->engine)->lock);
+	*(int *)result = pthread_mutex_trylock(&user_domain_of(&run.domain->engine)->lock.mutex);
 }
 
 static void die(void *arg)

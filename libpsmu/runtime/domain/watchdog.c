@@ -43,9 +43,13 @@ static void describe(const struct watchdog *watchdog, const struct psmu_snapshot
 	for (i = 0; i < snapshot->info.nr_threads; i++) {
 		const struct psmu_thread_info *thread = &snapshot->threads[i].info;
 
-		if (holds_the_tick(thread) && count++ < MAX_NAMED)
-			fprintf(out, "%s '%s' (pid %d)", count > 1 ? "," : "", thread->name,
-				(int)thread->pid);
+		if (!holds_the_tick(thread) || count++ >= MAX_NAMED)
+			continue;
+		fprintf(out, "%s '%s'", count > 1 ? "," : "", thread->name);
+		if (thread->pid)
+			fprintf(out, " (pid %d)", (int)thread->pid);
+		else
+			fputs(" (no pid in this PID namespace)", out);
 	}
 	if (count > MAX_NAMED)
 		fprintf(out, " and %zu more", count - MAX_NAMED);

@@ -70,7 +70,9 @@ int carrier_attach(struct carrier *carrier, struct psmu_domain *domain, const ch
 	if (carriers_key_error)
 		return set_error(-carriers_key_error,
 				 "the process has no pthread key or memory left");
+	/* A forked process may be in other namespaces than its parent. */
 	boosts_admit(engine->values.boosts);
+	time_namespace_look_up();
 	ret = waiter_init(&carrier->waiter, domain) ?:
 		      engine->ops->attach(engine, &carrier->link, label);
 	if (ret)

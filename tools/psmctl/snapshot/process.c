@@ -107,7 +107,7 @@ struct process process_inspect(pid_t pid)
 	DIR *tasks;
 
 	snprintf(path, sizeof(path), "/proc/%d/task", pid);
-	tasks = opendir(path);
+	tasks = proc_has_own_pids() ? opendir(path) : NULL;
 	if (!tasks)
 		return process;
 	while ((entry = readdir(tasks))) {
