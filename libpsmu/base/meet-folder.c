@@ -4,8 +4,8 @@
  * one gets it, and a file that refuses connections is stale for good. Only a stale file is ever
  * removed, under flock() on the folder, so that nobody removes the one that has just replaced it.
  */
+#include <dirent.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
@@ -19,6 +19,7 @@
 #include "base/meet-folder.h"
 #include "base/os.h"
 
+#define FILE_PREFIX "psm-%s-"
 #define FILE_NAME_SIZE 64
 #define LOCK_RETRY_USEC 500
 /* The lock is held for a few system calls, unless its holder is stopped or is another program. */
@@ -64,15 +65,14 @@ int meet_resolve_folder(const char *folder, char **absolute)
 	return folder && !*absolute ? folder_error("use", folder) : 0;
 }
 
-static int place_open(struct place *place, const struct meeting *meeting)
+static int place_open(struct place *place, const struct meeting *meeting, u64 hash)
 {
-	place->meeting = meeting;
+	*place = (struct place){ .meeting = meeting };
 	place->folder = fd_above_stdio(open(meeting->folder, O_PATH | O_DIRECTORY | O_CLOEXEC));
 	if (place->folder < 0)
 		return folder_error("use", meeting->folder);
 	place->admission = admission_of(meeting);
-	snprintf(place->file, sizeof(place->file), "psm-%s-%016llx", meeting->kind,
-		 meet_hash(meeting));
+	snprintf(place->file, sizeof(place->file), FILE_PREFIX "%016llx", meeting->kind, hash);
 	return 0;
 }
 
@@ -141,10 +141,10 @@ static int connect_to_file(const struct place *place, int socket)
 	return ret;
 }
 
-int folder_connect(const struct meeting *meeting, int socket)
+int folder_connect(const struct meeting *meeting, u64 hash, int socket)
 {
 	struct place place;
-	int ret = place_open(&place, meeting);
+	int ret = place_open(&place, meeting, hash);
 
 	if (ret)
 		return ret;
@@ -258,7 +258,7 @@ static int take_name(const struct place *place, int socket)
 int folder_listen(const struct meeting *meeting, int socket)
 {
 	struct place place;
-	int ret = place_open(&place, meeting);
+	int ret = place_open(&place, meeting, meet_hash(meeting));
 
 	if (ret)
 		return ret;
@@ -277,11 +277,36 @@ void meet_tidy(const struct meeting *meeting)
 	if (!meeting->folder)
 		return;
 	last_error = strdup(psmu_last_error());
-	if (!place_open(&place, meeting)) {
+	if (!place_open(&place, meeting, meet_hash(meeting))) {
 		remove_if_stale(&place, TIDY_TIMEOUT_NS);
 		close(place.folder);
 	}
 	if (last_error)
 		set_error_text(0, last_error);
 	free(last_error);
+}
+
+/* Fills in @list, to be freed also after an error, for the sockets of one @kind. Some may be stale. */
+int meet_list(const char *kind, const char *folder, struct meet_list *list)
+{
+	DIR *files = opendir(folder);
+	char prefix[FILE_NAME_SIZE], *end;
+	size_t length = snprintf(prefix, sizeof(prefix), FILE_PREFIX, kind);
+	const struct dirent *entry;
+	int ret = 0;
+
+	*list = (struct meet_list){ 0 };
+	if (!files)
+		return folder_error("read", folder);
+	while (!ret && (entry = readdir(files))) {
+		u64 hash;
+
+		if (strncmp(entry->d_name, prefix, length) != 0)
+			continue;
+		hash = strtoull(entry->d_name + length, &end, 16);
+		if (!*end)
+			ret = vector_append(&list->hashes, hash);
+	}
+	closedir(files);
+	return ret;
 }

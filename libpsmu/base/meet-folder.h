@@ -7,7 +7,7 @@
 
 /* These return 0, or an error as meet_listen() and meet_connect() do. */
 int folder_listen(const struct meeting *meeting, int socket);
-int folder_connect(const struct meeting *meeting, int socket);
+int folder_connect(const struct meeting *meeting, u64 hash, int socket);
 
 int meet_stranger_error(const struct meeting *meeting);
 int meet_absence_error(const struct meeting *meeting);

@@ -72,9 +72,9 @@ struct admission admission_of(const struct meeting *meeting)
 
 	if (!meeting->folder || stat(meeting->folder, &folder))
 		return admission;
-	admission.anyone_writes = folder.st_mode & S_IWOTH;
+	admission.anyone_writes = folder.st_mode & 0002;
 	admission.folder_owner = folder.st_uid;
-	if (!admission.anyone_writes && folder.st_mode & S_IWGRP && gid_is_known(folder.st_gid) &&
+	if (!admission.anyone_writes && folder.st_mode & 0020 && gid_is_known(folder.st_gid) &&
 	    acl_lets_group_write(meeting->folder))
 		admission.folder_group = folder.st_gid;
 	return admission;

@@ -13,6 +13,11 @@
 #include "base/os.h"
 
 #define MAX_FDS 3
+/* All that a stranger is sent, in a folder. No message is so short. */
+#define REFUSAL_SIZE 1
+#define FOLDER_ADVICE \
+	"users who share a folder must be in its group, which alone may write there beside the owner"
+#define LIKELY_CAUSES "likely causes: a program that has not started, a misspelt name"
 
 union fd_space {
 	struct cmsghdr header;
@@ -58,10 +63,18 @@ int meet_stranger_error(const struct meeting *meeting)
 		return set_error(-EACCES,
 				 "a stranger has taken the name of %s '%s'; choose another",
 				 meeting->kind, meeting->name);
-	return set_error(
-		-EACCES,
-		"%s '%s' in the socket folder '%.400s' is a stranger's; users who share a folder must be in its group, and that group must have write access, and others none",
-		meeting->kind, meeting->name, meeting->folder);
+	return set_error(-EACCES,
+			 "%s '%s' in the socket folder '%.400s' is a stranger's; " FOLDER_ADVICE,
+			 meeting->kind, meeting->name, meeting->folder);
+}
+
+/* For meet_receive()'s -EACCES. */
+int meet_refusal_error(const struct meeting *meeting)
+{
+	return set_error(-EACCES,
+			 "%s '%s' has turned user %u away as a stranger; " FOLDER_ADVICE
+			 ", and their user namespaces must map each other",
+			 meeting->kind, meeting->name, geteuid());
 }
 
 static int open_socket(const struct meeting *meeting)
@@ -121,7 +134,7 @@ static bool peer_is_trusted(int socket, const struct meeting *meeting)
 	return admits_peer(&admission, socket);
 }
 
-static int connect_socket(const struct meeting *meeting, bool observer)
+static int connect_socket(const struct meeting *meeting, u64 hash, bool observer)
 {
 	const struct sockaddr_un unnamed = { .sun_family = AF_UNIX };
 	int ret, fd = open_socket(meeting);
@@ -135,7 +148,8 @@ static int connect_socket(const struct meeting *meeting, bool observer)
 	if (observer && bind(fd, (const struct sockaddr *)&unnamed, sizeof(unnamed.sun_family)))
 		ret = meet_error(meeting);
 	else
-		ret = meeting->folder ? folder_connect(meeting, fd) : abstract_connect(meeting, fd);
+		ret = meeting->folder ? folder_connect(meeting, hash, fd) :
+					abstract_connect(meeting, fd);
 	if (!ret && !peer_is_trusted(fd, meeting))
 		ret = meet_stranger_error(meeting);
 	if (ret)
@@ -146,13 +160,19 @@ static int connect_socket(const struct meeting *meeting, bool observer)
 /* -ENOENT says that nobody listens, and -EAGAIN that too many are waiting. */
 int meet_connect(const struct meeting *meeting)
 {
-	return connect_socket(meeting, false);
+	return connect_socket(meeting, meet_hash(meeting), false);
 }
 
 /* Connects as an observer, which the listener can tell apart without waiting for a message. */
 int meet_connect_as_observer(const struct meeting *meeting)
 {
-	return connect_socket(meeting, true);
+	return connect_socket(meeting, meet_hash(meeting), true);
+}
+
+/* The same for one of meet_list()'s hashes. The name of @meeting is only for messages. */
+int meet_connect_to_listed(const struct meeting *meeting, u64 hash)
+{
+	return connect_socket(meeting, hash, true);
 }
 
 bool meet_is_observer(int socket)
@@ -195,16 +215,26 @@ static bool explain_namesake(const struct meeting *meeting, const char *line)
 /* Adds to the last error why another program may have looked for @meeting in vain. */
 void meet_explain_absence(const struct meeting *meeting)
 {
-	FILE *sockets = fopen("/proc/net/unix", "re");
 	char line[256];
+	FILE *sockets;
 
+	if (meeting->folder) {
+		set_error(0,
+			  "%s; " LIKELY_CAUSES ", or one whose " MEET_FOLDER_VARIABLE
+			  " is not the folder '%.400s'",
+			  psmu_last_error(), meeting->folder);
+		return;
+	}
+	sockets = fopen("/proc/net/unix", "re");
 	while (sockets && fgets(line, sizeof(line), sockets) && !explain_namesake(meeting, line))
 		continue;
 	if (sockets)
 		fclose(sockets);
 	set_error(
 		0,
-		"%s; likely causes: a program that has not started, a misspelt name, another user (share a group), or another IPC or network namespace, as in a container",
+		"%s; " LIKELY_CAUSES
+		", another user (share a group), or another IPC or network namespace, as in a container (share a folder, and name it in " MEET_FOLDER_VARIABLE
+		")",
 		psmu_last_error());
 }
 
@@ -217,6 +247,8 @@ int meet_accept(int listener, const struct meeting *meeting)
 		return -errno;
 	if (peer_is_trusted(fd, meeting))
 		return fd;
+	if (meeting->folder)
+		meet_send(fd, "", REFUSAL_SIZE, NULL, 0);
 	close(fd);
 	return -EACCES;
 }
@@ -263,7 +295,7 @@ static int await_input(int socket, u64 deadline)
  * @deadline: when to give up, or NO_DEADLINE
  *
  * Return: 0; -ECONNRESET if the peer has hung up; -EPROTO for another message;
- * -EMFILE; or -ETIMEDOUT. The last error is not set.
+ * -EACCES if meet_accept() has turned us away; -EMFILE; or -ETIMEDOUT. The last error is not set.
  */
 int meet_receive(int socket, void *bytes, size_t size, int *fds, size_t nr_fds, u64 deadline)
 {
@@ -286,7 +318,9 @@ int meet_receive(int socket, void *bytes, size_t size, int *fds, size_t nr_fds, 
 		count = min_u64((space.header.cmsg_len - CMSG_LEN(0)) / sizeof(int), MAX_FDS);
 	memcpy(got, CMSG_DATA(&space.header), sizeof(got));
 
-	if ((size_t)length != size || count != nr_fds)
+	if (length == REFUSAL_SIZE)
+		ret = -EACCES;
+	else if ((size_t)length != size || count != nr_fds)
 		ret = message.msg_flags & MSG_CTRUNC ? -EMFILE : -EPROTO;
 	for (i = 0; !ret && i < count; i++) {
 		got[i] = fd_above_stdio(got[i]);

@@ -9,6 +9,7 @@
 #include <sys/types.h>
 
 #include "base/util.h"
+#include "base/vector.h"
 
 #define NO_GROUP ((gid_t)-1)
 #define MEET_FOLDER_VARIABLE "PSM_SOCKET_DIR"
@@ -28,18 +29,26 @@ struct meeting {
 	const char *folder;
 };
 
+/* The meetings in a folder, by the hashes of their names. */
+struct meet_list {
+	VECTOR(u64) hashes;
+};
+
 /* $PSM_SOCKET_DIR, or NULL. */
 const char *meet_default_folder(void);
 int meet_resolve_folder(const char *folder, char **absolute);
+int meet_list(const char *kind, const char *folder, struct meet_list *list);
 
 /* These return a descriptor that does not block, or set the last error. */
 int meet_listen(const struct meeting *meeting);
 int meet_connect(const struct meeting *meeting);
 int meet_connect_as_observer(const struct meeting *meeting);
+int meet_connect_to_listed(const struct meeting *meeting, u64 hash);
 
 int meet_accept(int listener, const struct meeting *meeting);
 void meet_tidy(const struct meeting *meeting);
 int meet_error(const struct meeting *meeting);
+int meet_refusal_error(const struct meeting *meeting);
 bool meet_is_observer(int socket);
 void meet_explain_absence(const struct meeting *meeting);
 int meet_send(int socket, const void *bytes, size_t size, const int *fds, size_t nr_fds);

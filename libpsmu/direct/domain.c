@@ -153,7 +153,7 @@ static int root_create(const char *name, const char *member, const struct psmu_d
 	struct root *root;
 	int ret;
 
-	if (copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts"))
+	if (domain_opts_copy(&opts, given))
 		return -EINVAL;
 	if (opts.flags & PSMU_DOMAIN_OBSERVER)
 		opts.flags |= PSMU_DOMAIN_EXISTING;

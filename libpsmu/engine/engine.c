@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/error.h"
-#include "engine/engine.h"
+#include "engine/rendezvous.h"
 
 /* What threads may print, collect and post at one time; see engine_max_counted(). */
 #define COUNTED_FACTOR 4
@@ -106,6 +106,7 @@ int engine_adopt(struct engine *engine, enum psmu_engine kind, const int fds[NR_
 		close(fds[1]);
 		return ret;
 	}
+	engine->shares_files = true;
 	if (fd_hold(&engine->file, fds[0]) | fd_hold(&engine->values.file, fds[1]))
 		ret = set_system_error("cannot keep the domain's descriptors");
 	ret = ret ?: engine->ops->adopt(engine, config);
@@ -141,6 +142,7 @@ u64 engine_max_counted(const struct psm_create *config)
 	return COUNTED_FACTOR * config->limits.value_bytes + COUNTED_EXTRA;
 }
 
+/* As an observer. A domain that cannot be opened by its number may be served in $PSM_SOCKET_DIR. */
 int engine_open(struct engine *engine, enum psmu_engine kind, u64 id)
 {
 	int ret = engine_begin(engine, kind, id, true);
@@ -152,6 +154,9 @@ int engine_open(struct engine *engine, enum psmu_engine kind, u64 id)
 	opened = engine->file.fd >= 0;
 	if (ret)
 		engine->ops->close(engine);
+	if (ret && meet_default_folder() &&
+	    rendezvous_find(engine, meet_default_folder(), kind, id))
+		return 0;
 	if (ret == -ENOENT)
 		set_error(ret, "the %s engine has no domain %llu", engine_names[kind], id);
 	else if (ret == -EACCES && opened)

@@ -48,6 +48,7 @@ struct cell_chunk {
  * @may_spin: there is another CPU for whoever holds a lock
  * @wakes_apart: to wake another carrier and go to sleep takes two system calls
  * @observer: this process is no member, and may be killed or stopped at any time
+ * @shares_files: its descriptors are copies of a member's, and not opened anew
  * @id: the domain's number
  * @file: the descriptor through which the process reaches the engine
  * @max_variables: the highest number that a variable can have
@@ -65,6 +66,7 @@ struct engine {
 	bool may_spin;
 	bool wakes_apart;
 	bool observer;
+	bool shares_files;
 	u64 id;
 	struct held_fd file;
 	u32 max_variables;
@@ -119,7 +121,8 @@ struct engine_link {
  * @inspect: get a snapshot, to be passed to free()
  * @peek_config: optional, where a snapshot would hold the members up: the domain's options, of which
  *	only the interval can change
- * @read_log: PSM_IOC_READ_LOG; -EBUSY and -EOWNERDEAD if the user engine's lock is lost
+ * @read_log: PSM_IOC_READ_LOG; -EBUSY and -EOWNERDEAD if the user engine's lock is lost, and the
+ *	latter also if no member is left
  * @exclude: optional: call a function while no member can be inside the engine
  * @open_poll: set the link's poll_fd
  * @watch: optional: make poll_fd unreadable until an event or the deadline

@@ -2,6 +2,7 @@
 /* The kernel engine: requests to /dev/psm. */
 #include <dirent.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -12,6 +13,26 @@
 
 #define DEVICE "/dev/psm"
 #define DOMAINS "/sys/class/misc/psm/domains"
+
+/* How often an observer that has the members' file looks whether they are gone. */
+#define DESERTION_CHECK_NS (250 * NSEC_PER_MSEC)
+
+/**
+ * struct observer_state - in the @own of an observer's struct engine
+ * @had_carriers: a snapshot has shown some
+ * @beat: the board's, at @checked_ns
+ * @checked_ns: when is_deserted() last looked
+ */
+struct observer_state {
+	bool had_carriers;
+	u32 beat;
+	u64 checked_ns;
+};
+
+static struct observer_state *observer_of(struct engine *engine)
+{
+	return (struct observer_state *)engine->own;
+}
 
 /* Every request may be repeated, so signals and debuggers go unnoticed. */
 static inline int request(const struct engine *engine, unsigned long command, const void *arg)
@@ -149,6 +170,7 @@ static int kernel_adopt(struct engine *engine, const struct psm_create *config)
 		} else {
 			fd_release(&engine->file);
 			engine->file = own;
+			engine->shares_files = false;
 		}
 	}
 	return map_board(engine, config) ?: heap_open(&engine->values);
@@ -276,11 +298,6 @@ static int kernel_add_member(struct engine *engine, const struct psm_add_member 
 	return explained(engine, PSM_IOC_ADD_MEMBER, member, "cannot join the domain");
 }
 
-static int kernel_control(struct engine *engine, const struct psm_control *control)
-{
-	return explained(engine, PSM_IOC_CONTROL, control, "cannot control the domain");
-}
-
 static int kernel_inspect(struct engine *engine, struct psm_snapshot **result)
 {
 	struct psm_inspect inspect = { .size = 16384 };
@@ -307,13 +324,65 @@ static int kernel_inspect(struct engine *engine, struct psm_snapshot **result)
 	/* The snapshot is of use even if board and values cannot be mapped. */
 	if (!engine->board && !map_board(engine, &snapshot->config))
 		heap_open(&engine->values);
+	if (engine->observer && snapshot->census.carriers)
+		observer_of(engine)->had_carriers = true;
 	*result = snapshot;
 	return 0;
 }
 
+/*
+ * Whether the members have all gone, which need not end a domain that waits for more. The module
+ * says so once their file is closed. An observer that has that file itself goes by the carriers.
+ */
+static bool is_deserted(struct engine *engine)
+{
+	struct observer_state *state = observer_of(engine);
+	struct pollfd file = { .fd = engine->file.fd };
+	struct psm_snapshot *snapshot = NULL;
+	u32 beat = state->beat;
+	bool deserted;
+
+	if (!engine->shares_files)
+		return poll(&file, 1, 0) > 0 && file.revents & POLLHUP;
+	if (now_ns() - state->checked_ns < DESERTION_CHECK_NS)
+		return false;
+	state->checked_ns = now_ns();
+	state->beat = READ_ONCE(engine->board->beat);
+	deserted = state->beat == beat && !kernel_inspect(engine, &snapshot) && snapshot &&
+		   state->had_carriers && !snapshot->census.carriers;
+	free(snapshot);
+	return deserted;
+}
+
+static int kernel_control(struct engine *engine, const struct psm_control *control)
+{
+	struct psm_control part = *control;
+	bool looks = engine->observer && engine->shares_files &&
+		     control->command == PSM_CONTROL_WAIT;
+
+	for (;;) {
+		int ret;
+
+		if (looks)
+			part.arg = min_u64(control->arg, now_ns() + DESERTION_CHECK_NS);
+		ret = explained(engine, PSM_IOC_CONTROL, &part, "cannot control the domain");
+		if (ret != -ETIMEDOUT || part.arg == control->arg)
+			return ret;
+		if (is_deserted(engine))
+			return -ESHUTDOWN;
+	}
+}
+
 static int kernel_read_log(struct engine *engine, struct psm_read_log *read)
 {
-	return explained(engine, PSM_IOC_READ_LOG, read, "cannot read the domain's log");
+	bool reads = read->count && read->position != PSM_NEVER;
+	int ret = explained(engine, PSM_IOC_READ_LOG, read, "cannot read the domain's log");
+
+	if (ret || !reads || !engine->observer || !is_deserted(engine))
+		return ret;
+	/* The last member may have added records meanwhile. */
+	return explained(engine, PSM_IOC_READ_LOG, read, "cannot read the domain's log") ?:
+		       -EOWNERDEAD;
 }
 
 static int kernel_open_poll(struct engine *engine, struct engine_link *link)

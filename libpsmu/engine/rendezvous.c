@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Serving a domain's name, and joining by it; rendezvous.h has the outline. */
+#include <limits.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,18 +10,25 @@
 #include "base/error.h"
 #include "engine/rendezvous.h"
 
-#define GREETING_MAGIC 0x50534d02U
+#define GREETING_MAGIC 0x50534d03U
 /* How often a hang-up renews the deadline. A member that turns us away hangs up every time. */
 #define MAX_RENEWALS 1000
+#define MEETING_KIND "domain"
+/* For each domain in a folder. One whose members are stopped must not hide the others for long. */
+#define LISTED_TIMEOUT (3 * NSEC_PER_SEC)
 #define RETRY_USEC 1000
 #define WORD_BITS (8 * (unsigned int)sizeof(long))
 
-/* What a caller is sent, with the engine's descriptors and, for a member, the listening socket. */
+/*
+ * What a caller is sent, with the engine's descriptors and, for a member, the listening socket.
+ * @sent_ns is the sender's host_now_ns().
+ */
 struct greeting {
 	u32 magic;
 	u16 engine;
 	u16 word_bits;
 	__aligned_u64 id;
+	__aligned_u64 sent_ns;
 	struct shared_config shared_config;
 };
 
@@ -87,7 +95,7 @@ static gid_t group_of(const struct psm_create *config)
 
 struct meeting rendezvous_meeting(const struct psm_create *config, const char *folder)
 {
-	return (struct meeting){ "domain", config->name, group_of(config), folder };
+	return (struct meeting){ MEETING_KIND, config->name, group_of(config), folder };
 }
 
 static void give_up_name(struct rendezvous *rendezvous)
@@ -122,6 +130,7 @@ static void *rendezvous_serve(void *arg)
 		int caller = meet_accept(rendezvous->listener.fd, &rendezvous->meeting);
 
 		if (caller >= 0) {
+			rendezvous->greeting.sent_ns = host_now_ns();
 			meet_send(caller, &rendezvous->greeting, sizeof(rendezvous->greeting), fds,
 				  NR_ENGINE_FDS + !meet_is_observer(caller));
 			close(caller);
@@ -166,7 +175,7 @@ static int rendezvous_open(const struct engine *engine, const struct shared_conf
 		.meeting = { meeting->kind, rendezvous->greeting.shared_config.config.name,
 			     meeting->group, folder },
 		.folder = folder,
-		.greeting = { GREETING_MAGIC, engine->ops->kind, WORD_BITS, engine->id,
+		.greeting = { GREETING_MAGIC, engine->ops->kind, WORD_BITS, engine->id, 0,
 			      *shared_config },
 		.stop = { NO_HELD_FD, NO_HELD_FD },
 	};
@@ -312,10 +321,11 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 		return set_error(-EEXIST, "there is a domain '%s' already", name);
 	if (greeting->magic != GREETING_MAGIC)
 		return -EPROTO;
-	if (strncmp(name, greeting->shared_config.config.name, PSM_NAME_SIZE) != 0)
+	if (*name && strncmp(name, greeting->shared_config.config.name, PSM_NAME_SIZE) != 0)
 		return set_error(-EADDRINUSE,
 				 "the name '%s' collides with another domain's; choose another",
 				 name);
+	name = greeting->shared_config.config.name;
 	if (kind != PSMU_ENGINE_AUTO && kind != greeting->engine)
 		return set_error(
 			-EXDEV,
@@ -326,6 +336,13 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 			-EXDEV,
 			"the members of domain '%s' must all run under one 'psmctl record' or 'replay', or none may",
 			name);
+	/* Each member admits callers by its own option. Between user namespaces the ids may differ. */
+	if (makes_member(mode) &&
+	    (shared_config->config.flags ^ greeting->shared_config.config.flags) & PSM_CREATE_GROUP)
+		return set_error(
+			-EINVAL,
+			"the members of domain '%s' must all have PSMU_DOMAIN_GROUP, or none may",
+			name);
 	if (!word_size_suits(greeting, mode))
 		return set_error(-EXDEV,
 				 "domain '%s' is of %u-bit programs, and this is a %u-bit one",
@@ -335,21 +352,39 @@ static int check_greeting(const struct greeting *greeting, enum psmu_engine kind
 	return 0;
 }
 
+/* The user engine's members compare times, so each must know its time namespace's offset. */
+static int check_clock(const struct greeting *greeting, u64 asked_ns)
+{
+	if (greeting->engine != PSMU_ENGINE_USER ||
+	    greeting->sent_ns - asked_ns <= host_now_ns() - asked_ns)
+		return 0;
+	return set_error(
+		-EXDEV,
+		"domain '%s' has members in another time namespace; on the user engine each of them needs /proc",
+		greeting->shared_config.config.name);
+}
+
 /*
- * Asks a member for the domain's descriptors. Returns the listening socket, or 0 for an observer;
+ * Asks a member for the domain's descriptors, by @listed if that is a hash from meet_list(). Returns the listening socket, or 0 for an observer;
  * -ENOENT; -ECONNRESET if the domain has just ended; -EAGAIN if it is worth another try for another
  * reason; or an error.
  */
-static int join_existing(struct engine *engine, const struct meeting *meeting,
+static int join_existing(struct engine *engine, const struct meeting *meeting, const u64 *listed,
 			 enum psmu_engine kind, struct shared_config *shared_config,
 			 enum rendezvous_mode mode, u64 deadline)
 {
 	bool looks = !makes_member(mode);
-	int socket = looks ? meet_connect_as_observer(meeting) : meet_connect(meeting);
-	int fds[NR_ENGINE_FDS + 1] = { -1, -1, -1 }, ret;
+	int fds[NR_ENGINE_FDS + 1] = { -1, -1, -1 }, ret, socket;
 	struct greeting greeting;
+	u64 asked_ns;
 	size_t i;
 
+	time_namespace_look_up();
+	asked_ns = host_now_ns();
+	if (listed)
+		socket = meet_connect_to_listed(meeting, *listed);
+	else
+		socket = looks ? meet_connect_as_observer(meeting) : meet_connect(meeting);
 	if (socket < 0)
 		return socket;
 	ret = meet_receive(socket, &greeting, sizeof(greeting), fds, NR_ENGINE_FDS + !looks,
@@ -357,8 +392,12 @@ static int join_existing(struct engine *engine, const struct meeting *meeting,
 	close(socket);
 	if (ret == -ECONNRESET || ret == -ETIMEDOUT)
 		return ret == -ETIMEDOUT ? -EAGAIN : ret;
+	if (ret == -EACCES)
+		return meet_refusal_error(meeting);
 	errno = -ret;
+	greeting.shared_config.config.name[PSM_NAME_SIZE - 1] = '\0';
 	ret = ret ? meet_error(meeting) : check_greeting(&greeting, kind, shared_config, mode);
+	ret = ret ?: check_clock(&greeting, asked_ns);
 	if (ret == -EPROTO)
 		ret = set_error(
 			-EPROTONOSUPPORT,
@@ -389,9 +428,16 @@ static int create_new(struct engine *engine, const struct meeting *meeting, enum
 	if (listener < 0)
 		return listener == -EADDRINUSE ? -EAGAIN : listener;
 	ret = engine_create(engine, kind, &shared_config->config);
-	if (ret)
-		close(listener);
-	return ret ?: listener;
+	/* So that a tool which finds the domain by its number can find its name too. */
+	if (!ret && meeting->folder && heap_set_label(&engine->values, meeting->folder)) {
+		engine->ops->close(engine);
+		ret = -ENOMEM;
+	}
+	if (!ret)
+		return listener;
+	close(listener);
+	meet_tidy(meeting);
+	return ret;
 }
 
 static int enter(struct engine *engine, enum psmu_engine kind, struct shared_config *shared_config,
@@ -405,7 +451,8 @@ static int enter(struct engine *engine, enum psmu_engine kind, struct shared_con
 		return ret;
 	kind = makes_member(mode) ? ret : PSMU_ENGINE_AUTO;
 	for (;;) {
-		listener = join_existing(engine, &meeting, kind, shared_config, mode, deadline);
+		listener =
+			join_existing(engine, &meeting, NULL, kind, shared_config, mode, deadline);
 		if (listener == -ENOENT && mode < RENDEZVOUS_JOIN)
 			listener = create_new(engine, &meeting, kind, shared_config);
 		if (listener != -EAGAIN && listener != -ECONNRESET)
@@ -455,4 +502,57 @@ int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
 	ret = ret ?: enter(engine, kind, shared_config, absolute, mode, deadline, rendezvous);
 	free(absolute);
 	return ret;
+}
+
+/* The folder in which a domain is served, as its maker saw it; or NULL. @folder has PATH_MAX bytes. */
+const char *rendezvous_folder_of(struct engine *engine, char *folder)
+{
+	const char *label = heap_label(&engine->values);
+
+	if (!label)
+		return NULL;
+	snprintf(folder, PATH_MAX, "%.*s", PATH_MAX - 1, label);
+	return folder;
+}
+
+/* Fills in @list, to be freed also after an error, with the domains that @folder may have. */
+int rendezvous_list_folder(const char *folder, struct meet_list *list)
+{
+	return meet_list(MEETING_KIND, folder, list);
+}
+
+/* Connects to one of those as an observer. -ENOENT says that it has ended, or is stale. */
+int rendezvous_observe(struct engine *engine, const char *folder, u64 hash)
+{
+	char name[sizeof("#") + 2 * sizeof(hash)];
+	const struct meeting meeting = { MEETING_KIND, name, NO_GROUP, folder };
+	struct shared_config any = { 0 };
+	int ret;
+
+	snprintf(name, sizeof(name), "#%016llx", hash);
+	ret = join_existing(engine, &meeting, &hash, PSMU_ENGINE_AUTO, &any, RENDEZVOUS_OBSERVE,
+			    now_ns() + LISTED_TIMEOUT);
+	if (ret == -EAGAIN)
+		return set_error(-ETIMEDOUT, "no member of domain '%s' answers; are they stopped?",
+				 name);
+	return ret == -ECONNRESET ? -ENOENT : ret;
+}
+
+/* Connects as an observer to the domain in @folder that has this number. Returns whether it has. */
+bool rendezvous_find(struct engine *engine, const char *folder, enum psmu_engine kind, u64 id)
+{
+	struct meet_list list;
+	bool found = false;
+	size_t i;
+
+	rendezvous_list_folder(folder, &list);
+	for (i = 0; !found && i < list.hashes.count; i++) {
+		if (rendezvous_observe(engine, folder, list.hashes.at[i]))
+			continue;
+		found = engine->ops->kind == kind && engine->id == id;
+		if (!found)
+			engine->ops->close(engine);
+	}
+	free(list.hashes.at);
+	return found;
 }

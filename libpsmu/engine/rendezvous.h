@@ -49,6 +49,11 @@ int rendezvous_enter(struct engine *engine, enum psmu_engine kind,
 		     enum rendezvous_mode mode, u64 deadline, struct rendezvous **rendezvous);
 void rendezvous_close(struct rendezvous *rendezvous);
 
+const char *rendezvous_folder_of(struct engine *engine, char *folder);
+int rendezvous_list_folder(const char *folder, struct meet_list *list);
+int rendezvous_observe(struct engine *engine, const char *folder, u64 hash);
+bool rendezvous_find(struct engine *engine, const char *folder, enum psmu_engine kind, u64 id);
+
 /* How long members get to answer. Those in a debugger do not. */
 #define RENDEZVOUS_TIMEOUT (10 * NSEC_PER_SEC)
 

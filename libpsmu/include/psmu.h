@@ -313,6 +313,8 @@ enum psmu_clock {
  * @watchdog_ns: how long a tick may be held up before the watchdog acts; at least 1 ms
  * @watchdog: called with a text that names the threads that hold up a tick for that long
  * @watchdog_context: passed to @watchdog
+ * @socket_dir: the folder in which the members of a named domain meet; by default $PSM_SOCKET_DIR,
+ *	or else none, so that they must share their network and IPC namespaces
  */
 struct psmu_domain_opts {
 	size_t size;
@@ -335,6 +337,7 @@ struct psmu_domain_opts {
 	uint64_t watchdog_ns;
 	psmu_watchdog_fn watchdog;
 	void *watchdog_context;
+	const char *socket_dir;
 };
 
 /**
@@ -354,11 +357,17 @@ struct psmu_domain_opts {
  *
  * Finding a domain by its name can fail with:
  * * -EACCES - the caller is not in the group, or a process outside the user or group has the name
+ * * -EACCES - the socket folder is closed to the caller, or the members take it for a stranger
  * * -EADDRINUSE - the name's hash collides with that of another domain's name
+ * * -EBUSY - a stale socket cannot be removed, as another process keeps its folder locked
  * * -EINVAL - the domain's name is NULL, empty or longer than PSMU_NAME_MAX
+ * * -ENAMETOOLONG - the socket folder's path is too long for a socket, and /proc is not mounted
+ * * -ENOTDIR - the socket folder does not exist, or is no folder
  * * -EPROTONOSUPPORT - the members have another version of libpsmu
+ * * -EROFS - the socket folder is read-only, and the domain is yet to be made
  * * -ETIMEDOUT - no member has answered within 10 seconds, as when all are stopped
  * * -EXDEV - the members are programs of another word size
+ * * -EXDEV - on the user engine, they are in another time namespace, and one side lacks /proc
  */
 
 /**

@@ -97,8 +97,7 @@ static void list_members(const struct psmu_snapshot *snapshot, bool missing, con
 /* Adds to the last error whom tick 0 waits for, and why they may not have come. */
 void explain_missing_founders(const struct psmu_snapshot *snapshot)
 {
-	const struct meeting meeting =
-		rendezvous_meeting(&snapshot->raw->config, meet_default_folder());
+	const struct meeting meeting = rendezvous_meeting(&snapshot->raw->config, snapshot->folder);
 
 	list_members(snapshot, true, "; tick 0 waits for");
 	list_members(snapshot, false, "; it has");

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -270,7 +271,7 @@ static int describe(struct psmu_snapshot *snapshot, struct engine *engine)
 		.threads = map_positions(raw, &raw->threads, offsetof(struct psm_thread_info, id)),
 		.vars = map_positions(raw, &raw->vars, offsetof(struct psm_var_info, id)),
 	};
-	const char *mistake = NULL;
+	const char *mistake = NULL, *folder = heap_label(&engine->values);
 	int ret = -ENOMEM;
 
 	describe_domain(snapshot, engine);
@@ -280,7 +281,9 @@ static int describe(struct psmu_snapshot *snapshot, struct engine *engine)
 		memcpy(snapshot->first_mistake, mistake, MISTAKE_TEXT_SIZE - 1);
 	snapshot->threads = calloc(raw->threads.count + 1UL, sizeof(*snapshot->threads));
 	snapshot->vars = calloc(raw->vars.count + 1UL, sizeof(*snapshot->vars));
-	if (positions.threads && positions.vars && snapshot->threads && snapshot->vars) {
+	snapshot->folder = folder ? strndup(folder, PATH_MAX - 1) : NULL;
+	if (positions.threads && positions.vars && snapshot->threads && snapshot->vars &&
+	    (!folder || snapshot->folder)) {
 		describe_vars(snapshot, &positions);
 		ret = describe_threads(snapshot, &positions)	      ?:
 			      describe_bookings(snapshot, &positions) ?:
@@ -327,6 +330,7 @@ void psmu_snapshot_destroy(struct psmu_snapshot *snapshot)
 	free(snapshot->bookings);
 	free(snapshot->deaths);
 	free(snapshot->failure);
+	free(snapshot->folder);
 	free(snapshot->raw);
 	free(snapshot);
 }

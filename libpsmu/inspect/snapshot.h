@@ -50,7 +50,10 @@ struct snapshot_booking {
 	unsigned int method;
 };
 
-/* @bookings are sorted by variable, method and thread. @failure is the report, or NULL. */
+/*
+ * @bookings are sorted by variable, method and thread. @failure is the report, or NULL. @folder is
+ * where the domain is served, as its maker saw it; or NULL.
+ */
 struct psmu_snapshot {
 	struct psmu_domain_info info;
 	struct psm_snapshot *raw;
@@ -59,6 +62,7 @@ struct psmu_snapshot {
 	struct snapshot_booking *bookings;
 	struct psmu_death_info *deaths;
 	char *failure;
+	char *folder;
 	char first_mistake[MISTAKE_TEXT_SIZE];
 };
 

@@ -8,14 +8,16 @@
 #include "observe/values.h"
 #include "runtime/domain/domain.h"
 
-static int control_create(struct engine *engine, struct psmu_control **control)
+/* Takes over @engine and @folder, also if it fails. */
+static int control_create(struct engine *engine, char *folder, struct psmu_control **control)
 {
 	*control = malloc(sizeof(**control));
 	if (!*control) {
 		engine->ops->close(engine);
+		free(folder);
 		return set_memory_error();
 	}
-	**control = (struct psmu_control){ .engine = *engine };
+	**control = (struct psmu_control){ .engine = *engine, .folder = folder };
 	return 0;
 }
 
@@ -23,21 +25,25 @@ int psmu_control_open(enum psmu_engine engine, uint64_t id, struct psmu_control 
 {
 	struct engine opened;
 
-	return engine_open(&opened, engine, id) ?: control_create(&opened, control);
+	return engine_open(&opened, engine, id) ?: control_create(&opened, NULL, control);
 }
 
 int psmu_control_find(const char *name, const struct psmu_domain_opts *opts,
 		      struct psmu_control **control)
 {
 	struct engine engine;
+	char *folder;
 
-	return domain_look_up(&engine, name, opts) ?: control_create(&engine, control);
+	return domain_look_up(&engine, name, opts, &folder) ?:
+		       control_create(&engine, folder, control);
 }
 
 void psmu_control_close(struct psmu_control *control)
 {
-	if (control)
-		control->engine.ops->close(&control->engine);
+	if (!control)
+		return;
+	control->engine.ops->close(&control->engine);
+	free(control->folder);
 	free(control);
 }
 

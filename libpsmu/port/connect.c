@@ -98,9 +98,13 @@ static int greet(const struct opener *opener, int fd)
 	const struct greeting *own = &opener->greeting;
 	const char *name = opener->meeting.name;
 	struct greeting other = { 0 };
-	int ret = meet_send(fd, own, sizeof(*own), NULL, 0) ?:
-			  meet_receive(fd, &other, sizeof(other), NULL, 0, opener->deadline);
+	int sent = meet_send(fd, own, sizeof(*own), NULL, 0), ret = sent;
 
+	/* A peer that has hung up may have left its refusal. */
+	if (!sent || sent == -EPIPE)
+		ret = meet_receive(fd, &other, sizeof(other), NULL, 0, opener->deadline) ?: sent;
+	if (ret == -EACCES)
+		return meet_refusal_error(&opener->meeting);
 	if (ret == -EPIPE || ret == -ECONNRESET || ret == -ETIMEDOUT)
 		return -EAGAIN;
 	if (ret)

@@ -69,7 +69,7 @@ static int open_domain(const char *domain, const char *member, const struct psmu
 {
 	struct psmu_domain_opts opts;
 
-	if (copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts"))
+	if (domain_opts_copy(&opts, given))
 		return -EINVAL;
 	opts.size = sizeof(opts);
 	opts.flags |= PSMU_DOMAIN_INTERRUPTIBLE;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Changing parameters from outside; parameter.c has the members' side. */
+#include <limits.h>
 #include <psmu/control.h>
 #include <stdlib.h>
 
@@ -276,31 +277,45 @@ static int find_config(struct engine *engine, struct psm_create *config)
 	return ret;
 }
 
-/* An observer's connection cannot write, so this asks a member for one that can. */
-static int connect_to_write(struct psmu_control *control, struct engine *engine)
+static int connect_in(const struct psmu_control *control, const struct psm_create *config,
+		      const char *folder, struct engine *engine)
 {
-	struct shared_config wanted = {};
+	struct shared_config wanted = { .config = *config };
 	struct rendezvous *none;
-	int ret = find_config(&control->engine, &wanted.config);
+	int ret = rendezvous_enter(engine, PSMU_ENGINE_AUTO, &wanted, folder, RENDEZVOUS_WRITE,
+				   now_ns() + RENDEZVOUS_TIMEOUT, &none);
 
-	if (ret)
-		return ret;
-	if (!(wanted.config.flags & PSM_CREATE_OPEN))
-		return set_error(-ENOENT, "the domain has no members, and so no parameters");
-	ret = rendezvous_enter(engine, PSMU_ENGINE_AUTO, &wanted, meet_default_folder(),
-			       RENDEZVOUS_WRITE, now_ns() + RENDEZVOUS_TIMEOUT, &none);
-	/* The name goes with the end of the run. */
-	if (ret == -ENOENT)
-		ret = find_config(&control->engine, &wanted.config) ?: ret;
-	if (ret == -ENOENT)
-		return set_error(-EACCES,
-				 "only a process that could join the domain can change it: %s",
-				 psmu_last_error());
 	if (ret || (engine->id == control->engine.id && engine->ops == control->engine.ops))
 		return ret;
 	engine->ops->close(engine);
-	return set_error(-EACCES, "the name '%s' leads to another domain from here",
-			 wanted.config.name);
+	return set_error(-EACCES, "the name '%s' leads to another domain from here", config->name);
+}
+
+/* An observer's connection cannot write, so this asks a member for one that can. */
+static int connect_to_write(struct psmu_control *control, struct engine *engine)
+{
+	const char *given = control->folder ?: meet_default_folder();
+	char makers_folder[PATH_MAX];
+	const char *makers;
+	struct psm_create config;
+	int ret = find_config(&control->engine, &config);
+
+	if (ret)
+		return ret;
+	if (!(config.flags & PSM_CREATE_OPEN))
+		return set_error(-ENOENT, "the domain has no members, and so no parameters");
+	makers = rendezvous_folder_of(&control->engine, makers_folder);
+	/* The caller may see the maker's folder under another path. */
+	ret = makers && given ? connect_in(control, &config, given, engine) : -ENOENT;
+	if (ret == -ENOENT || ret == -ENOTDIR || ret == -EACCES)
+		ret = connect_in(control, &config, makers, engine);
+	if (ret != -ENOENT && ret != -ENOTDIR)
+		return ret;
+	/* The name goes with the end of the run. */
+	return find_config(&control->engine, &config) ?:
+							set_error(-EACCES,
+								  "only a process that could join the domain can change it: %s",
+								  psmu_last_error());
 }
 
 int psmu_control_set(struct psmu_control *control, const struct psmu_setting *settings,

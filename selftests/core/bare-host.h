@@ -120,6 +120,8 @@ bool psm_host_gives_up(struct psm_domain *domain)
 	return host.gives_up;
 }
 
+s64 time_namespace_offset;
+
 u64 psm_host_now(void)
 {
 	return host.now;

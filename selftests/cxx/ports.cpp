@@ -302,6 +302,8 @@ TEST(options_reach_the_library)
     EXPECT(first_random(1) == first_random(1) && first_random(1) != first_random(2));
     EXPECT_ERROR(ENOENT, "cxx-nonesuch",
                  psmu::Member m("alone", psmu::Options().domain("cxx-nonesuch").existing()));
+    EXPECT_ERROR(ENOTDIR, "socket folder '/no/such'",
+                 psmu::Member m("alone", psmu::Options().socket_dir("/no/such")));
 }
 
 TEST(observer_reads_until_the_run_ends)

@@ -66,7 +66,7 @@ club$$ ($address): tick 0 waits for its founders
   absent has not joined
   main, pid $(told main), has not linked; its process is asleep in a system call
 
-  perhaps a member cannot find the domain; likely causes: a program that has not started, a misspelt name, another user (share a group), or another IPC or network namespace, as in a container
+  perhaps a member cannot find the domain; likely causes: a program that has not started, a misspelt name, another user (share a group), or another IPC or network namespace, as in a container (share a folder, and name it in PSM_SOCKET_DIR)
 END
 
 start mortal doomed '/victim +[0-9]'

@@ -65,10 +65,15 @@ _psmctl()
 	[[ $line == *[[:space:]] ]] && words+=("")
 	word=${words[-1]}
 
+	if [[ ${words[-2]} == --socket-dir ]]; then
+		_psmctl_files -d "$word"
+		return
+	fi
+	[[ ${words[1]} != --socket-dir ]] || words=("${words[0]}" "${words[@]:3}")
 	if ((${#words[@]} == 2)) || [[ ${words[1]} == help ]]; then
 		_psmctl_offer "$word" < <("$psmctl" --help |
 			sed -nE '/^Commands:/,/^$/s/^  ([a-z]+) .*/\1/p'
-			printf '%s\n' --help --version)
+			printf '%s\n' --help --socket-dir --version)
 		return
 	fi
 	help=$("$psmctl" help "${words[1]}" 2>/dev/null) || return 0

@@ -27,7 +27,7 @@ static void print_overview(FILE *stream)
 	for (size_t i = 0; commands[i]; i++)
 		fprintf(stream, "  %-8s%s\n", commands[i]->name, commands[i]->summary);
 	fputs("\n"
-	      "'psmctl COMMAND --help' tells more.\n"
+	      "'psmctl COMMAND --help' tells more. Before or after any command:\n" SOCKET_DIR_HELP
 	      "\n"
 	      "Exit status:\n"
 	      "  0  success\n"
@@ -60,13 +60,33 @@ static void check_output(void)
 	}
 }
 
+/* Returns how many words at the start of @words are a --socket-dir, and takes that. */
+static int take_socket_folder(char *const *words)
+{
+	if (!strncmp(*words, SOCKET_DIR_OPTION "=", strlen(SOCKET_DIR_OPTION "="))) {
+		use_socket_folder(strchr(*words, '=') + 1);
+		return 1;
+	}
+	if (strcmp(*words, SOCKET_DIR_OPTION))
+		return 0;
+	if (!words[1])
+		usage_error(NULL, "option '%s' needs a value", *words);
+	use_socket_folder(words[1]);
+	return 2;
+}
+
 int main(int argc, char **argv)
 {
 	const struct command *command;
+	int taken;
 
 	setlocale(LC_CTYPE, "");
 	atexit(check_output);
 
+	while (argc > 1 && (taken = take_socket_folder(argv + 1))) {
+		argc -= taken;
+		argv += taken;
+	}
 	if (argc < 2) {
 		print_overview(stderr);
 		return STATUS_USAGE;

@@ -79,6 +79,14 @@ extern const struct command doctor_command;
 #define OPTION_HELP "help", no_argument, NULL, 'h'
 #define OPTION_JSON "json", no_argument, NULL, 'j'
 
+#define SOCKET_DIR_OPTION "--socket-dir"
+#define SOCKET_DIR_HELP                                                                           \
+	"  " SOCKET_DIR_OPTION " DIR  find domains through the sockets in DIR, as from another\n" \
+	"                    container; by default $PSM_SOCKET_DIR\n"
+
+/* Makes @folder, as an absolute path, the $PSM_SOCKET_DIR of psmctl and of what it runs; or exits. */
+void use_socket_folder(const char *folder);
+
 /* Returns the next option, or -1, like getopt_long(). Exits after --help or a usage error. */
 int next_option(const struct command *command, int argc, char **argv, const struct option *options);
 /* Parses the options of a command that has only --json. Returns whether that was given. */

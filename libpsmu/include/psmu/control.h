@@ -28,7 +28,7 @@ int psmu_control_open(enum psmu_engine engine, uint64_t id, struct psmu_control 
 /**
  * psmu_control_find() - open a handle to a named domain, on whichever engine
  * @name: the name that its members gave psmu_domain_join()
- * @opts: NULL, or options with the group that the domain is shared with; the others are unused
+ * @opts: NULL, or options with the domain's group and socket_dir; the others are unused
  * @control: gets the handle
  *
  * Return: 0. It can fail with the rendezvous and system errors, and with:

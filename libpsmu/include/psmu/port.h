@@ -153,7 +153,8 @@ struct psmu_channel_opts {
 
 /**
  * psmu_channel_open() - wait for the other end of a channel, by name
- * @name: the channel's name, in this IPC namespace; it is free again once the ends have met
+ * @name: the channel's name, in $PSM_SOCKET_DIR or else in this IPC namespace; it is free again
+ *	once the ends have met
  * @end: PSMU_SENDER or PSMU_RECEIVER
  * @opts: the options, or NULL for values of no bytes
  *
@@ -166,6 +167,7 @@ struct psmu_channel_opts {
  * * -EACCES - the caller is not in the group, or a process outside the user or group has the name
  * * -EINVAL - @name is NULL, empty or longer than PSMU_NAME_MAX, or @end is neither end
  * * -EINVAL - @opts has a wrong size field, flag or deadline, or a group without its flag
+ * * -ENOTDIR - $PSM_SOCKET_DIR does not exist, or is no folder
  * * -EPROTO - the other end has an incompatible libpsmu
  * * -EPROTOTYPE - both are the same end, or they differ in value_size; each of them gets this
  * * -ETIMEDOUT - the other end has not come by the deadline

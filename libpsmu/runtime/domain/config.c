@@ -136,6 +136,20 @@ static int take_founders(struct shared_config *shared_config, const char *const 
 	return 0;
 }
 
+/* Also takes the struct as release 0.1 had it. Returns 0 or -EINVAL. */
+int domain_opts_copy(struct psmu_domain_opts *opts, const struct psmu_domain_opts *given)
+{
+	size_t first_size = offsetof(struct psmu_domain_opts, socket_dir);
+
+	return copy_grown_opts(opts, sizeof(*opts), first_size, given, "psmu_domain_opts");
+}
+
+/* Where a domain's members meet, or NULL for the abstract namespace. */
+const char *domain_opts_folder(const struct psmu_domain_opts *opts)
+{
+	return opts->socket_dir && *opts->socket_dir ? opts->socket_dir : meet_default_folder();
+}
+
 /* With a @name, the domain is one to join. Returns 0 or -EINVAL. */
 int shared_config_make(struct shared_config *shared_config, const char *name,
 		       const struct psmu_domain_opts *opts)

@@ -22,10 +22,10 @@ static int connect_engine(struct psmu_domain *domain, struct shared_config *shar
 	ret = launcher_is_present() ? launched_join(domain, shared_config, opts) : 0;
 	if (ret || domain->launched)
 		return ret;
-	return rendezvous_enter(&domain->engine, opts->engine, shared_config, meet_default_folder(),
-				opts->flags & PSMU_DOMAIN_EXISTING ? RENDEZVOUS_JOIN :
-								     RENDEZVOUS_JOIN_OR_CREATE,
-				deadline, &domain->rendezvous);
+	return rendezvous_enter(
+		&domain->engine, opts->engine, shared_config, domain_opts_folder(opts),
+		opts->flags & PSMU_DOMAIN_EXISTING ? RENDEZVOUS_JOIN : RENDEZVOUS_JOIN_OR_CREATE,
+		deadline, &domain->rendezvous);
 }
 
 /*
@@ -101,23 +101,28 @@ int domain_open(struct psmu_domain *domain, const char *name, const char *member
 	return ret;
 }
 
-/* Connects to a named domain without becoming a member. */
-int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given)
+/* Connects to a named domain without becoming a member. *@folder gets where, to be freed. */
+int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given,
+		   char **folder)
 {
 	struct psmu_domain_opts opts;
 	struct shared_config shared_config;
 	struct rendezvous *none;
 	int ret;
 
-	if (check_name("domain", name) ||
-	    copy_opts(&opts, sizeof(opts), given, "psmu_domain_opts") ||
+	if (check_name("domain", name) || domain_opts_copy(&opts, given) ||
 	    shared_config_make(&shared_config, name, &opts))
 		return -EINVAL;
+	/* The launcher's domain is in its folder, whatever the programs have asked for. */
 	ret = launcher_is_present() ? launcher_find_domain(shared_config.config.name) : 0;
-	if (ret)
+	if (ret < 0)
 		return ret;
-	return rendezvous_enter(engine, PSMU_ENGINE_AUTO, &shared_config, meet_default_folder(),
-				RENDEZVOUS_OBSERVE, now_ns() + RENDEZVOUS_TIMEOUT, &none);
+	ret = meet_resolve_folder(ret ? meet_default_folder() : domain_opts_folder(&opts), folder) ?:
+		      rendezvous_enter(engine, PSMU_ENGINE_AUTO, &shared_config, *folder,
+				       RENDEZVOUS_OBSERVE, now_ns() + RENDEZVOUS_TIMEOUT, &none);
+	if (ret)
+		free(*folder);
+	return ret;
 }
 
 void domain_close(struct psmu_domain *domain)

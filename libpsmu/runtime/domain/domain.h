@@ -113,6 +113,8 @@ struct psmu_domain {
 /* config.c */
 int shared_config_make(struct shared_config *shared_config, const char *name,
 		       const struct psmu_domain_opts *opts);
+int domain_opts_copy(struct psmu_domain_opts *opts, const struct psmu_domain_opts *given);
+const char *domain_opts_folder(const struct psmu_domain_opts *opts);
 int interval_at_speed(u64 period_ns, double speed, u64 *interval_ns);
 
 /* watchdog.c */
@@ -123,7 +125,8 @@ void watchdog_stop(struct watchdog *watchdog);
 /* domain.c */
 int domain_open(struct psmu_domain *domain, const char *name, const char *member,
 		const struct psmu_domain_opts *opts, u64 deadline);
-int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given);
+int domain_look_up(struct engine *engine, const char *name, const struct psmu_domain_opts *given,
+		   char **folder);
 void domain_close(struct psmu_domain *domain);
 void *domain_shared_block(struct psmu_domain *domain, u64 *anchor, u64 size);
 int domain_explain(struct psmu_domain *domain, int error);

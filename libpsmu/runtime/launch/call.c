@@ -159,16 +159,18 @@ int launcher_tell(enum launch_kind kind, const char *name, const char *text)
 	return ret;
 }
 
-/* Replaces the name that members have asked for by the one that the rig's domain has. */
+/* If members know the rig's domain by @name, replaces that by its real one, and returns 1. */
 int launcher_find_domain(char name[PSM_NAME_SIZE])
 {
 	const struct message *answer;
 	struct launcher_call call;
 	int ret = ask(&call, LAUNCH_FIND, name, "", &answer);
 
-	if (!ret && answer->size)
+	if (!ret && answer->size) {
 		snprintf(name, PSM_NAME_SIZE, "%.*s", (int)answer->size,
 			 (const char *)answer->body);
+		ret = 1;
+	}
 	launcher_close(&call);
 	return ret;
 }

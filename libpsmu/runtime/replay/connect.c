@@ -50,14 +50,13 @@ bool rr_peer_is_stopped(int call)
 }
 
 /* Waits while psmctl is only slow, not stopped. Returns 0 or an error of meet_receive(). */
-static int await_welcome(int socket, int *fds, size_t nr_fds)
+static int await_welcome(int socket, struct rr_welcome *welcome, int *fds, size_t nr_fds)
 {
-	struct rr_welcome welcome;
 	unsigned int looks = 0;
 	int ret;
 
 	do {
-		ret = meet_receive(socket, &welcome, sizeof(welcome), fds, nr_fds,
+		ret = meet_receive(socket, welcome, sizeof(*welcome), fds, nr_fds,
 				   now_ns() + RR_LOOK_NS);
 		if (ret == -ETIMEDOUT)
 			looks = !rr_replays() && rr_peer_is_stopped(socket) ? looks + 1 : 0;
@@ -65,21 +64,39 @@ static int await_welcome(int socket, int *fds, size_t nr_fds)
 	return ret;
 }
 
-/* Returns the connected socket; -ETIMEDOUT if psmctl is stopped; or -ECONNREFUSED. */
-static int connect_psmctl(const struct engine *engine, enum rr_role role, int *fds, size_t nr_fds)
+/* A psmctl that has no socket folder is in the abstract namespace, even if its command has one. */
+int rr_call_psmctl(void)
 {
-	const struct meeting meeting = { RR_SOCKET_NAME, session(), NO_GROUP,
-					 meet_default_folder() };
-	const struct rr_hello hello = { RR_VERSION, role, engine->ops->kind, engine->id };
-	int ret, socket;
+	struct meeting meeting = { RR_SOCKET_NAME, session(), NO_GROUP, meet_default_folder() };
 
-	while ((socket = launcher_is_present() ? launcher_connect_recorder() :
-						 meet_connect(&meeting)) == -EAGAIN)
-		usleep(RETRY_USEC);
-	ret = socket;
+	for (;;) {
+		int socket = meet_connect(&meeting);
+
+		if (socket == -EAGAIN)
+			usleep(RETRY_USEC);
+		else if (socket < 0 && socket != -EACCES && meeting.folder)
+			meeting.folder = NULL;
+		else
+			return socket;
+	}
+}
+
+/* Returns the connected socket; -ETIMEDOUT if psmctl is stopped; or -ECONNREFUSED. */
+static int connect_psmctl(const struct engine *engine, enum rr_role role,
+			  struct rr_welcome *welcome, int *fds, size_t nr_fds)
+{
+	const struct rr_hello hello = { RR_VERSION, role, engine->ops->kind, engine->id,
+					engine->max_variables };
+	/* With the module both are one file, but an observer lacks the heap at first. */
+	const int own[NR_ENGINE_FDS] = { engine->file.fd, engine->values.file.fd < 0 ?
+								  engine->file.fd :
+								  engine->values.file.fd };
+	int socket = launcher_is_present() ? launcher_connect_recorder() : rr_call_psmctl();
+	int ret = socket;
+
 	if (socket >= 0) {
-		ret = meet_send(socket, &hello, sizeof(hello), NULL, 0) ?:
-			      await_welcome(socket, fds, nr_fds);
+		ret = meet_send(socket, &hello, sizeof(hello), own, ARRAY_SIZE(own)) ?:
+			      await_welcome(socket, welcome, fds, nr_fds);
 		if (!ret)
 			return socket;
 		/* A recorder must know that it has missed something. */
@@ -92,12 +109,12 @@ static int connect_psmctl(const struct engine *engine, enum rr_role role, int *f
 	errno = -ret;
 	return set_error(
 		-ECONNREFUSED, RR_ENV_VARIABLE
-		" is set, but the psmctl that set it does not answer (%m); unset it to run without");
+		" is set, but the psmctl that set it does not answer (%m); unset it to run without, or in a container give both one " MEET_FOLDER_VARIABLE);
 }
 
 static bool connect_briefly(const struct engine *engine, enum rr_role role)
 {
-	int socket = connect_psmctl(engine, role, NULL, 0);
+	int socket = connect_psmctl(engine, role, &(struct rr_welcome){ 0 }, NULL, 0);
 
 	return socket >= 0 && !close(socket);
 }
@@ -105,8 +122,9 @@ static bool connect_briefly(const struct engine *engine, enum rr_role role)
 /* Sets *@rr only for a recording or a replay. */
 int rr_open(struct engine *engine, struct rr_hook **rr)
 {
+	struct rr_welcome welcome = { 0 };
 	struct rr_page *page;
-	int ret, fds[2];
+	int ret, fds[2] = { -1, -1 };
 
 	if (!rr_records_or_replays()) {
 		/* The program does not depend on a psmctl that only observes. */
@@ -114,7 +132,7 @@ int rr_open(struct engine *engine, struct rr_hook **rr)
 			connect_briefly(engine, RR_MEMBER);
 		return 0;
 	}
-	ret = connect_psmctl(engine, RR_MEMBER, fds, ARRAY_SIZE(fds));
+	ret = connect_psmctl(engine, RR_MEMBER, &welcome, fds, ARRAY_SIZE(fds));
 	if (ret < 0)
 		return ret == -ETIMEDOUT ? 0 : ret;
 	page = mmap(NULL, sizeof(*page), PROT_READ | PROT_WRITE, MAP_SHARED, fds[1], 0);
@@ -124,6 +142,7 @@ int rr_open(struct engine *engine, struct rr_hook **rr)
 		**rr = (struct rr_hook){ .replays = rr_replays(),
 					 .format_1 = page->format == 1,
 					 .sends_values = page->wants_values,
+					 .kills_itself = welcome.cannot_kill,
 					 .page = page,
 					 .engine = engine };
 		/* Neither can fail: they are open, and above 2. */

@@ -103,6 +103,41 @@ static bool ask_about(struct psmu_thread *thread, struct rr_message *question, v
 	return answered;
 }
 
+/* The first process of a PID namespace ignores its own signals, even this one. */
+static _Noreturn void die(void)
+{
+	kill(getpid(), SIGKILL);
+	_exit(128 + SIGKILL);
+}
+
+static void *await_order_to_die(void *arg)
+{
+	int socket = (int)(intptr_t)arg;
+
+	if (take_answer(socket, &(char){ 0 }, 1))
+		die();
+	close(socket);
+	return NULL;
+}
+
+/* In place of psmctl's signal, for a recorded death that no step of the carrier's will repeat. */
+static void offer_to_die(struct psmu_thread *thread, const struct rr_message *message)
+{
+	int socket = send_question(thread->domain->rr, message);
+	pthread_t pthread;
+
+	if (socket < 0)
+		return;
+	/* NOLINTBEGIN(performance-no-int-to-ptr): the argument is a descriptor. */
+	if (take_answer(socket, &(char){ 0 }, 1) &&
+	    !start_quiet_pthread(&pthread, OWN_STACK_SIZE, await_order_to_die,
+				 (void *)(intptr_t)socket))
+		pthread_detach(pthread);
+	else
+		close(socket);
+	/* NOLINTEND(performance-no-int-to-ptr) */
+}
+
 /* Names a new carrier after @thread, its first. */
 void rr_carrier(struct psmu_thread *thread)
 {
@@ -111,7 +146,9 @@ void rr_carrier(struct psmu_thread *thread)
 	thread->carrier->link.queue->epitaph[0] = thread->seed;
 	message.who = thread->seed;
 	message.arg = gettid() != getpid();
-	if (thread->domain->rr->replays)
+	if (thread->domain->rr->replays && thread->domain->rr->kills_itself)
+		offer_to_die(thread, &message);
+	else if (thread->domain->rr->replays)
 		rr_send(thread->domain->rr, &message, NULL, 0);
 }
 
@@ -140,7 +177,7 @@ static void die_if_due(const struct rr_hook *rr, const u64 epitaph[2], bool insi
 	const struct rr_death *death = find_death(rr, epitaph);
 
 	if (death && (!inside || death->inside))
-		kill(getpid(), SIGKILL);
+		die();
 }
 
 /* Whether, in the recording, the carrier with this epitaph died before it had any more effect. */
@@ -155,7 +192,7 @@ bool rr_death_is_due(const struct rr_hook *rr, const u64 epitaph[2])
 void rr_before_effect(struct psmu_thread *thread)
 {
 	if (rr_death_is_due(thread->domain->rr, thread->carrier->link.queue->epitaph))
-		kill(getpid(), SIGKILL);
+		die();
 }
 
 /* For an act that takes effect at once: repeats a death that is due, or counts the act. */

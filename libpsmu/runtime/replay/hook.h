@@ -25,6 +25,7 @@ struct psmu_var;
  * @replays: this is a replay, so inputs come from the recording
  * @format_1: it replays a recording of release 0.1, so it must count and hash as that did
  * @sends_values: psmctl wants the values that steps pass, and not only their hashes
+ * @kills_itself: psmctl cannot send it a signal, as from another container
  * @page: memory shared with psmctl
  * @engine: the domain's engine
  */
@@ -34,6 +35,7 @@ struct rr_hook {
 	bool replays;
 	bool format_1;
 	bool sends_values;
+	bool kills_itself;
 	struct rr_page *page;
 	struct engine *engine;
 };
@@ -85,6 +87,7 @@ struct rr_access {
 bool rr_replays(void);
 bool rr_records_or_replays(void);
 void rr_amend_config(struct shared_config *shared_config);
+int rr_call_psmctl(void);
 int rr_open(struct engine *engine, struct rr_hook **rr);
 void rr_close(struct rr_hook *rr);
 bool rr_peer_is_stopped(int call);

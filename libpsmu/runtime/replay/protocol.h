@@ -3,9 +3,10 @@
  * Between the library and a psmctl that has started the program.
  *
  * $PSM_TAP begins with a letter for the mode, and all of it names psmctl's socket (base/meet.h).
- * Each member connects there and sends a struct rr_hello. The answer is a struct rr_welcome and,
- * for a recording or a replay, two descriptors: a packet socket, and a struct rr_page to map. All
- * members of a domain share that socket, so one tick's messages all come before the next one's.
+ * Each member connects there and sends a struct rr_hello with the engine's descriptors, since a
+ * number may mean nothing in psmctl's namespaces. The answer is a struct rr_welcome and, for a
+ * recording or a replay, two descriptors: a packet socket, and a struct rr_page to map. All members
+ * of a domain share that socket, so one tick's messages all come before the next one's.
  *
  * A caller that will not wait for a stopped psmctl sends one more byte, and hangs up.
  */
@@ -17,7 +18,7 @@
 
 #define RR_ENV_VARIABLE "PSM_TAP"
 #define RR_SOCKET_NAME "psmctl"
-#define RR_VERSION 3
+#define RR_VERSION 4
 #define RR_MAX_PAYLOAD 32768
 /* No larger value is sent, nor a result above RR_MAX_PAYLOAD, which its writer has mostly sent. */
 #define RR_MAX_VALUE (64U << 20)
@@ -57,11 +58,13 @@ struct rr_hello {
 	u16 role;
 	u16 engine;
 	__aligned_u64 id;
+	__aligned_u64 max_variables;
 };
 
-/* An errno, or 0. */
+/* @error is an errno, or 0. @cannot_kill says that psmctl cannot send the member a signal. */
 struct rr_welcome {
 	u32 error;
+	u32 cannot_kill;
 };
 
 /**
@@ -69,7 +72,9 @@ struct rr_welcome {
  * @RR_READ: the carrier @who has made step number @arg, on @name. @key is its digest, apart from
  *	the values that it has passed, and @step has the rest. It may also serve as an @RR_VALUE.
  * @RR_WRITE: as @RR_READ, for a step that may have changed the variable
- * @RR_CARRIER: the sender's process has the carrier @who; @arg is 0 for its main thread, else 1
+ * @RR_CARRIER: the sender's process has the carrier @who; @arg is 0 for its main thread, else 1.
+ *	If psmctl cannot kill it, this is a question. The answer is a byte if the carrier has a recorded
+ *	death, and later a second one, for which the process kills itself.
  * @RR_INPUT: variable @key has got the result @arg, and with it the payload; one
  *	that is too long for one message goes on in the next for that variable
  * @RR_ASK_INPUT: for at most @arg bytes; the answer is an s64 result, and the bytes

@@ -99,12 +99,19 @@ bool value_ring_is_wanted(const struct engine *engine, u32 key)
 	return lock_keys(engine, F_OFD_GETLK, F_WRLCK, key, 1) != F_UNLCK;
 }
 
+/* The members would not see a lock of their own open file, but do see one of a process. */
+static void set_keys(const struct engine *engine, bool wanted, u32 first, u64 count)
+{
+	lock_keys(engine, engine->shares_files ? F_SETLK : F_OFD_SETLK, wanted ? F_RDLCK : F_UNLCK,
+		  first, count);
+}
+
 void value_ring_want_all(const struct engine *engine, bool wanted)
 {
-	lock_keys(engine, F_OFD_SETLK, wanted ? F_RDLCK : F_UNLCK, 0, NR_KEYS);
+	set_keys(engine, wanted, 0, NR_KEYS);
 }
 
 void value_ring_want(const struct engine *engine, u32 key, bool wanted)
 {
-	lock_keys(engine, F_OFD_SETLK, wanted ? F_RDLCK : F_UNLCK, key, 1);
+	set_keys(engine, wanted, key, 1);
 }

@@ -1,15 +1,20 @@
 // SPDX-License-Identifier: MIT
 /* Options, error messages, allocation and signals, alike for all commands. */
 #include <fcntl.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "base/util.h"
+#include "base/meet.h"
 #include "psmctl/format/text.h"
 #include "psmctl/psmctl.h"
+
+/* Of one command. */
+#define MAX_OPTIONS 64
+#define SOCKET_DIR_CODE INT_MAX
 
 void *need(void *pointer)
 {
@@ -88,6 +93,41 @@ FILE *temporary_file(void)
 void print_help(const struct command *command)
 {
 	printf("usage: psmctl %s %s\n\n%s", command->name, command->synopsis, command->help);
+	fputs("\nAs for every command:\n" SOCKET_DIR_HELP, stdout);
+}
+
+void use_socket_folder(const char *folder)
+{
+	char *absolute;
+
+	if (meet_resolve_folder(folder, &absolute)) {
+		complain("%s", psmu_last_error());
+		exit(STATUS_TROUBLE);
+	}
+	if (setenv(MEET_FOLDER_VARIABLE, absolute, true))
+		need(NULL);
+	free(absolute);
+}
+
+/*
+ * As getopt_long(), but takes --socket-dir itself. That is among the options only if it is spelt out,
+ * so that it makes no abbreviation of a command's own option ambiguous.
+ */
+static int get_option(int argc, char **argv, const char *letters, const struct option *options)
+{
+	struct option all[MAX_OPTIONS + 2] = {};
+	size_t count;
+	int option;
+
+	for (count = 0; count < MAX_OPTIONS && options[count].name; count++)
+		all[count] = options[count];
+	for (int i = optind; i < argc; i++)
+		if (!strncmp(argv[i], SOCKET_DIR_OPTION, strlen(SOCKET_DIR_OPTION)))
+			all[count] = (struct option){ &SOCKET_DIR_OPTION[2], required_argument,
+						      NULL, SOCKET_DIR_CODE };
+	while ((option = getopt_long(argc, argv, letters, all, NULL)) == SOCKET_DIR_CODE)
+		use_socket_folder(optarg);
+	return option;
 }
 
 int next_option(const struct command *command, int argc, char **argv, const struct option *options)
@@ -97,7 +137,7 @@ int next_option(const struct command *command, int argc, char **argv, const stru
 
 	/* The colon keeps getopt from printing the user's bytes as they are. */
 	snprintf(letters, sizeof(letters), "%s:h%s", command->order ?: "", command->letters ?: "");
-	option = getopt_long(argc, argv, letters, options, NULL);
+	option = get_option(argc, argv, letters, options);
 	switch (option) {
 	case 'h':
 		print_help(command);

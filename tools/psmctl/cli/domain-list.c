@@ -2,6 +2,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "engine/rendezvous.h"
+#include "inspect/snapshot.h"
+#include "observe/values.h"
 #include "psmctl/cli/domain-list.h"
 #include "psmctl/format/describe.h"
 #include "psmctl/psmctl.h"
@@ -42,9 +45,51 @@ static void add_engine(struct domain_list *domains, enum psmu_engine engine)
 	free(ids);
 }
 
+static int compare_addresses(const void *left, const void *right)
+{
+	const struct psmu_domain_info *a = &(*(struct psmu_snapshot *const *)left)->info;
+	const struct psmu_domain_info *b = &(*(struct psmu_snapshot *const *)right)->info;
+
+	return compare_u64(a->engine, b->engine) ?: compare_u64(a->id, b->id);
+}
+
+static void add_served(struct domain_list *domains, const char *folder, u64 hash)
+{
+	struct engine engine;
+	int ret = rendezvous_observe(&engine, folder, hash);
+
+	if (!ret) {
+		ret = snapshot_take_with_values(&engine, &domains->snapshots[domains->count]);
+		engine.ops->close(&engine);
+	}
+	if (!ret)
+		domains->count++;
+	else if (ret == -EACCES)
+		domains->nr_denied++;
+	else if (ret != -ENOENT)
+		*need_append(&domains->problems) = need_format("%s", psmu_last_error());
+}
+
+static void add_folder(struct domain_list *domains, const char *folder)
+{
+	struct meet_list list;
+
+	if (rendezvous_list_folder(folder, &list))
+		*need_append(&domains->problems) = need_format("%s", psmu_last_error());
+	domains->snapshots = need(calloc(list.hashes.count + 1, sizeof(*domains->snapshots)));
+	for (size_t i = 0; i < list.hashes.count; i++)
+		add_served(domains, folder, list.hashes.at[i]);
+	qsort(domains->snapshots, domains->count, sizeof(*domains->snapshots), compare_addresses);
+	free(list.hashes.at);
+}
+
 void domain_list_load(struct domain_list *domains)
 {
 	*domains = (struct domain_list){};
+	if (meet_default_folder()) {
+		add_folder(domains, meet_default_folder());
+		return;
+	}
 	add_engine(domains, PSMU_ENGINE_KERNEL);
 	add_engine(domains, PSMU_ENGINE_USER);
 }

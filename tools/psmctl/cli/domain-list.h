@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Snapshots of all the domains that the caller may see. */
+/* Snapshots of all the domains that the caller may see; with a socket folder, of those in it. */
 #ifndef PSMCTL_CLI_DOMAIN_LIST_H
 #define PSMCTL_CLI_DOMAIN_LIST_H
 

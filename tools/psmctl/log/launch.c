@@ -15,8 +15,9 @@ static void poll_sockets(const struct session *session)
 	poll(fds, ARRAY_SIZE(fds), POLL_MS);
 }
 
-static void welcome_and_close(const struct connection *connection)
+static void welcome_and_close(struct connection *connection)
 {
+	connection_drop_engine(connection);
 	session_welcome(connection, NULL, 0);
 	close(connection->socket);
 }

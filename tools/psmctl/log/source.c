@@ -65,9 +65,12 @@ static struct address address_of_source(const struct source *source)
 	return address_of(source->engine.ops->kind, source->engine.id);
 }
 
-static enum status attach(struct source *source, enum psmu_engine kind, u64 id)
+/* Through the @connection of a member, or without one by the domain's number. */
+static enum status attach(struct source *source, enum psmu_engine kind, u64 id,
+			  struct connection *connection)
 {
-	int ret = engine_open(&source->engine, kind, id);
+	int ret = connection ? connection_take_engine(connection, &source->engine) :
+			       engine_open(&source->engine, kind, id);
 
 	if (ret)
 		return lookup_failed(address_of(kind, id), ret);
@@ -89,7 +92,7 @@ static enum status attach_to_domain(struct source *source)
 	if (status)
 		return status;
 	if (found->info.outcome == PSMU_RUNNING)
-		status = attach(source, found->info.engine, found->info.id);
+		status = attach(source, found->info.engine, found->info.id, NULL);
 	else
 		status = lookup_ended(&found->info);
 	psmu_snapshot_destroy(found);
@@ -128,7 +131,7 @@ static enum status attach_to_program(struct source *source)
 	if (status)
 		return status;
 	command_pid = source->launch.session.pid;
-	status = attach(source, hello->engine, hello->id);
+	status = attach(source, hello->engine, hello->id, &source->launch.first);
 	if (status) {
 		session_kill(&source->launch.session);
 		session_close(&source->launch.session);

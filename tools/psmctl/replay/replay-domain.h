@@ -21,12 +21,16 @@ struct ticket {
 	bool linked;
 };
 
-/* A carrier that has a recorded death: its key, its process, and the steps that it has made. */
+/*
+ * A carrier that has a recorded death: its key, its process, and the steps that it has made. If it
+ * @kills_itself, @pidfd is a socket on which to ask for that.
+ */
 struct dying_carrier {
 	u64 who;
 	int pidfd;
 	bool is_pthread;
 	u64 steps;
+	bool kills_itself;
 };
 
 /**

@@ -138,8 +138,13 @@ static void note_carrier(struct replayed *replayed, const struct received *recei
 		return;
 	if (carrier->pidfd >= 0)
 		close(carrier->pidfd);
-	*carrier = (struct dying_carrier){ received->message.who, pidfd_open(received->pid, 0),
-					   received->message.arg, 0 };
+	*carrier = (struct dying_carrier){ .who = received->message.who,
+					   .is_pthread = received->message.arg,
+					   .kills_itself = *received->answer >= 0 };
+	carrier->pidfd = carrier->kills_itself ? *received->answer : pidfd_open(received->pid, 0);
+	*received->answer = -1;
+	if (carrier->kills_itself)
+		send(carrier->pidfd, "", 1, MSG_NOSIGNAL);
 }
 
 void schedule_receive(struct replayed *replayed, const struct received *received)
@@ -176,11 +181,14 @@ static bool has_died(const struct psmu_snapshot *snapshot, u64 who, u64 tick)
 	return false;
 }
 
-static void kill_carrier(void *carrier)
+/* A socket too becomes readable when the process has ended. */
+static void kill_carrier(void *arg)
 {
-	int pidfd = ((const struct dying_carrier *)carrier)->pidfd;
+	const struct dying_carrier *carrier = arg;
+	int pidfd = carrier->pidfd;
 
-	if (!pidfd_send_signal(pidfd, SIGKILL, NULL, 0))
+	if (carrier->kills_itself ? send(pidfd, "", 1, MSG_NOSIGNAL | MSG_DONTWAIT) > 0 :
+				    !pidfd_send_signal(pidfd, SIGKILL, NULL, 0))
 		poll(&(struct pollfd){ .fd = pidfd, .events = POLLIN }, 1, DEATH_TIMEOUT_MS);
 }
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <sys/pidfd.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -73,6 +74,9 @@ enum status session_start(struct session *session)
 	char *name = session->name;
 	int ret;
 
+	/* The command may change its folder before it looks for ours. */
+	if (meet_default_folder())
+		use_socket_folder(meet_default_folder());
 	snprintf(name, sizeof(session->name), "%c%d-%llu", session->mode, (int)getpid(), now_ns());
 	session->meeting =
 		(struct meeting){ RR_SOCKET_NAME, name, NO_GROUP, meet_default_folder() };
@@ -114,11 +118,13 @@ bool session_accept(struct session *session, struct connection *connection)
 {
 	while ((connection->socket = meet_accept(session->listener, &session->meeting)) >= 0) {
 		int ret = meet_receive(connection->socket, &connection->hello,
-				       sizeof(connection->hello), NULL, 0,
+				       sizeof(connection->hello), connection->fds, NR_ENGINE_FDS,
 				       now_ns() + HELLO_TIMEOUT_NS);
 
 		if (!ret && connection->hello.version == RR_VERSION)
 			return true;
+		if (!ret)
+			connection_drop_engine(connection);
 		if (!ret || ret == -EPROTO)
 			complain("the command has a libpsmu that this psmctl does not know");
 		close(connection->socket);
@@ -126,10 +132,40 @@ bool session_accept(struct session *session, struct connection *connection)
 	return false;
 }
 
+int connection_take_engine(struct connection *connection, struct engine *engine)
+{
+	const struct rr_hello *hello = &connection->hello;
+	const struct psm_create config = { .limits.variables = min_u64(hello->max_variables,
+								       PSM_MAX_VARIABLES) };
+	int ret = engine_adopt(engine, hello->engine, connection->fds, hello->id, &config, true);
+
+	connection->fds[0] = connection->fds[1] = -1;
+	return ret;
+}
+
+void connection_drop_engine(struct connection *connection)
+{
+	for (size_t i = 0; i < NR_ENGINE_FDS; i++) {
+		if (connection->fds[i] >= 0)
+			close(connection->fds[i]);
+		connection->fds[i] = -1;
+	}
+}
+
+/* A process in a PID namespace that we cannot see has pid 0. */
+static bool can_kill_peer(int socket)
+{
+	struct ucred peer;
+
+	return !getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){ sizeof(peer) }) &&
+	       peer.pid > 0 && !kill(peer.pid, 0);
+}
+
 void session_welcome(const struct connection *connection, const int *fds, size_t nr_fds)
 {
-	meet_send(connection->socket, &(struct rr_welcome){ 0 }, sizeof(struct rr_welcome), fds,
-		  nr_fds);
+	const struct rr_welcome welcome = { .cannot_kill = !can_kill_peer(connection->socket) };
+
+	meet_send(connection->socket, &welcome, sizeof(welcome), fds, nr_fds);
 }
 
 /* Returns false once there is no child left. */

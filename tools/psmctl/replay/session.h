@@ -9,6 +9,7 @@
 #include <sys/types.h>
 
 #include "base/meet.h"
+#include "engine/engine.h"
 #include "runtime/replay/protocol.h"
 #include "psmctl/psmctl.h"
 
@@ -41,8 +42,10 @@ struct session {
 	int wait_status;
 };
 
+/* @fds are those of the caller's engine, until they are taken or dropped; then -1. */
 struct connection {
 	int socket;
+	int fds[NR_ENGINE_FDS];
 	struct rr_hello hello;
 };
 
@@ -50,8 +53,14 @@ struct connection {
 enum status session_start(struct session *session);
 void session_close(struct session *session);
 
-/* Returns false if nobody is connecting. Otherwise the caller must close the new socket. */
+/*
+ * Returns false if nobody is connecting. Otherwise the caller must close the new socket, and
+ * call one of the next two functions.
+ */
 bool session_accept(struct session *session, struct connection *connection);
+/* Connects to the caller's domain as an observer. Returns 0, or an error with the last error set. */
+int connection_take_engine(struct connection *connection, struct engine *engine);
+void connection_drop_engine(struct connection *connection);
 void session_welcome(const struct connection *connection, const int *fds, size_t nr_fds);
 
 /* Never waits. */

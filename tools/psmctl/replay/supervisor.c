@@ -97,12 +97,12 @@ static const char *domain_connect(struct supervised *domain, enum rr_mode mode)
 	return domain->page == MAP_FAILED ? strerror(errno) : NULL;
 }
 
-static struct supervised *domain_open(struct event_loop *loop, const struct rr_hello *hello)
+static struct supervised *domain_open(struct event_loop *loop, struct connection *connection)
 {
 	struct supervised *domain = need(calloc(1, sizeof(*domain)));
 	const char *fault;
 
-	if (engine_open(&domain->engine, hello->engine, hello->id)) {
+	if (connection_take_engine(connection, &domain->engine)) {
 		give_up(loop->supervisor, psmu_last_error());
 		free(domain);
 		return NULL;
@@ -130,7 +130,7 @@ static bool has_given_up(struct supervisor *supervisor, int socket)
 	return lost;
 }
 
-static void take_connection(struct event_loop *loop, const struct connection *connection)
+static void take_connection(struct event_loop *loop, struct connection *connection)
 {
 	const struct rr_hello *hello = &connection->hello;
 	struct supervised *domain = NULL;
@@ -144,7 +144,7 @@ static void take_connection(struct event_loop *loop, const struct connection *co
 		    loop->domains.at[i]->engine.ops->kind == hello->engine)
 			domain = loop->domains.at[i];
 	if (!domain && hello->role == RR_MEMBER)
-		domain = domain_open(loop, hello);
+		domain = domain_open(loop, connection);
 
 	if (domain && hello->role == RR_MEMBER) {
 		if (!loop->supervisor->done)
@@ -331,8 +331,10 @@ void supervise(struct supervisor *supervisor)
 		ended = session_has_ended(session);
 		if (ended)
 			command_pid = 0;
-		while (!supervisor->done && session_accept(session, &connection))
+		while (!supervisor->done && session_accept(session, &connection)) {
 			take_connection(&loop, &connection);
+			connection_drop_engine(&connection);
+		}
 		for (size_t i = loop.domains.count; i--;) {
 			bool over = is_over(loop.domains.at[i], ended);
 

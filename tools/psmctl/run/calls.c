@@ -5,7 +5,6 @@
 
 #include "psmctl/run/nets.h"
 #include "psmctl/run/nodes.h"
-#include "runtime/replay/protocol.h"
 
 void callers_accept(struct launcher *launcher, struct watch *watch)
 {
@@ -63,9 +62,7 @@ void caller_refuse(struct launcher *launcher, struct caller *caller, int error, 
 
 static void connect_recorder(struct launcher *launcher, struct caller *caller)
 {
-	const struct meeting meeting = { RR_SOCKET_NAME, secure_getenv(RR_ENV_VARIABLE) ?: "",
-					 NO_GROUP, meet_default_folder() };
-	int socket = meet_connect(&meeting);
+	int socket = rr_call_psmctl();
 
 	if (socket < 0) {
 		caller_refuse(launcher, caller, socket, "%s", psmu_last_error());

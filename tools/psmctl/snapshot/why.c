@@ -157,7 +157,7 @@ static void suggest_misspelling(const struct psmu_snapshot *snapshot)
 char *why_missing_members(const struct why *why)
 {
 	const struct meeting meeting =
-		rendezvous_meeting(&why->snapshot->raw->config, meet_default_folder());
+		rendezvous_meeting(&why->snapshot->raw->config, why->snapshot->folder);
 
 	if (!(why->snapshot->raw->config.flags & PSM_CREATE_OPEN) ||
 	    (why->reason != REASON_MEMBERS && why->reason != REASON_NOTHING))

@@ -44,6 +44,13 @@ public:
     /// By default $PSM_DOMAIN, or else "rig".
     Options& domain(std::string name) { return set(domain_, std::move(name)); }
 
+    /// The folder in which the members meet, as between containers. By default $PSM_SOCKET_DIR.
+    Options& socket_dir(std::string path)
+    {
+        native_.socket_dir = nullptr;
+        return set(socket_dir_, std::move(path));
+    }
+
     /// The members that tick 0 waits for.
     Options& founders(std::vector<std::string> names)
     {
@@ -115,6 +122,8 @@ private:
         names.push_back(nullptr);
         if (!founders_.empty())
             opts.founders = names.data();
+        if (!socket_dir_.empty())
+            opts.socket_dir = detail::c_string(socket_dir_, "the socket folder");
         if (int result = psmu_member_open(
                 domain_.empty() ? nullptr : detail::c_string(domain_, "the domain's name"),
                 detail::c_string(name, "the member's name"), &opts, &member))
@@ -124,6 +133,7 @@ private:
 
     psmu_domain_opts native_{};
     std::string domain_;
+    std::string socket_dir_;
     std::vector<std::string> founders_;
 };
 

@@ -196,7 +196,7 @@ static PyObject *control_close(struct control *control, PyObject *unused)
 	return leave(control, saved, 0);
 }
 
-/* Control(name, flags, group, engine, id) goes by the engine and the id if the name is None. */
+/* Control(name, flags, group, socket_dir, engine, id) goes by the engine and the id if the name is None. */
 static PyObject *control_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
 	struct psmu_domain_opts opts = { .size = sizeof(opts) };
@@ -207,7 +207,8 @@ static PyObject *control_new(PyTypeObject *type, PyObject *args, PyObject *keywo
 	const char *name;
 	int engine, ret;
 
-	if (!PyArg_ParseTuple(args, "zIIiK", &name, &opts.flags, &opts.group, &engine, &id))
+	if (!PyArg_ParseTuple(args, "zIIyiK", &name, &opts.flags, &opts.group, &opts.socket_dir,
+			      &engine, &id))
 		return NULL;
 	saved = PyEval_SaveThread();
 	ret = name ? psmu_control_find(name, &opts, &handle) :

@@ -102,11 +102,11 @@ static PyObject *root_open(struct root *root, PyObject *args)
 	int has_ports, ret;
 	PyObject *tuple;
 
-	if (!PyArg_ParseTuple(args, "pzzO!I(KKIIIIIKIIK)", &has_ports, &domain, &name,
+	if (!PyArg_ParseTuple(args, "pzzO!I(KKIIIIIKIIKy)", &has_ports, &domain, &name,
 			      &PyTuple_Type, &tuple, &opts.flags, &opts.ticks,
 			      &opts.max_value_bytes, &opts.max_threads, &opts.max_os_threads,
 			      &opts.max_variables, &opts.max_depth, &opts.engine, &opts.period_ns,
-			      &opts.clock, &opts.group, &opts.seed) ||
+			      &opts.clock, &opts.group, &opts.seed, &opts.socket_dir) ||
 	    owner_prepare())
 		return NULL;
 	if (root->state != ROOT_NEW)

@@ -101,6 +101,8 @@ def test_founders_are_any_sequence(rig, kind):
         {"engine": []},
         {"seed": -1},
         {"group": "no such group"},
+        {"socket_dir": 7},
+        {"socket_dir": "a\0b"},
         {"max_threads": 2**32},
     ],
     ids=str,
@@ -128,6 +130,16 @@ def test_an_overrun_can_fail_the_run(rig):
     with fails(errno.ETIME), rig.member(period=0.001, overrun="fail") as m:
         for _ in m.ticks():
             time.sleep(0.01)
+
+
+def test_a_domain_can_be_served_in_a_folder(rig, tmp_path):
+    with rig.member(socket_dir=tmp_path) as m:
+        assert len(os.listdir(tmp_path)) == 1
+        with psmu.Control(rig.domain, socket_dir=str(tmp_path)) as found, psmu.Control(m) as own:
+            assert found.tick == own.tick == 0
+        with fails(errno.ENOENT, "PSM_SOCKET_DIR"):
+            psmu.Control(rig.domain)
+    assert not os.listdir(tmp_path)
 
 
 def test_a_domain_can_be_shared_with_a_group(rig):

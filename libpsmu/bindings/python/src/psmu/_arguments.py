@@ -6,6 +6,7 @@ import grp
 import math
 import numbers
 import operator
+import os
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ from . import _ext
 from ._errors import InvalidType, InvalidValue, OutOfRange
 
 Duration: TypeAlias = float | datetime.timedelta | np.timedelta64
+Folder: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 MAX_TICK = 2**55
 NS_PER_SECOND = 10**9
@@ -85,3 +87,16 @@ def group(value: int | str | None) -> tuple[int, int]:
         return _ext.DOMAIN_GROUP, grp.getgrnam(text("group", value)).gr_gid
     except KeyError:
         raise InvalidValue(f"there is no group {value!r}") from None
+
+
+def socket_dir(value: Folder | None) -> bytes:
+    """Return the folder as an absolute path, or nothing for the default."""
+    try:
+        path = b"" if value is None else os.fsencode(value)
+    except TypeError:
+        raise InvalidType(f"socket_dir must be a path, not {type(value).__name__}") from None
+    except UnicodeError:
+        raise InvalidValue(f"socket_dir must be a valid path, not {value!r:.100}") from None
+    if b"\0" in path:
+        raise InvalidValue(f"socket_dir must be a path without NULs, not {value!r:.100}")
+    return os.path.join(os.getcwdb(), path) if path and not os.path.isabs(path) else path

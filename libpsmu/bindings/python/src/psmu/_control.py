@@ -66,23 +66,30 @@ class Control:
         *,
         timeout: Duration | None = 0,
         group: int | str | None = None,
+        socket_dir: _arguments.Folder | None = None,
     ) -> None:
         """Open a domain by its name, or that of a Member or a Domain.
 
         domain: by default $PSM_DOMAIN, or else "rig".
         timeout: how many seconds to wait for the domain to be made; None for no limit.
         group: the group that the domain is shared with.
+        socket_dir: the folder in which its members meet; by default $PSM_SOCKET_DIR.
         """
         if isinstance(domain, Root):
-            self._handle = _ext.Control(None, 0, 0, *domain._root.identify())
-            return
+            address = domain._root.identify()
+            if domain._served_as is None:
+                self._handle = _ext.Control(None, 0, 0, b"", *address)
+                return
+            # In a container, the domain's number may lead nowhere.
+            domain, group, socket_dir = domain._served_as
         if domain is None:
             domain = os.environ.get("PSM_DOMAIN") or _ext.DEFAULT_DOMAIN
         name, sharing = _arguments.text("the domain's name", domain), _arguments.group(group)
+        folder = _arguments.socket_dir(socket_dir)
         deadline = _deadline(timeout)
         while True:
             try:
-                self._handle = _ext.Control(name, *sharing, 0, 0)
+                self._handle = _ext.Control(name, *sharing, folder, 0, 0)
                 return
             except Error as error:
                 if error.errno != errno.ENOENT or time.monotonic() >= deadline:

@@ -63,7 +63,7 @@ class Root:
         name: str | None,
         founders: tuple[str, ...],
         flags: int,
-        options: tuple[int, ...],
+        options: tuple[int | bytes, ...],
         /,
     ) -> None: ...
     def outcome(self) -> int: ...
@@ -139,7 +139,7 @@ class Variable:
 @final
 class Control:
     def __new__(
-        cls, name: str | None, flags: int, group: int, engine: int, id: int, /
+        cls, name: str | None, flags: int, group: int, socket_dir: bytes, engine: int, id: int, /
     ) -> Control: ...
     def close(self) -> None: ...
     def get(self, name: str, /) -> tuple[bytearray, Layout]: ...

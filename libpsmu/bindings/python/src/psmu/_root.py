@@ -69,6 +69,7 @@ class Root:
         engine: Literal["auto", "kernel", "user"] = "auto",
         seed: int = 0,
         group: int | str | None = None,
+        socket_dir: _arguments.Folder | None = None,
         carries_on: bool = False,
         strict: bool = False,
         max_value_bytes: int = 0,
@@ -85,6 +86,7 @@ class Root:
         period: the time that a tick stands for, in seconds.
         observer: only read, and come, go or die without harm to the run.
         existing: take the domain as it is, and do not make it.
+        socket_dir: the folder in which the members meet; by default $PSM_SOCKET_DIR.
 
         The other options are those of struct psmu_domain_opts in C; 0 is a limit's default.
         """
@@ -99,6 +101,7 @@ class Root:
         flags |= _ext.DOMAIN_EXISTING if existing else 0
         flags |= _ext.DOMAIN_CARRIES_ON if carries_on else 0
         flags |= _ext.DOMAIN_STRICT if strict else 0
+        folder = _arguments.socket_dir(socket_dir)
         options = (
             0 if ticks is None else _arguments.whole("ticks", ticks, 0, _arguments.MAX_TICK),
             _arguments.whole("max_value_bytes", max_value_bytes, 0, 2**64 - 1),
@@ -111,10 +114,12 @@ class Root:
             _arguments.choice("clock", clock, _CLOCKS),
             group_id,
             _arguments.whole("seed", seed, 0, 2**64 - 1),
+            folder,
         )
         is_named = self._HAS_PORTS or domain is not None
         member = name if is_named else None
         self._opening = self._HAS_PORTS, domain, member, _founders(founders), flags, options
+        self._served_as = (domain, group, folder) if is_named and folder else None
         self._connection = Connection(max_value_bytes)
         patience = _OBSERVER_PATIENCE_SECONDS if observer and not existing else 0
         self._give_up = time.monotonic() + patience
