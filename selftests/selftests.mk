@@ -25,8 +25,8 @@ tests_in = $(filter $(1:%=$(BUILD)/selftests/%/%),$(TEST_PROGRAMS))
 
 includes += $(if $(filter $(TEST_SOURCES),$1),-Iselftests -isystem $(KERNEL_TOOLS))
 includes += $(if $(filter selftests/kmod/%,$1),-Ikmod/uapi)
-includes += $(if $(filter selftests/core/% selftests/layout/% selftests/on-death/% \
-	selftests/rig/internal-% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
+includes += $(if $(filter selftests/containers/% selftests/core/% selftests/layout/% \
+	selftests/on-death/% selftests/rig/internal-% selftests/shortage/%,$1),$(LIBRARY_CPPFLAGS))
 includes += $(if $(filter selftests/rigfile/%,$1),$(LIBRARY_CPPFLAGS) -Itools)
 
 $(KERNEL_TOOLS):
@@ -48,10 +48,11 @@ $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o
 BARE_TESTS := $(filter $(BUILD)/selftests/core/bare-%,$(TEST_PROGRAMS))
 
 $(BARE_TESTS): $(call objects,$(wildcard kmod/core/*.c))
-$(filter-out $(BARE_TESTS),$(call tests_in,core)): $(LIBRARY_OBJECTS)
+$(filter-out $(BARE_TESTS),$(call tests_in,containers core)): $(LIBRARY_OBJECTS)
 $(BUILD)/selftests/conformance/fixtures/everywhere: \
 	$(call objects,$(filter-out %/main.c,$(RUN_CASE_SOURCES)))
-$(filter-out $(call tests_in,kmod core launch layout libpsmu mpi on-death rig rigfile shortage),$(TEST_PROGRAMS)): \
+$(filter-out $(call tests_in,containers kmod core launch layout libpsmu mpi on-death rig rigfile \
+	shortage),$(TEST_PROGRAMS)): \
 	$(BUILD)/libpsmu.a
 $(call tests_in,rigfile): $(RIGFILE_OBJECTS)
 $(call tests_in,rigfile): private LIBS += $(YAML)

@@ -53,6 +53,9 @@ ONE_THREAD = (
     "rigfile/*",
 )
 
+# TSan's own pthread rules out a new user namespace, and a private /tmp may hide its suppressions.
+NOT_UNDER_TSAN = ("containers/psmctl.sh", "containers/strangers")
+
 # Valgrind cannot run a sanitizer's programs.
 UNSANITIZED = ("examples/valgrind.sh",)
 
@@ -119,7 +122,7 @@ def leaves_out(name: str, place: str, guests: list[str]) -> bool:
     if place in ("asan", "tsan") and among(name, UNSANITIZED):
         return True
     if place == "tsan":
-        return among(name, ONE_THREAD)
+        return among(name, ONE_THREAD + NOT_UNDER_TSAN)
     if place not in guests:
         return False
     if among(name, NO_MODULE) and not place.endswith(USER):
