@@ -1,49 +1,18 @@
 // SPDX-License-Identifier: MIT
-#include <dirent.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/pidfd.h>
-#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/os.h"
-#include "base/vector.h"
+#include "psmctl/cli/children.h"
 #include "psmctl/replay/session.h"
 
 #define HELLO_TIMEOUT_NS (10 * NSEC_PER_SEC)
-
-struct pids {
-	VECTOR(pid_t) all;
-};
-
-/* The children that we had before the first command, such as a shell's >(tee log). */
-static struct pids inherited;
-
-static bool is_child(idtype_t type, pid_t pid)
-{
-	return !waitid(type, pid, &(siginfo_t){ 0 }, WEXITED | WNOHANG | WNOWAIT);
-}
-
-static struct pids list_children(void)
-{
-	DIR *folder = is_child(P_ALL, 0) ? opendir("/proc") : NULL;
-	struct pids children = { 0 };
-	struct dirent *entry;
-
-	while (folder && (entry = readdir(folder))) {
-		pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-
-		if (pid > 0 && is_child(P_PID, pid))
-			*need_append(&children.all) = pid;
-	}
-	if (folder)
-		closedir(folder);
-	return children;
-}
 
 char *const *session_command(const struct command *command, int argc, char **argv)
 {
@@ -85,10 +54,9 @@ enum status session_start(struct session *session)
 		complain("%s", psmu_last_error());
 		return STATUS_TROUBLE;
 	}
-	if (!session->pid)
-		inherited = list_children();
 	/* So that session_kill() finds the orphans too. */
-	prctl(PR_SET_CHILD_SUBREAPER, 1);
+	if (!session->pid)
+		children_adopt_orphans();
 	signal(SIGCHLD, SIG_DFL);
 	if (setenv(RR_ENV_VARIABLE, name, true) ||
 	    (session->jitter && setenv("PSM_JITTER", session->jitter, true)))
@@ -189,28 +157,11 @@ bool session_has_ended(struct session *session)
 	return session->ended;
 }
 
-/* Returns how many were signalled. A child's pid cannot be reused before we reap it. */
-static size_t kill_children(void)
-{
-	struct pids children = list_children();
-	size_t count = 0;
-
-	for (size_t i = 0; i < children.all.count; i++) {
-		bool ours = true;
-
-		for (size_t j = 0; j < inherited.all.count; j++)
-			ours &= inherited.all.at[j] != children.all.at[i];
-		count += ours && !kill(children.all.at[i], SIGKILL);
-	}
-	free(children.all.at);
-	return count;
-}
-
 void session_kill(struct session *session)
 {
 	if (!session_has_ended(session))
 		kill(session->pid, SIGKILL);
-	while (reap(session) && (kill_children() || !session->ended))
+	while (reap(session) && (children_kill() || !session->ended))
 		usleep(1000);
 }
 
