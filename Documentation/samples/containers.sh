@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=bash
-# containers.sh FOLDER: runs the programs "plant" and "controller-c" from there, each in a container.
+# containers.sh FOLDER: runs the four members of "multirate" from there, each in a container.
 cd "$1" || exit
 # sample: unshare
 contain() {
@@ -10,7 +10,9 @@ contain() {
 PSM_SOCKET_DIR=$(mktemp -d)
 export PSM_SOCKET_DIR
 contain ./plant &
-contain ./controller-c
+contain ./sensor &
+contain ./controller &
+contain ./planner
 wait
 rmdir "$PSM_SOCKET_DIR"
 # end of sample

@@ -51,7 +51,7 @@ static void tell_members(struct log *log)
 
 	for (key = log->keys; key < log->keys + log->nr_keys; key++) {
 		if (key->off == key->wanted)
-			value_ring_want(log->engine, key->key, key->wanted);
+			value_ring_want(&log->ring_reader, key->key, key->wanted);
 		key->off = !key->wanted;
 	}
 }

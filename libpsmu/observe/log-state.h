@@ -6,6 +6,7 @@
 #include "base/vector.h"
 #include "observe/log.h"
 #include "runtime/var/value-log.h"
+#include "runtime/var/value-ring.h"
 
 /* So many keys of the value ring can be turned off; a further one costs members their copies. */
 #define LOG_MAX_KEYS 256
@@ -91,6 +92,7 @@ struct log_key {
  * @resetting: that tick has begun, so their entries come next
  * @to_review: the numbers of the variables with a large value in this tick
  * @read_again: the numbers of those that were then read in place, whose entries come next
+ * @ring_reader: tells the members which large values the reader wants
  * @keys: the keys of the variables that the reader has been asked about
  * @nr_keys: how many of @keys are in use
  * @nr_thread_serials: the serial for the next thread
@@ -124,6 +126,7 @@ struct log {
 
 	VECTOR(u32) to_review;
 	VECTOR(u32) read_again;
+	struct ring_reader ring_reader;
 	struct log_key keys[LOG_MAX_KEYS];
 	size_t nr_keys;
 	u64 nr_thread_serials;

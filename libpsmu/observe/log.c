@@ -47,7 +47,7 @@ int log_open(struct engine *engine, u32 flags, struct log_interest interest, str
 					      .count = PSM_MAX_READ,
 					      .flags = flags };
 	if (flags & PSM_LOG_VALUES)
-		value_ring_want_all(engine, true);
+		value_ring_add_reader(&log->ring_reader, engine);
 	ret = viewer_open(&log->viewer, engine) ?: start(log);
 	if (ret)
 		log_close(log);
@@ -66,7 +66,7 @@ void log_close(struct log *log)
 	for (i = 0; i < ARRAY_SIZE(log->policies); i++)
 		free(log->policies[i]);
 	psmu_snapshot_destroy(log->snapshot);
-	value_ring_want_all(log->engine, false);
+	value_ring_remove_reader(&log->ring_reader);
 	viewer_close(&log->viewer);
 	free(log->to_reset.at);
 	free(log->to_review.at);

@@ -71,9 +71,9 @@ is_empty()
 # ---- The manual's recipe ----
 
 if native; then
-	run timeout -s KILL 60 bash "$top/Documentation/samples/containers.sh" "$build/examples/spring"
+	run timeout -s KILL 60 bash "$top/Documentation/samples/containers.sh" "$build/libexec/multirate"
 	check "the manual's recipe gives the result of one machine" \
-		cmp out "$top/selftests/examples/spring.out"
+		cmp out "$top/selftests/examples/multirate.out"
 fi
 
 # ---- Looking and controlling ----

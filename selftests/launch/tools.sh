@@ -47,7 +47,7 @@ rig <<-END
 	b: {run: ./part in:x out:y}
 END
 ctl graph -o cycle.dot -- "$psmctl" run rig.yaml
-check "graph draws a cycle" grep -q red cycle.dot
+check "graph draws a cycle" grep -q class=cycle cycle.dot
 
 # ---- From outside ----
 

@@ -23,7 +23,7 @@ native || finish
 run "$psmctl" --help
 check "--help gives the exit statuses" ended 0 out "Exit status:"
 commands=$(sed -nE '/^Commands:/,/^$/s/^  ([a-z]+) .*/\1/p' out | xargs)
-check "and the commands" test "${commands:0:9}" = "list show"
+check "and the commands" test "${commands:0:13}" = "run list show"
 for command in $commands; do
 	run "$psmctl" "$command" --help
 	check "$command --help" ended 0 out "usage: psmctl $command "

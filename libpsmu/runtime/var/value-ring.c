@@ -2,7 +2,9 @@
 #include "runtime/var/value-ring.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "base/hash.h"
 #include "inspect/anchor.h"
@@ -80,38 +82,65 @@ u32 value_ring_key(const char *name, u64 value_size)
 	return hash_mix(hash) % NR_KEYS;
 }
 
-/* Returns the lock's type afterwards. After an error that is @type, which only costs copies. */
-static int lock_keys(const struct engine *engine, int command, short type, u32 first, u64 count)
+/* With the module both are one file, but an observer lacks the heap at first. */
+static int file_of(const struct engine *engine)
 {
-	struct flock lock = { .l_type = type,
-			      .l_whence = SEEK_SET,
-			      .l_start = (off_t)(engine->id % NR_KEYS << KEY_BITS | first),
-			      .l_len = (off_t)count };
-
-	/* With the module both are one file, but an observer lacks the heap at first. */
-	fcntl(engine->values.file.fd >= 0 ? engine->values.file.fd : engine->file.fd, command,
-	      &lock);
-	return lock.l_type;
+	return engine->values.file.fd >= 0 ? engine->values.file.fd : engine->file.fd;
 }
 
+static struct flock lock_of(const struct engine *engine, short type, u32 first, u64 count)
+{
+	return (struct flock){ .l_type = type,
+			       .l_whence = SEEK_SET,
+			       .l_start = (off_t)(engine->id % NR_KEYS << KEY_BITS | first),
+			       .l_len = (off_t)count };
+}
+
+/* After an error the answer is yes, which only costs copies. */
 bool value_ring_is_wanted(const struct engine *engine, u32 key)
 {
-	return lock_keys(engine, F_OFD_GETLK, F_WRLCK, key, 1) != F_UNLCK;
+	struct flock lock = lock_of(engine, F_WRLCK, key, 1);
+
+	fcntl(file_of(engine), F_OFD_GETLK, &lock);
+	return lock.l_type != F_UNLCK;
 }
 
-/* The members would not see a lock of their own open file, but do see one of a process. */
-static void set_keys(const struct engine *engine, bool wanted, u32 first, u64 count)
+/*
+ * Members do not see a lock of their own open file. They do see one of a process, but that is the
+ * last resort: it ends when the process closes any descriptor of the file.
+ */
+static void set_keys(const struct ring_reader *reader, bool wanted, u32 first, u64 count)
 {
-	lock_keys(engine, engine->shares_files ? F_SETLK : F_OFD_SETLK, wanted ? F_RDLCK : F_UNLCK,
-		  first, count);
+	const struct engine *engine = reader->engine;
+	struct flock lock = lock_of(engine, wanted ? F_RDLCK : F_UNLCK, first, count);
+
+	if (reader->own_file >= 0)
+		fcntl(reader->own_file, F_OFD_SETLK, &lock);
+	else
+		fcntl(file_of(engine), engine->shares_files ? F_SETLK : F_OFD_SETLK, &lock);
 }
 
-void value_ring_want_all(const struct engine *engine, bool wanted)
+void value_ring_add_reader(struct ring_reader *reader, const struct engine *engine)
 {
-	set_keys(engine, wanted, 0, NR_KEYS);
+	char path[32];
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", file_of(engine));
+	reader->engine = engine;
+	reader->own_file = engine->shares_files ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+	set_keys(reader, true, 0, NR_KEYS);
 }
 
-void value_ring_want(const struct engine *engine, u32 key, bool wanted)
+void value_ring_remove_reader(struct ring_reader *reader)
 {
-	set_keys(engine, wanted, key, 1);
+	if (!reader->engine)
+		return;
+	set_keys(reader, false, 0, NR_KEYS);
+	if (reader->own_file >= 0)
+		close(reader->own_file);
+}
+
+void value_ring_want(const struct ring_reader *reader, u32 key, bool wanted)
+{
+	if (reader->engine)
+		set_keys(reader, wanted, key, 1);
 }

@@ -37,8 +37,16 @@ bool value_ring_read(struct heap *heap, u64 position, u64 size, void *to);
  */
 u32 value_ring_key(const char *name, u64 value_size);
 bool value_ring_is_wanted(const struct engine *engine, u32 key);
+
+/* @engine is NULL until it is added. @own_file holds its locks if @engine's files are a member's. */
+struct ring_reader {
+	const struct engine *engine;
+	int own_file;
+};
+
 /* A reader first wants all, and may then turn single keys off and on. */
-void value_ring_want_all(const struct engine *engine, bool wanted);
-void value_ring_want(const struct engine *engine, u32 key, bool wanted);
+void value_ring_add_reader(struct ring_reader *reader, const struct engine *engine);
+void value_ring_remove_reader(struct ring_reader *reader);
+void value_ring_want(const struct ring_reader *reader, u32 key, bool wanted);
 
 #endif /* PSMU_RUNTIME_VAR_VALUE_RING_H */
