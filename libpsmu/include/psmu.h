@@ -368,6 +368,9 @@ struct psmu_domain_opts {
  * * -ETIMEDOUT - no member has answered within 10 seconds, as when all are stopped
  * * -EXDEV - the members are programs of another word size
  * * -EXDEV - on the user engine, they are in another time namespace, and one side lacks /proc
+ * * -ECONNREFUSED - $PSM_RIG is set, but its 'psmctl run' has gone or cannot be reached
+ * * -EINVAL - under 'psmctl run', $PSM_MEMBER is no member, or the programs' options disagree
+ * * -ESHUTDOWN - under 'psmctl run', the run is over or has no place for the caller any more
  */
 
 /**

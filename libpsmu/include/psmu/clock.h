@@ -31,7 +31,8 @@ uint64_t psmu_time(const struct psmu_thread *self);
  * @speed: 2 is twice as fast, so that a tick begins every half period; 1 is the default
  *
  * This holds for all members, from the next tick on, and any of them may call it at any time.
- * Logical time does not change. It does nothing to a free or stepped clock.
+ * Logical time does not change. It does nothing to a free or stepped clock, or if 'psmctl run' has
+ * been given a speed.
  *
  * Return: 0. It can fail with the control errors, and with:
  * * -EINVAL - @speed is not positive and finite, or puts ticks less than 1 ns or over 39 hours

@@ -21,6 +21,9 @@ extern "C" {
  * The thread starts unlinked. It declares its variables, states its predictions,
  * and enters its first tick with psmu_link().
  *
+ * Under 'psmctl run', the first domain that a program joins is the rig's, whatever @name is, and
+ * the rig file gives the member's name and the founders.
+ *
  * With PSMU_DOMAIN_OBSERVER, which implies PSMU_DOMAIN_EXISTING, the member only reads and prints.
  * It cannot make or change variables, fork, spawn, sync, run a program or kill the domain. In
  * return, nothing that ends it fails the domain: neither its death, nor whatever would make another

@@ -60,6 +60,9 @@ struct psmu_port;
  * PSMU_DOMAIN_OBSERVER it only reads, cannot fail the run, and waits up to 10 seconds for the
  * domain to be made; it does not wait with PSMU_DOMAIN_EXISTING too.
  *
+ * Under 'psmctl run', the rig file gives the domain, the member's name and the founders, and
+ * overrides those of @opts that it states. The call then returns once all members have made it.
+ *
  * Return: 0. It can fail with the setup and rendezvous errors, and with:
  * * -EEXIST - the domain has a member of that name
  * * -EINVAL - @name is NULL, empty or longer than PSMU_NAME_MAX, or the domain has other options
@@ -95,6 +98,8 @@ int psmu_member_close(struct psmu_member *member);
  *
  * Return: 1 when the tick has begun, and 0 when the run has ended. It can fail with the member and
  * wait errors, and with:
+ * * -ECONNABORTED - under 'psmctl run', the run has failed before the member's first tick
+ * * -ECONNREFUSED - the 'psmctl run' that started the program has gone
  * * -EPROTOTYPE - the member is a latecomer or an observer, whose ports do not fit the others'
  */
 int psmu_member_next(struct psmu_member *member);
