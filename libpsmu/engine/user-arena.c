@@ -74,13 +74,13 @@ int user_create(struct engine *engine, const struct psm_create *config)
 
 	if (ret)
 		return set_error(ret, "the domain's options are out of range");
-	ret = make_file(&engine->file, USER_MEMFD_NAME)				?:
-		      make_file(&engine->values.file, USER_VALUES_NAME)		?:
-		      file_extend(&engine->file, ARENA_FIRST_SIZE)		?:
-		      map_first_view(engine)					?:
-		      robust_mutex_init(&user_of(engine)->header->lock.mutex)		?:
+	ret = make_file(&engine->file, USER_MEMFD_NAME)				      ?:
+		      make_file(&engine->values.file, USER_VALUES_NAME)		      ?:
+		      file_extend(&engine->file, ARENA_FIRST_SIZE)		      ?:
+		      map_first_view(engine)					      ?:
+		      robust_mutex_init(&user_of(engine)->header->lock.mutex)	      ?:
 		      robust_mutex_init(&user_of(engine)->header->mailbox.lock.mutex) ?:
-		      robust_mutex_init(&user_of(engine)->header->server.life)	?:
+		      robust_mutex_init(&user_of(engine)->header->server.life)	      ?:
 		      heap_create(&engine->values, engine_max_counted(config));
 	if (ret)
 		return ret;

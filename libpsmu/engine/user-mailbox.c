@@ -59,7 +59,8 @@ static int lock_mailbox(struct engine *engine, u64 deadline)
 	struct shared_lock *lock = &mailbox_of(engine)->lock;
 	int ret;
 
-	while ((ret = shared_lock_until(lock, boosts, now_ns() + FAILURE_CHECK_NS)) && ret != EOWNERDEAD) {
+	while ((ret = shared_lock_until(lock, boosts, now_ns() + FAILURE_CHECK_NS)) &&
+	       ret != EOWNERDEAD) {
 		if (board_error(engine->board) || now_ns() > deadline)
 			return board_error(engine->board) ?: -ETIMEDOUT;
 	}

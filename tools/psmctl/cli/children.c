@@ -52,7 +52,8 @@ static bool is_tidying_up(pid_t pid)
 {
 	char *path = need_format("/proc/%d/comm", (int)pid), name[32] = "";
 	FILE *file = fopen(path, "re");
-	bool is_launcher = file && fgets(name, sizeof(name), file) && !strcmp(name, LAUNCHER_NAME "\n");
+	bool is_launcher = file && fgets(name, sizeof(name), file) &&
+			   !strcmp(name, LAUNCHER_NAME "\n");
 
 	if (file)
 		fclose(file);
@@ -73,8 +74,8 @@ size_t children_kill(void)
 
 		for (size_t j = 0; j < inherited.all.count; j++)
 			ours &= inherited.all.at[j] != children.all.at[i];
-		count += ours && (is_tidying_up(children.all.at[i]) ||
-				  !kill(children.all.at[i], SIGKILL));
+		count += ours &&
+			 (is_tidying_up(children.all.at[i]) || !kill(children.all.at[i], SIGKILL));
 	}
 	if (!count)
 		launcher_seen_ns = 0;
