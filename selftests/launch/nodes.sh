@@ -77,6 +77,15 @@ END
 check "deaths and restarts look the same from another node" like_one_machine 10 2
 check "they are named" says 0 "member 'b' was killed by SIGKILL" "restart 1 of 3"
 
+# While node 2 waits for c to come back for tick 1, b leaves in that tick.
+rig 'ticks: 3' <<-END
+	a: {run: ./part}
+	b: {run: ./part out:x at:1 leave, node: 1}
+	c: {run: [sh, -c, "test -e died && sleep 0.2; exec ./part once:died crash"], node: 2, on_failure: restart}
+	d: {run: ./part gone:x say, node: 2}
+END
+native && check "a node that begins a tick late does not see a writer gone early" like_one_machine 3 3
+
 # ---- Errors ----
 
 on 2

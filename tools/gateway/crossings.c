@@ -51,6 +51,7 @@ struct import_net {
  * @nr_awaited: how many of @nets are not yet written in this tick
  * @positions: by a crossing's number, 1 plus its position in @imports, or 0
  * @nr_crossings: the length of @positions
+ * @news: on the first node, what the others have told of their writers in this tick
  */
 struct crossings {
 	VECTOR(struct export) exports;
@@ -61,6 +62,8 @@ struct crossings {
 	size_t nr_awaited;
 	u32 *positions;
 	u32 nr_crossings;
+
+	VECTOR(struct peer_gone) news;
 };
 
 void crossings_open(struct gateway *gateway, u32 nr_crossings)
@@ -267,10 +270,16 @@ const struct gateway_port *crossings_awaited(const struct gateway *gateway, cons
 int crossings_tell_gone(struct gateway *gateway)
 {
 	struct psmu_thread *thread = gateway->member->thread;
+	struct crossings *crossings = gateway->crossings;
 	bool is_first = gateway->node == FIRST_NODE;
 
-	for (size_t i = 0; i < gateway->crossings->exports.count; i++) {
-		struct export *export = &gateway->crossings->exports.at[i];
+	/* Any sooner, a node that had yet to begin the last tick would have taken it for that one. */
+	for (size_t i = 0; i < crossings->news.count; i++)
+		transport_send(gateway, PEER_GONE, ALL_OTHER_NODES, &crossings->news.at[i],
+			       sizeof(struct peer_gone));
+	crossings->news.count = 0;
+	for (size_t i = 0; i < crossings->exports.count; i++) {
+		struct export *export = &crossings->exports.at[i];
 		const struct psmu_var *var = export->port->var;
 		int is_gone = 1;
 
@@ -296,8 +305,8 @@ int crossings_take_gone(struct gateway *gateway, const struct message *message)
 	const struct import_net *net;
 	bool all = true;
 
-	if (gateway->node == FIRST_NODE)
-		transport_send(gateway, PEER_GONE, ALL_OTHER_NODES, message->body, message->size);
+	if (news && gateway->node == FIRST_NODE)
+		*need_append(&gateway->crossings->news) = *news;
 	if (!import)
 		return 0;
 	import->is_gone = news->is_gone;
@@ -317,5 +326,6 @@ void crossings_close(struct gateway *gateway)
 	free(crossings->imports.at);
 	free(crossings->nets.at);
 	free(crossings->positions);
+	free(crossings->news.at);
 	free(crossings);
 }

@@ -20,7 +20,7 @@
  * enum peer_kind - a message between gateways
  * @PEER_VALUE: a crossing's number in 8 bytes, and the value that it has got in this tick
  * @PEER_NO_VALUE: a crossing's number: it has got none in this tick
- * @PEER_GONE: a struct peer_gone, for the next tick; the first node passes it on to all
+ * @PEER_GONE: a struct peer_gone, for the next tick; the first node passes it on as that begins
  * @PEER_CHANGE: struct change_item for the next tick: asked of the first node, or made there
  * @PEER_DONE: to the first node: a struct peer_done
  * @PEER_BEGIN: from the first node: begin the next tick
