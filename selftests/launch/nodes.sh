@@ -76,6 +76,14 @@ rig 'ticks: 5' <<-END
 END
 check "deaths and restarts look the same from another node" like_one_machine 10 2
 check "they are named" says 0 "member 'b' was killed by SIGKILL" "restart 1 of 3"
+rig 'ticks: 5' <<-END
+	a: {run: ./part term:s at:1 once:died crash, on_failure: restart}
+	b: {run: ./part term:s term:t at:0 leave, node: 1}
+	c: {run: ./part term:t at:2 leave}
+	d: {run: ./part gone:s times:2 gone:t say}
+	e: {run: ./part gone:s times:2 gone:t say, node: 1}
+END
+check "a combined output is gone with its last term, also if that is on node 0" like_one_machine 10 2
 
 # While node 2 waits for c to come back for tick 1, b leaves in that tick.
 rig 'ticks: 3' <<-END

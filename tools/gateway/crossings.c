@@ -25,6 +25,7 @@ struct export
  * @has_come: its message for this tick is here, and has to wait
  * @value: with @has_come, its value, or NULL for none
  * @is_gone: its writer is
+ * @gone: for finding that out, if the writer is on this node
  */
 struct import {
 	const struct gateway_port *plan;
@@ -32,6 +33,7 @@ struct import {
 	bool has_come;
 	void *value;
 	bool is_gone;
+	struct gone_cache gone;
 };
 
 /* A variable that the imports from @first up to @end write, in order. @next is the one it awaits. */
@@ -297,23 +299,75 @@ int crossings_tell_gone(struct gateway *gateway)
 	return 0;
 }
 
-/* PEER_GONE. A combined output is gone when all its terms are. */
-int crossings_take_gone(struct gateway *gateway, const struct message *message)
+/* A combined output is gone when all its terms are. */
+static int set_gone(struct gateway *gateway, const struct import_net *net)
 {
-	const struct peer_gone *news = message_body(message, sizeof(*news));
-	struct import *import = news ? import_of(gateway->crossings, news->crossing) : NULL;
-	const struct import_net *net;
 	bool all = true;
 
-	if (news && gateway->node == FIRST_NODE)
-		*need_append(&gateway->crossings->news) = *news;
-	if (!import)
-		return 0;
-	import->is_gone = news->is_gone;
-	net = &gateway->crossings->nets.at[import->net];
 	for (size_t i = net->first; i < net->end; i++)
 		all &= gateway->crossings->imports.at[i].is_gone;
 	return writers_set_gone(gateway->member->thread, net->port->var, all);
+}
+
+/* PEER_GONE. */
+int crossings_take_gone(struct gateway *gateway, const struct message *message)
+{
+	const struct peer_gone *news = message_body(message, sizeof(*news));
+	struct crossings *crossings = gateway->crossings;
+	struct import *import = news ? import_of(crossings, news->crossing) : NULL;
+
+	if (news && gateway->node == FIRST_NODE)
+		*need_append(&crossings->news) = *news;
+	if (!import)
+		return 0;
+	import->is_gone = news->is_gone;
+	return set_gone(gateway, &crossings->nets.at[import->net]);
+}
+
+/*
+ * On the first node: whether it reads a combined output that has terms here, and none left elsewhere.
+ * Its readers must know by the next tick if these have gone too, and that shows only after this one.
+ */
+bool crossings_depend_on_own_terms(const struct gateway *gateway)
+{
+	const struct crossings *crossings = gateway->crossings;
+
+	for (size_t i = 0; i < crossings->nets.count; i++) {
+		const struct import_net *net = &crossings->nets.at[i];
+		bool has_own = false, has_other = false;
+
+		for (size_t at = net->first; at < net->end; at++) {
+			const struct import *import = &crossings->imports.at[at];
+
+			has_own |= import->plan->node == gateway->node;
+			has_other |= import->plan->node != gateway->node && !import->is_gone;
+		}
+		if (has_own && !has_other)
+			return true;
+	}
+	return false;
+}
+
+/* On the first node, between two ticks: does for its own terms what PEER_GONE does for the others. */
+int crossings_check_own_terms(struct gateway *gateway)
+{
+	struct crossings *crossings = gateway->crossings;
+	int ret = 0;
+
+	for (size_t i = 0; ret >= 0 && i < crossings->exports.count; i++) {
+		const struct export *export = &crossings->exports.at[i];
+		struct import *import = import_of(crossings, export->plan->crossing);
+		const struct psmu_var *var = export->port->var;
+
+		if (!import)
+			continue;
+		ret = var ? writers_are_gone_next(gateway->member->thread, var, &import->gone) : 1;
+		if (ret < 0 || ret == import->is_gone)
+			continue;
+		import->is_gone = ret;
+		ret = set_gone(gateway, &crossings->nets.at[import->net]);
+	}
+	return ret < 0 ? ret : 0;
 }
 
 void crossings_close(struct gateway *gateway)

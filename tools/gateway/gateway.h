@@ -152,6 +152,8 @@ int crossings_receive(struct gateway *gateway, const struct message *message);
 bool crossings_are_done(const struct gateway *gateway);
 int crossings_tell_gone(struct gateway *gateway);
 int crossings_take_gone(struct gateway *gateway, const struct message *message);
+bool crossings_depend_on_own_terms(const struct gateway *gateway);
+int crossings_check_own_terms(struct gateway *gateway);
 const struct gateway_port *crossings_awaited(const struct gateway *gateway, const char *name);
 void crossings_close(struct gateway *gateway);
 

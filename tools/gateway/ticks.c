@@ -20,6 +20,7 @@
  * struct ticks - the barrier
  * @nr_done: on the first node, how many others have finished this tick
  * @others_have_members: and whether one of those still has a member
+ * @may_be_empty: none of them had, when all had finished
  * @is_last: some node has ended the run with this tick
  * @has_failed: the launcher has failed the run
  * @has_members: this node has a member that is neither the gateway nor an observer
@@ -30,6 +31,7 @@
 struct ticks {
 	u32 nr_done;
 	bool others_have_members;
+	bool may_be_empty;
 	bool is_last;
 	bool has_failed;
 	bool has_members;
@@ -222,17 +224,17 @@ static bool others_are_done(const struct gateway *gateway)
 static void finish_tick(struct gateway *gateway)
 {
 	struct ticks *ticks = gateway->ticks;
-	bool may_be_empty = !ticks->others_have_members;
 
+	ticks->may_be_empty = !ticks->others_have_members;
 	ticks->nr_done = 0;
 	ticks->others_have_members = false;
 	if (ticks->is_last)
 		control(gateway, PSM_CONTROL_KILL, 0);
-	if (ticks->is_last || !may_be_empty) {
+	if (ticks->is_last || (!ticks->may_be_empty && !crossings_depend_on_own_terms(gateway))) {
 		set_state(gateway, GATEWAY_BEGINNING);
 		return;
 	}
-	/* The run ends with its last member, and the gateways must not keep it going. */
+	/* The next tick depends on which members outlast this one; with the last, the run ends. */
 	control(gateway, PSM_CONTROL_FENCE, gateway->member->tick + 1);
 	pause_at_fence(gateway);
 }
@@ -268,8 +270,8 @@ static void complete(struct gateway *gateway)
 		report_done(gateway);
 	} else if (!gateway->member->has_ticked) {
 		set_state(gateway, GATEWAY_WAITING);
-	} else {
-		if (has_members(gateway))
+	} else if (is_over(gateway) || goes_on(gateway, crossings_check_own_terms(gateway))) {
+		if (!gateway->ticks->may_be_empty || has_members(gateway))
 			control(gateway, PSM_CONTROL_FENCE, PSM_NEVER);
 		else
 			control(gateway, PSM_CONTROL_KILL, 0);
