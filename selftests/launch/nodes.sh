@@ -68,6 +68,11 @@ rig <<-END
 	c: {run: ./part delayed:x gone:x say at:3 leave}
 END
 native && check "the run ends with its last member" like_one_machine 8 2
+rig <<-END
+	a: {run: ./part ask:observer in:x gone:x say}
+	b: {run: ./part tick out:x at:1 crash, node: 1, on_failure: ignore}
+END
+check "if that one dies, it ends a tick later" like_one_machine 3 2
 rig 'ticks: 5' <<-END
 	a: {run: ./part borrow:x gone:x gone:y say}
 	b: {run: ./part tick frame:x=2, node: 1, on_failure: ignore}

@@ -112,7 +112,10 @@ void ticks_start(struct gateway *gateway, const struct gateway_start *start)
 	set_state(gateway, GATEWAY_STARTING);
 }
 
-/* Between two ticks. A place that is kept for a restart counts as a member. */
+/*
+ * Between two ticks. As for the engine, a place that is kept for a restart counts as a member, and so
+ * does a dead one until it has finished in the next tick.
+ */
 static bool has_members(struct gateway *gateway)
 {
 	struct engine *engine = gateway_engine(gateway);
@@ -131,7 +134,10 @@ static bool has_members(struct gateway *gateway)
 		const struct snapshot_thread *thread = &snapshot->threads[i];
 
 		ticks->has_members |= thread->raw->id != gateway->member->thread->id &&
-				      !thread->info.observer && !thread->info.dead;
+				      !thread->info.observer;
+		/* Its end changes neither count. */
+		if (thread->info.dead)
+			ticks->counted_ns = 0;
 	}
 	psmu_snapshot_destroy(snapshot);
 	return ticks->has_members;
