@@ -89,6 +89,19 @@ rig 'ticks: 1' <<<'a: {run: [sh, -c, "test -e died && exec ./part say; : >died; 
 launch
 check "restart: before the first tick" prints "0 a 0"
 
+# The first start asks to join and is killed, all while the launcher is stopped.
+rm -f died
+cat >brief <<-'END'
+	test -e died && exec ./part say
+	echo $$ >died
+	kill -STOP $PPID
+	(sleep 0.3; kill -KILL $$; sleep 0.1; kill -CONT $PPID) &
+	exec ./part
+END
+rig 'ticks: 2' 'period: 1500ms' <<<'a: {run: sh brief, on_failure: restart, max_restarts: 1}'
+native && launch
+native && check "restart: a dead program's call is not taken for its replacement's" prints "0 a 0" "1 a 0"
+
 # ---- Recordings ----
 
 with_writer restart "tick out:x at:2 once:died crash" 'ticks: 6'

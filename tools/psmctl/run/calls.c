@@ -279,6 +279,17 @@ void caller_serve(struct launcher *launcher, struct watch *watch)
 		member_doom(launcher, caller->member);
 }
 
+/* A program has exited. If its last call were heard later, it would pass for its replacement's. */
+void callers_hear_new(struct launcher *launcher)
+{
+	if (launcher->listener.fd >= 0)
+		callers_accept(launcher, &launcher->listener);
+	for (size_t i = 0; i < launcher->callers.count; i++)
+		if (launcher->callers.at[i]->state == CALLER_NEW &&
+		    launcher->callers.at[i]->stream.watch.fd >= 0)
+			caller_serve(launcher, &launcher->callers.at[i]->stream.watch);
+}
+
 /* Outside the event loop: frees the connections that have closed, or all. */
 void callers_sweep(struct launcher *launcher, bool all)
 {

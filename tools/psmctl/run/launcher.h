@@ -343,6 +343,7 @@ void members_check(struct launcher *launcher);
 /* calls.c */
 void callers_accept(struct launcher *launcher, struct watch *watch);
 void caller_serve(struct launcher *launcher, struct watch *watch);
+void callers_hear_new(struct launcher *launcher);
 void *caller_begin_answer(struct caller *caller, size_t size);
 void caller_answer(struct launcher *launcher, struct caller *caller, const void *body, size_t size);
 void caller_refuse(struct launcher *launcher, struct caller *caller, int error, const char *fmt,

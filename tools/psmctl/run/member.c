@@ -315,6 +315,7 @@ void member_exited(struct launcher *launcher, struct run_member *member, int wai
 	struct member_process *process = &member->process;
 	char *failure;
 
+	callers_hear_new(launcher);
 	if (process->caller)
 		caller_serve(launcher, &process->caller->stream.watch);
 	error_pipe_drain(launcher, &member->errors);
