@@ -89,6 +89,11 @@ rig 'ticks: 5' <<-END
 	e: {run: ./part gone:s times:2 gone:t say, node: 1}
 END
 check "a combined output is gone with its last term, also if that is on node 0" like_one_machine 10 2
+rig 'ticks: 2' <<-END
+	a: {run: ./part param:p=1 at:0 set:p=2 out:x await:died, node: 1}
+	b: {run: ./part param:p=1 say at:0 in:x set:p=3 once:died}
+END
+native && check "of two changes along a chain, the later wins" like_one_machine 2 2
 
 # While node 2 waits for c to come back for tick 1, b leaves in that tick.
 rig 'ticks: 3' <<-END

@@ -170,7 +170,8 @@ int crossings_export(struct gateway *gateway)
 			continue;
 		crossings->exports.at[i] = crossings->exports.at[--crossings->nr_unsent];
 		crossings->exports.at[crossings->nr_unsent] = export;
-		ret = send_export(gateway, &export);
+		/* A change that was asked for before the write must come before any by its readers. */
+		ret = parameters_forward(gateway) ?: send_export(gateway, &export);
 	}
 	return ret;
 }
