@@ -10,6 +10,8 @@
 #include "psmctl/run/console.h"
 
 #define PROGRESS_NS (250 * NSEC_PER_MSEC)
+/* A write that takes longer has waited for its reader. */
+#define PROMPT_WRITE_NS NSEC_PER_MSEC
 #define CHUNK_SIZE 65536
 /* A pipe holds at most a megabyte unless root has said otherwise, and a flood must end. */
 #define MAX_CHUNKS 16
@@ -29,6 +31,7 @@
  * @is_within_line: standard output is that terminal too, and its last line is unfinished
  * @drawn_ns: when the progress was last worked out
  * @drawn_tick: the tick that was next then
+ * @blocked_ns: how long writes have waited for their reader, since console_time_blocked()
  */
 struct console {
 	struct watch terminal;
@@ -39,6 +42,7 @@ struct console {
 	bool is_within_line;
 	u64 drawn_ns;
 	u64 drawn_tick;
+	u64 blocked_ns;
 };
 
 /* Another process may have made the descriptor non-blocking. Returns 0 or an errno. */
@@ -59,6 +63,14 @@ static int write_all(int fd, const char *bytes, size_t size)
 	return 0;
 }
 
+static void note_write(struct console *console, u64 began_ns)
+{
+	u64 ns = now_ns() - began_ns;
+
+	if (ns > PROMPT_WRITE_NS)
+		console->blocked_ns += ns;
+}
+
 static void erase_progress(struct console *console)
 {
 	if (console->is_drawn)
@@ -68,11 +80,16 @@ static void erase_progress(struct console *console)
 
 static int write_output(struct console *console, const char *bytes, size_t size)
 {
+	u64 began_ns = now_ns();
+	int error;
+
 	if (console->terminal.fd >= 0 && size) {
 		erase_progress(console);
 		console->is_within_line = bytes[size - 1] != '\n';
 	}
-	return write_all(STDOUT_FILENO, bytes, size);
+	error = write_all(STDOUT_FILENO, bytes, size);
+	note_write(console, began_ns);
+	return error;
 }
 
 static void relay_terminal(struct launcher *launcher, struct watch *watch)
@@ -172,6 +189,8 @@ static void make_way(struct launcher *launcher)
 
 void console_say(struct launcher *launcher, const char *text)
 {
+	u64 began_ns = now_ns();
+
 	make_way(launcher);
 	while (*text) {
 		int length = strcspn(text, "\n");
@@ -179,6 +198,7 @@ void console_say(struct launcher *launcher, const char *text)
 		complain("%.*s", length, text);
 		text += length + !!text[length];
 	}
+	note_write(launcher->console, began_ns);
 }
 
 void console_show_progress(struct launcher *launcher)
@@ -195,7 +215,19 @@ void console_show_progress(struct launcher *launcher)
 	console->is_drawn = true;
 	/* What a reader of our output prints, such as tee, then begins at the margin. */
 	dprintf(STDERR_FILENO, ERASE_LINE WITHOUT_WRAPPING("%s") "\r", text);
+	note_write(console, console->drawn_ns);
 	free(text);
+}
+
+u64 console_time_blocked(struct launcher *launcher, u64 turn_ns)
+{
+	struct console *console = launcher->console;
+	struct pollfd output = { .fd = console->member_output, .events = POLLOUT };
+	u64 ns = min_u64(console->blocked_ns, turn_ns);
+
+	console->blocked_ns = 0;
+	/* Members write to it by themselves too. */
+	return poll(&output, 1, 0) ? ns : turn_ns;
 }
 
 /* The terminal has echoed a Ctrl-C, which goes with the progress. */
@@ -219,6 +251,7 @@ static void print_line(struct launcher *launcher, struct error_pipe *errors)
 	char *line = NULL;
 	size_t size = 0;
 	FILE *out = need(open_memstream(&line, &size));
+	u64 began_ns = now_ns();
 
 	text_print(out, "[%s] ", errors->name);
 	fwrite(errors->line, 1, errors->length, out);
@@ -226,6 +259,7 @@ static void print_line(struct launcher *launcher, struct error_pipe *errors)
 	fclose(out);
 	make_way(launcher);
 	write_all(STDERR_FILENO, need(line), size);
+	note_write(launcher->console, began_ns);
 	errors->length = 0;
 	free(line);
 }

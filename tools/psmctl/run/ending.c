@@ -79,6 +79,7 @@ void run_fail_with(struct launcher *launcher, enum status status, struct lines *
 void run_stop(struct launcher *launcher)
 {
 	if (launcher->phase == RUN_ENDING) {
+		launcher->outcome.was_hurried = true;
 		terminate_within(launcher, 0);
 		return;
 	}

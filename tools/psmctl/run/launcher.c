@@ -171,16 +171,50 @@ static bool is_done_here(const struct launcher *launcher)
 	return !launcher->nodes || launcher->phase == RUN_ENDING;
 }
 
+static void postpone(u64 *deadline, u64 ns)
+{
+	if (*deadline && *deadline < UINT64_MAX - ns)
+		*deadline += ns;
+}
+
+/*
+ * No time-out runs while the members are suspended, or may be held up by a slow reader such as a
+ * pager. But a run that has failed or been told to stop does not wait for a reader.
+ */
+static void discount_delays(struct launcher *launcher, bool was_suspended)
+{
+	const struct run_outcome *outcome = &launcher->outcome;
+	u64 now = now_ns(), turn_ns = now - launcher->turned_ns;
+	u64 ns = console_time_blocked(launcher, turn_ns);
+	struct run_member *member;
+
+	launcher->turned_ns = now;
+	if (was_suspended)
+		ns = turn_ns;
+	else if (!ns || outcome->is_failing || outcome->was_stopped || outcome->was_hurried)
+		return;
+	launcher->progress_ns = min_u64(launcher->progress_ns + ns, now);
+	postpone(&launcher->terminate_at, ns);
+	postpone(&launcher->kill_at, ns);
+	if (launcher->nodes)
+		launcher->nodes->started_ns = min_u64(launcher->nodes->started_ns + ns, now);
+	for_each_member(member, launcher)
+		if (was_suspended)
+			postpone(&member->process.kill_at, ns);
+}
+
 static void take_turn(struct launcher *launcher)
 {
 	u64 complete = texts_complete_before(launcher);
 	bool hurries = texts_are_held(launcher) || awaits_restart(launcher);
+	bool was_suspended = launcher->is_suspended;
 
 	watches_serve(launcher, hurries ? HURRIED_LOOK_MS : LOOK_MS);
 	run_check_domain(launcher);
 	texts_mark(launcher, launcher->node, complete);
 	texts_print(launcher);
 	callers_sweep(launcher, false);
+	discount_delays(launcher, was_suspended);
 	if (launcher->is_suspended)
 		return;
 	members_check(launcher);
@@ -280,6 +314,7 @@ enum status launcher_run(struct launcher *launcher)
 	status = open_sockets(launcher);
 	if (status)
 		return status;
+	launcher->turned_ns = now_ns();
 	console_open(launcher);
 	texts_open(launcher);
 	maps_prepare(launcher);

@@ -214,6 +214,7 @@ struct run_domain {
  * @culprit: the member whose death is the first of @failures, until its exit has said more; or NULL
  * @notes: what has happened to members without failing the run
  * @was_stopped: the user has asked for the end
+ * @was_hurried: the user has done so when the ticks were over already
  * @began_ns: when the members were let go
  * @ended_ns: when the ticks were seen to be over
  */
@@ -224,6 +225,7 @@ struct run_outcome {
 	struct run_member *culprit;
 	struct lines notes;
 	bool was_stopped;
+	bool was_hurried;
 	u64 began_ns;
 	u64 ended_ns;
 };
@@ -248,6 +250,7 @@ struct run_outcome {
  * @listener: for the members' calls
  * @callers: the open connections, and those that have just closed
  * @nr_processes: the members' that have not been reaped
+ * @turned_ns: when the event loop last came round
  * @progress_ns: when a member last started, joined or got ready
  * @terminate_at: when the programs that are still there get SIGTERM, or 0
  * @kill_at: when they get SIGKILL, or 0
@@ -281,6 +284,7 @@ struct launcher {
 
 	VECTOR(struct caller *) callers;
 	size_t nr_processes;
+	u64 turned_ns;
 	u64 progress_ns;
 	u64 terminate_at;
 	u64 kill_at;
