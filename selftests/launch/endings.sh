@@ -98,6 +98,13 @@ kill -INT "$pid"
 collect
 check "Ctrl-C before the first tick" says 130 "was stopped before its first tick"
 
+rig 'ticks: 1' <<<'a: {run: [sh, -c, "./part; echo saving >&2; exec sleep 1000"]}'
+launch_aside
+await grep -q saving err
+kill -INT "$pid"
+collect
+check "Ctrl-C after the last tick blames no time-out" says 130 "stopped before member 'a' had exited"
+
 rig <<-END
 	a: {run: ./part stubborn at:1 once:deaf hang}
 	b: {run: ./part at:1 await:deaf crash}

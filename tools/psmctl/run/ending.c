@@ -78,6 +78,9 @@ void run_fail_with(struct launcher *launcher, enum status status, struct lines *
 /* Ctrl-C. The first node decides for all, since it alone knows in which tick they can stop. */
 void run_stop(struct launcher *launcher)
 {
+	/* Another node has passed on the same request. */
+	if (launcher->outcome.was_stopped)
+		return;
 	if (launcher->phase == RUN_ENDING) {
 		launcher->outcome.was_hurried = true;
 		terminate_within(launcher, 0);
@@ -188,6 +191,9 @@ static void blame_slow_ending(struct launcher *launcher)
 			run_note(launcher,
 				 "member '%s' had not exited after the run, and was ended",
 				 member->spec->name);
+		else if (launcher->outcome.was_hurried)
+			run_fail(launcher, STATUS_INTERRUPTED,
+				 "it was stopped before member '%s' had exited", member->spec->name);
 		else
 			run_fail(
 				launcher, status,
