@@ -58,6 +58,14 @@ END
 launch
 check "stop holds for an observer too" says 6 "member 'b' was killed by SIGKILL"
 
+rig <<-END
+	a: {run: ./part}
+	b: {run: ./part ask:observer plain:text}
+END
+timeout -k 10 200 "$psmctl" run rig.yaml 2>err </dev/null | head -n 1 >out
+status=${PIPESTATUS[0]}
+check "a pipeline ends with its reader, whatever the policy" says 6 "the output's reader has gone"
+
 # ---- Restarts ----
 
 for ending in crash fail:oops; do

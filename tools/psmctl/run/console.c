@@ -219,6 +219,13 @@ void console_show_progress(struct launcher *launcher)
 	free(text);
 }
 
+bool console_lacks_reader(void)
+{
+	struct pollfd output = { .fd = STDOUT_FILENO };
+
+	return poll(&output, 1, 0) > 0 && output.revents & POLLERR;
+}
+
 u64 console_time_blocked(struct launcher *launcher, u64 turn_ns)
 {
 	struct console *console = launcher->console;

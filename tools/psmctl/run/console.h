@@ -17,6 +17,8 @@ int console_member_output(const struct launcher *launcher);
 int console_print(struct launcher *launcher, const char *bytes, size_t size);
 /* Complains line by line. */
 void console_say(struct launcher *launcher, const char *text);
+/* Whether standard output is a pipe that nobody reads any more. */
+bool console_lacks_reader(void);
 /* How much of the @turn_ns since the last call has gone in waiting for the output's reader. */
 u64 console_time_blocked(struct launcher *launcher, u64 turn_ns);
 

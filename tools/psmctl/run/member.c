@@ -265,6 +265,9 @@ static void apply_policy(struct launcher *launcher, struct run_member *member, c
 
 	if (policy == ON_FAILURE_STOP) {
 		run_fail(launcher, STATUS_ENDED, "%s", failure);
+	} else if (console_lacks_reader()) {
+		/* That is the likely cause, and a pipeline into 'head' would otherwise never end. */
+		run_fail(launcher, STATUS_ENDED, "%s, and the output's reader has gone", failure);
 	} else if (policy == ON_FAILURE_IGNORE) {
 		run_note(launcher, "%s; that is ignored", failure);
 		give_up(launcher, member);
