@@ -113,6 +113,18 @@ launch
 check "a member that ignores a failure and SIGTERM is killed" says 6 "member 'b' was killed by SIGKILL"
 check "it is not blamed" test "$(grep -c "member 'a'" err)" = 0
 
+cat >wrapper <<-'END'
+	trap '' TERM
+	./part early:p dawdle >joined &
+	until test -s joined; do sleep 0.01; done
+	kill -KILL $!
+	sleep 0.3
+	exit 5
+END
+printf '%s\n' 'a: {run: ./part}' 'b: {run: sh wrapper}' | rig
+launch
+check "an exit that follows an early death is reported" says 6 "member 'b' exited with status 5 before its first"
+
 # behind_pager SCRIPT: a shell does that as the member, and nobody reads the output for a while.
 behind_pager()
 {

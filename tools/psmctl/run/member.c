@@ -312,6 +312,15 @@ static bool has_ended_well(const struct launcher *launcher, const struct member_
 	       (domain_is_over(launcher) && !engine_error(&launcher->domain.engine));
 }
 
+/* The domain may tell of a death before the kernel does, and all programs are then signalled. */
+static bool died_by_itself(const struct launcher *launcher, const struct run_member *member,
+			   int wait_status)
+{
+	return member == launcher->outcome.culprit && !launcher->outcome.was_stopped &&
+	       now_ns() < launcher->kill_at &&
+	       !(WIFSIGNALED(wait_status) && WTERMSIG(wait_status) == SIGTERM);
+}
+
 /* The program's process has exited, and is about to be reaped. */
 void member_exited(struct launcher *launcher, struct run_member *member, int wait_status)
 {
@@ -328,7 +337,7 @@ void member_exited(struct launcher *launcher, struct run_member *member, int wai
 	launcher->nr_processes--;
 	run_check_domain(launcher);
 
-	if (process->was_ended)
+	if (process->was_ended && !died_by_itself(launcher, member, wait_status))
 		return;
 	if (launcher->outcome.is_failing) {
 		add_to_failure(launcher, member, wait_status);
