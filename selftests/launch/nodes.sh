@@ -194,6 +194,19 @@ begin_two
 kill -INT "$front"
 collect
 check "Ctrl-C on any node stops all at a tick's end" says 0 "rig was stopped after"
+
+rig 'ticks: 1' <<-'END'
+	b: {run: [sh, -c, "./part; echo $PPID >saving; until test -e saved; do sleep 0.02; done"], node: 1}
+END
+launch_aside
+await test -s saving
+sleep 0.1
+kill -INT "$(cut -d ' ' -f 4 "/proc/$(<saving)/stat")"
+sleep 0.1
+touch saved
+collect
+check "one that comes late to a node lets its members finish" says 0 "rig ran 1 tick"
+
 begin_two
 kill -KILL "$front"
 check "a node whose psmctl is killed" lost "its psmctl was killed"

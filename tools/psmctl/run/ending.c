@@ -78,8 +78,9 @@ void run_fail_with(struct launcher *launcher, enum status status, struct lines *
 /* Ctrl-C. The first node decides for all, since it alone knows in which tick they can stop. */
 void run_stop(struct launcher *launcher)
 {
-	/* Another node has passed on the same request. */
-	if (launcher->outcome.was_stopped)
+	/* mpirun signals every node, and the same request may have come by way of another. */
+	if (launcher->outcome.was_stopped ||
+	    (launcher->phase == RUN_ENDING && launcher->node != FIRST_NODE))
 		return;
 	if (launcher->phase == RUN_ENDING) {
 		launcher->outcome.was_hurried = true;
@@ -193,7 +194,8 @@ static void blame_slow_ending(struct launcher *launcher)
 				 member->spec->name);
 		else if (launcher->outcome.was_hurried)
 			run_fail(launcher, STATUS_INTERRUPTED,
-				 "it was stopped before member '%s' had exited", member->spec->name);
+				 "it was stopped before member '%s' had exited",
+				 member->spec->name);
 		else
 			run_fail(
 				launcher, status,

@@ -91,6 +91,10 @@ static void take_message(struct launcher *launcher, const struct message *messag
 		launcher->nodes->is_up = true;
 	else if (message->kind == GATEWAY_LOST && !launcher->nodes->has_status)
 		nodes_lose(launcher, message->node, text);
+	/* It cannot join a domain that Ctrl-C has ended. */
+	else if (message->kind == GATEWAY_ERROR && launcher->outcome.was_stopped &&
+		 !domain_next_tick(launcher))
+		run_abandon(launcher, STATUS_INTERRUPTED, "the run was stopped");
 	else if (message->kind == GATEWAY_ERROR && !launcher->outcome.is_failing)
 		run_fail(launcher, STATUS_ENDED, "%s", text);
 	free(text);
