@@ -72,4 +72,12 @@ _Static_assert(HEAP_ANCHOR + sizeof(struct domain_shared) <= HEAP_FIRST_BLOCK,
 /* The offset of a field. */
 #define ANCHOR(field) (HEAP_ANCHOR + offsetof(struct domain_shared, field))
 
+/* For an observer, whose @heap may be anything. */
+static inline bool anchor_has_launcher(struct heap *heap)
+{
+	const struct domain_shared *anchor = heap_range(heap, HEAP_ANCHOR, sizeof(*anchor));
+
+	return anchor && READ_ONCE(anchor->has_launcher);
+}
+
 #endif /* PSMU_INSPECT_ANCHOR_H */

@@ -135,10 +135,10 @@ int psmu_port_read(struct psmu_port *port, void *value, size_t size)
 	if (likely(port->source == SOURCE_CALL && !at_hand && !port->is_field))
 		return result_of(port, psmu_call(port->member->thread, port->var, port->read_method,
 						 NULL, 0, value, size));
-	ret = at_hand ? 0 : result_of(port, find_value(port, &at_hand));
+	ret = at_hand ? 0 : find_value(port, &at_hand);
 	if (!ret)
 		memcpy(value, at_hand, size);
-	return ret;
+	return result_of(port, ret);
 }
 
 static __attribute__((cold)) int refuse_write(struct psmu_port *port)
@@ -267,9 +267,12 @@ int psmu_port_borrow_read(struct psmu_port *port, const void **value)
 		return refuse_value(port, value, port->size);
 	if (port->borrow)
 		return member_mistake(port->member, "borrows '%s' twice", port->name);
-	ret = begin_read(port) ?: result_of(port, find_value(port, &found));
+	ret = begin_read(port);
 	if (ret)
 		return ret;
+	ret = find_value(port, &found);
+	if (ret)
+		return result_of(port, ret);
 	port->borrow = BORROW_READ;
 	port->member->nr_borrows++;
 	*value = found;

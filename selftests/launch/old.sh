@@ -28,6 +28,26 @@ launch
 check "a map that one has never used fails the run" \
 	says 2 "rig.yaml:4:39: member 'a' has never used a variable 'sped'"
 
+rig 'ticks: 1' <<-END
+	one: {run: ./old sensor 1}
+	two: {run: ./old sensor 2, outputs: {speed: other}}
+	x:   {run: ./part add:3 out:v}
+	a:   {run: ./old display, inputs: {speed: one.speed}}
+	b:   {run: ./old display, inputs: {speed: two.speed}}
+	c:   {run: ./old display, inputs: {speed: x.v}}
+	d:   {run: ./part in:y say, inputs: {y: two.speed}}
+END
+launch
+check "MEMBER.OUTPUT works with and without ports" \
+	prints "tick 0: speed "{1,2,3} "0 d 2"
+sed -i 's/x\.v/w/' rig.yaml
+launch
+check "an input that no other member has is refused" \
+	refuses 2 "rig.yaml:7:45: no member but 'c' has a variable 'w'"
+sed -i 's/speed: w/speed: "v[0]"/' rig.yaml
+launch
+check "and so is a field" refuses 2 "it cannot read a field"
+
 rig <<-END
 	sensor:  {run: ./old sensor find}
 	display: {run: ./old display}

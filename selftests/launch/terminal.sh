@@ -35,7 +35,7 @@ test_blank()
 
 members_are()
 {
-	[[ $(cut -d ' ' -f 3 "/proc/$(processes)/stat") == $1 ]]
+	[[ $(cut -d ' ' -f 3 "/proc/$(processes)/stat") =~ ^$1$ ]]
 }
 
 rig 'period: 10ms' 'ticks: 100000' <<<'a: {run: ./part every:40 say}'

@@ -43,6 +43,26 @@ check "a replay of another program diverges" says 8 "in tick 0 of 'rig'"
 check "nothing is left" await nothing_is_left
 
 rig <<-END
+	a: {run: ./part once:begun}
+	b: {run: ./part}
+END
+echo 'period: 1ms' >>rig.yaml
+launch_aside --record stopped.psmrec
+await test -e begun
+kill -TERM "$pid"
+collect
+ticks=$(sed -n 's/.*was stopped after \([0-9]*\) tick.*/\1/p' err)
+cp rig.yaml renamed.yaml
+ctl replay stopped.psmrec -- "$psmctl" run renamed.yaml
+check "a run that was stopped replays to its end, from a file of any name" \
+	test "$status $(grep -cE "psmctl: $ticks tick(s are| is) as recorded\$" err)" = "0 1"
+if native; then
+	sed -i '/^ *b:/d' renamed.yaml
+	ctl replay stopped.psmrec -- "$psmctl" run renamed.yaml
+	check "a replay that lacks a member diverges" says 8 "a member does not come"
+fi
+
+rig <<-END
 	a: {run: ./part in:y out:x}
 	b: {run: ./part in:x out:y}
 END

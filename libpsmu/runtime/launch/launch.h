@@ -60,7 +60,7 @@ int launcher_connect_recorder(void);
 int launched_join(struct psmu_domain *domain, struct shared_config *shared_config,
 		  const struct psmu_domain_opts *opts);
 const char *launched_rename(const struct psmu_domain *domain, const char *name);
-int launched_note_variable(const struct psmu_domain *domain, const char *own_name);
+int launched_note_variable(const struct psmu_domain *domain, const char *name);
 int launched_get_ready(struct psmu_domain *domain);
 char *launched_add_text(struct psmu_domain *domain, u64 tick, size_t length);
 void launched_note_end(struct psmu_domain *domain);

@@ -116,14 +116,14 @@ const char *launched_rename(const struct psmu_domain *domain, const char *name)
 	return found ? found->name : name;
 }
 
-/* The launcher checks that each rename is used, and that no other node has the variable. */
-int launched_note_variable(const struct psmu_domain *domain, const char *own_name)
+/* The launcher checks both sides of each rename, and that no other node has the variable. */
+int launched_note_variable(const struct psmu_domain *domain, const char *name)
 {
-	const char *name = launched_rename(domain, own_name);
+	const char *in_rig = launched_rename(domain, name);
 
-	if (name == own_name && !launched_has(domain->launched, LAUNCH_HAS_NODES))
+	if (in_rig == name && !launched_has(domain->launched, LAUNCH_HAS_NODES | LAUNCH_HAS_INPUTS))
 		return 0;
-	return launcher_tell(LAUNCH_VARIABLE, own_name, name);
+	return launcher_tell(LAUNCH_VARIABLE, name, in_rig);
 }
 
 /* Before the first link. The launcher answers at once, but for the last member checks the file. */

@@ -107,6 +107,8 @@ struct launch_join {
 #define LAUNCH_HAS_SETTINGS (1U << 2)
 /* Some member may fail alone, and its readers are to get its last whole value. */
 #define LAUNCH_KEEPS_WHOLE (1U << 3)
+/* The file connects inputs, so the launcher must know who uses which variable. */
+#define LAUNCH_HAS_INPUTS (1U << 4)
 
 struct launch_rename {
 	char own[PSM_NAME_SIZE];

@@ -107,10 +107,7 @@ static void control(struct source *source, enum psm_control_command command, u64
 
 static void hold_if_rig(struct source *source)
 {
-	const struct domain_shared *anchor =
-		heap_range(&source->engine.values, HEAP_ANCHOR, sizeof(*anchor));
-
-	source->holds_rig &= anchor && READ_ONCE(anchor->has_launcher);
+	source->holds_rig &= anchor_has_launcher(&source->engine.values);
 	if (source->holds_rig)
 		control(source, PSM_CONTROL_HOLD, 0);
 }

@@ -10,6 +10,7 @@ struct recorder {
 	struct writer writer;
 	const char *name;
 	struct run_summary summary;
+	bool is_of_rig;
 	bool complained;
 	u64 flushed_ns;
 };
@@ -72,7 +73,12 @@ static void check_whole(struct recorder *recorder)
 			     "psmctl was stopped, and the command has gone on without it");
 }
 
-/* Writes nothing after an interrupt, since a replay could not repeat what the signal does. */
+/* A replay could not repeat what a signal does, unless that is to have a launcher kill its domain. */
+static bool is_interrupted(const struct recorder *recorder)
+{
+	return interrupt_signal && !recorder->is_of_rig;
+}
+
 static void put(struct supervisor *supervisor, const struct supervised *domain, struct frame frame)
 {
 	const struct domain_state *state = domain->data;
@@ -81,7 +87,7 @@ static void put(struct supervisor *supervisor, const struct supervised *domain, 
 	frame.tick = max_u64(frame.tick, domain->tick);
 	supervisor->left_behind |= READ_ONCE(domain->page->abandoned);
 	check_whole(recorder_of(supervisor));
-	if (!interrupt_signal)
+	if (!is_interrupted(recorder_of(supervisor)))
 		writer_put(&recorder_of(supervisor)->writer, &frame);
 	check_writer(recorder_of(supervisor));
 }
@@ -92,6 +98,8 @@ static void record_open(struct supervisor *supervisor, struct supervised *domain
 
 	state->number = ++recorder_of(supervisor)->summary.nr_domains;
 	domain->data = state;
+	if (state->number == 1)
+		recorder_of(supervisor)->is_of_rig = domain->is_rig;
 	if (supervisor->wants_values)
 		first_values_add_domain(recorder_of(supervisor)->summary.values);
 	put(supervisor, domain,
@@ -333,7 +341,7 @@ enum status record(struct session *session, FILE *file, const char *name, u64 de
 	}
 	supervise(&recorder.supervisor);
 	check_whole(&recorder);
-	if (!recorder.supervisor.status && !interrupt_signal)
+	if (!recorder.supervisor.status && !is_interrupted(&recorder))
 		writer_put(&recorder.writer,
 			   &(struct frame){ .kind = FRAME_EXIT,
 					    .words = { session_status(session) } });

@@ -9,6 +9,9 @@
 
 #include "psmctl/replay/replay.h"
 
+/* How long to wait for what the command should have done by now, and perhaps never will. */
+#define ABSENT_NS (10 * NSEC_PER_SEC)
+
 /* An input of the present tick that has not been asked for. */
 struct unused_input {
 	u64 key;

@@ -285,6 +285,34 @@ static void reach_end(struct replayed *replayed, const struct psm_board *board)
 	}
 }
 
+/*
+ * Anybody may still start a member of another domain. But the launcher has started all of a rig's, and
+ * keeps an unlinked thread in the place of each that is yet to come.
+ */
+static bool lacks_member(struct replayed *replayed)
+{
+	struct psmu_snapshot *snapshot;
+	bool lacks;
+
+	if (!replayed->domain->is_rig || now_ns() - replayed->active_ns < ABSENT_NS ||
+	    snapshot_take(&replayed->domain->engine, &snapshot))
+		return false;
+	lacks = snapshot->info.waits_for == PSMU_WAITS_TOOL && !snapshot->info.nr_unlinked;
+	psmu_snapshot_destroy(snapshot);
+	return lacks;
+}
+
+static void await_arrival(struct replayed *replayed)
+{
+	if (!replayed->told_wait)
+		complain("'%s' waits for a thread that joined or linked in tick %llu",
+			 replayed->domain->label, replayed->fence);
+	replayed->told_wait = true;
+	if (lacks_member(replayed))
+		diverge(replayed->replay, replayed->domain, replayed->fence,
+			"a member does not come that did before; the rig file must have the same members, and restart the same");
+}
+
 void schedule_idle(struct replayed *replayed, const struct psm_board *board)
 {
 	bool reached = board->next_tick >= replayed->fence,
@@ -306,10 +334,7 @@ void schedule_idle(struct replayed *replayed, const struct psm_board *board)
 		replayed->active_ns = now_ns();
 	} else if (between && replayed->fence == replayed->recorded->nr_ticks) {
 		reach_end(replayed, board);
-	} else if (between && quiet && !finds_new_death(replayed) && silent &&
-		   !replayed->told_wait) {
-		complain("'%s' waits for a thread that joined or linked in tick %llu",
-			 replayed->domain->label, replayed->fence);
-		replayed->told_wait = true;
+	} else if (between && quiet && !finds_new_death(replayed) && silent) {
+		await_arrival(replayed);
 	}
 }

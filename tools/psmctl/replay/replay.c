@@ -75,9 +75,21 @@ static bool differ_only_in_numbers(const char *a, const char *b)
 	}
 }
 
-/* Domains with the same label are matched in the order in which they are made. */
-static struct recorded *find_recorded(struct recording *recording, const char *label)
+static struct recorded *first_untaken(struct recording *recording)
 {
+	for (size_t i = 0; i < recording->domains.count; i++)
+		if (!recording->domains.at[i].taken)
+			return &recording->domains.at[i];
+	return NULL;
+}
+
+/*
+ * Domains with the same label are matched in the order in which they are made. A rig's label is only
+ * the name of its file, which may have changed.
+ */
+static struct recorded *find_recorded(struct recording *recording, const struct supervised *domain)
+{
+	const char *label = domain->label;
 	struct recorded *best = NULL;
 
 	for (size_t i = 0; i < recording->domains.count; i++) {
@@ -92,6 +104,8 @@ static struct recorded *find_recorded(struct recording *recording, const char *l
 		if (!best && differ_only_in_numbers(recorded->label, label))
 			best = recorded;
 	}
+	if (!best && domain->is_rig)
+		best = first_untaken(recording);
 	if (best)
 		best->taken = true;
 	return best;
@@ -116,8 +130,9 @@ static void replay_open(struct supervisor *supervisor, struct supervised *domain
 
 	*replayed = (struct replayed){ .replay = replay,
 				       .domain = domain,
-				       .recorded = find_recorded(replay->recording, domain->label),
-				       .fence = PSM_NEVER };
+				       .recorded = find_recorded(replay->recording, domain),
+				       .fence = PSM_NEVER,
+				       .active_ns = now_ns() };
 	domain->data = replayed;
 	if (!replayed->recorded) {
 		if (replay->recording->whole)
@@ -209,6 +224,17 @@ static void close_unanswered(struct replayed *replayed)
 		close(replayed->unanswered.at[--replayed->unanswered.count]);
 }
 
+/* The recording was cut short, perhaps before this domain was made, so it is only held. */
+static void await_recorded_domain(struct replayed *replayed)
+{
+	const struct recorded *missing = first_untaken(replayed->replay->recording);
+
+	if (missing && now_ns() - replayed->active_ns > ABSENT_NS)
+		diverge(replayed->replay, NULL, PSM_NEVER,
+			"the command makes a domain '%s', and not '%s' as it did before",
+			replayed->domain->label, missing->label);
+}
+
 static void replay_idle(struct supervisor *supervisor, struct supervised *domain,
 			const struct psm_board *board)
 {
@@ -216,8 +242,10 @@ static void replay_idle(struct supervisor *supervisor, struct supervised *domain
 
 	if (board->phase >= PSM_PHASE_DONE)
 		close_unanswered(replayed);
-	if (!replayed->recorded)
+	if (!replayed->recorded) {
+		await_recorded_domain(replayed);
 		return;
+	}
 	if (board->waits_for == PSM_WAITS_STEP && board->next_tick == replayed->replay->hold &&
 	    !replayed->told_hold) {
 		replayed->told_hold = true;

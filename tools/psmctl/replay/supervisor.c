@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "inspect/anchor.h"
 #include "psmctl/replay/supervisor.h"
 
 /* So that one busy domain does not keep the others waiting. */
@@ -83,6 +84,7 @@ static const char *domain_connect(struct supervised *domain, enum rr_mode mode)
 	psmu_snapshot_destroy(snapshot);
 	if (!domain->engine.board)
 		return psmu_last_error();
+	domain->is_rig = anchor_has_launcher(&domain->engine.values);
 
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends))
 		return strerror(errno);

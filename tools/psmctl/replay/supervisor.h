@@ -20,6 +20,7 @@
  * struct supervised - a domain of the command
  * @engine: an observer's connection to it
  * @label: its name
+ * @is_rig: 'psmctl run' has made it
  * @tick: that of the latest message
  * @digests: of the steps so far in @tick
  * @page: shared with its members
@@ -31,6 +32,7 @@
 struct supervised {
 	struct engine engine;
 	char label[PSM_NAME_SIZE];
+	bool is_rig;
 	u64 tick;
 	struct digest_set digests;
 	struct rr_page *page;

@@ -190,9 +190,6 @@ void crossings_plan(struct launcher *launcher, struct lines *problems)
 	const struct run_member *member;
 	struct gateway_start *start;
 
-	for_each_member(member, launcher)
-		for (u32 i = 0; member->ports && i < member->ports->nr_ports; i++)
-			shares_add(launcher, member, SHARE_PORT, member->bindings[i].name);
 	plan_outputs(launcher, problems);
 	for_each_member(member, launcher)
 		if (member->ports)

@@ -40,6 +40,8 @@ static void take_flags(struct launcher *launcher, struct psmu_domain_opts *opts)
 			(launcher->rig.speed != 0 ? LAUNCH_FIXES_SPEED : 0) |
 			(settings_exist(launcher) ? LAUNCH_HAS_SETTINGS : 0);
 	for_each_member(member, launcher) {
+		if (member->spec->inputs.all.count)
+			domain->flags |= LAUNCH_HAS_INPUTS;
 		if (member->is_local && may_fail_alone(member)) {
 			domain->flags |= LAUNCH_KEEPS_WHOLE;
 			opts->flags |= PSMU_DOMAIN_CARRIES_ON;

@@ -136,7 +136,7 @@ static enum on_death on_death_of(const struct launcher *launcher, const struct c
 void join_welcome(struct launcher *launcher, struct caller *caller)
 {
 	const struct run_domain *domain = &launcher->domain;
-	size_t count = maps_list_renames(caller->member, NULL);
+	size_t count = maps_list_renames(launcher, caller->member, NULL);
 	struct launch_welcome *welcome =
 		caller_begin_answer(caller, sizeof(*welcome) + count * sizeof(welcome->renames[0]));
 
@@ -146,7 +146,7 @@ void join_welcome(struct launcher *launcher, struct caller *caller)
 	welcome->engine = domain->engine.ops->kind;
 	welcome->on_death = on_death_of(launcher, caller);
 	welcome->flags = domain->flags;
-	welcome->nr_renames = maps_list_renames(caller->member, welcome->renames);
+	welcome->nr_renames = maps_list_renames(launcher, caller->member, welcome->renames);
 	caller->state = CALLER_JOINED;
 	caller->stream.fds = (struct message_fds){
 		{ domain->engine.file.fd, domain->engine.values.file.fd,

@@ -48,6 +48,10 @@ static void let_all_go(struct launcher *launcher)
 
 	nets_make(launcher, &problems);
 	settings_apply(launcher, &problems);
+	if (!problems.all.count) {
+		shares_add_ports(launcher);
+		maps_check_sources(launcher, &problems);
+	}
 	if (launcher->nodes && !problems.all.count)
 		crossings_plan(launcher, &problems);
 	run_fail_with(launcher, STATUS_USAGE, &problems);

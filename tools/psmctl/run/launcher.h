@@ -391,6 +391,9 @@ enum share_kind {
 
 bool shares_add(struct launcher *launcher, const struct run_member *member, enum share_kind kind,
 		const char *name);
+void shares_add_ports(struct launcher *launcher);
+bool shares_have_other(const struct launcher *launcher, const struct run_member *member,
+		       const char *name);
 void shares_announce(struct launcher *launcher, const struct run_member *member,
 		     enum share_kind kind, const char *name);
 const struct run_member *shares_find_domain(const struct launcher *launcher, const char *name);

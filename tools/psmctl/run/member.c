@@ -92,7 +92,8 @@ static void explain_start(const struct launcher *launcher, const struct run_memb
 			"member '%s' cannot have priority %d: %s; it takes CAP_SYS_NICE or a 'ulimit -r' as high (it is %lld), and a cgroup that allows real-time tasks",
 			spec->name, spec->priority, strerror(-error), (long long)limit.rlim_cur);
 	else
-		problem_add(launcher, problems, spec->run_place,
+		problem_add(launcher, problems,
+			    member->wrapper ? (struct place){ 0 } : spec->run_place,
 			    "member '%s' cannot start: '%s': %s%s", spec->name, program->argv[0],
 			    strerror(-error), advice_for(program->argv[0], error));
 }
@@ -263,11 +264,9 @@ static void apply_policy(struct launcher *launcher, struct run_member *member, c
 	enum rig_on_failure policy = member_policy(launcher, member);
 	u32 limit = member->spec->max_restarts;
 
-	if (policy == ON_FAILURE_STOP) {
+	/* A lost reader is the likely cause, and a pipeline into 'head' would otherwise never end. */
+	if (policy == ON_FAILURE_STOP || console_lacks_reader()) {
 		run_fail(launcher, STATUS_ENDED, "%s", failure);
-	} else if (console_lacks_reader()) {
-		/* That is the likely cause, and a pipeline into 'head' would otherwise never end. */
-		run_fail(launcher, STATUS_ENDED, "%s, and the output's reader has gone", failure);
 	} else if (policy == ON_FAILURE_IGNORE) {
 		run_note(launcher, "%s; that is ignored", failure);
 		give_up(launcher, member);
@@ -282,13 +281,17 @@ static void apply_policy(struct launcher *launcher, struct run_member *member, c
 	}
 }
 
-/* The run has failed already. Most members then exit with an error, which is not news. */
+/*
+ * The run has failed already. Most members then exit with an error, or in C++ abort for an exception
+ * that they do not catch, which is not news.
+ */
 static void add_to_failure(struct launcher *launcher, struct run_member *member, int wait_status)
 {
 	struct run_outcome *outcome = &launcher->outcome;
 	char *text;
 
-	if (member != outcome->culprit && !WIFSIGNALED(wait_status))
+	if (member != outcome->culprit &&
+	    (!WIFSIGNALED(wait_status) || WTERMSIG(wait_status) == SIGABRT))
 		return;
 	text = describe_failure_of(launcher, member, wait_status);
 	if (member == outcome->culprit) {

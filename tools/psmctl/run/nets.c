@@ -126,6 +126,8 @@ static bool find_own_source(struct resolver *resolver, const struct run_member *
 	const struct net_port *ports = nets->own_outputs.at;
 	size_t count = nets->own_outputs.count;
 
+	if (!member->ports)
+		return find_source(resolver, maps_output_name(member, name));
 	for (size_t at = net_ports_find(ports, count, name);
 	     at < count && !strcmp(ports[at].name, name); at++)
 		if (ports[at].member == member)
@@ -183,12 +185,13 @@ static void report_no_source(struct resolver *resolver, const struct rig_pair *m
 {
 	const struct nets *nets = resolver->launcher->nets;
 	bool suggests = resolver->problems->all.count < MAX_SUGGESTIONS;
-	const char *rest = find_start(resolver, NULL, map->value);
+	const char *rest = find_start(resolver, NULL, map->value) ?:
+				   find_members_start(resolver, map->value);
 	struct nearest nearest = { .word = map->value };
-	char *best = NULL;
+	char *start = need(strndup(map->value, rest ? rest - map->value : 0)), *best = NULL;
 
 	if (rest && resolver->layout && suggests)
-		best = nearest_part(resolver->layout, resolver->source, map->value);
+		best = nearest_part(resolver->layout, start, map->value);
 	for (size_t i = 0; !rest && suggests && i < nets->outputs.count; i++)
 		nearest_offer(&nearest, nets->outputs.at[i].name);
 	nearest.best = best ?: nearest.best;
@@ -196,6 +199,7 @@ static void report_no_source(struct resolver *resolver, const struct rig_pair *m
 		    "nobody writes '%s'%s%s%s", map->value,
 		    nearest.best ? "; the nearest name is '" : "", nearest.best ?: "",
 		    nearest.best ? "'" : "");
+	free(start);
 	free(best);
 }
 
@@ -217,7 +221,7 @@ static void bind_input(struct resolver *resolver, struct run_member *member,
 {
 	const struct manifest_port *entry = &manifest->ports[port];
 	const struct rig_pair *map = maps_find(member, PORT_INPUT, entry->name);
-	struct layout_part part;
+	struct layout_part part = { 0 };
 	struct layout *own;
 	const char *rest;
 

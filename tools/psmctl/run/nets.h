@@ -42,7 +42,10 @@ char *nearest_part(const struct layout *layout, const char *name, const char *pa
 void maps_prepare(struct launcher *launcher);
 const struct rig_pair *maps_find(struct run_member *member, enum port_role role, const char *name);
 void maps_note_use(struct run_member *member, const char *name);
-size_t maps_list_renames(const struct run_member *member, struct launch_rename *renames);
+const char *maps_output_name(const struct run_member *member, const char *name);
+size_t maps_list_renames(const struct launcher *launcher, const struct run_member *member,
+			 struct launch_rename *renames);
+void maps_check_sources(const struct launcher *launcher, struct lines *problems);
 void maps_check_ports(const struct launcher *launcher, const struct run_member *member,
 		      struct lines *problems);
 void maps_check_use(struct launcher *launcher);

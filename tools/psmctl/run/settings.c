@@ -18,6 +18,8 @@
  * @owner: the member that it stands under, or NULL
  * @order: of two for one place, the later wins
  * @is_used: some member has that parameter
+ * @has_effect: one of them has no value of its own in its place
+ * @rival: a member's own setting that overrides this one, or NULL
  */
 struct setting {
 	char *path;
@@ -25,6 +27,8 @@ struct setting {
 	const struct run_member *owner;
 	size_t order;
 	bool is_used;
+	bool has_effect;
+	const struct setting *rival;
 };
 
 /* Sorted by path. */
@@ -165,6 +169,29 @@ static void parse_into(const struct launcher *launcher, const struct layout *lay
 	free(part);
 }
 
+static bool covers(const struct layout_part *outer, const struct layout_part *inner)
+{
+	return outer->offset <= inner->offset &&
+	       outer->offset + outer->size >= inner->offset + inner->size;
+}
+
+/* The member's own @matches begin at @first_own. Only the command line's settings are judged. */
+static void note_effects(const struct matches *matches, size_t first_own)
+{
+	for (size_t i = 0; i < matches->all.count; i++) {
+		const struct match *found = &matches->all.at[i];
+		struct setting *setting = found->setting;
+		bool is_judged = i < first_own && !setting->pair->key_place.line, is_overridden = false;
+
+		for (size_t j = first_own; is_judged && !is_overridden && j < matches->all.count; j++) {
+			is_overridden = covers(&matches->all.at[j].part, &found->part);
+			if (is_overridden && !setting->rival)
+				setting->rival = matches->all.at[j].setting;
+		}
+		setting->has_effect |= !is_overridden;
+	}
+}
+
 /* A parameter's value in this run, to be passed to free(); or NULL if nothing sets it. */
 void *settings_value(struct launcher *launcher, const struct run_member *member,
 		     const struct manifest *manifest, u32 port, size_t *size,
@@ -175,11 +202,14 @@ void *settings_value(struct launcher *launcher, const struct run_member *member,
 								NULL;
 	struct matches matches = { 0 };
 	char *value = NULL;
+	size_t first_own;
 
 	if (!layout)
 		return NULL;
 	match(launcher->settings, NULL, entry->name, layout, &matches);
+	first_own = matches.all.count;
 	match(launcher->settings, member, entry->name, layout, &matches);
+	note_effects(&matches, first_own);
 	*size = layout->value_size;
 	if (matches.all.count)
 		value = memcpy(need(malloc(*size)), (const char *)manifest + entry->initial, *size);
@@ -254,6 +284,10 @@ static void check_use(struct launcher *launcher, struct lines *problems)
 		    problems->all.count + doubts.all.count < MAX_SUGGESTIONS)
 			report_unused(launcher, setting,
 				      lacks_one && !setting->owner ? &doubts : problems);
+		if (setting->is_used && !setting->has_effect)
+			problem_add(launcher, lacks_one ? &doubts : problems, setting->pair->key_place,
+				    "'%s' would change nothing, as each member has a value of its own; set those, such as '%s'",
+				    setting->path, setting->rival->path);
 	}
 	for (size_t i = 0; launcher->node == FIRST_NODE && i < doubts.all.count; i++)
 		run_note(launcher, "%s", doubts.all.at[i]);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
  * The names by which programs share things without ports. Only outputs and parameters cross between
- * nodes, and any other name on two of them would silently stand for two things.
+ * nodes, and any other name on two of them would silently stand for two things. And an input whose
+ * name no other member has would silently stay as it began.
  */
 #include <search.h>
 #include <stdlib.h>
@@ -14,12 +15,14 @@
  * @name: the name
  * @without_port: the first member to use it other than through a port, or NULL
  * @users: the first member to use it, and the first one on another node or NULL
+ * @has_several: more than one member uses it
  */
 struct share {
 	enum share_kind kind;
 	char name[PSM_NAME_SIZE];
 	const struct run_member *without_port;
 	const struct run_member *users[2];
+	bool has_several;
 };
 
 static int compare_shares(const void *a, const void *b)
@@ -76,6 +79,7 @@ bool shares_add(struct launcher *launcher, const struct run_member *member, enum
 		share->users[0] = member;
 		need(tsearch(share, &launcher->shares, compare_shares));
 	}
+	share->has_several |= share->users[0] != member;
 	if (!share->without_port && kind != SHARE_PORT)
 		share->without_port = member;
 	if (!share->users[1] && share->users[0]->node != member->node)
@@ -83,6 +87,26 @@ bool shares_add(struct launcher *launcher, const struct run_member *member, enum
 	if (share->without_port && share->users[1])
 		refuse(launcher, share);
 	return is_news;
+}
+
+/* Once all ports are bound. */
+void shares_add_ports(struct launcher *launcher)
+{
+	const struct run_member *member;
+
+	for_each_member(member, launcher)
+		for (u32 i = 0; member->ports && i < member->ports->nr_ports; i++)
+			shares_add(launcher, member, SHARE_PORT, member->bindings[i].name);
+}
+
+/* Whether any but @member has a variable or a port of that name. */
+bool shares_have_other(const struct launcher *launcher, const struct run_member *member,
+		       const char *name)
+{
+	const struct share wanted = share_of(SHARE_VARIABLE, name), *share = find(launcher, &wanted);
+
+	return share && !strcmp(share->name, name) &&
+	       (share->has_several || share->users[0] != member);
 }
 
 /* For a local member. */
