@@ -104,6 +104,23 @@ rig 'ticks: 3' <<-END
 END
 native && check "a node that begins a tick late does not see a writer gone early" like_one_machine 3 3
 
+# b has declared its ports and dies, while a full pipe keeps c from declaring its own.
+cat >slow <<-'END'
+	(head -c 65536 /dev/zero; exec ./part early:p) |
+		(until test -e died; do sleep 0.02; done; sleep 0.3; cat >/dev/null)
+END
+cat >brief <<-'END'
+	rm -f joined
+	(until test -s joined; do sleep 0.02; done; sleep 0.1; : >died; kill -KILL $$) &
+	exec ./part early:p out:x term:s >joined
+END
+rig 'ticks: 2' <<-END
+	a: {run: ./part optional:x=5 term:s in:s say}
+	b: {run: sh brief, node: 1, on_failure: ignore}
+	c: {run: sh slow}
+END
+native && check "a default stands in for a writer that has died before the wiring" like_one_machine 2 2
+
 # ---- Errors ----
 
 on 2

@@ -216,6 +216,11 @@ int crossings_receive(struct gateway *gateway, const struct message *message)
 	const void *value = message->kind == PEER_VALUE ? message->body + 1 : NULL;
 	struct import_net *net = import ? &crossings->nets.at[import->net] : NULL;
 
+	/* The launcher has left it out, as its writer had died; the sender cannot know that. */
+	if (!net && !value) {
+		gateway->nr_received++;
+		return 0;
+	}
 	if (!net || import->has_come || (value && message->size != sizeof(u64) + net->port->size))
 		return psmu_member_fail(gateway->member,
 					"node %u has sent a value that does not fit",

@@ -98,7 +98,8 @@ static void plan_output(struct launcher *launcher, const struct net_nodes *net,
 		send_port(launcher, head_of(GATEWAY_EXPORTS, binding->name, crossing), member,
 			  output->port, net, is_term ? ALL_OTHER_NODES : launcher->node);
 	}
-	if (!member->is_local || is_term)
+	/* As on one machine, an output is not there if its writer has died before the wiring. */
+	if ((!member->is_local || is_term) && !member->is_absent)
 		send_port(launcher,
 			  head_of(GATEWAY_IMPORTS, output->name,
 				  net->is_read_here ? crossing : NO_CROSSING),
