@@ -10,8 +10,7 @@
 #include "runtime/var/meta.h"
 
 /* An output of this node. @was_gone is what the other nodes have been told of its writer. */
-struct export
-{
+struct export_port {
 	const struct gateway_port *plan;
 	struct psmu_port *port;
 	struct gone_cache gone;
@@ -56,7 +55,7 @@ struct import_net {
  * @news: on the first node, what the others have told of their writers in this tick
  */
 struct crossings {
-	VECTOR(struct export) exports;
+	VECTOR(struct export_port) exports;
 	size_t nr_unsent;
 
 	VECTOR(struct import) imports;
@@ -81,7 +80,8 @@ void crossings_add(struct gateway *gateway, const struct gateway_port *plan, str
 	size_t position = crossings->imports.count;
 
 	if (plan->role == GATEWAY_EXPORTS) {
-		*need_append(&crossings->exports) = (struct export){ .plan = plan, .port = port };
+		*need_append(&crossings->exports) =
+			(struct export_port){ .plan = plan, .port = port };
 		return;
 	}
 	/* It is there for the wiring's check alone, and the gateway's pause ends its booking. */
@@ -134,7 +134,7 @@ static int was_written(struct psmu_port *port)
 	return READ_ONCE(var_meta_of(port->var)->written_in) == port->member->tick + 1;
 }
 
-static int send_export(struct gateway *gateway, const struct export *export)
+static int send_export(struct gateway *gateway, const struct export_port *export)
 {
 	const struct gateway_port *plan = export->plan;
 	int written = was_written(export->port);
@@ -164,7 +164,7 @@ int crossings_export(struct gateway *gateway)
 	int ret = 0;
 
 	for (size_t i = crossings->nr_unsent; !ret && i--;) {
-		struct export export = crossings->exports.at[i];
+		struct export_port export = crossings->exports.at[i];
 
 		if (!is_settled(export.port))
 			continue;
@@ -287,7 +287,7 @@ int crossings_tell_gone(struct gateway *gateway)
 			       sizeof(struct peer_gone));
 	crossings->news.count = 0;
 	for (size_t i = 0; i < crossings->exports.count; i++) {
-		struct export *export = &crossings->exports.at[i];
+		struct export_port *export = &crossings->exports.at[i];
 		const struct psmu_var *var = export->port->var;
 		int is_gone = 1;
 
@@ -361,7 +361,7 @@ int crossings_check_own_terms(struct gateway *gateway)
 	int ret = 0;
 
 	for (size_t i = 0; ret >= 0 && i < crossings->exports.count; i++) {
-		const struct export *export = &crossings->exports.at[i];
+		const struct export_port *export = &crossings->exports.at[i];
 		struct import *import = import_of(crossings, export->plan->crossing);
 		const struct psmu_var *var = export->port->var;
 
