@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 # psmctl run under mpirun gives the result of one machine, and never hangs.
-# shellcheck disable=SC2317
+# shellcheck disable=SC2119,SC2317
 
 # shellcheck source=selftests/mpi/confine.sh
 . "$(dirname "$0")/../mpi/confine.sh"
