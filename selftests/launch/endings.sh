@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 # However a run ends, psmctl says why, and leaves no process behind.
-# shellcheck source=selftests/launch/rig.sh disable=SC2016,SC2317
+# shellcheck source=selftests/launch/rig.sh disable=SC2016,SC2119,SC2317
 . "$(dirname "$0")/rig.sh"
 
 # fails_by SCRIPT TEXT: member b does that in tick 2.

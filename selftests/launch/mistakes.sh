@@ -18,6 +18,16 @@ check "parameters that no member has, values that do not fit, and names that it 
 	"rig.yaml:3:40: member 'b' has no output 'y'; the nearest name is 'x'"
 check "nothing is left" nothing_is_left
 
+rig 'ticks: 1' <<-END
+	a: {run: ./part param:gain=1 say, parameters: {gain: 3}}
+	b: {run: ./part arm:arm, outputs: {arm: left}}
+	c: {run: ./part in:q, inputs: {q: b.arm.ib}}
+END
+launch --set gain=2
+check "a --set that every member overrides, and a field behind MEMBER.OUTPUT" refuses 2 \
+	"'gain' would change nothing, as each member has a value of its own; set those, such as 'a.gain'" \
+	"nobody writes 'b.arm.ib'; the nearest name is 'b.arm.id'"
+
 rig 'parameters: {gain: 2}' <<-END
 	sensor:  {run: ./old sensor}
 	display: {run: ./old display}

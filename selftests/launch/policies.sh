@@ -58,6 +58,13 @@ END
 launch
 check "stop holds for an observer too" says 6 "member 'b' was killed by SIGKILL"
 
+rig 'ticks: 3' <<-END
+	a: {run: ./part ask:observer say at:1 fail:oops}
+	b: {run: ./part say}
+END
+launch
+check "an observer's last text is in its place when it fails" prints "0 a 0" "0 b 0" "1 a 0" "1 b 0" "2 b 0"
+
 rig <<-END
 	a: {run: ./part}
 	b: {run: ./part ask:observer plain:text}

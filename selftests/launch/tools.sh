@@ -56,10 +56,21 @@ cp rig.yaml renamed.yaml
 ctl replay stopped.psmrec -- "$psmctl" run renamed.yaml
 check "a run that was stopped replays to its end, from a file of any name" \
 	test "$status $(grep -cE "psmctl: $ticks tick(s are| is) as recorded\$" err)" = "0 1"
+sed '/^ *b:/{p;s/b:/c:/}' rig.yaml >more.yaml
+ctl replay stopped.psmrec -- "$psmctl" run more.yaml
+check "a replay tells of a member that it leaves out" says 0 "a member that had no tick in the recording"
 if native; then
+	# Each of these waits for 10 seconds, so they do that together.
+	head -c -1 stopped.psmrec >cut.psmrec
+	PSM_DOMAIN=other$$ timeout -k 10 200 "$psmctl" replay cut.psmrec -- ./part &>other.err &
+	pid=$!
 	sed -i '/^ *b:/d' renamed.yaml
 	ctl replay stopped.psmrec -- "$psmctl" run renamed.yaml
 	check "a replay that lacks a member diverges" says 8 "a member does not come"
+	collect
+	mv other.err err
+	check "so does one of another program, if the file was cut short" \
+		says 8 "makes a domain 'other$$', and not 'rig'"
 fi
 
 rig <<-END

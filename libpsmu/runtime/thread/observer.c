@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "base/error.h"
+#include "runtime/io/output.h"
 
 /* Before the domain has a carrier. Returns 0 or -ENOMEM; call observer_close() in any case. */
 int observer_open(struct psmu_domain *domain, u64 max_counted)
@@ -46,6 +47,16 @@ int observer_refuse(struct psmu_thread *thread, const char *fmt, ...)
 	return thread_mistake(thread, -EPERM, "has joined as an observer, and so cannot %s", text);
 }
 
+/* A launcher can put the text of this tick in its place only if it has it before the tick ends. */
+static void hand_over_text(struct psmu_thread *thread)
+{
+	if (!thread->domain->launched || !thread->carrier->link.queue)
+		return;
+	carrier_forbid_stalls(thread->carrier);
+	output_flush(thread);
+	set_error_text(0, thread->domain->observer->reason);
+}
+
 /* thread_fail() for an observer. It exits at once, so that no tick waits for it to clean up. */
 int observer_fail(struct psmu_thread *thread, int error)
 {
@@ -54,6 +65,7 @@ int observer_fail(struct psmu_thread *thread, int error)
 	if (!observer->error) {
 		observer->error = error;
 		snprintf(observer->reason, sizeof(observer->reason), "%s", psmu_last_error());
+		hand_over_text(thread);
 		if (is_expendable(thread->domain->on_death) && thread->domain->report_failure)
 			thread->domain->report_failure(thread->domain, observer->reason);
 	}

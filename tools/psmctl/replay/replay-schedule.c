@@ -100,6 +100,10 @@ static void promise_arrival(struct replayed *replayed, const struct received *re
 		arrival = (struct rr_arrival){ frame.tick, frame.offset };
 		*need_append(&replayed->tickets) = (struct ticket){ frame.offset, false };
 	}
+	if (!arrival.ticket && replayed->domain->is_rig && replayed->recorded->nr_ticks &&
+	    !READ_ONCE(replayed->domain->engine.board->next_tick))
+		complain("'%s' has a member that had no tick in the recording, and gets none now",
+			 replayed->domain->label);
 	send(*received->answer, &arrival, sizeof(arrival), MSG_NOSIGNAL);
 }
 

@@ -59,6 +59,8 @@ static void set_environment(const struct launcher *launcher, const struct run_me
 
 static const char *advice_for(const char *name, int error)
 {
+	if (error == -ENOENT && *name == '.' && !strchr(name, '/'))
+		return "; a path takes /, and a backslash only quotes";
 	if (error == -ENOENT && !strchr(name, '/'))
 		return access(name, X_OK) ? "; it is in no folder of PATH" :
 					    "; for the one beside the rig file, put ./ before it";
