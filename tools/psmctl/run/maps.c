@@ -156,7 +156,8 @@ void maps_check_sources(const struct launcher *launcher, struct lines *problems)
 	for_each_member(member, launcher) {
 		const struct rig_pairs *inputs = &member->spec->inputs;
 
-		for (size_t i = 0; member->is_local && !member->ports && i < inputs->all.count; i++) {
+		for (size_t i = 0; member->is_local && !member->ports && i < inputs->all.count;
+		     i++) {
 			const struct rig_pair *map = &inputs->all.at[i];
 
 			if (member->used_maps[i] &&

@@ -181,9 +181,11 @@ static void note_effects(const struct matches *matches, size_t first_own)
 	for (size_t i = 0; i < matches->all.count; i++) {
 		const struct match *found = &matches->all.at[i];
 		struct setting *setting = found->setting;
-		bool is_judged = i < first_own && !setting->pair->key_place.line, is_overridden = false;
+		bool is_judged = i < first_own && !setting->pair->key_place.line,
+		     is_overridden = false;
 
-		for (size_t j = first_own; is_judged && !is_overridden && j < matches->all.count; j++) {
+		for (size_t j = first_own; is_judged && !is_overridden && j < matches->all.count;
+		     j++) {
 			is_overridden = covers(&matches->all.at[j].part, &found->part);
 			if (is_overridden && !setting->rival)
 				setting->rival = matches->all.at[j].setting;
@@ -285,9 +287,10 @@ static void check_use(struct launcher *launcher, struct lines *problems)
 			report_unused(launcher, setting,
 				      lacks_one && !setting->owner ? &doubts : problems);
 		if (setting->is_used && !setting->has_effect)
-			problem_add(launcher, lacks_one ? &doubts : problems, setting->pair->key_place,
-				    "'%s' would change nothing, as each member has a value of its own; set those, such as '%s'",
-				    setting->path, setting->rival->path);
+			problem_add(
+				launcher, lacks_one ? &doubts : problems, setting->pair->key_place,
+				"'%s' would change nothing, as each member has a value of its own; set those, such as '%s'",
+				setting->path, setting->rival->path);
 	}
 	for (size_t i = 0; launcher->node == FIRST_NODE && i < doubts.all.count; i++)
 		run_note(launcher, "%s", doubts.all.at[i]);

@@ -103,7 +103,8 @@ void shares_add_ports(struct launcher *launcher)
 bool shares_have_other(const struct launcher *launcher, const struct run_member *member,
 		       const char *name)
 {
-	const struct share wanted = share_of(SHARE_VARIABLE, name), *share = find(launcher, &wanted);
+	const struct share wanted = share_of(SHARE_VARIABLE, name),
+			   *share = find(launcher, &wanted);
 
 	return share && !strcmp(share->name, name) &&
 	       (share->has_several || share->users[0] != member);

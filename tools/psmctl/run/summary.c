@@ -147,5 +147,6 @@ void summary_print(struct launcher *launcher)
 	for (size_t i = 0; i < outcome->failures.all.count; i++)
 		console_say(launcher, outcome->failures.all.at[i]);
 	if (outcome->failures.all.count && domain_next_tick(launcher) && console_lacks_reader())
-		console_say(launcher, "the output's reader has gone, which fails a member that prints");
+		console_say(launcher,
+			    "the output's reader has gone, which fails a member that prints");
 }
