@@ -27,11 +27,18 @@ balances()
 # same_result COMMAND...
 same_result()
 {
-	run timeout -k 10 240 "$@" </dev/null
+	run timeout -k 10 240 "$@" "${shorter[@]}" </dev/null
 	((status == 0)) && diff first out >>err
 }
 
 check "the pole stands, and the cart reaches the marker" balances
+# A guest takes 20 seconds for a whole run.
+shorter=()
+if [[ $PSM_ENGINE != user ]]; then
+	shorter=(--ticks 600)
+	timeout -k 10 240 "${cartpole[@]}" --speed max "${shorter[@]}" >first 2>err </dev/null
+	check "a short run has a checksum too" grep -q '^checksum' first
+fi
 check "in real time" same_result "${cartpole[@]}"
 check "in namespaces" same_result "$build/psmctl" run "$build/libexec/cartpole/contained.yaml" \
 	--speed max --join-timeout 2min

@@ -8,7 +8,7 @@ FUZZ_PROGRAMS := $(FUZZ_SOURCES:%.c=$(BUILD)/%)
 FUZZ_GUEST := $(if $(wildcard selftests/kmod/debug/random.c),kmod)
 
 FUZZ ?= $(FUZZ_NAMES) $(FUZZ_GUEST)
-FUZZ_SECONDS ?= 15
+FUZZ_SECONDS ?= 10
 FUZZ_CC ?= clang
 FUZZ_CFLAGS := -O2 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
 

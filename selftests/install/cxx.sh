@@ -88,7 +88,7 @@ try_moved()
 	settings=(PREFIX=/opt/psm LIBDIR="/opt/psm/$libdir")
 	check "a multiarch LIBDIR is staged" in_clone install DESTDIR="$scratch/staged" "${settings[@]}"
 	mv staged/opt/psm "moved tree"
-	local -x CMAKE_PREFIX_PATH="$scratch/moved tree"
+	local -x CMAKE_PREFIX_PATH="$scratch/moved tree" PATH="$scratch/moved tree/bin:$PATH"
 	check "CMake finds a tree that was moved" cmake_builds moved "C CXX" 0.1...1 psmu::psmu
 	check "it is that tree's library" uses_library moved/plant "$scratch/moved tree/$libdir"
 	check "CMake refuses it for a later version" cmake_refuses later 99

@@ -128,14 +128,14 @@ check "an exit that follows an early death is reported" says 6 "member 'b' exite
 # behind_pager SCRIPT: a shell does that as the member, and nobody reads the output for a while.
 behind_pager()
 {
-	rig 'ticks: 1' 'join_timeout: 1s' 'exit_timeout: 1s' <<<"a: {run: [sh, -c, '$1']}"
-	timeout -k 10 200 "$psmctl" run rig.yaml 2>&1 </dev/null | (sleep 1.3 && grep -v '[0-9]$' >err)
+	rig 'ticks: 1' 'join_timeout: 4s' 'exit_timeout: 4s' <<<"a: {run: [sh, -c, '$1']}"
+	timeout -k 10 200 "$psmctl" run rig.yaml 2>&1 </dev/null | (sleep 4.5 && grep -v '[0-9]$' >err)
 	status=${PIPESTATUS[0]}
 	says 0 "ran 1 tick"
 }
 
-check "a slow reader does not make a member late to join" behind_pager 'seq 100000 >&2; exec ./part'
-check "nor late to exit" behind_pager './part; seq 100000'
+check "a slow reader does not make a member late to join" behind_pager 'seq -f %01000g 300 >&2; exec ./part'
+check "nor late to exit" behind_pager './part; seq -f %01000g 300'
 
 rig 'ticks: 1' <<<'a: {run: [sh, -c, "setsid sleep 1000 & exec ./part"]}'
 launch

@@ -55,6 +55,8 @@ ONE_THREAD = (
 
 # TSan's own pthread rules out a new user namespace, and a private /tmp may hide its suppressions.
 NOT_UNDER_TSAN = ("containers/psmctl.sh", "containers/strangers")
+# The other tests of the launcher have the same pthreads.
+LEFT_TO_OTHERS_BY_TSAN = ("launch/members.sh", "launch/mistakes.sh", "launch/nodes.sh")
 
 # Valgrind cannot run a sanitizer's programs.
 UNSANITIZED = ("examples/valgrind.sh",)
@@ -122,7 +124,7 @@ def leaves_out(name: str, place: str, guests: list[str]) -> bool:
     if place in ("asan", "tsan") and among(name, UNSANITIZED):
         return True
     if place == "tsan":
-        return among(name, ONE_THREAD + NOT_UNDER_TSAN)
+        return among(name, ONE_THREAD + NOT_UNDER_TSAN + LEFT_TO_OTHERS_BY_TSAN)
     if place not in guests:
         return False
     if among(name, NO_MODULE) and not place.endswith(USER):

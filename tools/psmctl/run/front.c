@@ -54,11 +54,16 @@ static void remove_folder(void)
 
 void front_kill_descendants(void)
 {
+	/* The front may die while the launcher does this, and then two pthreads come here. */
+	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+	pthread_mutex_lock(&lock);
 	while (children_kill()) {
 		while (waitpid(-1, NULL, WNOHANG) > 0)
 			continue;
 		usleep(1000);
 	}
+	pthread_mutex_unlock(&lock);
 }
 
 void front_clean_up(void)
