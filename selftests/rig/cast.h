@@ -223,7 +223,11 @@ static inline void count_ticks(struct psmu_member *m)
 	struct psmu_port *count = output(m, "count");
 
 	while (next(m)) {
-		put(count, tick_of(m) + 100);
+		int64_t value = tick_of(m) + 100;
+
+		/* Another's death can fail the domain at any moment. The member keeps that error. */
+		if (psmu_port_write(count, &value, sizeof(value)))
+			return;
 		news->tick = tick_of(m);
 		if (news->done)
 			OK(psmu_member_stop(m));

@@ -30,7 +30,7 @@ watch_shows_whole_value()
 	LIVE=1 run timeout 120 "$build/psmctl" watch --csv -o rows -v 'table[0]' -v 'table[32767]' \
 		-- "$rig" borrow
 	cat rows >>err
-	((status == 0)) && [[ $(grep -c '^[234],.*,3,3$' rows) == 3 ]] && ! grep -q lost err
+	((status == 0)) && [[ $(grep -c '^[23],.*,3,3$' rows) == 2 ]] && ! grep -q lost err
 }
 
 check "a death in a borrow" agree borrow "3, before 3, other 3, present 1" 3
