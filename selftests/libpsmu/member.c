@@ -437,7 +437,10 @@ static int be_contained(void)
 	struct psmu_thread *self = JOIN("inner");
 
 	MUST(pid_of(0) == 1 && pid_of(1) == 0);
-	return psmu_link(self) || psmu_sleep(self, PSMU_FOREVER) != -ECANCELED;
+	OK(psmu_link(self));
+	MUST(psmu_sleep(self, PSMU_FOREVER) == -ECANCELED);
+	/* To exit without this is a death, which the other member may still get to see. */
+	return -psmu_domain_destroy(domain);
 }
 
 static int contain(_Atomic pid_t *inner)
